@@ -1,0 +1,91 @@
+"""Tell idle taxis where to wait: coverage-control rebalancing on OpenStreetMap roads.
+
+Start with :func:`simulate`. Names load on first use, which keeps ``import geocvr`` instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geocvr.errors import DataError, DownloadError, GeocvrError, GeocvrWarning, SettingsError
+from geocvr.version import __version__
+
+if TYPE_CHECKING:
+    from geocvr import policies
+    from geocvr.coverage.partition import partition
+    from geocvr.demand.model import Demand
+    from geocvr.demand.trips import read_trips
+    from geocvr.geojson import to_geojson
+    from geocvr.network.load import load_network
+    from geocvr.network.model import Network
+    from geocvr.policies.explore import explore
+    from geocvr.policies.rebalance import rebalance
+    from geocvr.simulation.result import Result, load_result
+    from geocvr.simulation.run import simulate
+    from geocvr.simulation.speed import MFD
+    from geocvr.studies.compare import compare
+    from geocvr.studies.reproduce import reproduce
+    from geocvr.studies.sizing import size_fleet
+    from geocvr.studies.summary import summarize
+    from geocvr.studies.sweep import sweep
+    from geocvr.studies.tuning import tune_pi
+
+_HOMES = {
+    "Demand": "demand.model",
+    "MFD": "simulation.speed",
+    "Network": "network.model",
+    "Result": "simulation.result",
+    "compare": "studies.compare",
+    "explore": "policies.explore",
+    "load_network": "network.load",
+    "load_result": "simulation.result",
+    "partition": "coverage.partition",
+    "read_trips": "demand.trips",
+    "rebalance": "policies.rebalance",
+    "reproduce": "studies.reproduce",
+    "simulate": "simulation.run",
+    "size_fleet": "studies.sizing",
+    "summarize": "studies.summary",
+    "sweep": "studies.sweep",
+    "to_geojson": "geojson",
+    "tune_pi": "studies.tuning",
+}
+
+__all__ = [
+    "MFD",
+    "DataError",
+    "Demand",
+    "DownloadError",
+    "GeocvrError",
+    "GeocvrWarning",
+    "Network",
+    "Result",
+    "SettingsError",
+    "__version__",
+    "compare",
+    "explore",
+    "load_network",
+    "load_result",
+    "partition",
+    "policies",
+    "read_trips",
+    "rebalance",
+    "reproduce",
+    "simulate",
+    "size_fleet",
+    "summarize",
+    "sweep",
+    "to_geojson",
+    "tune_pi",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "policies":
+        return import_module("geocvr.policies")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geocvr' has no attribute {name!r}")
+    return getattr(import_module(f"geocvr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Trips become probabilities on nodes, a density on the plane, and requests."""

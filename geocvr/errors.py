@@ -1,0 +1,21 @@
+"""What geocvr raises and warns with."""
+
+
+class GeocvrError(Exception):
+    """Something that the user can mend. The message names the cause and the way out."""
+
+
+class SettingsError(GeocvrError, ValueError):
+    """A setting is outside what is allowed, or the settings together cannot run."""
+
+
+class DataError(GeocvrError, ValueError):
+    """A file, table or graph cannot be read, or does not fit the network."""
+
+
+class DownloadError(GeocvrError):
+    """A place could not be fetched from OpenStreetMap."""
+
+
+class GeocvrWarning(UserWarning):
+    """The work went on, but its result may not be what the user meant."""

@@ -1,0 +1,61 @@
+"""The one way in which geocvr compiles a function with Numba."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+from geocvr.notes import note
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _FirstCompilation(event.Listener):
+    """Explains the pause, once. Loading from Numba's cache raises no event."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
+            self.said = True
+            note("compiling the fast kernels; this happens once and takes up to half a minute")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())
+
+
+def _compile(function: Any, **options: bool) -> Any:
+    # Numba checks only a function's own file for changes, yet copies its callees into the cached
+    # code. The cache is filed under the qualified name, so the callees' source goes into that.
+    imported = {
+        value.py_func.__qualname__
+        for value in function.__globals__.values()
+        if hasattr(value, "py_func") and value.py_func.__module__ != function.__module__
+    }
+    source = Path(function.__code__.co_filename).read_bytes() + "".join(sorted(imported)).encode()
+    function.__qualname__ += f"_{zlib.crc32(source):08x}"
+    options["no_cfunc_wrapper"] = True
+    try:
+        return numba.njit(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written to
+        return numba.njit(error_model="numpy", **options)(function)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing.
+
+    Reference counting is off, which would otherwise cost more than the work of a small function
+    that is handed a tuple of arrays.
+    """
+    return _compile(function, _nrt=False)
+
+
+def allocating_kernel(function: _Function) -> _Function:
+    """Compile a function that creates arrays."""
+    return _compile(function)

@@ -1,0 +1,173 @@
+"""The road network: arrays inside, GeoDataFrames and OSM ids at the border."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from geocvr.arrays import Floats, Ids, Ints
+from geocvr.errors import DataError
+from geocvr.network.routing import Router
+
+if TYPE_CHECKING:
+    import folium
+
+WGS84 = "EPSG:4326"
+_Derived = TypeVar("_Derived")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A strongly connected road network, measured in metres. :func:`load_network` makes one.
+
+    Attributes
+    ----------
+    name
+        What the place is called.
+    source
+        One line: where the roads came from, with the credit that they need.
+    crs
+        The projection in which the network is measured.
+    """
+
+    name: str
+    source: str
+    crs: str
+    made_up: bool
+    # Inside the package a node is its row in `ids`, and an edge its row in `tail`.
+    ids: Ids  # int64, or fixed-width text
+    xy: Floats  # (nodes, 2), projected
+    tail: Ints  # int32, ascending
+    head: Ints  # int32
+    length: Floats
+    shape_start: Ints  # int64; edge e is shape_xy[shape_start[e]:shape_start[e + 1]], tail first
+    shape_xy: Floats
+    tags: pd.DataFrame  # a row an edge: highway, name, maxspeed (text, "" if unknown), oneway
+    area: shapely.Geometry  # the boundary, projected
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def nodes(self) -> gpd.GeoDataFrame:
+        """The intersections in WGS 84, indexed by OSM id."""
+        lon, lat = self.to_lonlat(self.xy).T
+        return gpd.GeoDataFrame(
+            {"lon": lon, "lat": lat},
+            geometry=shapely.points(lon, lat),
+            index=pd.Index(self.ids, name="node"),
+            crs=WGS84,
+        )
+
+    @property
+    def edges(self) -> gpd.GeoDataFrame:
+        """The streets in WGS 84, a row for each direction that can be driven."""
+        ends = {"u": self.ids[self.tail], "v": self.ids[self.head], "length": self.length}
+        table = pd.concat([pd.DataFrame(ends), self.tags], axis="columns")
+        edge = np.repeat(np.arange(len(self.tail)), np.diff(self.shape_start))
+        lines = shapely.linestrings(self.shape_lonlat, indices=edge)
+        return gpd.GeoDataFrame(table, geometry=lines, crs=WGS84)
+
+    @property
+    def boundary(self) -> shapely.Geometry:
+        """The service area in WGS 84. Plane cells are cut to it."""
+        return shapely.transform(self.area, self.to_lonlat)
+
+    def distance(self, u: int | str, v: int | str) -> float:
+        """Return the metres of the shortest drive from node `u` to node `v`."""
+        source, target = self.index_of([u, v])
+        return float(self.length[self.router().route(source, target)].sum())
+
+    def explore(self, *, tiles: str | None = None) -> folium.Map:
+        """Return a map of the roads. `tiles` adds a base map, which needs a connection."""
+        from geocvr.network.explore import network_map
+
+        return network_map(self, tiles=tiles)
+
+    def index_of(self, ids: ArrayLike) -> Ints:
+        """Return the rows of the nodes with these OSM ids."""
+        wanted = np.asarray(ids)
+        if (self.ids.dtype.kind == "U") != (wanted.dtype.kind == "U") or wanted.dtype == object:
+            rows = pd.Index(self.ids).get_indexer(pd.Index(wanted, dtype=object))
+            missing = rows < 0
+        else:
+            order, ascending = self._id_order
+            rows = order.take(ascending.searchsorted(wanted), mode="clip")
+            missing = self.ids[rows] != wanted
+        if missing.any():
+            raise DataError(
+                f"{wanted[missing].tolist()[0]!r} is not a node of {self.name}. "
+                "Node ids are the index of network.nodes."
+            )
+        return rows
+
+    def nearest(self, xy: Floats) -> tuple[Ints, Floats]:
+        """Return the row of the node nearest to each projected point, and the metres to it."""
+        metres, rows = self.derived("tree", lambda: KDTree(self.xy)).query(xy)
+        return rows, metres
+
+    def to_xy(self, lonlat: Floats) -> Floats:
+        """Project an (n, 2) array of lon, lat."""
+        return np.column_stack(self._projection.transform(*lonlat.T))
+
+    def to_lonlat(self, xy: Floats) -> Floats:
+        """Return lon, lat for an (n, 2) array of projected points."""
+        return np.column_stack(self._projection.transform(*xy.T, direction="INVERSE"))
+
+    def router(self, *, by_time: bool = False) -> Router:
+        """Return the router on lengths, or on free-flow seconds."""
+
+        def build() -> Router:
+            from geocvr.network.speeds import free_flow_kmh
+
+            cost = self.length / (free_flow_kmh(self.tags) / 3.6) if by_time else self.length
+            return Router(len(self.ids), self.tail, self.head, cost)
+
+        return self.derived(("router", by_time), build)
+
+    def derived(self, key: Hashable, build: Callable[[], _Derived]) -> _Derived:
+        """Return ``build()``, computed once for this network and never pickled with it."""
+        if key not in self._derived:
+            self._derived[key] = build()
+        return self._derived[key]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything in the network that can change a result."""
+        digest = hashlib.sha256(shapely.to_wkb(self.area))
+        for array in (self.ids, self.xy, self.tail, self.head, self.length, self.shape_xy):
+            digest.update(array.tobytes())
+        digest.update("\n".join([*self.tags["highway"], *self.tags["maxspeed"]]).encode())
+        return digest.hexdigest()
+
+    @cached_property
+    def shape_lonlat(self) -> Floats:
+        """`shape_xy` in WGS 84."""
+        return self.to_lonlat(self.shape_xy)
+
+    @cached_property
+    def _projection(self) -> pyproj.Transformer:
+        return pyproj.Transformer.from_crs(WGS84, self.crs, always_xy=True)
+
+    @cached_property
+    def _id_order(self) -> tuple[Ints, Ids]:
+        order = np.argsort(self.ids)
+        return order, self.ids[order]
+
+    def __reduce__(self) -> tuple[type[Network], tuple[Any, ...]]:
+        return Network, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Network:
+        return self
+
+    def __repr__(self) -> str:
+        return f"<Network of {self.name}: {len(self.ids):,} nodes, {len(self.tail):,} edges>"

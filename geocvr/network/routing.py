@@ -1,0 +1,201 @@
+"""Exact shortest routes on any cost per edge.
+
+The search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle inequality, the
+costs to and from a few far-flung nodes bound the cost between any two nodes from below.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from geocvr.arrays import Floats, Ints, Records
+from geocvr.heap import new_heap, pop, push
+from geocvr.jit import kernel
+
+_LANDMARKS = 16
+_ARC = np.dtype([("cost", "f8"), ("node", "i4"), ("edge", "i4")], align=True)
+_LABEL = np.dtype([("cost", "f8"), ("rest", "f8"), ("search", "i8"), ("edge", "i8")], align=True)
+
+
+class Arcs(NamedTuple):
+    """Edges by node: those of node ``n`` are ``arcs[first[n]:first[n + 1]]``."""
+
+    first: Ints
+    arcs: Records
+
+
+class Search(NamedTuple):
+    """Working memory. A label counts only if it carries the number of the current search."""
+
+    labels: Records
+    heap: Records
+    number: Ints
+
+
+class Graph(NamedTuple):
+    """What the kernels need to route."""
+
+    out: Arcs
+    into: Arcs
+    tail: Ints
+    head: Ints
+    cost: Floats
+    landmarks: Ints  # a row a node: cost from each landmark, then minus the cost to each
+    unit: float  # the cost of 1 in `landmarks`; integers let the bound use vector instructions
+
+
+def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
+    """Group edges by their `source` node."""
+    order = np.argsort(source, kind="stable")
+    arcs = np.empty(len(order), _ARC)
+    arcs["cost"], arcs["node"], arcs["edge"] = cost[order], target[order], order
+    return Arcs(np.searchsorted(source[order], np.arange(nodes + 1)), arcs)
+
+
+def new_search(arcs: Arcs) -> Search:
+    """Return working memory for searches along `arcs`. Each thread needs its own."""
+    labels = np.zeros(len(arcs.first) - 1, _LABEL)
+    return Search(labels, new_heap(2 * len(arcs.arcs) + len(labels)), np.zeros(1, np.int64))
+
+
+class Router:
+    """Shortest routes on a strongly connected graph."""
+
+    def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats) -> None:
+        out, into = group_arcs(nodes, tail, head, cost), group_arcs(nodes, head, tail, cost)
+        self._forward, self._backward = _matrix(out), _matrix(into)
+        self.graph = Graph(out, into, tail, head, cost, *self._place_landmarks(nodes))
+
+    def route(self, source: int, target: int) -> Ints:
+        """Return the edges of a shortest route."""
+        return self.routes(np.array([source]), np.array([target]))[0]
+
+    def routes(self, sources: Ints, targets: Ints) -> list[Ints]:
+        """Return the edges of a shortest route for each pair of nodes."""
+        search = new_search(self.graph.out)
+        edges = np.empty(len(search.labels), np.int32)
+        return [
+            edges[: write_route(self.graph, search, source, target, edges)].copy()
+            for source, target in zip(sources.tolist(), targets.tolist(), strict=True)
+        ]
+
+    def costs(self, sources: Ints, targets: Ints) -> Floats:
+        """Return the cost from every source (rows) to every target (columns)."""
+        table = np.empty((len(sources), len(targets)))
+        forward = len(sources) <= len(targets)
+        starts, ends = (sources, targets) if forward else (targets, sources)
+        arcs = self.graph.out if forward else self.graph.into
+        search, wanted = new_search(arcs), np.zeros(len(arcs.first) - 1, np.bool_)
+        wanted[ends] = True
+        count = int(wanted.sum())
+        for row, start in zip(table if forward else table.T, starts.tolist(), strict=True):
+            _settle(arcs, search, start, wanted, count)
+            row[:] = search.labels["cost"][ends]
+        return table
+
+    def _place_landmarks(self, nodes: int) -> tuple[Ints, float]:
+        """Choose each landmark as far as can be from those before it."""
+        table = np.empty((nodes, 2 * _LANDMARKS))
+        gap = dijkstra(self._forward, indices=0)
+        for column in range(_LANDMARKS):
+            landmark = int(gap.argmax())
+            away = table[:, column] = dijkstra(self._forward, indices=landmark)
+            table[:, _LANDMARKS + column] = -dijkstra(self._backward, indices=landmark)
+            gap = np.minimum(gap, away) if column else away
+        unit = max(float(np.abs(table).max()), 1.0) / 2**30
+        return np.floor(table / unit).astype(np.int32), unit
+
+
+def _matrix(arcs: Arcs) -> csr_array:
+    """Return `arcs` for SciPy, whose search takes parallel and zero-cost entries as they are."""
+    nodes = len(arcs.first) - 1
+    parts = arcs.arcs["cost"].copy(), arcs.arcs["node"].copy(), arcs.first.astype(np.int32)
+    return csr_array(parts, shape=(nodes, nodes))
+
+
+@kernel
+def lower_bound(graph: Graph, source: int, target: int) -> float:
+    """Return a cost that no route from `source` to `target` undercuts."""
+    here, there = graph.landmarks[source], graph.landmarks[target]
+    best = np.int32(2)
+    for column in range(2 * _LANDMARKS):
+        best = max(best, np.int32(there[column] - here[column]))
+    return float(best - 2) * graph.unit  # 2 units allow for the rounding of both entries
+
+
+@kernel
+def begin(search: Search, node: int) -> int:
+    """Start a new search with `node` alone on the heap, and return the search's number."""
+    search.number[0] += 1
+    label = search.labels[node]
+    label.cost, label.rest, label.search, label.edge = 0.0, 0.0, search.number[0], -1
+    search.heap[0].key, search.heap[0].item = 0.0, node
+    return search.number[0]
+
+
+@kernel
+def relax(arcs: Arcs, search: Search, size: int, node: int, limit: float) -> int:
+    """Take one step of Dijkstra's search from `node`, and return the heap's new size."""
+    number, reached = search.number[0], search.labels[node].cost
+    for index in range(arcs.first[node], arcs.first[node + 1]):
+        arc = arcs.arcs[index]
+        label, cost = search.labels[arc.node], reached + arc.cost
+        if cost <= limit and (label.search != number or cost < label.cost):
+            label.cost, label.search, label.edge = cost, number, arc.edge
+            size = push(search.heap, size, cost, np.int64(arc.node))
+    return size
+
+
+@kernel
+def _settle(arcs: Arcs, search: Search, start: int, wanted: Records, count: int) -> None:
+    """Search from `start` until the `count` wanted nodes have their final cost."""
+    begin(search, start)
+    size = np.int64(1)
+    while size > 0 and count > 0:
+        cost, node = search.heap[0].key, search.heap[0].item
+        size = pop(search.heap, size)
+        if cost == search.labels[node].cost:
+            count -= wanted[node]
+            size = relax(arcs, search, size, node, np.inf)
+
+
+@kernel
+def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
+    """Return the least cost from `source` to `target`, or infinity if it is above `limit`."""
+    labels, heap, out = search.labels, search.heap, graph.out
+    number, size = begin(search, source), np.int64(1)
+    while size > 0:
+        key, node = heap[0].key, heap[0].item
+        size = pop(heap, size)
+        reached = labels[node].cost
+        if node == target:
+            return reached
+        if key > reached + labels[node].rest:
+            continue
+        for index in range(out.first[node], out.first[node + 1]):
+            arc = out.arcs[index]
+            label, cost = labels[arc.node], reached + arc.cost
+            if label.search != number:
+                label.search, label.rest = number, lower_bound(graph, np.int64(arc.node), target)
+            elif cost >= label.cost:
+                continue
+            label.cost, label.edge = cost, arc.edge
+            if cost + label.rest <= limit:
+                size = push(heap, size, cost + label.rest, np.int64(arc.node))
+    return np.inf
+
+
+@kernel
+def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
+    """Write a shortest route's edges to the front of `edges`, and return how many there are."""
+    route_cost(graph, search, source, target, np.inf)
+    count, node = 0, target
+    while node != source:
+        edges[count] = search.labels[node].edge
+        node = graph.tail[edges[count]]
+        count += 1
+    for index in range(count // 2):
+        edges[index], edges[count - 1 - index] = edges[count - 1 - index], edges[index]
+    return count

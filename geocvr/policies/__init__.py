@@ -1,0 +1,1 @@
+"""A fleet state becomes targets."""

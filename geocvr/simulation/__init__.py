@@ -1,0 +1,1 @@
+"""The clock, vehicles, matching, congestion and the result."""

@@ -1,0 +1,1 @@
+"""Many runs: sweeps, fleet sizing and the paper's experiments."""

@@ -1,0 +1,1 @@
+"""Plain frames become maps, charts and pages."""
