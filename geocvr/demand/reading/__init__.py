@@ -1,0 +1,1 @@
+"""Users' files and tables, as they were saved, become clean columns."""
