@@ -1,0 +1,224 @@
+"""Roads from any source become a :class:`Network`, whose order depends on the roads alone."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from geocvr.arrays import Bools, Floats, Ints
+from geocvr.errors import DataError
+from geocvr.network.model import Network
+from geocvr.network.projection import plane_for, read_crs
+from geocvr.network.roads import TAGS, Lines, Roads
+from geocvr.notes import warn
+
+_MARGIN_M = 100  # between the outermost streets and the boundary
+_SAME_POINT_M = 0.5
+_STRAY_SHAPE_M = 2000  # a shape that ends further from its node belongs somewhere else
+_WARN_DROPPED = 0.1
+_HILBERT_BITS = 16
+
+
+class _Edges(NamedTuple):
+    tail: Ints
+    head: Ints
+    length: Floats
+    shapes: Lines
+    tags: pd.DataFrame
+
+    def take(self, rows: Ints, backwards: Bools | bool = False) -> "_Edges":
+        tail, head = self.tail[rows], self.head[rows]
+        return _Edges(
+            np.where(backwards, head, tail),
+            np.where(backwards, tail, head),
+            self.length[rows],
+            self.shapes.take(rows, backwards),
+            self.tags.iloc[rows].reset_index(drop=True),
+        )
+
+
+def build_network(roads: Roads, *, one_way: bool = True) -> Network:
+    """Return the largest strongly connected part of `roads`, projected and put in order."""
+    _check(roads)
+    kept = _largest_part(roads, one_way)
+    crs, project = plane_for(read_crs(roads.crs, roads.name), roads.xy[kept], roads.name)
+    ids, xy = roads.ids[kept], project(roads.xy[kept])
+    if not np.isfinite(xy).all():
+        raise DataError(f"The nodes of {roads.name} span too much of the Earth. Check its crs.")
+    order = np.lexsort((ids, _hilbert(xy)))
+    ids, xy = ids[order], xy[order]
+    row = np.full(len(roads.ids), -1)
+    row[kept[order]] = np.arange(len(kept))
+
+    edges = _Edges(row[roads.tail], row[roads.head], roads.length, roads.shapes, roads.tags)
+    edges = edges.take(np.flatnonzero((edges.tail >= 0) & (edges.head >= 0)))
+    drawn = Lines(edges.shapes.start, project(edges.shapes.xy))
+    shapes = _pin(drawn, xy[edges.tail], xy[edges.head], roads.name)
+    measured = (drawn.counts > 0) | np.isnan(edges.length)
+    edges = edges._replace(shapes=shapes, length=np.where(measured, shapes.lengths(), edges.length))
+    edges = _in_order(edges if one_way else _both_ways(edges))
+
+    if roads.area is None:
+        hull = shapely.linestrings(edges.shapes.xy).convex_hull
+        area = hull.buffer(_MARGIN_M, quad_segs=2)
+    else:
+        area = _parts_with_nodes(shapely.transform(roads.area, project), xy)
+    if ids.dtype.kind == "U":
+        ids = np.array(ids.tolist())  # as wide as the ids that are left
+    return Network(
+        name=roads.name,
+        source=roads.source,
+        crs=crs,
+        made_up=roads.made_up,
+        ids=ids,
+        xy=np.ascontiguousarray(xy, np.float64),
+        area=shapely.normalize(area),
+        **_fields(edges),
+    )
+
+
+def two_way(network: Network) -> Network:
+    """Return `network` with every street open in both directions."""
+    if not network.tags["oneway"].any():
+        return network
+    shapes = Lines(network.shape_start, network.shape_xy)
+    edges = _Edges(network.tail, network.head, network.length, shapes, network.tags[list(TAGS)])
+    return replace(network, **_fields(_in_order(_both_ways(edges))))
+
+
+def _check(roads: Roads) -> None:
+    lost = ~np.isfinite(roads.xy).all(axis=1)
+    if lost.any():
+        raise DataError(
+            f"{lost.sum():,} of the nodes of {roads.name} have no finite x and y, such as "
+            f"{roads.ids[lost][0].item()!r}. Give every node both, or remove these."
+        )
+    wrong = (roads.length < 0) | np.isinf(roads.length)
+    if wrong.any():
+        edge = wrong.argmax()
+        u, v = roads.ids[[roads.tail[edge], roads.head[edge]]].tolist()
+        raise DataError(
+            f"The edge from {u!r} to {v!r} of {roads.name} has a length of {roads.length[edge]}. "
+            "Give metres, at least 0, or no length."
+        )
+
+
+def _largest_part(roads: Roads, one_way: bool) -> Ints:
+    """Return the rows of the most nodes that can all reach each other."""
+    count = len(roads.ids)
+    kept = np.arange(0)
+    if len(roads.tail):
+        links = coo_array((np.ones(len(roads.tail)), (roads.tail, roads.head)), (count, count))
+        _, part = connected_components(links, connection="strong" if one_way else "weak")
+        size = np.bincount(part)[part]
+        tied = np.flatnonzero(size == size.max())
+        kept = np.flatnonzero(part == part[tied[roads.ids[tied].argsort()[0]]])
+    if len(kept) < 2:
+        way_out = "Pass one_way=False, or give" if one_way and len(roads.tail) else "Give"
+        raise DataError(
+            f"No two nodes of {roads.name} can be driven between, there and back. "
+            f"{way_out} a place with connected roads."
+        )
+    if (dropped := 1 - len(kept) / count) > _WARN_DROPPED:
+        warn(
+            f"Dropped {dropped:.0%} of the nodes of {roads.name} ({count - len(kept):,} of "
+            f"{count:,}): no road leads there and back from its largest connected part."
+        )
+    return kept
+
+
+def _hilbert(xy: Floats) -> Ints:
+    """Return each point's position along a Hilbert curve through their bounding square."""
+    offset = xy - xy.min(axis=0)
+    top = 2**_HILBERT_BITS - 1
+    x, y = (offset * (top / max(offset.max(), 1.0))).astype(np.int64).T
+    position = np.zeros(len(xy), np.int64)
+    for bit in reversed(range(_HILBERT_BITS)):
+        right, upper = (x >> bit) & 1, (y >> bit) & 1
+        position = 4 * position + ((3 * right) ^ upper)
+        mirror = top * (right > upper)
+        x, y = np.where(upper, x, y ^ mirror), np.where(upper, y, x ^ mirror)
+    return position
+
+
+def _pin(drawn: Lines, tails: Floats, heads: Floats, name: str) -> Lines:
+    """Return lines that run from exactly `tails` to exactly `heads`, by way of those `drawn`."""
+    rows = np.flatnonzero(drawn.counts)
+
+    def gaps(lines: Lines, begins: Floats, ends: Floats) -> Floats:
+        first, last = lines.xy[lines.start[rows]], lines.xy[lines.start[rows + 1] - 1]
+        return np.linalg.norm([first - begins[rows], last - ends[rows]], axis=2)
+
+    stray = not np.isfinite(drawn.xy).all()
+    backwards = np.zeros(len(tails), np.bool_)
+    if not stray:
+        backwards[rows] = gaps(drawn, heads, tails).sum(0) < gaps(drawn, tails, heads).sum(0)
+    drawn = drawn.take(np.arange(len(tails)), backwards)
+    if stray or ((gap := gaps(drawn, tails, heads)) > _STRAY_SHAPE_M).any():
+        raise DataError(
+            f"The geometry of some edges of {name} lies far from their nodes. "
+            "Put nodes and geometry in the same crs, or remove the geometry."
+        )
+    inner = np.ones(len(drawn.xy), np.bool_)
+    inner[drawn.start[rows][gap[0] < _SAME_POINT_M]] = False
+    inner[drawn.start[rows + 1][gap[1] < _SAME_POINT_M] - 1] = False
+    line = np.repeat(np.arange(len(tails)), drawn.counts)[inner]
+    lines = Lines.of(
+        np.bincount(line, minlength=len(tails)) + 2, np.empty((len(line) + 2 * len(tails), 2))
+    )
+    lines.xy[np.arange(len(line)) + 2 * line + 1] = drawn.xy[inner]
+    lines.xy[lines.start[:-1]], lines.xy[lines.start[1:] - 1] = tails, heads
+    return lines
+
+
+def _digest(*columns: np.ndarray | pd.Series) -> np.ndarray:
+    """Return a 64-bit digest of each row, the same in every process."""
+    table = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    return pd.util.hash_pandas_object(table, index=False).to_numpy()
+
+
+def _has_no_twin(edges: _Edges) -> Bools:
+    """Tell the edges whose street has no edge in the other direction."""
+    starts, xy = edges.shapes.start[:-1], edges.shapes.xy
+    corners = np.hstack([np.minimum.reduceat(xy, starts), np.maximum.reduceat(xy, starts)])
+    street = _digest(*np.rint(100 * np.vstack([edges.length, corners.T])).astype(np.int64))
+    back = pd.Series(_digest(edges.head, edges.tail, street))
+    return ~back.isin(_digest(edges.tail, edges.head, street)).to_numpy()
+
+
+def _both_ways(edges: _Edges) -> _Edges:
+    count = len(edges.tail)
+    rows = np.concatenate([np.arange(count), np.flatnonzero(_has_no_twin(edges))])
+    return edges.take(rows, np.arange(len(rows)) >= count)
+
+
+def _in_order(edges: _Edges) -> _Edges:
+    """Sort by tail, head and length, and what is still tied by its shape and tags."""
+    starts = edges.shapes.start[:-1]
+    step = np.arange(len(edges.shapes.xy)) - np.repeat(starts, edges.shapes.counts)
+    shape = np.add.reduceat(_digest(step, *edges.shapes.xy.T), starts)
+    rest = _digest(shape, *(edges.tags[tag] for tag in TAGS))
+    ends = edges.tail.astype(np.int64) << 32 | edges.head
+    return edges.take(np.lexsort((rest, edges.length, ends)))
+
+
+def _fields(edges: _Edges) -> dict[str, np.ndarray | pd.DataFrame]:
+    return {
+        "tail": edges.tail.astype(np.int32),
+        "head": edges.head.astype(np.int32),
+        "length": edges.length.astype(np.float64),
+        "shape_start": edges.shapes.start,
+        "shape_xy": edges.shapes.xy,
+        "tags": edges.tags.astype(str).assign(oneway=_has_no_twin(edges)),
+    }
+
+
+def _parts_with_nodes(area: shapely.Geometry, xy: Floats) -> shapely.Geometry:
+    """Leave out the islands of `area` that no road reaches."""
+    parts = shapely.get_parts(shapely.make_valid(area, method="structure", keep_collapsed=False))
+    shapely.prepare(parts)
+    return shapely.union_all([part for part in parts if shapely.intersects_xy(part, *xy.T).any()])

@@ -1,0 +1,144 @@
+"""Roads from OSMnx and NetworkX graphs, in memory or saved as GraphML."""
+
+from __future__ import annotations
+
+import ast
+import numbers
+import re
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocvr.arrays import Floats, Ids
+from geocvr.errors import DataError
+from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
+from geocvr.network.speeds import CLASS_KMH
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_RANK = {highway: rank for rank, highway in enumerate(CLASS_KMH)}
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def read_graphml(path: Path) -> Roads:
+    """Read GraphML as any version of OSMnx, or NetworkX itself, saves it."""
+    import networkx as nx
+
+    try:
+        graph = nx.read_graphml(path, force_multigraph=True)
+    except (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError) as error:
+        raise DataError(
+            f"{path} is not readable GraphML ({error}). Save it again with osmnx.save_graphml."
+        ) from error
+    ids: list[Any] = list(graph)
+    if all(_INTEGER.fullmatch(node) for node in ids):
+        ids = [int(node) for node in ids]
+    return _roads(graph, ids, path.stem, f"the file {path.name}")
+
+
+def read_graph(graph: nx.Graph, name: str | None = None) -> Roads:
+    """Read a graph whose nodes have ``x`` and ``y`` in its ``crs``, without changing it."""
+    return _roads(graph, list(graph), name or str(graph.name or "the graph"), "a graph in memory")
+
+
+def _roads(graph: nx.Graph, ids: Sequence[Hashable], name: str, source: str) -> Roads:
+    if graph.graph.get("crs") is None:
+        raise DataError(
+            f"No crs is set on {name}, so its x and y could mean anything. "
+            "Set graph.graph['crs'], to 'EPSG:4326' if they are lon and lat."
+        )
+    nodes = [data for _, data in graph.nodes(data=True)]
+    xy = np.column_stack([_numbers([node.get(c) for node in nodes], c, name) for c in "xy"])
+    row = {node: index for index, node in enumerate(graph)}
+    tail, head, edges = [], [], []
+    parallel = graph.is_multigraph()
+    for u, neighbours in graph.adjacency():  # lists an undirected edge from both of its ends
+        for v, found in neighbours.items():
+            for data in found.values() if parallel else (found,):
+                tail.append(row[u])
+                head.append(row[v])
+                edges.append(data)
+    if any("osmid" in edge for edge in edges[:1]):
+        source = f"{source}, {OSM_CREDIT}"
+    tags = {tag: [_tag_text(tag, edge.get(tag)) for edge in edges] for tag in TAGS}
+    return Roads(
+        name=name,
+        source=source,
+        crs=graph.graph["crs"],
+        ids=_ids(ids, name),
+        xy=xy,
+        tail=np.array(tail, np.int64),
+        head=np.array(head, np.int64),
+        length=_numbers([edge.get("length") for edge in edges], "length", name),
+        shapes=_shapes([edge.get("geometry") for edge in edges], name),
+        tags=pd.DataFrame(tags, dtype=str),
+    )
+
+
+def _ids(ids: Sequence[Hashable], name: str) -> Ids:
+    if all(issubclass(kind, numbers.Integral) for kind in set(map(type, ids))):
+        with suppress(OverflowError):
+            return np.array(ids, np.int64)
+    text = [str(node) for node in ids]
+    if len(set(text)) < len(text):
+        raise DataError(
+            f"Some node ids of {name} are the same once written as text, like 1 and '1'. "
+            "Relabel them with networkx.convert_node_labels_to_integers."
+        )
+    return np.array(text)
+
+
+def _numbers(values: list[Any], attribute: str, name: str) -> Floats:
+    """Return `values` as floats, with NaN for those that are absent."""
+    try:
+        return np.fromiter((np.nan if v is None or v == "" else float(v) for v in values), float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise DataError(f"Every {attribute} in {name} must be one number ({error}).") from error
+
+
+def _shapes(values: list[Any], name: str) -> Lines:
+    lines = np.full(len(values), None)
+    try:
+        for index, value in enumerate(values):
+            if isinstance(value, shapely.Geometry):
+                lines[index] = value
+            elif isinstance(value, str) and value not in ("", "nan", "None"):
+                lines[index] = shapely.from_wkt(value)
+    except shapely.errors.ShapelyError as error:
+        raise DataError(
+            f"The geometry of an edge of {name} is not a WKT line ({error}). Mend or remove it."
+        ) from error
+    pieces = shapely.get_type_id(lines) == shapely.GeometryType.MULTILINESTRING
+    lines[pieces] = shapely.line_merge(lines[pieces])
+    lines[shapely.get_dimensions(lines) != 1] = None
+    return Lines.of(shapely.get_num_coordinates(lines), shapely.get_coordinates(lines))
+
+
+def _tag_text(tag: str, value: object) -> str:
+    """Return one text for a tag, which is a list where OSMnx has merged ways that differ."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return _listed_text(tag, value) if value.startswith("[") else value
+    values = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
+    texts = sorted({str(each) for each in values if not pd.isna(each)})
+    if tag == "highway":
+        return min(texts, key=lambda text: _RANK.get(text, len(_RANK)), default="")
+    return "; ".join(texts)
+
+
+@lru_cache(maxsize=4096)
+def _listed_text(tag: str, text: str) -> str:
+    """Read a list as GraphML holds it."""
+    try:
+        return _tag_text(tag, ast.literal_eval(text))
+    except (ValueError, SyntaxError, TypeError, RecursionError):
+        return text
