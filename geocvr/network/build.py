@@ -13,7 +13,7 @@ from geocvr.arrays import Bools, Floats, Ints
 from geocvr.errors import DataError
 from geocvr.network.model import Network
 from geocvr.network.projection import plane_for, read_crs
-from geocvr.network.roads import TAGS, Lines, Roads
+from geocvr.network.roads import TAGS, Lines, Roads, number_points
 from geocvr.notes import warn
 
 _MARGIN_M = 100  # between the outermost streets and the boundary
@@ -198,9 +198,8 @@ def _both_ways(edges: _Edges) -> _Edges:
 
 def _in_order(edges: _Edges) -> _Edges:
     """Sort by tail, head and length, and what is still tied by its shape and tags."""
-    starts = edges.shapes.start[:-1]
-    step = np.arange(len(edges.shapes.xy)) - np.repeat(starts, edges.shapes.counts)
-    shape = np.add.reduceat(_digest(step, *edges.shapes.xy.T), starts)
+    _, step = number_points(edges.shapes.counts)
+    shape = np.add.reduceat(_digest(step, *edges.shapes.xy.T), edges.shapes.start[:-1])
     rest = _digest(shape, *(edges.tags[tag] for tag in TAGS))
     ends = edges.tail.astype(np.int64) << 32 | edges.head
     return edges.take(np.lexsort((rest, edges.length, ends)))

@@ -1,16 +1,25 @@
 """The demo city: generated, the same every time, and in the middle of the Atlantic."""
 
+import random
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyproj
+import shapely
+from scipy.spatial import KDTree
 
+from geocvr.arrays import Floats, Ints
+from geocvr.network.demo_plan import BUSY_PLACES, street_plan
 from geocvr.network.model import WGS84
-from geocvr.network.roads import Lines, Roads
+from geocvr.network.roads import Lines, Roads, number_points
 
 _CRS = "EPSG:32625"
 _MIDDLE = np.array([500_000.0, 3_320_000.0])
+_JUNCTION_M = 45  # crossings nearer to each other than this are one intersection
+_BEND_M = 60  # between the points of a curved street
+_UNBUILT = 0.1  # the share of residential block sides that are left out
+_TO_LONLAT = pyproj.Transformer.from_crs(_CRS, WGS84, always_xy=True)
 
 
 class Centre(NamedTuple):
@@ -23,39 +32,79 @@ class Centre(NamedTuple):
     destinations: float
 
 
-_TO_LONLAT = pyproj.Transformer.from_crs(_CRS, WGS84, always_xy=True)
-CENTRES = tuple(
-    Centre(*_TO_LONLAT.transform(*(_MIDDLE + np.array([x, y]))), *rest)
-    for x, y, *rest in [
-        (-600, 1000, 650, 26, 16),  # the business district
-        (-2500, 700, 500, 16, 9),  # the old town
-        (1500, 1500, 400, 16, 10),  # the station
-        (600, -1500, 650, 12, 13),  # the south bank
-        (4000, 1200, 750, 9, 14),  # the university
-        (-4400, 1200, 750, 7, 12),  # homes in the west
-        (-3200, -1700, 850, 7, 14),  # homes in the south-west
-        (3900, -1600, 800, 7, 12),  # the harbour
-    ]
+CENTRES: tuple[Centre, ...] = tuple(
+    Centre(*_TO_LONLAT.transform(_MIDDLE[0] + x, _MIDDLE[1] + y), *rest)
+    for x, y, *rest in BUSY_PLACES
 )
 
 
 def demo_roads() -> Roads:
     """Return the streets of the demo city."""
-    node = np.arange(64 * 32).reshape(64, 32)
-    xy = np.column_stack(np.divmod(node.ravel(), 32)) * 190.0 - (5985, 2945) + _MIDDLE
-    u = np.concatenate([node[:-1].ravel(), node[:, :-1].ravel()])
-    v = np.concatenate([node[1:].ravel(), node[:, 1:].ravel()])
-    count = 2 * len(u)
+    dice = random.Random(7)  # Python promises the same random() in every version; NumPy does not
+    plan = pd.DataFrame(street_plan(dice))
+    lines = plan["line"].to_numpy()
+    xy, street, node, metres = _intersections(lines)
+
+    # A block side joins two intersections that follow each other on a street.
+    stop = np.flatnonzero((street[:-1] == street[1:]) & (node[:-1] != node[1:]))
+    ends = np.sort(np.column_stack([node[stop], node[stop + 1]]))
+    stop = stop[np.sort(np.unique(ends, axis=0, return_index=True)[1])]
+    minor = (plan["highway"] == "residential").to_numpy()[street[stop]]
+    stop = stop[~minor | (np.array([dice.random() for _ in stop]) > _UNBUILT)]
+    shapes = _stretches(lines[street[stop]], metres[stop], metres[stop + 1])
+    shapes = _pulled(shapes, xy[node[stop]], xy[node[stop + 1]])
+
+    two_way = np.flatnonzero(~plan["one_way"].to_numpy()[street[stop]])
+    side = np.concatenate([np.arange(len(stop)), two_way])
+    backwards = np.arange(len(side)) >= len(stop)
     return Roads(
         name="Demo City (made up)",
         source="made up by geocvr; not a real place",
         crs=_CRS,
-        ids=node.ravel() + 1,
-        xy=xy,
-        tail=np.concatenate([u, v]),
-        head=np.concatenate([v, u]),
-        length=np.full(count, np.nan),
-        shapes=Lines.of(np.zeros(count, np.int64), np.empty((0, 2))),
-        tags=pd.DataFrame({"highway": ["residential"] * count, "name": "", "maxspeed": ""}),
+        ids=np.arange(1, len(xy) + 1),
+        xy=xy.round(1) + _MIDDLE,
+        tail=node[stop[side] + backwards],
+        head=node[stop[side] + ~backwards],
+        length=np.full(len(side), np.nan),
+        shapes=Lines(shapes.start, shapes.xy.round(1) + _MIDDLE).take(side),
+        tags=plan[["highway", "name"]].iloc[street[stop[side]]].assign(maxspeed=""),
         made_up=True,
     )
+
+
+def _intersections(lines: np.ndarray) -> tuple[Floats, Ints, Ints, Floats]:
+    """Return where the nodes are, then a street, a node and the metres along for every stop."""
+    a, b = shapely.STRtree(lines).query(lines, predicate="intersects")
+    a, b = a[a < b], b[a < b]
+    points, pair = shapely.get_coordinates(
+        shapely.intersection(lines[a], lines[b]), return_index=True
+    )
+    order = np.lexsort((*points.round(3).T, b[pair], a[pair]))
+    points, a, b = points[order], a[pair][order], b[pair][order]
+    joins = np.full(len(points), -1)
+    for point, near in enumerate(KDTree(points).query_ball_point(points, _JUNCTION_M)):
+        if joins[point] < 0:  # the crossing on the more important street keeps its place
+            joins[[other for other in near if joins[other] < 0]] = point
+    kept, node = np.unique(joins, return_inverse=True)
+
+    street, node = np.concatenate([a, b]), np.tile(node, 2)
+    metres = shapely.line_locate_point(lines[street], np.tile(shapely.points(points), 2))
+    order = np.lexsort((node, metres.round(3), street))
+    return points[kept], street[order], node[order], metres[order]
+
+
+def _stretches(lines: np.ndarray, begin: Floats, end: Floats) -> Lines:
+    """Return evenly spaced points on each line, from `begin` to `end` metres along it."""
+    counts = 2 + ((end - begin) // _BEND_M).astype(np.int64)
+    line, step = number_points(counts)
+    share = step / (counts[line] - 1)
+    points = shapely.line_interpolate_point(lines[line], begin[line] + share * (end - begin)[line])
+    return Lines.of(counts, shapely.get_coordinates(points))
+
+
+def _pulled(lines: Lines, begin: Floats, end: Floats) -> Lines:
+    """Shift each line, gradually along its length, so that it runs from `begin` to `end`."""
+    line, step = number_points(lines.counts)
+    share = (step / (lines.counts[line] - 1))[:, None]
+    first, last = begin - lines.xy[lines.start[:-1]], end - lines.xy[lines.start[1:] - 1]
+    return Lines(lines.start, lines.xy + (1 - share) * first[line] + share * last[line])

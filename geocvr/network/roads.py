@@ -12,6 +12,12 @@ OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 TAGS = ("highway", "name", "maxspeed")
 
 
+def number_points(counts: Ints) -> tuple[Ints, Ints]:
+    """For lines with `counts` points, return each point's line and its place in that line."""
+    line = np.repeat(np.arange(len(counts)), counts)
+    return line, np.arange(len(line)) - (np.cumsum(counts) - counts)[line]
+
+
 @dataclass(frozen=True)
 class Lines:
     """Many polylines in two arrays: line ``n`` is ``xy[start[n]:start[n + 1]]``."""
@@ -32,8 +38,7 @@ class Lines:
     def take(self, rows: Ints, backwards: np.ndarray | bool = False) -> "Lines":
         """Return the lines at `rows`, reversed where `backwards` is true."""
         first, counts = self.start[rows], self.counts[rows]
-        line = np.repeat(np.arange(len(rows)), counts)
-        step = np.arange(len(line)) - (np.cumsum(counts) - counts)[line]
+        line, step = number_points(counts)
         step = np.where(np.broadcast_to(backwards, len(rows))[line], counts[line] - 1 - step, step)
         return Lines.of(counts, self.xy[first[line] + step])
 
