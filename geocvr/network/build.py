@@ -66,7 +66,9 @@ def build_network(roads: Roads, *, one_way: bool = True) -> Network:
         hull = shapely.linestrings(edges.shapes.xy).convex_hull
         area = hull.buffer(_MARGIN_M, quad_segs=2)
     else:
-        area = _parts_with_nodes(shapely.transform(roads.area, project), xy)
+        area = shapely.union_all(_parts_with(roads.area, roads.xy[kept]))
+        area = shapely.transform(shapely.segmentize(area, area.length / 400), project)
+        area = shapely.make_valid(area, method="structure", keep_collapsed=False)
     if ids.dtype.kind == "U":
         ids = np.array(ids.tolist())  # as wide as the ids that are left
     return Network(
@@ -123,9 +125,13 @@ def _largest_part(roads: Roads, one_way: bool) -> Ints:
             f"No two nodes of {roads.name} can be driven between, there and back. "
             f"{way_out} a place with connected roads."
         )
-    if (dropped := 1 - len(kept) / count) > _WARN_DROPPED:
+    dropped = 1 - len(kept) / count
+    if dropped > _WARN_DROPPED or (
+        roads.area is not None
+        and len(_parts_with(roads.area, roads.xy[kept])) < len(_parts_with(roads.area, roads.xy))
+    ):
         warn(
-            f"Dropped {dropped:.0%} of the nodes of {roads.name} ({count - len(kept):,} of "
+            f"Dropped {dropped:.1%} of the nodes of {roads.name} ({count - len(kept):,} of "
             f"{count:,}): no road leads there and back from its largest connected part."
         )
     return kept
@@ -216,8 +222,8 @@ def _fields(edges: _Edges) -> dict[str, np.ndarray | pd.DataFrame]:
     }
 
 
-def _parts_with_nodes(area: shapely.Geometry, xy: Floats) -> shapely.Geometry:
-    """Leave out the islands of `area` that no road reaches."""
-    parts = shapely.get_parts(shapely.make_valid(area, method="structure", keep_collapsed=False))
+def _parts_with(area: shapely.Geometry, xy: Floats) -> list[shapely.Geometry]:
+    """Return the separate parts of `area` that hold any of these points."""
+    parts = shapely.get_parts(area)
     shapely.prepare(parts)
-    return shapely.union_all([part for part in parts if shapely.intersects_xy(part, *xy.T).any()])
+    return [part for part in parts if shapely.intersects_xy(part, *xy.T).any()]

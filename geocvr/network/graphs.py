@@ -18,13 +18,13 @@ import shapely
 
 from geocvr.arrays import Floats, Ids
 from geocvr.errors import DataError
+from geocvr.network.packing import open_unpacked, packing_of
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
-from geocvr.network.speeds import CLASS_KMH
+from geocvr.network.tags import merge_tag
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_RANK = {highway: rank for rank, highway in enumerate(CLASS_KMH)}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
@@ -32,8 +32,10 @@ def read_graphml(path: Path) -> Roads:
     """Read GraphML as any version of OSMnx, or NetworkX itself, saves it."""
     import networkx as nx
 
+    packing = packing_of(path)
     try:
-        graph = nx.read_graphml(path, force_multigraph=True)
+        with open_unpacked(path, packing) as file:
+            graph = nx.read_graphml(file, force_multigraph=True)
     except (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError) as error:
         raise DataError(
             f"{path} is not readable GraphML ({error}). Save it again with osmnx.save_graphml."
@@ -41,12 +43,12 @@ def read_graphml(path: Path) -> Roads:
     ids: list[Any] = list(graph)
     if all(_INTEGER.fullmatch(node) for node in ids):
         ids = [int(node) for node in ids]
-    return _roads(graph, ids, path.stem, f"the file {path.name}")
+    return _roads(graph, ids, path.name.partition(".")[0] or path.name, f"the file {path.name}")
 
 
-def read_graph(graph: nx.Graph, name: str | None = None) -> Roads:
+def read_graph(graph: nx.Graph) -> Roads:
     """Read a graph whose nodes have ``x`` and ``y`` in its ``crs``, without changing it."""
-    return _roads(graph, list(graph), name or str(graph.name or "the graph"), "a graph in memory")
+    return _roads(graph, list(graph), str(graph.name or "the graph"), "a graph in memory")
 
 
 def _roads(graph: nx.Graph, ids: Sequence[Hashable], name: str, source: str) -> Roads:
@@ -129,10 +131,7 @@ def _tag_text(tag: str, value: object) -> str:
     if isinstance(value, str):
         return _listed_text(tag, value) if value.startswith("[") else value
     values = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
-    texts = sorted({str(each) for each in values if not pd.isna(each)})
-    if tag == "highway":
-        return min(texts, key=lambda text: _RANK.get(text, len(_RANK)), default="")
-    return "; ".join(texts)
+    return merge_tag(tag, (str(each) for each in values if pd.isna(each) is not True))
 
 
 @lru_cache(maxsize=4096)

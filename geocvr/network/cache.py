@@ -1,0 +1,81 @@
+"""Downloaded networks, kept so that a place needs a connection only once.
+
+An entry is a folder that appears whole, by a rename, and is never changed in place.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+from geocvr.errors import DataError, GeocvrError
+from geocvr.files import as_path, spare_name
+from geocvr.network.model import Network
+from geocvr.network.places import Query
+from geocvr.network.store import FORMAT, read_network, write_network
+from geocvr.notes import note, warn
+
+# The settings of OSMnx that change which roads a download holds, at their defaults.
+_OSMNX_DEFAULTS = {
+    "default_access": '["access"!~"private"]',
+    "overpass_settings": "[out:json][timeout:{timeout}]{maxsize}",
+}
+
+
+def cache_entry(query: Query, one_way: bool) -> Path:
+    """Return the folder in which the network for `query` is, or would be, kept."""
+    # Importing OSMnx is slow, and until someone has, its settings are at their defaults.
+    settings = sys.modules.get("osmnx.settings")
+    key = [
+        sorted(name.casefold() for name in query.names),
+        query.by_osm_id,
+        None if query.polygon is None else query.polygon.wkb_hex,
+        [getattr(settings, name, default) for name, default in _OSMNX_DEFAULTS.items()],
+    ]
+    digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:24]
+    home = os.environ.get("GEOCVR_CACHE") or platformdirs.user_cache_dir("geocvr", appauthor=False)
+    return as_path(home) / f"networks-{FORMAT}" / f"{digest}-{'one' if one_way else 'two'}-way"
+
+
+def recall(entry: Path) -> Network | None:
+    """Return the network in `entry`, or None if it is absent or damaged."""
+    if not os.path.lexists(entry):
+        return None
+    try:
+        return read_network(entry)
+    except DataError:
+        note(f"The cached network in {entry} is damaged, so it will be downloaded again.")
+        return None
+
+
+def remember(network: Network, entry: Path) -> None:
+    """Keep `network` in `entry`, unless a sound one is there. Failing to is only a warning."""
+    draft, damaged = spare_name(entry), spare_name(entry)
+    try:
+        write_network(network, draft)
+        if not _is_sound(entry):
+            with suppress(FileNotFoundError):
+                entry.rename(damaged)
+            draft.rename(entry)
+    except (GeocvrError, OSError) as error:
+        if not os.path.lexists(draft) or not _is_sound(entry):  # else another process was first
+            warn(
+                f"Cannot keep the roads of {network.name} in {entry.parent} ({error}), so they "
+                "will be downloaded again next time. Set GEOCVR_CACHE to a folder you can write to."
+            )
+    finally:
+        for folder in (draft, damaged):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _is_sound(entry: Path) -> bool:
+    try:
+        read_network(entry)
+    except DataError:
+        return False
+    return True
