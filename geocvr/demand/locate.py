@@ -1,55 +1,140 @@
 """Trips are put on the road network."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from geocvr import notes
 from geocvr.arrays import Floats, Ints
-from geocvr.demand.trips import read_trips
-from geocvr.demand.zones import read_zones, zone_of_nodes
-from geocvr.network.model import Network
+from geocvr.demand.reading.forms import ENDS
+from geocvr.demand.reading.sieve import Sieve
+from geocvr.demand.reading.times import Moments
+from geocvr.demand.snapping import ROAD_M, misplaced, snap
+from geocvr.demand.trips import sift_trips
+from geocvr.demand.zones import COLUMN_OPTION, match_ids, nodes_inside, zones_for
+from geocvr.errors import DataError
+
+if TYPE_CHECKING:
+    from geocvr.network.model import Network
+
+TOO_FAR = "too far from any road"
+UNKNOWN_ZONE = "in an unknown zone"
+EMPTY_ZONE = "in a zone outside the network"
 
 
 @dataclass(frozen=True, eq=False)
 class Located:
-    """Trips whose ends are sites: sets of nodes."""
+    """Trips between sites. A site is the node of a snapped point, or all the nodes in a zone.
+
+    Attributes
+    ----------
+    origin, destination
+        The sites of each row. There is no `destination` for pick-ups alone.
+    count
+        The trips that each row stands for.
+    time
+        Local ``datetime64``, float seconds, or None.
+    site_start, site_nodes
+        Site s is the node rows ``site_nodes[site_start[s]:site_start[s + 1]]``, never empty.
+    source
+        One line: where the trips came from.
+    dropped
+        The trips that were left out, by reason.
+    timezone
+        The zone whose clock `time` shows, if that is known.
+    time_of_day
+        Whether seconds were written as a time of day.
+    """
 
     origin: Ints
     destination: Ints | None
     count: Floats
-    time: Any
+    time: Moments | None
     site_start: Ints
     site_nodes: Ints
     source: str
     dropped: dict[str, int]
+    timezone: str | None = None
+    time_of_day: bool = False
 
 
 def locate_trips(network: Network, trips: Any, *, zones: Any = None) -> Located:
-    """Put trips on the network."""
-    table = read_trips(trips)
-    ends = [e for e in ("origin", "destination") if f"{e}_lon" in table or f"{e}_zone" in table]
-    if "origin_lon" in table:
-        nodes, start = np.arange(len(network.ids)), np.arange(len(network.ids) + 1)
-        near = [
-            network.nearest(network.to_xy(table[[f"{e}_lon", f"{e}_lat"]].to_numpy())) for e in ends
-        ]
-        sites = [np.where(metres <= 500, rows, -1) for rows, metres in near]
-    else:
-        zones = read_zones(zones)
-        zone = zone_of_nodes(network, zones)
-        nodes = np.argsort(zone, kind="stable")[(zone < 0).sum() :]
-        used, first = np.unique(zone[nodes], return_index=True)
-        start = np.append(first, len(nodes))
-        sites = [zones.index[used].get_indexer(table[f"{e}_zone"].astype(str)) for e in ends]
-    keep = np.min(sites, axis=0) >= 0
+    """Keep the trips with both ends on `network`, and report the others in one line.
+
+    An end that has coordinates goes to its nearest node. `zones` serves the ends that have none.
+    """
+    table, _ = sift_trips(trips)
+    source = table.attrs["source"]
+    count = table["count"].to_numpy(float) if "count" in table else np.ones(len(table))
+    sieve = Sieve(count, table.attrs["dropped"])
+    points = {
+        end: table[[f"{end}_lon", f"{end}_lat"]].to_numpy() for end in ENDS if f"{end}_lon" in table
+    }
+    zoned = [end for end in ENDS if end not in points and f"{end}_zone" in table]
+    sites = {end: snap(network, lonlat) for end, lonlat in points.items()}
+    for end, nodes in sites.items():
+        if nodes.max() < 0 and (why := misplaced(network, points[end], f"the {end}s in {source}")):
+            raise DataError(why)
+        sieve.drop(TOO_FAR, nodes < 0)
+    # If there are points, the first sites are the nodes themselves.
+    site_nodes = np.arange(len(network.ids) if points else 0)
+    sizes = np.ones(len(site_nodes), np.intp)
+    if zoned:
+        zone_sites, zone_sizes, zone_nodes = _zone_sites(network, table, zoned, zones, sieve)
+        sites |= {end: rows + len(sizes) for end, rows in zone_sites.items()}
+        sizes, site_nodes = np.append(sizes, zone_sizes), np.append(site_nodes, zone_nodes)
+    kept = sieve.kept
+    if not kept.any():
+        reach = f" A point must be within {ROAD_M} m of a road." if points else ""
+        raise DataError(
+            f"No trip in {source} lies wholly in {network.name}: dropped {sieve.reasons}.{reach} "
+            "Pass a place that covers the trips (--place)."
+        )
+    if sieve.dropped:
+        notes.note(sieve.report(source))
     return Located(
-        sites[0][keep],
-        sites[1][keep] if len(sites) > 1 else None,
-        table["count"].to_numpy(float)[keep] if "count" in table else np.ones(keep.sum()),
-        table["time"].to_numpy()[keep] if "time" in table else None,
-        start,
-        nodes,
-        table.attrs["source"],
-        {},
+        origin=sites["origin"][kept],
+        destination=sites["destination"][kept] if "destination" in sites else None,
+        count=count[kept],
+        time=table["time"].to_numpy()[kept] if "time" in table else None,
+        site_start=np.append(0, np.cumsum(sizes)),
+        site_nodes=site_nodes,
+        source=source,
+        dropped=sieve.dropped,
+        timezone=table.attrs.get("timezone"),
+        time_of_day=table.attrs.get("time_of_day", False),
     )
+
+
+def _zone_sites(
+    network: Network, table: pd.DataFrame, ends: list[str], zones: Any, sieve: Sieve
+) -> tuple[dict[str, Ints], Ints, Ints]:
+    """Return the sites of these `ends`, the size of each site, and the nodes of them all."""
+    source = table.attrs["source"]
+    codes, wanted = pd.concat([table[f"{end}_zone"] for end in ends]).factorize()
+    examples = ", ".join(map(repr, wanted[:3]))
+    if zones is None:
+        raise DataError(
+            f"The trips in {source} give zones, such as {examples}, and no coordinates. Pass the "
+            "zones' outlines as zones= (--zones)."
+        )
+    outlines = zones_for(zones, wanted)
+    rows = match_ids(outlines.index, wanted)
+    if rows.max() < 0:
+        raise DataError(
+            f"None of the zones in {source}, such as {examples}, is in "
+            f"{outlines.attrs['source']}, whose ids are like "
+            f"{', '.join(map(repr, outlines.index[:3]))}. Pass the zones that go with these trips, "
+            f"or name the column of their ids with {COLUMN_OPTION}."
+        )
+    zone, node = nodes_inside(network, outlines)
+    used, sizes = np.unique(zone, return_counts=True)
+    zone_rows = rows[codes].reshape(len(ends), -1)
+    sites = pd.Index(used).get_indexer(rows)[codes].reshape(len(ends), -1)
+    sieve.drop(UNKNOWN_ZONE, (zone_rows < 0).any(axis=0))
+    sieve.drop(EMPTY_ZONE, (sites < 0).any(axis=0))
+    return dict(zip(ends, sites, strict=True)), sizes, node

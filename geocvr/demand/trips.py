@@ -4,27 +4,149 @@ from typing import Any
 
 import pandas as pd
 
-from geocvr.files import as_path
+from geocvr import notes
+from geocvr.demand.reading.columns import Columns, Finder, check_columns, wanted_names
+from geocvr.demand.reading.crs import parse_crs
+from geocvr.demand.reading.forms import ENDS, MEANINGS
+from geocvr.demand.reading.matrix import unfolded
+from geocvr.demand.reading.records import Records, read_records
+from geocvr.demand.reading.sieve import Sieve
+from geocvr.demand.reading.sources import IN_MEMORY, as_frame, is_file, open_file
+from geocvr.demand.reading.table import FrameTable, Table
+from geocvr.demand.reading.times import TIMEZONE_OPTION, TimeOptions, Times, from_utc
+from geocvr.errors import DataError
 
-_NAMES = {
-    "trips": "count", "Stime": "time", "SLng": "origin_lon", "SLat": "origin_lat",
-    "ELng": "destination_lon", "ELat": "destination_lat", "tpep_pickup_datetime": "time",
-    "pickup_longitude": "origin_lon", "pickup_latitude": "origin_lat",
-    "dropoff_longitude": "destination_lon", "dropoff_latitude": "destination_lat",
-}  # fmt: skip
-_ENDS = [f"{end}_{part}" for end in ("origin", "destination") for part in ("lon", "lat", "zone")]
+
+def read_trips(
+    source: Any,
+    *,
+    columns: Columns | None = None,
+    crs: Any = None,
+    dayfirst: bool | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read trips from a file or a table, as they were saved.
+
+    Trips may be two points, two zones, a route, a pick-up alone, counts of any of these, or a
+    GPS log with an occupancy flag. Incomplete rows are dropped, and reported in one line.
+
+    Parameters
+    ----------
+    source
+        A path or an open file (CSV and the like, also compressed; Parquet; Excel; JSON; GeoJSON
+        and what else GeoPandas reads), a DataFrame or a GeoDataFrame.
+    columns
+        Maps the names below to the source's own, or to positions counted from 0, where they are
+        not recognised. ``None`` ignores a column. Further names are ``date`` (beside a time of
+        day), ``origin``, ``destination`` and ``route`` (geometries), and for a GPS log
+        ``vehicle``, ``lon``, ``lat`` and ``occupied``.
+    crs
+        The system of the coordinates, if not WGS 84: an EPSG code, ``"gcj02"`` or ``"bd09"``.
+    dayfirst
+        Whether 01/02/2016 is in February. Needed only if no date in the column shows it.
+    timezone
+        The city's time zone, such as ``"Asia/Shanghai"``, to which epoch times and stamps with
+        a zone are converted. Times without a zone are local already.
+    encoding
+        The text's encoding, if the guess is wrong.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Those that the source has of ``time``, ``origin_lon``, ``origin_lat``,
+        ``destination_lon``, ``destination_lat``, ``origin_zone``, ``destination_zone`` and
+        ``count``. ``time`` is local wall-clock time, or seconds if the source has no dates.
+        ``attrs["source"]`` names the source, and ``attrs["dropped"]`` counts trips by reason.
+
+    Examples
+    --------
+    >>> read_trips({"Pickup Longitude": [114.05], "Pickup Latitude": [22.54]})
+       origin_lon  origin_lat
+    0      114.05       22.54
+    """
+    trips, sieve = sift_trips(source, columns, crs, TimeOptions(dayfirst, timezone), encoding)
+    if sieve.dropped != _earlier(source).get("dropped", {}):
+        notes.note(sieve.report(trips.attrs["source"]))
+    return trips
 
 
-def read_trips(source: Any, *, columns: Any = None, crs: Any = None) -> pd.DataFrame:
-    """Read trips."""
-    given = isinstance(source, pd.DataFrame)
-    table = source if given else pd.read_csv(source)
-    table = table.rename(columns=_NAMES | {v: k for k, v in (columns or {}).items()})
-    table = table[[name for name in ["time", *_ENDS, "count"] if name in table]].dropna()
-    if "time" in table and not pd.api.types.is_numeric_dtype(table["time"]):
-        if len(str(table["time"].iloc[0])) <= 8:
-            table["time"] = pd.to_timedelta(table["time"]).dt.total_seconds()
-        else:
-            table["time"] = pd.to_datetime(table["time"])
-    table.attrs = {"source": "a table" if given else as_path(source).name, "dropped": {}}
-    return table
+def sift_trips(
+    source: Any,
+    columns: Columns | None = None,
+    crs: Any = None,
+    options: TimeOptions | None = None,
+    encoding: str | None = None,
+) -> tuple[pd.DataFrame, Sieve]:
+    """Do the work of :func:`read_trips`, and leave it to the caller to report what was dropped."""
+    columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
+    options, earlier = options or TimeOptions(), _earlier(source)
+    table: Table
+    if is_file(source):
+        table = open_file(source, encoding, wanted_names(columns))
+    else:
+        table = FrameTable(earlier.get("source", IN_MEMORY), _flat(source))
+    records = read_records(Finder(table if columns else unfolded(table), columns), crs, options)
+    if earlier:
+        records.dropped = earlier["dropped"]
+        records.times = _as_before(records.times, earlier, options)
+    sieve = records.sifted()
+    if not sieve.kept.any():
+        why = f"dropped {sieve.reasons}" if sieve.dropped else "it has no rows that count any"
+        raise DataError(
+            f"There are no trips in {table.name}: {why}. Check the data, and that the right "
+            "columns are read (columns={NAME: THEIRS}, --column NAME=THEIRS)."
+        )
+    trips = _frame(records, sieve)
+    trips.attrs = {"source": table.name, "dropped": dict(sieve.dropped)}
+    if records.times is not None:
+        trips.attrs |= {"timezone": records.times.timezone, "time_of_day": records.times.of_day}
+        if records.times.timezone == "UTC" and options.timezone is None and not earlier:
+            notes.note(
+                f"The times in {table.name} are in UTC. For local times of day, pass "
+                f"{TIMEZONE_OPTION}."
+            )
+    return trips, sieve
+
+
+def _earlier(source: Any) -> dict[Any, Any]:
+    """Return what :func:`read_trips` noted on `source`, if that is where it came from."""
+    ours = isinstance(source, pd.DataFrame) and {"source", "dropped"} <= source.attrs.keys()
+    return source.attrs if ours else {}
+
+
+def _as_before(times: Times | None, earlier: dict[Any, Any], options: TimeOptions) -> Times | None:
+    """Restore what plain datetimes and seconds cannot say about themselves."""
+    if times is None or times.timezone is not None:
+        return times
+    if times.values.dtype.kind != "M":
+        return Times(times.values, of_day=times.of_day or earlier.get("time_of_day", False))
+    if earlier.get("timezone") == "UTC":
+        return from_utc(times.values, options)
+    return Times(times.values, earlier.get("timezone"))
+
+
+def _flat(source: Any) -> pd.DataFrame:
+    """Return data as a frame in which a meaningful index, as `groupby` leaves, is columns too."""
+    if isinstance(source, pd.Series) and source.index.nlevels > 1:
+        source = source.rename("count")
+    frame = as_frame(source)
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("t")  # the weakest name for a time, which yields to a column
+    elif frame.index.name is None and frame.shape[1] > 1 and frame.index.equals(frame.columns):
+        frame = frame if isinstance(frame.index, pd.RangeIndex) else frame.rename_axis("origin")
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
+
+
+def _frame(records: Records, sieve: Sieve) -> pd.DataFrame:
+    kept = sieve.kept
+    columns = {} if records.times is None else {"time": records.times.values[kept]}
+    for end in ENDS:
+        if end in records.points:
+            lon, lat = records.points[end].T
+            columns |= {f"{end}_lon": lon[kept], f"{end}_lat": lat[kept]}
+    columns |= {f"{end}_zone": zones.array[kept] for end, zones in records.zones.items()}
+    if records.count is not None:
+        columns["count"] = records.count[kept]
+    return pd.DataFrame(columns, copy=False)

@@ -1,38 +1,172 @@
-"""Vehicle positions."""
+"""Where vehicles are. Every row is kept, in the caller's order, or it is an error."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from geocvr.arrays import Floats, Ints
-from geocvr.network.model import Network
+from geocvr.arrays import Bools, Floats, Ints
+from geocvr.demand.reading import cells, points
+from geocvr.demand.reading.columns import (
+    Columns,
+    Finder,
+    check_columns,
+    listing,
+    option,
+    wanted_names,
+)
+from geocvr.demand.reading.crs import parse_crs
+from geocvr.demand.reading.forms import shape_column
+from geocvr.demand.reading.sources import as_frame, is_file, open_file
+from geocvr.demand.reading.table import FrameTable, Table
+from geocvr.demand.snapping import ROAD_M, misplaced, near_roads
+from geocvr.errors import DataError
+
+if TYPE_CHECKING:
+    from geocvr.network.model import Network
+
+_MEANINGS = ("lon", "lat", "geometry", "vehicle")
 
 
 @dataclass(frozen=True, eq=False)
 class Vehicles:
-    """Vehicles on a network, in the caller's order."""
+    """Vehicles on a network.
+
+    Attributes
+    ----------
+    index
+        The caller's index, or the ids in the file.
+    xy
+        The true positions, projected: (n, 2).
+    node
+        The row of the node nearest to each.
+    """
 
     index: pd.Index
     xy: Floats
     node: Ints
 
 
-def read_vehicles(source: Any, *, columns: Any = None, crs: Any = None) -> pd.DataFrame:
-    """Read positions."""
-    if hasattr(source, "to_crs"):
-        points = source.to_crs(4326).geometry
-        return pd.DataFrame({"lon": points.x, "lat": points.y})
-    if isinstance(source, list | tuple | np.ndarray):
-        return pd.DataFrame(np.reshape(source, (-1, 2)), columns=["lon", "lat"], dtype=float)
-    return (source if isinstance(source, pd.DataFrame) else pd.read_csv(source))[["lon", "lat"]]
+def read_vehicles(
+    source: Any, *, columns: Columns | None = None, crs: Any = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """Read the positions of vehicles.
+
+    Parameters
+    ----------
+    source
+        A file or a table with points or with lon and lat; a GeoSeries; a list of ``(lon, lat)``
+        or of Points; or an array.
+    columns
+        Maps ``lon``, ``lat``, ``geometry`` and ``vehicle`` (the id) to the source's own names or
+        positions, where they are not recognised.
+    crs, encoding
+        As in :func:`read_trips`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``lon`` and ``lat`` in WGS 84, with the caller's index or, for a file, its ids.
+    """
+    columns, crs = check_columns(columns, _MEANINGS), parse_crs(crs)
+    table: Table
+    if is_file(source):
+        table, index = open_file(source, encoding, wanted_names(columns)), None
+    else:
+        frame = as_frame(source)
+        table, index = FrameTable("the table of vehicles", frame), frame.index
+    if table.sample.empty:
+        return pd.DataFrame({"lon": [], "lat": []}, index[:0] if index is not None else None)
+    finder = Finder(table, columns)
+    positions = _positions(finder)
+    ids = finder.surest("vehicle") if index is None or "vehicle" in finder.named else {}
+    loaded = table.load({*positions, *ids.values()})
+    if table.dropped:
+        raise DataError(
+            f"Some lines of {table.name} cannot be read ({', '.join(table.dropped)}), so vehicles "
+            "would be lost. Mend them, or export the file again."
+        )
+    if len(positions) == 2:
+        lonlat = points.from_axes(table, loaded, positions[0], positions[1], crs)
+    else:
+        lonlat, route_ends = points.from_shapes(table, loaded, positions[0], crs)
+        if route_ends is not None:
+            raise DataError(f"Expected points in {table.label(positions[0])}, but it holds lines.")
+    for position in ids.values():
+        index = _index(loaded[position], table.label(position))
+    vehicles = pd.DataFrame(lonlat, index, ["lon", "lat"])
+    if (missing := np.isnan(lonlat.sum(axis=1)) | (np.abs(lonlat).sum(axis=1) == 0)).any():
+        raise DataError(
+            f"In {table.name}, {_named(vehicles.index, missing)} no position: it is missing, "
+            "unreadable, not a point, or (0, 0). Mend it, or leave the row out."
+        )
+    return vehicles
 
 
 def locate_vehicles(
-    network: Network, vehicles: Any, *, columns: Any = None, crs: Any = None
+    network: Network, vehicles: Any, *, columns: Columns | None = None, crs: Any = None
 ) -> Vehicles:
-    """Put vehicles on the network."""
+    """Put on `network` the vehicles in anything that :func:`read_vehicles` takes."""
     table = read_vehicles(vehicles, columns=columns, crs=crs)
-    xy = network.to_xy(table.to_numpy())
-    return Vehicles(table.index, xy, network.nearest(xy)[0])
+    lonlat = table.to_numpy(float)
+    xy = network.to_xy(lonlat)
+    far = ~np.isfinite(np.abs(xy).sum(axis=1))  # beyond the projection's reach
+    node = np.zeros(len(xy), np.intp)
+    node[~far], metres = network.nearest(xy[~far])
+    far[~far] = ~near_roads(network, xy[~far], metres)
+    if far.any():
+        lon, lat = lonlat[far][0]
+        raise DataError(
+            (far.all() and misplaced(network, lonlat, "the vehicles"))
+            or f"In {network.name}, {_named(table.index, far)} no road within {ROAD_M} m (at lon "
+            f"{lon:.5f}, lat {lat:.5f}). Leave out vehicles that are off the network, or pass a "
+            "larger place."
+        )
+    return Vehicles(table.index, xy, node)
+
+
+def _positions(finder: Finder) -> list[int]:
+    """Return the column of points, or those of lon and lat."""
+    table = finder.table
+    if "geometry" in finder.named:
+        return [finder.named["geometry"]]
+    shapes = None if finder.named.keys() & {"lon", "lat"} else shape_column(finder)
+    if shapes is not None:
+        first = next(iter(table.examples(shapes)), None)
+        if not isinstance(first, shapely.LineString | shapely.Polygon) or not finder.ranked("lon"):
+            return [shapes]
+    if pair := finder.pair():
+        return [pair["lon"], pair["lat"]]
+    if table.header is None and table.width == 2:
+        return [0, 1]
+    raise DataError(
+        f"Cannot tell where the vehicles in {table.name} are. {listing(table)} Give a (lon, lat) "
+        f"pair for each, or name the columns with {option({'lon': 'THEIRS', 'lat': 'THEIRS'})}."
+    )
+
+
+def _index(column: pd.Series, label: str) -> pd.Index:
+    """Return a column of ids as an index: of integers, if that loses nothing."""
+    ids = cells.ids(column)
+    if (clash := ids.isna() | ids.duplicated()).any():
+        first = ids[clash].iloc[0]
+        fault = "has a row with no id" if pd.isna(first) else f"repeats the id {first!r}"
+        raise DataError(
+            f"Each vehicle needs a row and an id of its own, but {label} {fault}. Keep one "
+            f"position a vehicle, or number the rows with {option({'vehicle': None})}."
+        )
+    whole = ids.str.fullmatch(r"(0|[1-9][0-9]{0,17})").all()
+    return pd.Index(ids.astype("int64") if whole else ids.tolist(), name="vehicle")
+
+
+def _named(index: pd.Index, rows: Bools) -> str:
+    """Return the subject and the verb of a sentence about some vehicles."""
+    names = index[rows].tolist()
+    if len(names) == 1:
+        return f"vehicle {names[0]!r} has"
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return f"vehicles {', '.join(map(repr, names[:5]))}{more} have"

@@ -1,25 +1,187 @@
-"""Zones."""
+"""Zones: outlines with ids, and the nodes inside them."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import shapely
 
+from geocvr import notes
 from geocvr.arrays import Ints
-from geocvr.network.model import Network
+from geocvr.demand.reading import cells, shapes
+from geocvr.demand.reading.columns import Finder, listing, position_of, wanted_names
+from geocvr.demand.reading.crs import parse_crs, to_lonlat
+from geocvr.demand.reading.forms import holds_shapes
+from geocvr.demand.reading.names import bare
+from geocvr.demand.reading.sources import as_frame, is_file, open_file
+from geocvr.demand.reading.table import FrameTable, Table
+from geocvr.demand.snapping import misplaced
+from geocvr.errors import DataError
+
+if TYPE_CHECKING:
+    from geocvr.network.model import Network
+
+COLUMN_OPTION = 'read_zones(..., column="THEIRS") (--zone-column THEIRS)'
+_NUMBERED = "row"  # the name of an index that only numbers the zones
+_ROW_NUMBERS = {"objectid", "fid", "ogcfid", "gid", "cartodbid", ""}
 
 
-def read_zones(source: Any, *, column: Any = None, crs: Any = None) -> gpd.GeoDataFrame:
-    """Read zones."""
-    zones = source if isinstance(source, gpd.GeoDataFrame) else gpd.read_file(source)
-    if (column or "zone") in zones:
-        zones = zones.set_index(column or "zone")
-    return zones.set_axis(zones.index.astype(str)).to_crs(4326)
+def read_zones(
+    source: Any, *, column: str | int | None = None, crs: Any = None, encoding: str | None = None
+) -> gpd.GeoDataFrame:
+    """Read the outlines of zones.
+
+    Parameters
+    ----------
+    source
+        A path or a table of polygons: any format that GeoPandas reads, or a column of WKT.
+    column
+        The column of ids, if it is not recognised. Zones with no ids are numbered from 0.
+    crs
+        The system of the coordinates, if the source does not state it: an EPSG code, ``"gcj02"``
+        or ``"bd09"``.
+    encoding
+        The text's encoding, if the guess is wrong.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        In WGS 84, indexed by the ids as text. Rows that share an id are merged.
+    """
+    return _zones(_open(source, column, encoding), column, crs)
+
+
+def zones_for(source: Any, wanted: pd.Index) -> gpd.GeoDataFrame:
+    """Read zones, taking their ids from the column that holds the `wanted` ones."""
+    table = _open(source, None, None)
+    usual = _id_column(table)
+    header = table.header or [str(position) for position in range(table.width)]
+    others = [
+        position
+        for position, title in enumerate(header)
+        if not holds_shapes(table, position) and bare(title) not in {*_ROW_NUMBERS, _NUMBERED}
+    ]
+    ids = {position: cells.ids(column) for position, column in table.load(others).items()}
+    hits = {
+        position: (match_ids(pd.Index(names.dropna().unique()), wanted) >= 0).mean()
+        for position, names in ids.items()
+    }
+    if usual is not None and (hits[usual] >= 0.5 or max(hits.values()) < 2 * hits[usual] + 1e-9):
+        return _zones(table, usual, None)
+    best = [position for position in others if hits[position] == max(hits.values()) > 0]
+    if not best or not all(ids[position].equals(ids[best[0]]) for position in best):
+        raise DataError(
+            f"Cannot tell which column of {table.name} holds the trips' zones, such as "
+            f"{', '.join(map(repr, wanted[:3]))}. {listing(table)} Name it with {COLUMN_OPTION}."
+        )
+    notes.note(f"The trips' zones are those in {table.label(best[0])}.")
+    return _zones(table, best[0], None)
+
+
+def match_ids(known: pd.Index, wanted: pd.Index) -> Ints:
+    """Return the row of each `wanted` id among the `known`, or -1.
+
+    Case and leading zeros, which spreadsheets drop, count only where they tell zones apart.
+    """
+
+    def loose(ids: pd.Index) -> list[str]:
+        return [name.lstrip("0") if name.isdigit() else name.casefold() for name in ids]
+
+    plain = pd.Series(np.arange(len(known)), loose(known))
+    rows = dict(plain[~plain.index.duplicated(keep=False)].items())
+    exact = {name: row for row, name in enumerate(known)}
+    pairs = zip(wanted, loose(wanted), strict=True)
+    return np.array([exact.get(name, rows.get(key, -1)) for name, key in pairs], np.intp)
+
+
+def nodes_inside(network: Network, zones: gpd.GeoDataFrame) -> tuple[Ints, Ints]:
+    """Return every pair of a zone's row and a node inside it, sorted by zone and then by node."""
+    nodes = shapely.STRtree(shapely.points(network.to_lonlat(network.xy)))
+    zone, node = nodes.query(np.asarray(zones.geometry.array), predicate="intersects")
+    if not len(zone):
+        centres = shapely.get_coordinates(shapely.centroid(np.asarray(zones.geometry.array)))
+        subject = f"the zones in {zones.attrs['source']}"
+        raise DataError(
+            misplaced(network, centres, subject)
+            or f"None of {subject} holds an intersection of {network.name}. Use larger zones."
+        )
+    order = np.lexsort((node, zone))
+    return zone[order], node[order]
 
 
 def zone_of_nodes(network: Network, zones: Any) -> Ints:
-    """Return the row of each node's zone, or -1."""
-    zone, node = network.nodes.sindex.query(read_zones(zones).geometry, predicate="intersects")
+    """Return, for each node, the row in ``read_zones(zones)`` of its first zone, or -1."""
+    zone, node = nodes_inside(network, read_zones(zones))
+    inside, first = np.unique(node, return_index=True)
     rows = np.full(len(network.ids), -1)
-    rows[node] = zone
+    rows[inside] = zone[first]
     return rows
+
+
+def _open(source: Any, column: str | int | None, encoding: str | None) -> Table:
+    if is_file(source):
+        return open_file(source, encoding, wanted_names({"zone": column}))
+    frame = as_frame(source)
+    name = frame.attrs.get("source", "the table of zones")
+    index = frame.index
+    # Numbers in an index with no name are the ids only if no column could be.
+    if index.names == [None] and (frame.shape[1] == 1 or index.dtype.kind not in "iuf"):
+        frame = frame.rename_axis("name")
+    levels = [level for level in frame.index.names if level and level not in frame.columns]
+    return FrameTable(name, frame.reset_index(levels) if levels else frame)
+
+
+def _id_column(table: Table) -> int | None:
+    return next((position for _, position in Finder(table, {}).ranked("zone")), None)
+
+
+def _zones(table: Table, column: str | int | None, crs: Any) -> gpd.GeoDataFrame:
+    given = parse_crs(crs)
+    id_at = _id_column(table) if column is None else position_of(table, column)
+    found = [position for position in range(table.width) if holds_shapes(table, position)]
+    loaded = table.load({*found} if id_at is None else {*found, id_at}) if found else {}
+    outlines = {position: _polygons(shapes.geometries(loaded[position])) for position in found}
+    shape_at = next((at for at in found if not shapely.is_missing(outlines[at]).all()), None)
+    if shape_at is None:
+        raise DataError(
+            f"{table.name} holds no polygons. {listing(table)} Zones must be outlines, as in a "
+            "shapefile, GeoJSON or a column of WKT."
+        )
+    declared = shapes.declared_crs(loaded[shape_at])
+    areas = shapely.transform(
+        outlines[shape_at], lambda points: to_lonlat(points, given, declared, table.name)
+    )
+    ids = cells.ids(pd.Series(np.arange(len(areas))) if id_at is None else loaded[id_at])
+    points, owner = shapely.get_coordinates(areas, return_index=True)
+    usable = ids.notna().to_numpy() & ~shapely.is_missing(areas)
+    usable[owner[np.isnan(points[:, 0])]] = False
+    lost = int((~usable).sum()) + table.dropped.total()
+    if not usable.any():
+        raise DataError(f"No zone in {table.name} has an id. Name their column: {COLUMN_OPTION}.")
+    if lost:
+        notes.note(f"Dropped {lost:,} of the zones in {table.name}, for want of an id or outline.")
+    areas = areas[usable]
+    broken = ~shapely.is_valid(areas)
+    areas[broken] = _polygons(shapely.make_valid(areas[broken]))
+    codes, names = ids[usable].factorize()
+    merged = areas[np.unique(codes, return_index=True)[1]]
+    for code in np.flatnonzero(np.bincount(codes) > 1):
+        merged[code] = shapely.union_all(areas[codes == code])
+    index = pd.Index(names.tolist(), name=_NUMBERED if id_at is None else "zone")
+    zones = gpd.GeoDataFrame(geometry=gpd.GeoSeries(merged, index=index, crs="EPSG:4326"))
+    zones.attrs["source"] = table.name
+    return zones
+
+
+def _polygons(geometries: shapes.Shapes) -> shapes.Shapes:
+    """Return the part of each geometry that has an area, or None."""
+    flat = (shapely.get_dimensions(geometries) == 2) & ~shapely.is_empty(geometries)
+    areas = np.where(flat, geometries, np.array(None))
+    mixed = shapely.get_type_id(areas) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for row in np.flatnonzero(mixed):
+        parts = shapely.get_parts(areas[row])
+        areas[row] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+    return areas

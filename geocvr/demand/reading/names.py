@@ -1,0 +1,138 @@
+"""The spellings under which columns are recognised.
+
+A name is reduced to its bare letters and digits, then matched as an end of the trip ("pickup")
+joined to a quantity ("longitude"), in either order.
+"""
+
+import re
+import unicodedata
+from functools import cache, lru_cache
+
+_ENDS = {
+    "origin": (
+        "origin|orig|ori|org|o|pickup|pick|pu|p|start|started|starting|s|from|dep|depart|departure"
+        "|source|src|begin|board|boarding|geton|on|up|origen|origem|origine|inicio|von|herkunft"
+        "|上车|上車|上客|起点|起點|出发|出發|起始|开始|始发|起"
+    ),
+    "destination": (
+        "destination|dest|des|dst|d|dropoff|drop|do|end|ended|ending|e|to|arr|arrive|arrival"
+        "|target|finish|alight|alighting|getoff|off|destino|destinazione|arrivee|fin|ziel|nach"
+        "|下车|下車|下客|终点|終點|目的|到达|到達|终止|结束|终|讫"
+    ),
+}
+_LON = "longitude|long|lon|lng|longitud|longitudine|laengengrad|langengrad|经度|經度"
+_LAT = "latitude|lat|latitud|latitudine|breitengrad|纬度|緯度|维度"
+_X, _Y = "x|easting", "y|northing"
+_SYSTEM = "(?:wgs84|wgs|gcj02|gcj|bd09|gps|deg|degrees|dd|coord|coordinate|坐标)?"
+_SPOT = "(?:centroid|station|location|loc|point|position|stop|passenger|地点|位置|点|地|站)*"
+_ZONE = (
+    "zone|taxizone|zona|taz|area|region|district|cell|grid|h3|hex|geohash|区域|小区|网格|栅格|区"
+)
+_NUMBER = "(?:id|no|nr|num|number|code|编号|编码)"
+_SHAPE = "geometry|geom|thegeom|wkt|wkb|coordinates|coords|lonlat|lnglat|坐标|经纬度"
+_TIME = (
+    "(?:datetime|dateandtime|timestamp|time|at|ts|dt|epoch|unixtime|zeit|uhrzeit|heure|hora"
+    "|时间|時間|时刻|时间戳)(?:s|sec|secs|seconds|ms|utc|gmt|local)?"
+)
+_DATE = "(?:date|datum|fecha|日期)"
+_REQUEST = "(?:request|requested|req|rq|order|booking|booked|call|下单|订单|叫车|呼叫|发单)"
+
+
+def _spellings() -> dict[str, list[str]]:
+    """Return, for each meaning, patterns from the surest to the weakest."""
+    found = {}
+    for number, (end, words) in enumerate(_ENDS.items(), start=1):
+        side = f"(?:tpep|lpep|trip|ride|order|订单|乘客)?(?:{words})"
+
+        def joined(part: str, side: str = side) -> str:
+            return f"{side}{_SPOT}(?:{part})|(?:{part}){side}"
+
+        for axis, degrees, metres in (("lon", _LON, _X), ("lat", _LAT, _Y)):
+            found[f"{end}_{axis}"] = [
+                joined(f"(?:{degrees})"),
+                joined(f"{_SYSTEM}(?:{degrees}){_SYSTEM}"),
+                f"(?:{degrees}){number}",
+                joined(f"{_SYSTEM}(?:{metres}){_SYSTEM}") + f"|(?:{metres}){number}",
+            ]
+        found[f"{end}_zone"] = [
+            joined(f"(?:{_ZONE}|location){_NUMBER}"),
+            joined(f"{_ZONE}|communityarea"),
+            joined(f"censustract|tract|(?:{_ZONE})name|{_NUMBER}(?<!stationid)"),
+        ]
+        found[end] = [joined(_SHAPE), f"{side}{_SPOT}"]
+    start = f"(?:tpep|lpep|trip|ride|order|订单|乘客)?(?:{_ENDS['origin']})"
+    # Short words for the start make real words with a short one for time: "sat", "pts".
+    found["time"] = [
+        f"{_REQUEST}{_TIME}",
+        f"(?!.?(?:at|ts|dt)$)(?:{start}{_TIME}|{_TIME}{start})",
+        f"(?!at$)(?:gps|定位|记录)?{_TIME}",
+        "t|seconds|createdat|utc",
+    ]
+    found["date"] = [
+        f"{_REQUEST}{_DATE}",
+        f"{start}{_DATE}|{_DATE}{start}",
+        f"(?:trip|gps)?{_DATE}",
+    ]
+    return found | {
+        "lon": [f"(?:gps|current|location|position)?(?:{_LON}){_SYSTEM}", f"(?:{_X}){_SYSTEM}"],
+        "lat": [f"(?:gps|current|location|position)?(?:{_LAT}){_SYSTEM}", f"(?:{_Y}){_SYSTEM}"],
+        "geometry": [_SHAPE, "polyline|route|trajectory|path|line|轨迹|point|location|position"],
+        "count": [
+            "(?:n|num|numberof|noof|total)?(?:trips|rides|orders|requests|pickups|journeys)"
+            "|(?:trip|trips|ride|order|request|pickup|od)?counts?|订单数量?|订单量|出行量|出行次数",
+            "flows?|volume|demand|cnt|freq|frequency|n|anzahl|fahrten|viajes|数量|次数|流量",
+        ],
+        "vehicle": [
+            f"(?:vehicle|veh|taxi|cab|car){_NUMBER}?|车辆{_NUMBER}?|车牌号?|车号",
+            f"driver{_NUMBER}?|medallion|plate|licen[cs]eplate|司机{_NUMBER}",
+            "id|编号",
+        ],
+        "occupied": [
+            "(?:is)?(?:occupied|occupancy|hired|busy|loaded)(?:status|flag)?|openstatus"
+            "|passengerstatus|haspassenger|载客状态|载客|是否载客|空重车|空重车状态",
+            "status|state|flag|passenger|状态|车辆状态|运营状态",
+        ],
+        "zone": [
+            "locationid",
+            f"(?:{_ZONE}){_NUMBER}|areanumbe|areanum1",
+            "zone|taxizone|zona|taz|cell|grid|h3|hex|geohash|geoid\\d*|区域|小区|网格",
+            f"{_NUMBER}|adcode",
+            f"(?:{_ZONE})?name|region|district|名称",
+        ],
+    }
+
+
+@cache
+def _patterns() -> list[tuple[str, int, re.Pattern[str]]]:
+    return [
+        (meaning, rank, re.compile(pattern))
+        for meaning, patterns in _spellings().items()
+        for rank, pattern in enumerate(patterns)
+    ]
+
+
+def bare(name: str) -> str:
+    """Return `name` in lower case, without accents, spaces or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+@lru_cache(maxsize=4096)
+def meanings(name: str) -> dict[str, int]:
+    """Return what a column of this name may hold, each with a rank: 0 is the surest."""
+    without_unit = re.sub(r"[(\[（].*?[)\]）]", "", name)
+    # Database exports put the table's name, and a dot, before each column's.
+    for spelling in map(bare, (name, without_unit, name.rpartition(".")[2])):
+        found = {
+            meaning: rank
+            for meaning, rank, pattern in reversed(_patterns())
+            if pattern.fullmatch(spelling)
+        }
+        if found:
+            return found
+    return {}
+
+
+def mentions_axis(name: str) -> bool:
+    """Tell whether a name holds a word for longitude or latitude, whatever else it holds."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[经經纬緯]度", name)
+    return any(re.fullmatch(f"{_LON}|{_LAT}", word.lower()) for word in words)

@@ -1,0 +1,35 @@
+"""Loaded columns become WGS 84 points."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocvr.arrays import Floats
+from geocvr.demand.reading import cells, shapes
+from geocvr.demand.reading.crs import to_lonlat
+from geocvr.demand.reading.table import Table
+
+
+def from_axes(table: Table, loaded: dict[int, pd.Series], lon: int, lat: int, crs: Any) -> Floats:
+    """Return the points in a column of longitudes and one of latitudes."""
+    points = np.column_stack([cells.coordinates(loaded[at], table.label(at)) for at in (lon, lat)])
+    # Numbers too large for degrees are in the system of the geometry beside them, if any.
+    declared = None
+    if crs is None and (np.abs(points[:1000]) > 180).any(axis=1).sum() > len(points[:1000]) / 2:
+        typed = (column for _, column in table.sample.items() if column.dtype == "geometry")
+        declared = next(map(shapes.declared_crs, typed), None)
+    return to_lonlat(points, crs, declared, table.name)
+
+
+def from_shapes(
+    table: Table, loaded: dict[int, pd.Series], position: int, crs: Any
+) -> tuple[Floats, Floats | None]:
+    """Return the first point of each geometry in a column and, for routes, the last."""
+    column, label = loaded[position], table.label(position)
+    start, end = shapes.ends(column, label)
+    declared = shapes.declared_crs(column)
+    return (
+        to_lonlat(start, crs, declared, label),
+        None if end is None else to_lonlat(end, crs, declared, label),
+    )

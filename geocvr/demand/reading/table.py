@@ -1,0 +1,89 @@
+"""A table whose columns can be looked at first, and loaded once it is known which are needed."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import pandas as pd
+
+SAMPLE_ROWS = 200
+
+
+class Table(ABC):
+    """Columns by position.
+
+    Attributes
+    ----------
+    name
+        What messages call the source: a file's name without its folder.
+    header
+        The columns' names, or None if they have none.
+    sample
+        The first rows.
+    separator
+        What parts the fields of a text file, else "".
+    dropped
+        Lines that `load` could not make rows of, by reason.
+    """
+
+    def __init__(self, name: str, header: Sequence[str] | None, sample: pd.DataFrame) -> None:
+        self.name = name
+        self.header = None if header is None else list(header)
+        self.sample = sample
+        self.separator = ""
+        self.dropped: Counter[str] = Counter()
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return self.sample.shape[1]
+
+    @abstractmethod
+    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
+        """Return these columns in full."""
+
+    def examples(self, position: int) -> list[Any]:
+        """Return a column's first values, without the blank ones."""
+        values = self.sample.iloc[:, position].dropna().tolist()
+        return [value for value in values if not isinstance(value, str) or value.strip()]
+
+    def label(self, position: int) -> str:
+        """Return how a message names a column."""
+        title = repr(self.header[position]) if self.header else position
+        return f"column {title} of {self.name}"
+
+
+class FrameTable(Table):
+    """A table that is already in memory."""
+
+    def __init__(self, name: str, frame: pd.DataFrame) -> None:
+        named = frame.columns.tolist() != list(range(frame.shape[1]))
+        header = [
+            " ".join(map(str, title)) if isinstance(title, tuple) else str(title)
+            for title in frame.columns
+        ]
+        super().__init__(name, header if named else None, frame.iloc[:SAMPLE_ROWS])
+        self.frame = frame
+
+    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
+        """Return these columns, which are the caller's own and must not be written to."""
+        return {position: self.frame.iloc[:, position] for position in positions}
+
+
+class StackedTable(Table):
+    """Parts with the same columns, one below the other."""
+
+    def __init__(self, name: str, parts: Sequence[Table]) -> None:
+        super().__init__(name, parts[0].header, parts[0].sample)
+        self.separator = parts[0].separator
+        self._parts = parts
+
+    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
+        """Return these columns of all the parts."""
+        loaded = [part.load(positions) for part in self._parts]
+        self.dropped = sum((part.dropped for part in self._parts), Counter())
+        return {
+            position: pd.concat([columns[position] for columns in loaded], ignore_index=True)
+            for position in positions
+        }
