@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from geocvr.network.model import Network
     from geocvr.policies.explore import explore
     from geocvr.policies.rebalance import rebalance
-    from geocvr.simulation.result import Result, load_result
+    from geocvr.simulation.result import Result
     from geocvr.simulation.run import simulate
     from geocvr.simulation.speed import MFD
+    from geocvr.simulation.store import load_result
     from geocvr.studies.compare import compare
     from geocvr.studies.reproduce import reproduce
     from geocvr.studies.sizing import size_fleet
@@ -37,7 +38,7 @@ _HOMES = {
     "compare": "studies.compare",
     "explore": "policies.explore",
     "load_network": "network.load",
-    "load_result": "simulation.result",
+    "load_result": "simulation.store",
     "partition": "coverage.partition",
     "read_trips": "demand.trips",
     "rebalance": "policies.rebalance",

@@ -43,3 +43,10 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     close = difflib.get_close_matches(str(value).lower(), list(options), n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise SettingsError(f"{name} must be one of {', '.join(options)}, not {value!r}.{hint}")
+
+
+def flag(name: str, value: object) -> bool:
+    """Return `value` if it is true or false, since text such as ``"no"`` would count as true."""
+    if isinstance(value, str) or value not in (True, False):
+        raise SettingsError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from geocvr.notes import note
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""Wraps an argument that is a constant or narrower, for which Numba would compile another copy."""
 
 
 class _FirstCompilation(event.Listener):

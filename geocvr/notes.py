@@ -8,6 +8,7 @@ import sys
 import warnings
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 from geocvr.errors import GeocvrWarning
 
@@ -40,3 +41,12 @@ def warn(text: str) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, GeocvrWarning, stacklevel=level)
+
+
+def progress_bar(total: int, unit: str, show: bool | None) -> Any:
+    """Return a tqdm bar. With `show` None, it appears after a second in terminals and notebooks."""
+    from tqdm import tqdm
+
+    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    hidden = not watched if show is None else not show
+    return tqdm(total=total, unit=unit, disable=hidden, delay=0 if show else 1, leave=False)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -18,17 +17,17 @@ from scipy.spatial import KDTree
 
 from geocvr.arrays import Floats, Ids, Ints
 from geocvr.errors import DataError
+from geocvr.network.memo import Memo
 from geocvr.network.routing import Router
 
 if TYPE_CHECKING:
     import folium
 
 WGS84 = "EPSG:4326"
-_Derived = TypeVar("_Derived")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Memo):
     """A strongly connected road network, measured in metres. :func:`load_network` makes one.
 
     Attributes
@@ -55,7 +54,6 @@ class Network:
     shape_xy: Floats
     tags: pd.DataFrame  # a row an edge: highway, name, maxspeed (text, "" if unknown), oneway
     area: shapely.Geometry  # the boundary, projected
-    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
     def nodes(self) -> gpd.GeoDataFrame:
@@ -121,7 +119,7 @@ class Network:
 
     def to_lonlat(self, xy: Floats) -> Floats:
         """Return lon, lat for an (n, 2) array of projected points."""
-        return np.column_stack(self._projection.transform(*xy.T, direction="INVERSE"))
+        return np.column_stack(self._projection.transform(xy[:, 0], xy[:, 1], direction="INVERSE"))
 
     def router(self, *, by_time: bool = False) -> Router:
         """Return the router on lengths, or on free-flow seconds."""
@@ -133,12 +131,6 @@ class Network:
             return Router(len(self.ids), self.tail, self.head, cost)
 
         return self.derived(("router", by_time), build)
-
-    def derived(self, key: Hashable, build: Callable[[], _Derived]) -> _Derived:
-        """Return ``build()``, computed once for this network and never pickled with it."""
-        if key not in self._derived:
-            self._derived[key] = build()
-        return self._derived[key]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -162,12 +154,6 @@ class Network:
     def _id_order(self) -> tuple[Ints, Ids]:
         order = np.argsort(self.ids)
         return order, self.ids[order]
-
-    def __reduce__(self) -> tuple[type[Network], tuple[Any, ...]]:
-        return Network, tuple(getattr(self, each.name) for each in fields(self) if each.init)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Network:
-        return self
 
     def __repr__(self) -> str:
         return f"<Network of {self.name}: {len(self.ids):,} nodes, {len(self.tail):,} edges>"

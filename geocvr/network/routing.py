@@ -4,6 +4,7 @@ The search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle 
 costs to and from a few far-flung nodes bound the cost between any two nodes from below.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from geocvr.arrays import Floats, Ints, Records
 from geocvr.heap import new_heap, pop, push
-from geocvr.jit import kernel
+from geocvr.jit import int64, kernel
 
 _LANDMARKS = 16
+_REMEMBERED_COSTS = 2**25  # 256 MB of whole-network searches, least recently used out first
 _ARC = np.dtype([("cost", "f8"), ("node", "i4"), ("edge", "i4")], align=True)
 _LABEL = np.dtype([("cost", "f8"), ("rest", "f8"), ("search", "i8"), ("edge", "i8")], align=True)
 
@@ -32,6 +34,7 @@ class Search(NamedTuple):
     labels: Records
     heap: Records
     number: Ints
+    found: Ints
 
 
 class Graph(NamedTuple):
@@ -55,9 +58,10 @@ def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
 
 
 def new_search(arcs: Arcs) -> Search:
-    """Return working memory for searches along `arcs`. Each thread needs its own."""
+    """Return working memory for searches. Kernels hold the GIL, so threads can share it."""
     labels = np.zeros(len(arcs.first) - 1, _LABEL)
-    return Search(labels, new_heap(2 * len(arcs.arcs) + len(labels)), np.zeros(1, np.int64))
+    heap = new_heap(2 * len(arcs.arcs) + len(labels))
+    return Search(labels, heap, np.zeros(1, np.int64), np.zeros(len(labels), np.int64))
 
 
 class Router:
@@ -65,8 +69,9 @@ class Router:
 
     def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats) -> None:
         out, into = group_arcs(nodes, tail, head, cost), group_arcs(nodes, head, tail, cost)
-        self._forward, self._backward = _matrix(out), _matrix(into)
-        self.graph = Graph(out, into, tail, head, cost, *self._place_landmarks(nodes))
+        self.graph = Graph(out, into, tail, head, cost, *_place_landmarks(out, into))
+        self._nodes, self._search = np.arange(nodes), new_search(out)
+        self._costs_to = lru_cache(_REMEMBERED_COSTS // nodes)(self._search_to)
 
     def route(self, source: int, target: int) -> Ints:
         """Return the edges of a shortest route."""
@@ -74,41 +79,44 @@ class Router:
 
     def routes(self, sources: Ints, targets: Ints) -> list[Ints]:
         """Return the edges of a shortest route for each pair of nodes."""
-        search = new_search(self.graph.out)
-        edges = np.empty(len(search.labels), np.int32)
+        edges = np.empty(len(self._nodes), np.int32)
         return [
-            edges[: write_route(self.graph, search, source, target, edges)].copy()
+            edges[: write_route(self.graph, self._search, source, target, edges)].copy()
             for source, target in zip(sources.tolist(), targets.tolist(), strict=True)
         ]
 
-    def costs(self, sources: Ints, targets: Ints) -> Floats:
-        """Return the cost from every source (rows) to every target (columns)."""
-        table = np.empty((len(sources), len(targets)))
-        forward = len(sources) <= len(targets)
-        starts, ends = (sources, targets) if forward else (targets, sources)
-        arcs = self.graph.out if forward else self.graph.into
-        search, wanted = new_search(arcs), np.zeros(len(arcs.first) - 1, np.bool_)
-        wanted[ends] = True
-        count = int(wanted.sum())
-        for row, start in zip(table if forward else table.T, starts.tolist(), strict=True):
-            _settle(arcs, search, start, wanted, count)
-            row[:] = search.labels["cost"][ends]
-        return table
+    def costs(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
+        """Return the cost from each source (rows) to each target, or infinity above `limit`."""
+        table = np.empty((len(targets), len(sources)))
+        sources = np.array(sources, np.int64)
+        for row, target in zip(table, targets.tolist(), strict=True):
+            if limit == np.inf:
+                row[:] = self._costs_to(target)[sources]
+            else:
+                _gather_costs(self.graph.into, self._search, target, float(limit), sources, row)
+        return table.T
 
-    def _place_landmarks(self, nodes: int) -> tuple[Ints, float]:
-        """Choose each landmark as far as can be from those before it."""
-        table = np.empty((nodes, 2 * _LANDMARKS))
-        gap = dijkstra(self._forward, indices=0)
-        for column in range(_LANDMARKS):
-            landmark = int(gap.argmax())
-            away = table[:, column] = dijkstra(self._forward, indices=landmark)
-            table[:, _LANDMARKS + column] = -dijkstra(self._backward, indices=landmark)
-            gap = np.minimum(gap, away) if column else away
-        unit = max(float(np.abs(table).max()), 1.0) / 2**30
-        return np.floor(table / unit).astype(np.int32), unit
+    def _search_to(self, target: int) -> Floats:
+        costs = np.empty(len(self._nodes))
+        _gather_costs(self.graph.into, self._search, target, np.inf, self._nodes, costs)
+        return costs
 
 
-def _matrix(arcs: Arcs) -> csr_array:
+def _place_landmarks(out: Arcs, into: Arcs) -> tuple[Ints, float]:
+    """Choose each landmark as far as can be from those before it."""
+    forward, backward = as_matrix(out), as_matrix(into)
+    gap = dijkstra(forward, indices=0)
+    table = np.empty((len(gap), 2 * _LANDMARKS))
+    for column in range(_LANDMARKS):
+        landmark = int(gap.argmax())
+        away = table[:, column] = dijkstra(forward, indices=landmark)
+        table[:, _LANDMARKS + column] = -dijkstra(backward, indices=landmark)
+        gap = np.minimum(gap, away) if column else away
+    unit = max(float(np.abs(table).max()), 1.0) / 2**30
+    return np.floor(table / unit).astype(np.int32), unit
+
+
+def as_matrix(arcs: Arcs) -> csr_array:
     """Return `arcs` for SciPy, whose search takes parallel and zero-cost entries as they are."""
     nodes = len(arcs.first) - 1
     parts = arcs.arcs["cost"].copy(), arcs.arcs["node"].copy(), arcs.first.astype(np.int32)
@@ -144,28 +152,40 @@ def relax(arcs: Arcs, search: Search, size: int, node: int, limit: float) -> int
         label, cost = search.labels[arc.node], reached + arc.cost
         if cost <= limit and (label.search != number or cost < label.cost):
             label.cost, label.search, label.edge = cost, number, arc.edge
-            size = push(search.heap, size, cost, np.int64(arc.node))
+            size = push(search.heap, size, cost, int64(arc.node))
     return size
 
 
 @kernel
-def _settle(arcs: Arcs, search: Search, start: int, wanted: Records, count: int) -> None:
-    """Search from `start` until the `count` wanted nodes have their final cost."""
+def explore_from(arcs: Arcs, search: Search, start: int, limit: float) -> int:
+    """Label the nodes within `limit` of `start`, list them in `found`, and count them."""
     begin(search, start)
-    size = np.int64(1)
-    while size > 0 and count > 0:
+    size, count = int64(1), 0
+    while size > 0:
         cost, node = search.heap[0].key, search.heap[0].item
         size = pop(search.heap, size)
         if cost == search.labels[node].cost:
-            count -= wanted[node]
-            size = relax(arcs, search, size, node, np.inf)
+            search.found[count] = node
+            count += 1
+            size = relax(arcs, search, size, node, limit)
+    return count
 
 
 @kernel
-def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
-    """Return the least cost from `source` to `target`, or infinity if it is above `limit`."""
+def _gather_costs(
+    arcs: Arcs, search: Search, start: int, limit: float, nodes: Ints, costs: Floats
+) -> None:
+    explore_from(arcs, search, start, limit)
+    for index, node in enumerate(nodes):
+        label = search.labels[node]
+        costs[index] = label.cost if label.search == search.number[0] else np.inf
+
+
+@kernel
+def route_cost(graph: Graph, search: Search, source: int, target: int) -> float:
+    """Return the least cost from `source` to `target`."""
     labels, heap, out = search.labels, search.heap, graph.out
-    number, size = begin(search, source), np.int64(1)
+    number, size = begin(search, source), int64(1)
     while size > 0:
         key, node = heap[0].key, heap[0].item
         size = pop(heap, size)
@@ -178,19 +198,18 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
             arc = out.arcs[index]
             label, cost = labels[arc.node], reached + arc.cost
             if label.search != number:
-                label.search, label.rest = number, lower_bound(graph, np.int64(arc.node), target)
+                label.search, label.rest = number, lower_bound(graph, int64(arc.node), target)
             elif cost >= label.cost:
                 continue
             label.cost, label.edge = cost, arc.edge
-            if cost + label.rest <= limit:
-                size = push(heap, size, cost + label.rest, np.int64(arc.node))
+            size = push(heap, size, cost + label.rest, int64(arc.node))
     return np.inf
 
 
 @kernel
 def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
     """Write a shortest route's edges to the front of `edges`, and return how many there are."""
-    route_cost(graph, search, source, target, np.inf)
+    route_cost(graph, search, source, target)
     count, node = 0, target
     while node != source:
         edges[count] = search.labels[node].edge
