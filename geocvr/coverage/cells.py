@@ -1,0 +1,54 @@
+"""What plane cells and graph cells have in common."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geocvr.arrays import Floats, Ints, Records
+from geocvr.coverage.moments import NO_DEMAND
+from geocvr.demand.model import Demand
+
+
+class Idle(NamedTuple):
+    """The vehicles that share out the demand."""
+
+    vehicle: Ints  # ascending numbers that stay with the vehicles from one step to the next
+    xy: Floats
+    node: Ints  # where each stands, or the next node on its way
+    target: Ints
+
+
+class Cells(NamedTuple):
+    """A row for each idle vehicle."""
+
+    mass: Floats  # the cell's share of all demand
+    centroid: Floats  # projected; the vehicle's own position if the cell holds no demand
+    moment: Floats  # the sum of share × distance² from the vehicle
+    target: Ints
+
+
+class Coverage(Protocol):
+    """A way to divide a network among vehicles."""
+
+    def measure(self, idle: Idle, demand: Demand, draw: float = 0.0) -> Cells:
+        """Return the cells. `draw`, from 0 to 1, chooses among equal centroids."""
+
+    def whole_moments(self, idle: Idle, demand: Demand) -> Floats:
+        """Return the polar moments of the cells as they would be with no radius."""
+
+    def geometries(self, idle: Idle) -> Records:
+        """Return the cells as projected Shapely geometries."""
+
+
+def nearest_demand(demand: Demand) -> Ints:
+    """Return, for each node, the nearest at which trips begin: the target of an empty cell."""
+
+    def find() -> Ints:
+        xy, busy = demand.network.xy, np.flatnonzero(demand.origin > 10 * NO_DEMAND)
+        nearest = np.arange(len(xy))
+        quiet = np.setdiff1d(nearest, busy, assume_unique=True)
+        nearest[quiet] = busy[KDTree(xy[busy]).query(xy[quiet])[1]]
+        return nearest
+
+    return demand.derived("nearest demand", find)

@@ -1,0 +1,118 @@
+"""Coverage on the graph: each vehicle owns the nodes that it is nearest to by road."""
+
+import numpy as np
+import shapely
+from scipy.sparse.csgraph import dijkstra
+
+from geocvr.arrays import Floats, Ints, Records
+from geocvr.coverage.cells import Cells, Idle, nearest_demand
+from geocvr.coverage.nearby import nearby_table
+from geocvr.coverage.territory import (
+    Claims,
+    Ledger,
+    claim_nodes,
+    new_claims,
+    new_ledger,
+    pick_centroids,
+    share_out,
+    update_scores,
+)
+from geocvr.demand.model import Demand
+from geocvr.network.model import Network
+from geocvr.network.positions import stretches
+from geocvr.network.routing import as_matrix
+
+
+class GraphCoverage:
+    """Divides the nodes by two-way road distance, up to √2 × radius (Zhu et al. 2024, section V).
+
+    One instance serves one fleet, as it carries its cells from each call to the next.
+    """
+
+    def __init__(self, network: Network, radius: float) -> None:
+        self._network = network
+        self._table = nearby_table(network, float(np.sqrt(2) * radius))
+        self._claims = new_claims(len(network.ids))
+        self._latest: tuple[Demand, Ledger] | None = None
+        self._fleet = 0
+
+    def measure(self, idle: Idle, demand: Demand, draw: float = 0.0) -> Cells:
+        """Return the cells, each with its exact centroid as the target."""
+        table, count = self._table, len(idle.node)
+        if self._latest is None or self._latest[0] is not demand:
+            self._latest = demand, new_ledger(demand.origin[table.node])
+        ledger, claims = self._latest[1], self._claim(idle)
+        self._fleet = max(self._fleet, int(idle.vehicle[-1]) + 1 if count else 0)
+        cell_of = np.full(self._fleet + 1, -1)  # the spare last entry answers for -1
+        cell_of[idle.vehicle] = np.arange(count)
+        first = np.zeros(2 * count + 1, np.int64)
+        update_scores(table, ledger, claims, idle.vehicle, cell_of, first)
+        mass, moment, target = np.empty(count), np.empty(count), table.number[idle.target]
+        pick_centroids(ledger, claims, first, draw, mass, moment, target)
+        target = table.node[target]
+        centroid = self._network.xy.take(target, axis=0)
+        if not mass.all():
+            empty = mass == 0
+            target[empty], centroid[empty] = (
+                nearest_demand(demand)[idle.node[empty]],
+                idle.xy[empty],
+            )
+        return Cells(mass, centroid, moment, target)
+
+    def whole_moments(self, idle: Idle, demand: Demand) -> Floats:
+        """Return the polar moments of the cells as they would be with no radius."""
+        table, claims = self._table, self._claim(idle)
+        roads = self._network.derived(("two-way", table.reach), lambda: as_matrix(table.arcs))
+        spots = table.number[idle.node]
+        metres, _, source = dijkstra(roads, indices=spots, min_only=True, return_predecessors=True)
+        # A node beyond reach goes to whoever owns the spot that is nearest to it.
+        owner = np.where(claims.owner < 0, claims.owner[source], claims.owner)
+        return np.bincount(owner, demand.origin[table.node] * metres**2, len(spots)).astype(float)
+
+    def owners(self, idle: Idle) -> tuple[Ints, Floats]:
+        """Return each node's vehicle (a row of `idle`, or -1) and the metres to it."""
+        claims, number = self._claim(idle), self._table.number
+        owner = claims.owner[number]
+        return owner, np.where(owner < 0, np.inf, claims.metres[number].astype(float))
+
+    def geometries(self, idle: Idle) -> Records:
+        """Return the streets of each cell, cut where the reach ends or a neighbour is nearer."""
+        network, (owner, metres) = self._network, self.owners(idle)
+        edges = _streets(network)
+        edges = edges[(owner[network.tail[edges]] >= 0) | (owner[network.head[edges]] >= 0)]
+        tail, head, length = network.tail[edges], network.head[edges], network.length[edges]
+
+        def covered(near: Ints, far: Ints) -> Floats:
+            midway = (metres[far] + length - metres[near]) / 2
+            return np.clip(np.minimum(midway, self._table.reach - metres[near]) / length, 0, 1)
+
+        front, back = covered(tail, head), covered(head, tail)
+        whole = (owner[tail] == owner[head]) & (front + back > 1 - 1e-6)
+        front[whole], back[whole] = 1, 0
+        begin = np.concatenate([np.zeros(len(edges)), 1 - back])
+        end = np.concatenate([front, np.ones(len(edges))])
+        cell = owner[np.concatenate([tail, head])]
+        parts = np.flatnonzero(end - begin > 1e-5)
+        parts = parts[np.argsort(cell[parts], kind="stable")]
+        lines = stretches(network, np.tile(edges, 2)[parts], begin[parts], end[parts])
+        cells = np.full(len(idle.node), shapely.MultiLineString(), object)
+        return (
+            shapely.multilinestrings(lines, indices=cell[parts], out=cells) if len(parts) else cells
+        )
+
+    def _claim(self, idle: Idle) -> Claims:
+        spots = self._table.number[idle.node]
+        if claim_nodes(self._table, spots, self._claims):
+            share_out(self._table, spots, self._claims)
+        return self._claims
+
+
+def _streets(network: Network) -> Ints:
+    """Return the edges that have a length, with a two-way street listed once."""
+    ends = np.sort(np.column_stack([network.tail, network.head]), axis=1)
+    order = np.lexsort((network.length, ends[:, 1], ends[:, 0]))
+    twin = (ends[order[1:]] == ends[order[:-1]]).all(axis=1) & (
+        np.diff(network.length[order]) < 1e-3
+    )
+    edges = order[np.append(True, ~twin)]
+    return edges[network.length[edges] > 0]

@@ -1,0 +1,110 @@
+"""The cells of a set of vehicles, as a GeoDataFrame."""
+
+from collections.abc import Callable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocvr import checks, limits
+from geocvr.arrays import Ints
+from geocvr.coverage.cells import Coverage, Idle
+from geocvr.coverage.graph import GraphCoverage
+from geocvr.coverage.plane import PlaneCoverage
+from geocvr.demand.model import Demand
+from geocvr.demand.resolve import as_demand
+from geocvr.demand.vehicles import locate_vehicles
+from geocvr.network.load import load_network
+from geocvr.network.model import WGS84, Network
+
+_METHODS: dict[str, Callable[[Network, float], Coverage]] = {
+    "plane": PlaneCoverage,
+    "graph": GraphCoverage,
+}
+
+
+def check_cells(method: object, radius: object) -> tuple[str, float]:
+    """Return a valid method and radius."""
+    name = checks.choice("method", method, _METHODS)
+    return name, checks.number("radius", radius, 0, limits.RADIUS_M, above=True)
+
+
+def new_coverage(network: Network, method: str, radius: float) -> Coverage:
+    """Return plane or graph coverage of `network`."""
+    method, radius = check_cells(method, radius)
+    return _METHODS[method](network, radius)
+
+
+def partition(
+    place: Any, vehicles: Any, *, demand: Any = None, method: str = "plane", radius: float = 1000
+) -> gpd.GeoDataFrame:
+    """Divide a place among idle vehicles.
+
+    Parameters
+    ----------
+    place
+        Anything that :func:`load_network` takes.
+    vehicles
+        A point GeoDataFrame, a table or file with lon and lat, or a list of ``(lon, lat)``.
+    demand
+        A :class:`Demand`, or trips to fit one to. By default, :meth:`Demand.default`.
+    method
+        ``"plane"`` for Voronoi polygons, ``"graph"`` for the streets nearest by road.
+    radius
+        How far a cell extends, in metres. Graph cells reach √2 times as far along roads.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row a vehicle, in the caller's order and index: its ``lon`` and ``lat``, the cell's share
+        of all ``demand``, ``centroid_lon``, ``centroid_lat``, the ``polar_moment`` about the
+        vehicle in m², the ``target`` node with ``target_lon`` and ``target_lat``, and the cell.
+    """
+    check_cells(method, radius)
+    network = load_network(place)
+    found = locate_vehicles(network, vehicles)
+    node = found.node.astype(np.int64)
+    idle = Idle(np.arange(len(node)), np.array(found.xy, float, order="C"), node, node)
+    coverage = new_coverage(network, method, radius)
+    return cell_frame(network, coverage, idle, as_demand(network, demand), found.index)
+
+
+def cell_frame(
+    network: Network,
+    coverage: Coverage,
+    idle: Idle,
+    demand: Demand,
+    index: pd.Index,
+    target: Ints | None = None,
+) -> gpd.GeoDataFrame:
+    """Return the table of :func:`partition`. `target` stands in for the cells' own targets."""
+    cells = coverage.measure(idle, demand)
+    target = cells.target if target is None else target
+    columns = {
+        **lonlat_columns(network, idle.xy),
+        "demand": cells.mass,
+        **lonlat_columns(network, cells.centroid, "centroid_"),
+        "polar_moment": cells.moment,
+        **target_columns(network, target),
+    }
+    shapes = coverage.geometries(idle)
+    # A straight border bends between projections, so long ones get vertices on the way.
+    long = shapely.get_dimensions(shapes) == 2
+    shapes[long] = shapely.segmentize(shapes[long], 250)
+    shapes = shapely.transform(shapes, network.to_lonlat)
+    broken = np.flatnonzero(long)[~shapely.is_valid(shapes[long])]
+    shapes[broken] = shapely.buffer(shapes[broken], 0)
+    return gpd.GeoDataFrame(columns, geometry=shapes, index=index, crs=WGS84)
+
+
+def lonlat_columns(network: Network, xy: Any, prefix: str = "") -> dict[str, Any]:
+    """Return projected points as two named columns."""
+    lon, lat = network.to_lonlat(xy).T
+    return {f"{prefix}lon": lon, f"{prefix}lat": lat}
+
+
+def target_columns(network: Network, target: Ints) -> dict[str, Any]:
+    """Return node rows as the columns ``target``, ``target_lon`` and ``target_lat``."""
+    return {"target": network.ids[target], **lonlat_columns(network, network.xy[target], "target_")}
