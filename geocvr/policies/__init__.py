@@ -1,1 +1,11 @@
-"""A fleet state becomes targets."""
+"""A fleet state becomes targets.
+
+Each class here is a policy: call it with a :class:`FleetState` to get one target node for each
+idle vehicle. A plain function that does the same is as good.
+"""
+
+from geocvr.policies.baselines import LP, DoNothing
+from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
+from geocvr.policies.state import FleetState
+
+__all__ = ["CVR", "CVRPI", "LP", "CVRAlpha", "CVRGraph", "DoNothing", "FleetState"]

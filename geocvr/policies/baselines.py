@@ -1,0 +1,39 @@
+"""The paper's two baselines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geocvr.arrays import Ids
+from geocvr.policies.state import FleetState, answer, unpack
+
+
+@dataclass(frozen=True)
+class DoNothing:
+    """Every vehicle waits where it dropped off."""
+
+    def __call__(self, state: FleetState) -> Ids:
+        """Tell every idle vehicle to hold."""
+        return answer(state, unpack(state)[1].idle.node, np.ones(len(state), bool))
+
+
+@dataclass(frozen=True)
+class LP:
+    """Send idle vehicles to unserved requests, at least total distance (Alonso-Mora et al. 2017).
+
+    The requests are those that wait or were canceled in the last control period. A vehicle keeps
+    its target until it gets another.
+    """
+
+    def __call__(self, state: FleetState) -> Ids:
+        """Return a target for each idle vehicle; one that has nowhere to go holds."""
+        from scipy.optimize import linear_sum_assignment
+
+        scenario, moment = unpack(state)
+        idle, origins = moment.idle, np.concatenate([moment.waiting, moment.canceled])
+        target = idle.target.copy()
+        if len(origins):
+            costs = moment.ahead[:, None] + scenario.router.costs(idle.node, origins)
+            vehicles, requests = linear_sum_assignment(costs)
+            target[vehicles] = origins[requests]
+        return answer(state, target, (target == idle.node) & (moment.ahead == 0))

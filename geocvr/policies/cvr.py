@@ -1,0 +1,155 @@
+"""Coverage control for vehicle rebalancing: CVR and its variants (Zhu et al. 2024)."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from geocvr import checks
+from geocvr.arrays import Ids
+from geocvr.coverage.partition import check_cells, new_coverage
+from geocvr.policies.forecast import check_learn, expected_demand
+from geocvr.policies.pi import PIController
+from geocvr.policies.state import FleetState, answer, unpack
+
+
+class CoveragePolicy:
+    """Drives each idle vehicle to its cell's centroid, but for those that a subclass holds."""
+
+    method: str
+    radius: float
+    learn: float | None
+
+    def __post_init__(self) -> None:
+        check_cells(self.method, self.radius)
+        check_learn(self.learn)
+
+    def __call__(self, state: FleetState) -> Ids:
+        """Return a target for each idle vehicle, masked for those that hold."""
+        idle, held = unpack(state)[1].idle, self._held(state)
+        if held >= len(state):
+            return answer(state, idle.node, np.ones(len(state), bool))
+        key = "coverage", self.method, self.radius
+        if key not in state.memory:
+            state.memory[key] = new_coverage(state.network, self.method, self.radius)
+        coverage, demand = state.memory[key], expected_demand(state, self.learn)
+        cells = coverage.measure(idle, demand, state.rng.random())
+        if held == 0:
+            return answer(state, cells.target)
+        # Those hold whose radius takes in the most of their whole cell's polar moment.
+        whole = coverage.whole_moments(idle, demand)
+        ratio = np.divide(cells.moment, whole, out=np.sign(cells.mass), where=whole > 0)
+        hold = np.zeros(len(state), bool)
+        hold[np.argsort(-ratio.round(6), kind="stable")[:held]] = True
+        return answer(state, cells.target, hold)
+
+    def _held(self, state: FleetState) -> int:
+        return 0
+
+
+@dataclass(frozen=True)
+class CVR(CoveragePolicy):
+    """Drive to the node nearest the demand-weighted centroid of the vehicle's Voronoi cell.
+
+    Parameters
+    ----------
+    radius
+        How far a cell extends, in metres.
+    learn
+        Ignore the given demand and learn it from the requests so far. The value is the half-life
+        of a request's weight, in seconds.
+    """
+
+    radius: float = 1000
+    _: KW_ONLY
+    learn: float | None = None
+    method: ClassVar[str] = "plane"  # type: ignore[misc]
+
+
+@dataclass(frozen=True)
+class CVRGraph(CoveragePolicy):
+    """As :class:`CVR`, with cells of the nodes nearest by road, up to √2 × `radius`."""
+
+    radius: float = 1000
+    _: KW_ONLY
+    learn: float | None = None
+    method: ClassVar[str] = "graph"  # type: ignore[misc]
+
+
+@dataclass(frozen=True)
+class CVRAlpha(CoveragePolicy):
+    """As :class:`CVR`, while the best-placed share `alpha` of the idle vehicles holds.
+
+    `method` is ``"plane"`` or ``"graph"``, for the cells of :class:`CVR` or :class:`CVRGraph`.
+    """
+
+    alpha: float = 0.6
+    _: KW_ONLY
+    method: str = "plane"
+    radius: float = 1000
+    learn: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number("alpha", self.alpha, 0, 1)
+
+    def _held(self, state: FleetState) -> int:
+        return math.floor(len(state) * self.alpha + 1e-9)  # 0.29 × 100 is just under 29 in floats
+
+
+@dataclass(frozen=True)
+class CVRPI(CoveragePolicy):
+    """As :class:`CVRAlpha`, with a PI controller to set how many vehicles hold.
+
+    The controller reads y = √(mean wait × mean busy vehicles) of each `window`.
+
+    Parameters
+    ----------
+    kp, ki
+        The proportional and the integral gain.
+    reference
+        The y to aim for.
+    threshold
+        While y is at most this, every idle vehicle holds.
+    window
+        Seconds between the controller's steps.
+    """
+
+    kp: float = 0.2
+    ki: float = 0.4
+    reference: float = 60
+    _: KW_ONLY
+    threshold: float = 90
+    window: float = 300
+    method: str = "plane"
+    radius: float = 1000
+    learn: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("kp", "ki", "reference", "threshold"):
+            checks.number(name, getattr(self, name))
+        checks.number("window", self.window, 1)
+
+    def _held(self, state: FleetState) -> int:
+        if self not in state.memory:
+            gains = self.kp, self.ki, self.reference, self.threshold
+            state.memory[self] = PIController(*gains, fleet=state.fleet)
+        controller = state.memory[self]
+        # A policy is not called while no vehicle is idle, so several windows may have ended.
+        while (end := (controller.steps + 1) * self.window) <= state.time_s:
+            controller.step(_service_level(state, end - self.window, end))
+        return controller.held
+
+
+def _service_level(state: FleetState, begin: float, end: float) -> float:
+    """Return y for the pick-ups and control steps after `begin`, up to and including `end`."""
+    scenario, moment = unpack(state)
+    first, last = moment.pickup_s.searchsorted([begin, end], side="right")
+    if first == last:
+        return 0.0
+    final = int(end / scenario.control_period + 1e-9)
+    steps = slice(min(int(begin / scenario.control_period + 1e-9) + 1, final), final + 1)
+    busy = state.fleet - moment.idle_counts[steps].mean()
+    return math.sqrt(moment.wait_s[first:last].mean() * busy)

@@ -1,0 +1,53 @@
+"""The demand that a policy plans for: the one it was given, or one learned from requests."""
+
+import numpy as np
+
+from geocvr import checks
+from geocvr.demand.grid import grid_of
+from geocvr.demand.model import Demand
+from geocvr.policies.state import FleetState, unpack
+
+_REFRESH_S = 300
+_PIXEL_M = 100
+_SPREAD_M = 300
+_PRIOR_REQUESTS = 5
+
+
+def check_learn(learn: object) -> None:
+    """Refuse anything but None or a half-life in seconds."""
+    if learn is not None:
+        checks.number("learn (the half-life of a request's weight, in seconds)", learn, above=True)
+
+
+def expected_demand(state: FleetState, learn: float | None) -> Demand:
+    """Return the run's demand, or with `learn`, the requests so far at that half-life.
+
+    A learned demand knows nothing of the given one: it starts out even over the nodes.
+    """
+    if learn is None:
+        return state.demand
+    key, now = ("learned", learn), state.time_s
+    when, demand = state.memory.get(key, (-np.inf, None))
+    if now - when >= _REFRESH_S:
+        demand = _learned(state, learn)
+        state.memory[key] = now, demand
+    return demand
+
+
+def request_rate(state: FleetState, window_s: float) -> float:
+    """Return the requests a second over the last `window_s` seconds."""
+    moment = unpack(state)[1]
+    recent = len(moment.request_s) - moment.request_s.searchsorted(moment.time_s - window_s)
+    return float(recent / max(min(window_s, moment.time_s), 1.0))
+
+
+def _learned(state: FleetState, half_life: float) -> Demand:
+    network, moment = state.network, unpack(state)[1]
+    nodes, grid = len(network.ids), grid_of(network, _PIXEL_M)
+    weight = 0.5 ** ((moment.time_s - moment.request_s) / half_life)
+    seen = np.bincount(moment.request_origin, weight, nodes)
+    # Each request is shared among the nodes around it, however many there are.
+    around = network.derived("learning", lambda: grid.around_nodes(np.ones(nodes), _SPREAD_M))
+    shares = grid.around_nodes(seen / around, _SPREAD_M) + _PRIOR_REQUESTS / nodes
+    shares /= shares.sum()
+    return Demand(network, "learned from the requests so far", shares, shares)
