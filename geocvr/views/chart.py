@@ -1,4 +1,4 @@
-"""A Matplotlib figure that needs no pyplot, and that writes any script the machine has fonts for."""
+"""A Matplotlib figure that needs no pyplot, and that writes Chinese where a font has it."""
 
 import io
 import warnings
