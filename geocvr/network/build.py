@@ -1,7 +1,7 @@
 """Roads from any source become a :class:`Network`, whose order depends on the roads alone."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -211,7 +211,7 @@ def _in_order(edges: _Edges) -> _Edges:
     return edges.take(np.lexsort((rest, edges.length, ends)))
 
 
-def _fields(edges: _Edges) -> dict[str, np.ndarray | pd.DataFrame]:
+def _fields(edges: _Edges) -> dict[str, Any]:
     return {
         "tail": edges.tail.astype(np.int32),
         "head": edges.head.astype(np.int32),

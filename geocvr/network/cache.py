@@ -58,12 +58,12 @@ def remember(network: Network, entry: Path) -> None:
     draft, damaged = spare_name(entry), spare_name(entry)
     try:
         write_network(network, draft)
-        if not _is_sound(entry):
+        if os.path.lexists(entry) and not _is_sound(entry):
             with suppress(FileNotFoundError):
                 entry.rename(damaged)
-            draft.rename(entry)
+        draft.rename(entry)  # fails, and changes nothing, if a sound entry is there
     except (GeocvrError, OSError) as error:
-        if not os.path.lexists(draft) or not _is_sound(entry):  # else another process was first
+        if not _is_sound(entry):
             warn(
                 f"Cannot keep the roads of {network.name} in {entry.parent} ({error}), so they "
                 "will be downloaded again next time. Set GEOCVR_CACHE to a folder you can write to."

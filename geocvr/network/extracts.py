@@ -9,7 +9,7 @@ import pandas as pd
 from geocvr.arrays import Bools, Floats, Ints
 from geocvr.errors import DataError
 from geocvr.network.model import WGS84
-from geocvr.network.packing import packing_of
+from geocvr.network.packing import unreadable, with_packing
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
 from geocvr.network.speeds import CLASS_KMH
 from geocvr.network.tags import direction, is_open, is_street, merge_tag
@@ -30,16 +30,14 @@ def read_extract(path: Path) -> Roads:
     """Read the streets that a taxi may use. A way that the border cuts keeps what is inside."""
     import osmium
 
-    packing = packing_of(path)
-    file = osmium.io.File(str(path.absolute()), f"osm.{packing}".rstrip("."))
-    try:
-        ways, positions = _read_ways(file)
-        wanted = {node for way in ways for node in way.nodes}
-        positions |= _read_positions(file, wanted - positions.keys())
-    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
-        raise DataError(
-            f"{path} is not a readable OSM file ({error}). Download or export it again."
-        ) from error
+    with with_packing(path) as (packed, packing):
+        file = osmium.io.File(str(packed.absolute()), f"osm.{packing}".rstrip("."))
+        try:
+            ways, positions = _read_ways(file)
+            wanted = {node for way in ways for node in way.nodes}
+            positions |= _read_positions(file, wanted - positions.keys())
+        except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+            raise unreadable(path, "OSM data", error) from error
     if not ways:
         raise DataError(
             f"{path} has no roads that a taxi may use. Choose an extract with ways tagged "
@@ -57,7 +55,8 @@ def _read_ways(file: "File") -> tuple[list[_Way], _Positions]:
     import osmium
 
     classes = osmium.filter.TagFilter(*(("highway", highway) for highway in CLASS_KMH))
-    ways, positions = {}, {}
+    ways: dict[int, _Way] = {}
+    positions: _Positions = {}
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(classes):
         assert isinstance(way, osmium.osm.Way)
         tags = dict(way.tags)

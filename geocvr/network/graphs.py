@@ -1,16 +1,13 @@
-"""Roads from OSMnx and NetworkX graphs, in memory or saved as GraphML."""
+"""Roads from OSMnx and NetworkX graphs."""
 
 from __future__ import annotations
 
 import ast
 import numbers
-import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
@@ -18,47 +15,15 @@ import shapely
 
 from geocvr.arrays import Floats, Ids
 from geocvr.errors import DataError
-from geocvr.network.packing import open_unpacked, packing_of
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
 from geocvr.network.tags import merge_tag
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
-
-
-def read_graphml(path: Path) -> Roads:
-    """Read GraphML as any version of OSMnx, or NetworkX itself, saves it."""
-    import networkx as nx
-
-    packing = packing_of(path)
-    try:
-        with open_unpacked(path, packing) as file:
-            graph = nx.read_graphml(file, force_multigraph=True)
-    except (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError) as error:
-        raise DataError(
-            f"{path} is not readable GraphML ({error}). Save it again with osmnx.save_graphml."
-        ) from error
-    ids: list[Any] = list(graph)
-    if all(_INTEGER.fullmatch(node) for node in ids):
-        ids = [int(node) for node in ids]
-    return _roads(graph, ids, path.name.partition(".")[0] or path.name, f"the file {path.name}")
-
 
 def read_graph(graph: nx.Graph) -> Roads:
     """Read a graph whose nodes have ``x`` and ``y`` in its ``crs``, without changing it."""
-    return _roads(graph, list(graph), str(graph.name or "the graph"), "a graph in memory")
-
-
-def _roads(graph: nx.Graph, ids: Sequence[Hashable], name: str, source: str) -> Roads:
-    if graph.graph.get("crs") is None:
-        raise DataError(
-            f"No crs is set on {name}, so its x and y could mean anything. "
-            "Set graph.graph['crs'], to 'EPSG:4326' if they are lon and lat."
-        )
-    nodes = [data for _, data in graph.nodes(data=True)]
-    xy = np.column_stack([_numbers([node.get(c) for node in nodes], c, name) for c in "xy"])
     row = {node: index for index, node in enumerate(graph)}
     tail, head, edges = [], [], []
     parallel = graph.is_multigraph()
@@ -68,15 +33,43 @@ def _roads(graph: nx.Graph, ids: Sequence[Hashable], name: str, source: str) -> 
                 tail.append(row[u])
                 head.append(row[v])
                 edges.append(data)
-    if any("osmid" in edge for edge in edges[:1]):
+    return attribute_roads(
+        name=str(graph.name or "the graph"),
+        source="a graph in memory",
+        crs=graph.graph.get("crs"),
+        nodes=dict(graph.nodes(data=True)),
+        tail=tail,
+        head=head,
+        edges=edges,
+    )
+
+
+def attribute_roads(
+    *,
+    name: str,
+    source: str,
+    crs: object,
+    nodes: Mapping[Any, Mapping[str, Any]],
+    tail: list[int],
+    head: list[int],
+    edges: Sequence[Mapping[str, Any]],
+) -> Roads:
+    """Read nodes and directed edges with OSMnx's attributes, each as a value or as its text."""
+    if crs is None:
+        raise DataError(
+            f"No crs is set on {name}, so its x and y could mean anything. "
+            "Set graph.graph['crs'], to 'EPSG:4326' if they are lon and lat."
+        )
+    x, y = (_numbers([node.get(axis) for node in nodes.values()], axis, name) for axis in "xy")
+    if any("osmid" in edge for edge in edges):
         source = f"{source}, {OSM_CREDIT}"
     tags = {tag: [_tag_text(tag, edge.get(tag)) for edge in edges] for tag in TAGS}
     return Roads(
         name=name,
         source=source,
-        crs=graph.graph["crs"],
-        ids=_ids(ids, name),
-        xy=xy,
+        crs=crs,
+        ids=_ids(list(nodes), name),
+        xy=np.column_stack([x, y]),
         tail=np.array(tail, np.int64),
         head=np.array(head, np.int64),
         length=_numbers([edge.get("length") for edge in edges], "length", name),

@@ -16,7 +16,8 @@ from geocvr.network.build import build_network, two_way
 from geocvr.network.cache import cache_entry, recall, remember
 from geocvr.network.demo import demo_roads
 from geocvr.network.extracts import read_extract
-from geocvr.network.graphs import read_graph, read_graphml
+from geocvr.network.graphml import read_graphml
+from geocvr.network.graphs import read_graph
 from geocvr.network.model import Network
 from geocvr.network.places import Query, as_query, names_a_file
 from geocvr.network.roads import Roads

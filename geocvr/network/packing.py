@@ -1,10 +1,16 @@
 """How a road file is packed, told from its first bytes, and how large it is once unpacked."""
 
 import bz2
+import codecs
 import gzip
 import io
+import re
+import shutil
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import IO, cast
 
 from geocvr import limits
@@ -13,8 +19,38 @@ from geocvr.errors import DataError
 _CHUNK = 2**22
 
 
-def packing_of(path: Path) -> str:
-    """Return ``"pbf"``, ``"gz"``, ``"bz2"`` or ``""``, for a file within the size limit."""
+@contextmanager
+def with_packing(path: Path) -> Iterator[tuple[Path, str]]:
+    """Yield the file to parse, and its packing: ``"pbf"``, ``"gz"``, ``"bz2"`` or ``""``.
+
+    The file is `path`, or a UTF-8 copy if that is UTF-16: Windows tools save XML so without
+    changing the encoding that it declares, which parsers refuse.
+    """
+    packing = _packing(path)
+    with open_unpacked(path, packing) as file:
+        if file.read(2) not in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+            yield path, packing
+            return
+        file.seek(0)
+        text = io.TextIOWrapper(file, "utf-16", errors="replace")
+        with TemporaryDirectory() as folder:
+            copy = Path(folder, "copy.xml")
+            with copy.open("w", encoding="utf-8") as target:
+                target.write(re.sub(r"^<\?xml[^>]*>", "", text.read(200)))
+                shutil.copyfileobj(text, target)
+            yield copy, ""
+
+
+def unreadable(path: Path, kind: str, error: Exception) -> DataError:
+    """Return the error for a file that a parser has refused."""
+    cause = f"an element has no {error}" if isinstance(error, KeyError) else str(error)
+    if "invalid token" in cause or "encoding" in cause:
+        return DataError(f"{path} is not readable {kind} ({cause}). Save it as XML in UTF-8.")
+    return DataError(f"{path} is not readable {kind} ({cause}). Download or save it again.")
+
+
+def _packing(path: Path) -> str:
+    """Return the packing of a file that is within the size limit."""
     try:
         with path.open("rb") as file:
             start = file.read(32)

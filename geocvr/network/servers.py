@@ -81,7 +81,8 @@ def _status_pages(urls: list[str]) -> list[str]:
     """
     settings = osmnx.settings
     headers = {"User-Agent": settings.http_user_agent, "Referer": settings.http_referer}
-    options = settings.requests_kwargs | {"timeout": _FIRST_ANSWER_S, "headers": headers}
+    options: dict[str, Any] = {"timeout": _FIRST_ANSWER_S, "headers": headers}
+    options |= settings.requests_kwargs
     answers: dict[str, str | Exception] = {}
 
     def ask(url: str) -> None:

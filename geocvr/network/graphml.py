@@ -1,0 +1,95 @@
+"""Roads from GraphML, as any version of OSMnx or NetworkX saves it.
+
+The file is read as a stream, and only the attributes that matter are kept. NetworkX's reader
+holds the whole document and a graph of it, which for a metropolis is many gigabytes.
+"""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+from xml.etree.ElementTree import Element, ParseError, iterparse
+
+from geocvr.errors import DataError
+from geocvr.network.graphs import attribute_roads
+from geocvr.network.packing import open_unpacked, unreadable, with_packing
+from geocvr.network.roads import TAGS, Roads
+
+_WANTED = {"crs", "x", "y", "length", "geometry", "osmid", *TAGS}
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_Attributes = dict[str, str]
+
+
+@dataclass
+class _Document:
+    graph: _Attributes = field(default_factory=dict)
+    directed: bool = False
+    nodes: dict[str, _Attributes] = field(default_factory=dict)
+    edges: list[tuple[str, str, str | None, _Attributes]] = field(default_factory=list)
+
+
+def read_graphml(path: Path) -> Roads:
+    """Read the first graph in a GraphML file, compressed or not."""
+    try:
+        with with_packing(path) as packed, open_unpacked(*packed) as file:
+            document = _parse(file)
+    except DataError:
+        raise
+    except (ParseError, ValueError, LookupError) as error:
+        raise unreadable(path, "GraphML", error) from error
+    row = {node: index for index, node in enumerate(document.nodes)}
+    tail, head, edges = [], [], []
+    for u, v, directed, attributes in document.edges:
+        if u not in row or v not in row:
+            raise DataError(
+                f"{path} has an edge from {u!r} to {v!r}, but not both of these nodes. "
+                "Add the node, or remove the edge."
+            )
+        one_way = u == v or (document.directed if directed is None else directed in ("true", "1"))
+        for source, target in [(u, v)] if one_way else [(u, v), (v, u)]:
+            tail.append(row[source])
+            head.append(row[target])
+            edges.append(attributes)
+    numbered = all(_INTEGER.fullmatch(node) for node in row)
+    return attribute_roads(
+        name=path.name.partition(".")[0] or path.name,
+        source=f"the file {path.name}",
+        crs=document.graph.get("crs") or None,
+        nodes={int(node) if numbered else node: data for node, data in document.nodes.items()},
+        tail=tail,
+        head=head,
+        edges=edges,
+    )
+
+
+def _parse(file: IO[bytes]) -> _Document:
+    document = _Document()
+    names: dict[str | None, str] = {}
+    defaults: dict[str, _Attributes] = {"graph": {}, "node": {}, "edge": {}}
+
+    def attributes(element: Element, kind: str) -> _Attributes:
+        found = dict(defaults[kind])
+        for child in element:
+            if name := names.get(child.get("key")):
+                found[name] = (child.text or "").strip()
+        return found
+
+    for _, element in iterparse(file):
+        kind, own = element.tag.rpartition("}")[2], element.attrib
+        if kind == "edge":
+            ends = own["source"], own["target"]
+            document.edges.append((*ends, own.get("directed"), attributes(element, kind)))
+            element.clear()
+        elif kind == "node":
+            document.nodes.setdefault(own["id"], {}).update(attributes(element, kind))
+            element.clear()
+        elif kind == "key" and own.get("attr.name") in _WANTED:
+            names[own["id"]] = own["attr.name"]
+            if default := element.findtext("{*}default"):
+                for owner in defaults.keys() if own.get("for", "all") == "all" else [own["for"]]:
+                    defaults.setdefault(owner, {})[own["attr.name"]] = default.strip()
+        elif kind == "graph":
+            document.graph = attributes(element, kind)
+            document.directed = own.get("edgedefault") == "directed"
+            return document
+    raise ValueError("it holds no graph")
