@@ -26,7 +26,7 @@ from geocvr.network.roads import TAGS
 from geocvr.network.tags import direction, is_street
 from geocvr.notes import note
 
-_FIRST_ANSWER_S = 6.0
+_FIRST_ANSWER_S = 5.0
 _RETRY_WAITS_S = (5, 15, 30)
 _LONGEST_WAIT_S = 60
 _BUSY = (429, 502, 503, 504)
