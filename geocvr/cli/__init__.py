@@ -1,1 +1,8 @@
-"""Words on a command line become calls."""
+"""Words on a command line become calls.
+
+Commands import the rest of geocvr only when they run, which keeps ``--help`` instant.
+"""
+
+from geocvr.cli.app import main
+
+__all__ = ["main"]

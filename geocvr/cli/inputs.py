@@ -1,0 +1,118 @@
+"""Options become a loaded network and settings. What is quickest to check comes first."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from geocvr.cli import words
+from geocvr.cli.options import Data, Reading, Run
+from geocvr.demand.model import Demand
+from geocvr.demand.trips import read_trips
+from geocvr.demand.vehicles import read_vehicles
+from geocvr.demand.zones import read_zones
+from geocvr.errors import SettingsError
+from geocvr.network.load import load_network
+from geocvr.network.model import Network
+from geocvr.studies.settings import check_settings, combinations
+
+_VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle")
+
+
+class Inputs(NamedTuple):
+    """The arguments of a call: those with one value, and those with several."""
+
+    network: Network
+    settings: dict[str, Any]
+    vary: dict[str, Any]
+
+
+def load(
+    data: Data,
+    reading: Reading,
+    run: Run | None = None,
+    vary: dict[str, list[Any]] | None = None,
+    **more: str | None,
+) -> Inputs:
+    """Check the settings, read the files, and load the roads, in that order.
+
+    `more` holds a command's own settings. ``vehicles`` among them is a file of positions.
+    """
+    texts = {"demand": data.demand, "zones": data.zones, **asdict(run or Run()), **more}
+    given = {
+        name: text if name == "vehicles" else words.setting(name, text)
+        for name, text in texts.items()
+        if text is not None
+    }
+    varied: dict[str, Any] = dict(vary or {})
+    plain = {name: value for name, value in given.items() if name != "vehicles"}
+    for combination in combinations(varied, plain):
+        check_settings(plain | combination)
+    files = _Files(reading, {name: [value] for name, value in given.items()} | varied)
+    settings = {name: files.read(name, value) for name, value in given.items()}
+    for name in varied.keys() & {*words.FILES, "fleet"}:
+        varied[name] = {str(value): files.read(name, value) for value in varied[name]}
+        if name == "fleet" and not files.has_vehicles:
+            varied[name] = list(varied[name].values())
+    if data.period is not None or not data.paired:
+        _check_fitting(settings, varied)
+    places: list[Any] = data.place or [None]
+    network = load_network(places if len(places) > 1 else places[0], one_way=data.one_way)
+    if data.period is not None or not data.paired:
+        _fit_demand(network, data, settings, varied)
+    return Inputs(network, settings, varied)
+
+
+class _Files:
+    """Reads the files among the settings, as the options say."""
+
+    def __init__(self, reading: Reading, values: dict[str, list[Any]]) -> None:
+        positions = [*values.get("fleet", []), *values.get("vehicles", [])]
+        self.has_vehicles = any(isinstance(value, str) for value in positions)
+        self._reading = reading
+        self._columns = dict(words.pairs("--column", reading.column, "time=pickup_datetime"))
+        self._has_trips = bool(values.keys() & {"demand", "trips"})
+        self._text: dict[str, Any] = {"crs": reading.crs, "encoding": reading.encoding}
+        if reading != Reading() and not (self.has_vehicles or self._has_trips):
+            raise SettingsError(
+                "--column, --crs and the like say how to read a file, but there is none. "
+                "Give one with --demand, --trips or --fleet."
+            )
+
+    def read(self, name: str, value: Any) -> Any:
+        """Return the table in the file that `value` names, or `value` if it is no file."""
+        columns, reading = self._columns, self._reading
+        own = {key: columns[key] for key in _VEHICLE_COLUMNS if key in columns}
+        if name in ("fleet", "vehicles") and isinstance(value, str):
+            return read_vehicles(value, columns=own if self._has_trips else columns, **self._text)
+        if name in ("demand", "trips"):
+            if self.has_vehicles:
+                columns = {key: columns[key] for key in columns if key not in own}
+            times: dict[str, Any] = {"dayfirst": reading.dayfirst, "timezone": reading.timezone}
+            return read_trips(value, columns=columns, **times, **self._text)
+        # Zones that are left as a path take their ids from the column that fits the trips.
+        if name == "zones" and (reading.zone_column or any(self._text.values())):
+            return read_zones(value, column=reading.zone_column, **self._text)
+        return value
+
+
+def _check_fitting(settings: dict[str, Any], varied: dict[str, Any]) -> None:
+    if "zones" in varied or not ("demand" in varied or settings.keys() & {"demand", "trips"}):
+        raise SettingsError(
+            "--unpaired and --period say how demand is fitted to trips. Give the trips with "
+            "--demand, and at most one --zones."
+        )
+
+
+def _fit_demand(
+    network: Network, data: Data, settings: dict[str, Any], varied: dict[str, Any]
+) -> None:
+    """Replace the trips that the demand comes from by the demand."""
+    zones = settings.get("zones") if "trips" in settings | varied else settings.pop("zones", None)
+
+    def fit(trips: Any) -> Demand:
+        period = words.number(data.period)
+        return Demand.from_trips(network, trips, zones=zones, paired=data.paired, period=period)
+
+    if "demand" in varied:
+        varied["demand"] = {label: fit(trips) for label, trips in varied["demand"].items()}
+    else:
+        settings["demand"] = fit(settings.get("demand", settings.get("trips")))

@@ -1,0 +1,124 @@
+"""The commands that make one run, or one decision."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import geocvr
+from geocvr.cli.options import Answer, Data, Fleet, Json, Policy, Reading, Run, option, switch
+from geocvr.errors import SettingsError
+
+
+def simulate(
+    *,
+    data: Data,
+    policy: Policy = None,
+    fleet: Fleet = None,
+    seed: Annotated[str | None, option("N", "Sets the requests and start positions.", "0")] = None,
+    run: Run,
+    reading: Reading,
+    out: Annotated[
+        str | None, option("FOLDER", "Write the report, map, partition and saved result here.")
+    ] = None,
+    json: Json = False,
+) -> Answer:
+    """Run a fleet and print its metrics."""
+    from geocvr.cli import inputs, output
+    from geocvr.notes import note
+
+    folder = None if out is None else output.output_folder("--out", out)
+    network, settings, _ = inputs.load(data, reading, run, policy=policy, fleet=fleet, seed=seed)
+    result = geocvr.simulate(network, **settings)
+    if folder is not None:
+        result.save(folder / "result")
+        geocvr.to_geojson(result.partition(), folder / "partition.geojson")
+        _write_map(result.explore(), folder / "map.html")
+        result.report(folder / "report.html")
+        note(f"Wrote report.html, map.html, partition.geojson and result/ in {folder}.")
+    if not json:
+        return Answer(repr(result))
+    described = result.settings | {"demand": result.demand.source}
+    return Answer(output.json_text({"metrics": result.metrics, "settings": described}))
+
+
+@dataclass
+class Step:
+    """The vehicles of one decision, and where it goes."""
+
+    vehicles: Annotated[str, option("FILE", "The idle vehicles: points, or lon and lat.")]
+    at: Annotated[str | None, option("TIME", "With --period, the time of day, as in 08:30.")] = None
+    out: Annotated[str | None, option("FILE", "Also write a .geojson or .csv file.")] = None
+    map: Annotated[str | None, option("FILE", "Also write a map, as an .html file.")] = None
+    json: Annotated[bool, switch("--json", "Print GeoJSON, not CSV.")] = False
+
+
+def partition(
+    *,
+    data: Data,
+    method: Annotated[str, option("NAME", "plane or graph.", "plane")] = "plane",
+    radius: Annotated[str, option("METRES", "How far a cell extends.", "1000")] = "1000",
+    step: Step,
+    reading: Reading,
+) -> Answer:
+    """Divide a place among idle vehicles."""
+    from geocvr.cli.words import number
+    from geocvr.coverage.partition import check_cells
+
+    check_cells(method, number(radius))
+    return _decide(geocvr.partition, data, reading, step, method=method, radius=number(radius))
+
+
+def rebalance(*, data: Data, policy: Policy = None, step: Step, reading: Reading) -> Answer:
+    """Tell vehicles that are idle now where to go."""
+    return _decide(geocvr.rebalance, data, reading, step, policy)
+
+
+def _decide(
+    function: Any, data: Data, reading: Reading, step: Step, policy: str | None = None, **own: Any
+) -> Answer:
+    import tempfile
+
+    from geocvr.cli import inputs, output
+    from geocvr.files import csv_text, write_csv
+    from geocvr.notes import note
+    from geocvr.simulation.inputs import load_demand
+
+    out = page = None
+    if step.out is not None:
+        out = output.output_file("--out", step.out, (".geojson", ".json", ".csv"))
+    if step.map is not None:
+        page = output.output_file("--map", step.map, (".html",))
+    if out is not None and out.resolve() == Path(step.vehicles).expanduser().resolve():
+        raise SettingsError(f"--out would replace the vehicles in {out}. Choose another file.")
+    if (step.at is None) != (data.period is None):
+        raise SettingsError("--at and --period go together, as in --period 3600 --at 08:30.")
+    network, settings, _ = inputs.load(data, reading, vehicles=step.vehicles, policy=policy)
+    demand, _ = load_demand(
+        network, settings.pop("demand", None), None, settings.pop("zones", None)
+    )
+    note(f"Demand: {demand.source}.")
+    demand = demand if step.at is None else demand.at(step.at)
+    frame = function(network, demand=demand, **settings, **own).rename_axis("vehicle")
+    table = frame.drop(columns="geometry").reset_index()
+    if out is not None:
+        if out.suffix.lower() == ".csv":
+            write_csv(table, out)
+        else:
+            geocvr.to_geojson(frame, out)
+        note(f"Wrote {out}.")
+    if page is not None:
+        _write_map(geocvr.explore(frame, network), page)
+        note(f"Wrote {page}.")
+    if not step.json:
+        return Answer(csv_text(table))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"{function.__name__}.geojson")
+        geocvr.to_geojson(frame, path)
+        return Answer(path.read_text(encoding="utf-8"))
+
+
+def _write_map(page: Any, path: Path) -> None:
+    from geocvr.files import atomic_file
+
+    with atomic_file(path) as draft:
+        page.save(str(draft))

@@ -1,0 +1,57 @@
+"""Results become text, and places to write to are checked before the work begins."""
+
+import json
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocvr.errors import SettingsError
+from geocvr.files import as_path
+
+
+def json_text(value: Any) -> str:
+    """Return strict JSON, in which a table is a list of rows and a missing number is null."""
+    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def output_file(flag: str, text: str, suffixes: tuple[str, ...]) -> Path:
+    """Return the path of a file that can be written, and that has one of `suffixes`."""
+    path = as_path(text)
+    if path.suffix.lower() not in suffixes:
+        raise SettingsError(f"{flag} takes a file that ends in {' or '.join(suffixes)}: {text!r}.")
+    output_folder(flag, str(path.parent))
+    if path.is_dir():
+        raise SettingsError(f"{flag} takes a file, and {text} is a folder.")
+    return path
+
+
+def output_folder(flag: str, text: str) -> Path:
+    """Return the path of a folder that can be made and written to. Nothing is left behind."""
+    if not text.strip():
+        raise SettingsError(f"{flag} is empty. Give it a path.")
+    path = as_path(text)
+    try:
+        nearest = next(each for each in (path, *path.absolute().parents) if each.exists())
+        if not nearest.is_dir():
+            raise SettingsError(f"{flag} needs a folder at {nearest}, but that is a file.")
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise SettingsError(f"Cannot write to {flag} {text}: {error.strerror}.") from error
+    return path
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, dict | pd.Series):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    missing = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    return None if missing else value

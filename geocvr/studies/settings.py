@@ -1,0 +1,83 @@
+"""The settings of :func:`simulate`, as a study takes them: checked before any road is loaded."""
+
+import inspect
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from geocvr import checks
+from geocvr.errors import SettingsError
+from geocvr.policies.names import as_policy
+from geocvr.simulation.run import simulate
+from geocvr.simulation.settings import Settings, fleet_size
+
+MOST_RUNS = 1_000_000
+DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(simulate).parameters.items()
+    if name not in ("place", "seed", "progress")
+}
+_ELSEWHERE = {
+    "seed": "Pass seeds= (--seeds), a count or a list.",
+    "seeds": "Pass it on its own, as seeds= (--seeds).",
+    "place": "Make one study for each place.",
+    "one_way": "Pass load_network(place, one_way=False) as the place (--two-way).",
+    "alpha": 'It belongs to a policy, as in "cvr_alpha:alpha=0.4".',
+    "radius": 'It belongs to a policy, as in "cvr:radius=500".',
+}
+
+
+def check_names(names: Iterable[Any]) -> None:
+    """Refuse a name that is no setting of a run."""
+    for name in names:
+        if name in _ELSEWHERE:
+            raise SettingsError(f"{name} is not among a study's settings. {_ELSEWHERE[name]}")
+        checks.choice("A setting", name, DEFAULTS)
+
+
+def refuse(settings: Mapping[str, Any], study: str, *names: str) -> None:
+    """Refuse the settings that `study` chooses itself."""
+    for name in names:
+        if name in settings:
+            raise SettingsError(f"{study} sets {name} itself, so leave it out.")
+
+
+def check_settings(given: Mapping[str, Any]) -> Settings:
+    """Check all that can be checked without the roads, and return the plain settings."""
+    every = {"seed": 0, **DEFAULTS, **given}
+    as_policy(every["policy"])
+    fleet_size(every["fleet"])
+    return Settings(**{each.name: every[each.name] for each in fields(Settings)})
+
+
+def combinations(vary: Mapping[str, list[Any]], fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return every combination of the values in `vary`. The last setting changes fastest."""
+    check_names(vary)
+    for name in vary.keys() & fixed.keys():
+        raise SettingsError(f"{name} is both varied and given one value. Leave out one of them.")
+    check_size(math.prod(map(len, vary.values())))
+    return [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+
+
+def check_size(runs: int) -> None:
+    """Refuse a study that is too large to hold."""
+    if runs > MOST_RUNS:
+        raise SettingsError(
+            f"The study has {runs:,} runs or more, and the limit is {MOST_RUNS:,}. "
+            "Use fewer values or seeds."
+        )
+
+
+def check_seeds(seeds: Any) -> list[int]:
+    """Return the seeds that a count or a list stands for."""
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        return list(range(checks.whole("seeds, unless it is a list,", seeds, 1, MOST_RUNS)))
+    listed = [
+        checks.whole("Each of seeds", seed, 0, 2**63 - 1)
+        for seed in itertools.islice(seeds, MOST_RUNS + 1)
+    ]
+    if not listed or len(set(listed)) < len(listed):
+        raise SettingsError("seeds must list at least one seed, and each only once.")
+    return listed
