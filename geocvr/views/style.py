@@ -20,8 +20,9 @@ STATE_COLORS = {
     "assigned": "#e69f00",
     "carrying": "#8a939e",
 }
-WAITING_COLOR = "#cc79a7"
+WAITING_COLOR = "#882255"
 CANCELED_COLOR = "#d55e00"
+CELL_COLORS = ("#3d9be0", "#22b08a", "#8f6fd0", "#b3a41c", "#6fd0e8", "#a8705a")
 POLICY_COLORS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7"),
     *("#56b4e9", "#d55e00", "#3b4450", "#b8a800"),

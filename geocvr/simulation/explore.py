@@ -1,0 +1,55 @@
+"""Results as the views take them, and their map."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import folium
+
+from geocvr.demand.explore import demand_layers
+from geocvr.network.explore import place_of
+from geocvr.simulation.result import Result
+from geocvr.views.maps import run_map
+from geocvr.views.replay import Run
+from geocvr.views.words import distinct
+
+_COVERS = {"plane": "the area nearest to it", "graph": "the streets nearest to it by road"}
+
+
+def result_map(result: Result, t: float | None, *, tiles: Any) -> folium.Map:
+    """Return the map of :meth:`Result.explore`."""
+    return results_map([result], t, tiles=tiles)
+
+
+def results_map(results: Sequence[Result], t: float | None, *, tiles: Any) -> folium.Map:
+    """Return one map that switches among runs on the same roads."""
+    first = results[0]
+    place = place_of(first.network)
+    demand = first.demand if t is None else first.demand.during(first.settings["start_s"] + t)
+    labels = distinct([result.settings["policy"] for result in results])
+    runs = list(map(_run_of, results, labels))
+    return run_map(place, runs, demand_layers(place, demand), t, tiles)
+
+
+def _run_of(result: Result, label: str) -> Run:
+    settings, record, requests = result.settings, result.record, result.requests
+    covers = f"Each idle vehicle covers {_COVERS[settings['cell_method']]}"
+    if settings["policy"].startswith("cvr"):
+        caption = f"{covers}, and heads for its centre of demand."
+    else:
+        caption = f"{covers}. A line leads to where the policy sends it."
+    return Run(
+        label=label,
+        caption=caption,
+        ids=result.by_vehicle.index,
+        starts=record.starts,
+        cost=record.cost,
+        paces=record.paces,
+        moves=record.moves,
+        decisions=record.decisions,
+        requests=requests.assign(origin=result.network.index_of(requests["origin"].to_numpy())),
+        timeline=result.timeline,
+        cell_method=settings["cell_method"],
+        cell_radius=settings["cell_radius"],
+        start_s=settings["start_s"],
+        peak_s=result.peak_s,
+    )

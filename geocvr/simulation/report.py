@@ -1,0 +1,59 @@
+"""The charts of a result, and the page that holds them with its map."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from geocvr.errors import SettingsError
+from geocvr.files import PathLike, as_path, write_text
+from geocvr.simulation.explore import results_map
+from geocvr.simulation.result import Result
+from geocvr.views import charts
+from geocvr.views.report import Account, report_page
+from geocvr.views.words import count, distinct
+
+
+def result_figure(result: Result) -> Figure:
+    """Return the figure of :meth:`Result.plot`."""
+    policy, fleet = result.settings["policy"], count(result.settings["fleet"], "vehicle")
+    panels = charts.run_panels(_course(result, policy))
+    return charts.draw(panels, columns=2, title=f"{result.network.name} · {policy} · {fleet}")
+
+
+def write_report(
+    results: Sequence[Result], path: PathLike, *, summary: pd.DataFrame | None = None
+) -> None:
+    """Write one self-contained HTML page, atomically.
+
+    Parameters
+    ----------
+    results
+        One run, or one run of each of several policies on the same roads.
+    summary
+        Figures over many seeds, to show in place of those of `results`. It has a row for each
+        ``policy`` and ``metric``, with ``runs``, ``mean``, its 95% interval ``low`` to ``high``,
+        and the paired ``difference`` from the first policy, ``difference_low`` to
+        ``difference_high``.
+    """
+    as_path(path)
+    if len({result.network.fingerprint for result in results}) != 1:
+        raise SettingsError(
+            "A report takes one or more results from one place. Write a report for each place."
+        )
+    first, labels = results[0], distinct([result.settings["policy"] for result in results])
+    runs = [
+        Account(_course(result, label), result.metrics, result.settings)
+        for result, label in zip(results, labels, strict=True)
+    ]
+    sources = {
+        "Roads": first.network.source,
+        "Demand": first.demand.source,
+        "Requests": first.settings["requests"],
+    }
+    write_text(report_page(runs, sources, results_map(results, None, tiles=None), summary), path)
+
+
+def _course(result: Result, label: str) -> charts.Course:
+    start, duration = result.settings["start_s"], result.settings["duration_s"]
+    return charts.Course(label, result.timeline, result.requests, start, duration)

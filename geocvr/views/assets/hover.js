@@ -1,0 +1,78 @@
+// Tells what is under the pointer, or under a tap.
+
+const REFRESH_MS = 150;
+
+class Hover {
+  constructor(view) {
+    Object.assign(this, {
+      view,
+      tooltip: L.tooltip({ direction: "top", offset: [0, -8], opacity: 1 }),
+    });
+    view.map.on("mousemove click", ({ latlng, originalEvent }) => {
+      // The user's own layers and the controls speak for themselves.
+      const taken = originalEvent.target.closest?.(
+        ".leaflet-interactive, .leaflet-popup, .leaflet-control, .geocvr-card",
+      );
+      this.pointAt(taken ? undefined : latlng);
+    });
+    view.map.on("mouseout zoomstart", () => this.pointAt(undefined));
+  }
+
+  pointAt(latLng) {
+    const before = this.focus;
+    this.latLng = latLng;
+    this.update();
+    if (this.focus !== before) this.view.paint();
+  }
+
+  /** Follows a scene that moves under a pointer that does not. */
+  refresh(playing) {
+    if (this.latLng && (!playing || performance.now() > this.updated + REFRESH_MS)) this.update();
+  }
+
+  update() {
+    const { vehicle, text } = this.latLng ? this.find(this.view.sheet.project(this.latLng)) : {};
+    this.updated = performance.now();
+    this.focus = vehicle?.row;
+    if (!text) return this.tooltip.remove();
+    const lines = text.filter(Boolean).map((line) => element("div", "", line));
+    this.tooltip.setLatLng(this.latLng).setContent(element("div", "geocvr-tip", ...lines));
+    return this.tooltip.addTo(this.view.map);
+  }
+
+  find(point) {
+    const { scene, source, roads, layer, live } = this.view;
+    const onto = (points) =>
+      nearest(points, 9 * live.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
+    const about = (vehicle, what) => ({
+      vehicle,
+      text: [`${what} ${vehicle.id}`, STATES[vehicle.state].label, ...source.facts(vehicle)],
+    });
+    const shade = layer?.describe(point, this.view);
+    if (scene) {
+      const vehicle = onto(scene.vehicles);
+      if (vehicle) return about(vehicle, "Vehicle");
+      if (onto(scene.waiting)) return { text: ["Request", "Waiting for a vehicle"] };
+      if (onto(scene.canceled)) return { text: ["Request", "Canceled: no vehicle was in reach"] };
+      // Hexagons are switched on to be read, so they come before the cells that lie over them.
+      if (shade && layer instanceof Hexagons) return { text: shade };
+      const route = this.shapeAt(scene.routes, point);
+      if (route) return about(route.vehicle, "Route of vehicle");
+      const cell = this.view.show.cells && this.shapeAt(scene.cells, point);
+      if (cell) return about(cell.vehicle, "Cell of vehicle");
+    }
+    const street = roads?.describe(point, 5 * live.pixel);
+    return { text: street ? [...street, ...(shade ?? [])] : shade };
+  }
+
+  shapeAt(shapes, point) {
+    const { area, live } = this.view;
+    if (shapes[0]?.rings) {
+      const inside = !area || encloses(area.rings, point);
+      return inside ? shapes.find(({ rings }) => encloses(rings, point)) : undefined;
+    }
+    return nearest(shapes, 6 * live.pixel, ({ lines }) =>
+      lines.reduce((least, line) => Math.min(least, distanceToLine(line, point)), Infinity),
+    );
+  }
+}

@@ -1,0 +1,142 @@
+// Puts a map together. Its state hangs on the Leaflet map as `map.geocvr`, once it is drawn.
+
+const OSM_CREDIT =
+  '© <a href="https://www.openstreetmap.org/copyright" target="_blank" rel="noopener">' +
+  "OpenStreetMap</a> contributors (ODbL)";
+const NARROW_PX = 720;
+const GAP_PX = 10;
+
+/** `parts` are packed: the ground, and for runs, a notice and then each run. */
+async function show(map, options, parts) {
+  map.getContainer().classList.add("geocvr");
+  if (!window.DecompressionStream) {
+    card(map, "geocvr-panel", "This map needs a browser from 2023 or later.");
+    return;
+  }
+  const [ground, notice, ...runs] = await Promise.all(parts.map(unpack));
+  map.geocvr = new View(map, options, { ...ground, ...notice }, runs);
+}
+
+class View {
+  constructor(map, { bounds, tiles }, data, runs) {
+    const sheet = new Sheet(data.centre);
+    Object.assign(this, { map, sheet, bounds, tiles, colors: data.colors });
+    this.show = { cells: true, targets: true };
+    this.layers = data.layers.map((layer) => new (layer.surface ? Density : Hexagons)(layer));
+    this.roads = data.roads && new Roads(data.roads, !data.plan && !this.layers.length);
+    if (data.area) {
+      const rings = splitLines(data.area);
+      this.area = { rings, path: trace(new Path2D(), rings) };
+    }
+    const replays = runs.map((run) => new Replay(run, this.roads, sheet));
+    this.sources = data.plan ? [new Plan(data.plan)] : replays;
+    [this.source, this.layer, this.choice] = [this.sources[0], this.layers[0], 0];
+
+    this.ground = new Canvas(map, sheet, "geocvr-ground", 300, 0.25);
+    this.live = new Canvas(map, sheet, "geocvr-live", 350, 0);
+    this.painter = new Painter(this.live, this.colors, runs.length ? this.area.path : undefined);
+    this.hover = new Hover(this);
+    this.panel = new Panel(this, data);
+    this.panel.showLayer(this.layer);
+    this.player = runs.length ? new Player(this) : undefined;
+    this.time = this.source?.begin;
+    this.addControls(data.credit);
+    this.describeSource();
+    this.followView();
+    this.player?.play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
+  }
+
+  addControls(credit) {
+    L.control.scale({ imperial: false }).addTo(this.map);
+    const { attributionControl } = this.map;
+    attributionControl.setPrefix(
+      'geocvr · <a href="https://leafletjs.com" target="_blank">Leaflet</a>',
+    );
+    if (!credit) return;
+    const fromOsm = !credit.madeUp && credit.source.includes("OpenStreetMap");
+    const other = element("span", "", credit.source).innerHTML;
+    attributionControl.addAttribution(`Roads: ${fromOsm ? OSM_CREDIT : other}`);
+  }
+
+  followView() {
+    const container = this.map.getContainer();
+    // The place fills the map, whatever its size, until the user takes over.
+    for (const event of ["pointerdown", "wheel", "keydown"]) {
+      const takeOver = ({ target }) => !target.closest(".geocvr-card") && (this.bounds = undefined);
+      container.addEventListener(event, takeOver, { capture: true, passive: true });
+    }
+    this.arrange();
+    this.drawGround();
+    this.seek(this.time);
+    this.map.on("moveend resize", () => this.drawGround());
+    this.map.on("move moveend resize", () => this.paint());
+    const sizes = new ResizeObserver(() => requestAnimationFrame(() => this.arrange()));
+    for (const watched of [container, this.panel.card]) sizes.observe(watched);
+  }
+
+  /** Keeps the place and Leaflet's controls clear of the cards. */
+  arrange() {
+    const container = this.map.getContainer();
+    const narrow = container.clientWidth < NARROW_PX;
+    container.classList.toggle("geocvr-narrow", narrow);
+    const { offsetWidth, offsetHeight } = this.panel.card;
+    const left = narrow ? 0 : offsetWidth + GAP_PX;
+    const top = narrow ? offsetHeight : 0;
+    const bottom = this.player?.slider ? this.player.card.offsetHeight + (narrow ? 0 : GAP_PX) : 0;
+    for (const [side, size] of Object.entries({ left, top, bottom })) {
+      container.style.setProperty(`--geocvr-${side}`, `${size}px`);
+    }
+    this.map.invalidateSize();
+    const size = String(this.map.getSize());
+    const roomy = container.clientWidth > left + 50 && container.clientHeight > top + bottom + 50;
+    if (!this.bounds || !roomy || size === this.fitted) return;
+    this.fitted = size;
+    this.map.fitBounds(this.bounds, {
+      paddingTopLeft: [left + GAP_PX, top + GAP_PX],
+      paddingBottomRight: [GAP_PX, bottom + GAP_PX],
+      animate: false,
+    });
+  }
+
+  drawGround() {
+    const { ground, area } = this;
+    ground.begin();
+    if (area && !this.tiles) ground.fill(area.path, "#fff", 1, "evenodd");
+    this.layer?.draw(ground, this);
+    if (area) ground.stroke(area.path, "#aeb6bf", 1);
+    this.roads?.draw(ground);
+  }
+
+  paint() {
+    if (!this.scene) this.live.begin();
+    else this.painter.paint(this.scene, this.source.streetCells, this.show, this.hover.focus);
+  }
+
+  seek(time) {
+    this.time = time;
+    this.scene = this.source?.scene(time);
+    this.hover.refresh(this.player?.playing);
+    this.paint();
+    this.panel.showCounts(this.scene);
+    this.player?.showTime(time);
+  }
+
+  describeSource() {
+    if (!this.player) return;
+    this.panel.showRun(this.source);
+    this.player.showRun(this.source);
+  }
+
+  chooseSource(choice) {
+    Object.assign(this, { choice, source: this.sources[choice] });
+    this.describeSource();
+    this.drawGround();
+    this.seek(this.time);
+  }
+
+  chooseLayer(layer) {
+    this.layer = layer;
+    this.panel.showLayer(layer);
+    this.drawGround();
+  }
+}

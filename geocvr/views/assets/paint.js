@@ -1,0 +1,133 @@
+// Draws a scene. Each state has a shape as well as a colour.
+
+const INK = "#1d2733";
+const COLOR_RIVALS = 300;
+
+/** Each adds a mark of about radius `r` to a path, with y upwards. */
+const MARKS = {
+  circle(path, x, y, r) {
+    path.moveTo(x + r, y);
+    path.arc(x, y, r, 0, 2 * Math.PI);
+  },
+  square: (path, x, y, r) => path.rect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r),
+  triangle: (path, x, y, r) =>
+    trace(path, [
+      [x, y + 1.3 * r, x - 1.2 * r, y - 0.8 * r, x + 1.2 * r, y - 0.8 * r, x, y + 1.3 * r],
+    ]),
+  cross: (path, x, y, r) =>
+    trace(path, [
+      [x - r, y - r, x + r, y + r],
+      [x - r, y + r, x + r, y - r],
+    ]),
+};
+const STATES = [
+  { label: "Idle, rebalancing", mark: "circle", size: 5 },
+  { label: "Idle, holding", mark: "square", size: 5 },
+  { label: "Assigned", mark: "triangle", size: 4 },
+  { label: "Carrying", mark: "circle", size: 2.9 },
+];
+
+class Painter {
+  constructor(canvas, colors, area) {
+    Object.assign(this, { canvas, colors, area, cellColors: new Map() });
+  }
+
+  /** `show` says whether cells and targets are on; `focus` is the row of the vehicle pointed at. */
+  paint(scene, streetCells, show, focus) {
+    const { canvas } = this;
+    canvas.begin();
+    // Marks shrink when the view is far out, and when the fleet is large.
+    const crowd = Math.min(1, (400 / scene.vehicles.length) ** 0.15);
+    this.zoom = Math.max(0.45, Math.min(1.4, crowd * (14 / canvas.pixel) ** 0.3));
+    if (show.cells && streetCells) this.streets(scene.cells, focus);
+    else if (show.cells) this.areas(scene.cells, focus);
+    if (show.targets) this.targets(scene, focus);
+    this.requests(scene);
+    this.vehicles(scene.vehicles, focus);
+  }
+
+  marks(points, mark, size) {
+    const path = new Path2D();
+    for (const { x, y } of points) MARKS[mark](path, x, y, size * this.zoom * this.canvas.pixel);
+    return path;
+  }
+
+  areas(cells, focus) {
+    const { canvas, colors } = this;
+    canvas.within(this.area, () => {
+      for (const { vehicle, rings } of cells) {
+        const [path, color] = [trace(new Path2D(), rings), colors.states[vehicle.state]];
+        canvas.fill(path, color, vehicle.row === focus ? 0.35 : 0.12, "evenodd");
+        canvas.stroke(path, color, 1.2 * Math.min(1, this.zoom), 0.6);
+      }
+    });
+  }
+
+  streets(cells, focus) {
+    this.chooseColors(cells.map(({ vehicle }) => vehicle));
+    for (const { vehicle, lines } of cells) {
+      const width = (vehicle.row === focus ? 3.6 : 1.45) * this.zoom ** 2;
+      this.canvas.stroke(trace(new Path2D(), lines), this.cellColors.get(vehicle.row), width);
+    }
+  }
+
+  /** A vehicle takes the colour that is in use furthest away, and keeps it while that will do. */
+  chooseColors(idle) {
+    const known = this.cellColors;
+    this.cellColors = new Map(idle.map(({ row }) => [row, known.get(row)]));
+    idle.forEach(({ row, x, y }, place) => {
+      const own = this.cellColors.get(row);
+      if (own && idle.length > COLOR_RIVALS) return;
+      const gaps = new Map(this.colors.cells.map((color) => [color, Infinity]));
+      for (const other of idle.slice(Math.max(0, place - COLOR_RIVALS), place + COLOR_RIVALS)) {
+        const color = other.row !== row && this.cellColors.get(other.row);
+        if (color) gaps.set(color, Math.min(gaps.get(color), Math.hypot(other.x - x, other.y - y)));
+      }
+      const [best, gap] = [...gaps].reduce((a, b) => (b[1] > a[1] ? b : a));
+      if (!own || 2 * gaps.get(own) < gap) this.cellColors.set(row, best);
+    });
+  }
+
+  targets({ vehicles, routes }, focus) {
+    const { canvas, colors, zoom } = this;
+    const lead = (group, color, width, opacity) => {
+      const lines = routes.length
+        ? group.flatMap(({ row }) => routes[row].lines)
+        : group.map(({ x, y, target }) => [x, y, target.x, target.y]);
+      canvas.stroke(trace(new Path2D(), lines), color, width * zoom, opacity);
+      const ends = this.marks(
+        group.map(({ target }) => target),
+        "circle",
+        2.4,
+      );
+      canvas.fill(ends, "#fff");
+      canvas.stroke(ends, color, 1.4 * zoom);
+    };
+    const inState = (wanted) => vehicles.filter(({ state }) => state === wanted);
+    lead(inState(ASSIGNED), colors.states[ASSIGNED], 1.2, 0.75);
+    lead(inState(ACTIVE), colors.states[ACTIVE], routes.length ? 2.6 : 1.9, 1);
+    if (vehicles[focus]) lead([vehicles[focus]], INK, 2.4, 1);
+  }
+
+  requests({ waiting, canceled }) {
+    const { canvas, colors, zoom } = this;
+    for (const point of canceled) {
+      const [cross, opacity] = [this.marks([point], "cross", 3.6), Math.min(1, 2 * point.fresh)];
+      canvas.stroke(cross, "#fff", 4.2 * zoom, opacity);
+      canvas.stroke(cross, colors.canceled, 2.2 * zoom, opacity);
+    }
+    const rings = this.marks(waiting, "circle", 5.5);
+    canvas.fill(rings, "#fff", 0.7);
+    canvas.stroke(rings, colors.waiting, 2.6 * zoom);
+  }
+
+  vehicles(vehicles, focus) {
+    for (const state of [CARRYING, ASSIGNED, HOLDING, ACTIVE]) {
+      const group = vehicles.filter((vehicle) => vehicle.state === state);
+      const path = this.marks(group, STATES[state].mark, STATES[state].size);
+      this.canvas.stroke(path, "#fff", 2.6 * this.zoom);
+      this.canvas.fill(path, this.colors.states[state]);
+    }
+    if (vehicles[focus]) this.canvas.stroke(this.marks([vehicles[focus]], "circle", 8), INK, 1.6);
+  }
+}

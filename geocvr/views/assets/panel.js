@@ -1,0 +1,140 @@
+// The card with the title, the legend with its counts, and the switches.
+
+/** Children that are strings become text, never markup. */
+function element(tag, className = "", ...children) {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...children.filter(Boolean));
+  return node;
+}
+
+const number = (value) => Math.round(value).toLocaleString("en-US");
+const counted = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
+const metres = (value) => (value < 1000 ? `${number(value)} m` : `${(value / 1000).toFixed(1)} km`);
+
+function card(map, className, ...children) {
+  const node = element("div", `geocvr-card ${className}`, ...children);
+  L.DomEvent.disableClickPropagation(node);
+  L.DomEvent.disableScrollPropagation(node);
+  return map.getContainer().appendChild(node);
+}
+
+/** Returns buttons of which one is pressed, at first the first. */
+function choices(label, names, choose) {
+  const buttons = names.map((name) => element("button", "", name));
+  const press = (chosen) =>
+    buttons.forEach((each, i) => each.setAttribute("aria-pressed", i === chosen));
+  buttons.forEach((button, i) =>
+    button.addEventListener("click", () => {
+      press(i);
+      choose(i);
+    }),
+  );
+  press(0);
+  const group = element("div", "geocvr-choices", ...buttons);
+  group.setAttribute("role", "group");
+  group.setAttribute("aria-label", label);
+  return group;
+}
+
+function legendRow(mark, color, label, ...rest) {
+  const key = element("i", `geocvr-key geocvr-${mark}`);
+  key.style.color = color;
+  return element("li", "", key, element("span", "", label), ...rest);
+}
+
+class Panel {
+  constructor(view, { title, subtitle, caption, credit, notice }) {
+    this.view = view;
+    this.subtitle = element("p", "geocvr-subtitle", subtitle);
+    this.caption = element("p", "geocvr-caption", caption);
+    this.scale = element("div", "geocvr-scale");
+    const labels = view.sources.map(({ label }) => label);
+    const unsaid = credit?.madeUp && !/made.up/i.test(title);
+    this.card = card(
+      view.map,
+      "geocvr-panel",
+      element(
+        "header",
+        "",
+        element("h1", "", unsaid ? `${title} (made up)` : title),
+        this.subtitle,
+      ),
+      labels.length > 1 && choices("Policy", labels, (i) => view.chooseSource(i)),
+      this.caption,
+      this.legend(),
+      view.layers.length > 0 && this.shading(),
+      notice && element("p", "geocvr-notice", notice),
+    );
+  }
+
+  legend() {
+    const { source, colors, roads, layers } = this.view;
+    this.counts = [];
+    const row = (mark, color, label, read) => {
+      const figure = element("b");
+      this.counts.push([figure, read]);
+      return legendRow(mark, color, label, figure);
+    };
+    let rows = [];
+    if (source) {
+      const inState = (wanted) => (scene) =>
+        scene.vehicles.filter(({ state }) => state === wanted).length;
+      rows = STATES.map(({ mark, label }, state) => {
+        const occurs = source instanceof Replay || inState(state)(source.scene());
+        const key = state === CARRYING ? "dot" : mark;
+        return occurs && row(key, colors.states[state], label, inState(state));
+      });
+      if (source instanceof Replay) {
+        rows.push(
+          row("ring", colors.waiting, "Requests waiting", (scene) => scene.waiting.length),
+          row("cross", colors.canceled, "Canceled so far", (scene) => scene.canceledSoFar),
+        );
+      }
+      const kind = source.kind ?? "cells";
+      if (kind === "cells" || kind === "streets") rows.push(this.toggle("cell", "Cells", "cells"));
+      rows.push(this.toggle("target", kind === "routes" ? "Routes" : "Targets", "targets"));
+    } else if (!layers.length) {
+      rows = roads.classes.map(
+        ({ present, color, label }) => present && legendRow("road", color, label),
+      );
+      rows.reverse();
+    }
+    return element("ul", "geocvr-legend", ...rows);
+  }
+
+  toggle(mark, label, name) {
+    const box = Object.assign(element("input"), { type: "checkbox", checked: true });
+    box.addEventListener("change", () => {
+      this.view.show[name] = box.checked;
+      this.view.paint();
+    });
+    const row = legendRow(mark, this.view.colors.states[ACTIVE], label, box);
+    return element("li", "", element("label", "", ...row.childNodes));
+  }
+
+  shading() {
+    const { layers } = this.view;
+    const names = [...layers.map(({ name }) => name), "None"];
+    const buttons = choices("Shading", names, (i) => this.view.chooseLayer(layers[i]));
+    return element("div", "geocvr-shading", buttons, this.scale);
+  }
+
+  showLayer(layer) {
+    this.scale.replaceChildren();
+    if (!layer) return;
+    const ramp = element("i");
+    ramp.style.background = `linear-gradient(to right, ${layer.ramp})`;
+    const top = `${layer.top.toLocaleString("en-US")}${layer.unit}`;
+    this.scale.append(element("span", "", "0"), ramp, element("span", "", top));
+  }
+
+  showRun({ label, ids, caption }) {
+    const fleet = counted(ids.length, "vehicle");
+    this.subtitle.textContent = this.view.sources.length > 1 ? fleet : `${label} · ${fleet}`;
+    this.caption.textContent = caption;
+  }
+
+  showCounts(scene) {
+    for (const [figure, read] of this.counts) figure.textContent = number(read(scene));
+  }
+}

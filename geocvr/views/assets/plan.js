@@ -1,0 +1,25 @@
+// The vehicles of views/plan.py, as a scene that never changes.
+
+class Plan {
+  constructor({ kind, ids, at, targets, state, facts, shapes }) {
+    Object.assign(this, { kind, columns: facts, streetCells: kind === "streets" });
+    const vehicles = ids.map((id, row) => {
+      const target = { x: targets.x[row], y: targets.y[row] };
+      return { id, row, x: at.x[row], y: at.y[row], state: state[row], target };
+    });
+    const parts = vehicles.map(() => []);
+    splitLines(shapes).forEach((line, i) => line.length && parts[shapes.owner[i]].push(line));
+    const key = kind === "cells" ? "rings" : "lines";
+    const drawn = vehicles.map((vehicle, row) => ({ vehicle, [key]: parts[row] }));
+    const [cells, routes] = kind === "routes" ? [[], drawn] : [drawn, []];
+    this.still = { vehicles, cells, routes, waiting: [], canceled: [] };
+  }
+
+  scene() {
+    return this.still;
+  }
+
+  facts({ row }) {
+    return this.columns.map((column) => column[row]);
+  }
+}

@@ -1,0 +1,101 @@
+// The fleet at any instant, from the logs of views/replay.py: the twin of simulation/record.py.
+
+const [ACTIVE, HOLDING, ASSIGNED, CARRYING] = [0, 1, 2, 3];
+const PROGRESS_SLACK = 0.001; // departures arrive rounded, and one at this instant has not begun
+const TIME_SLACK = 1e-6;
+
+class Replay {
+  constructor(run, roads, sheet) {
+    Object.assign(this, run, { roads });
+    this.firstDecision = offsets(run.decisions.counts);
+    this.firstMove = offsets(run.moves.counts);
+    this.streetCells = run.cells.method === "graph";
+    this.cells = new (this.streetCells ? GraphCells : PlaneCells)(roads, sheet, run.cells.radius);
+    this.followExits();
+  }
+
+  /** Finds the edge of every move, and the progress at which it is entered. */
+  followExits() {
+    const { starts, exits, stops, departures, cost } = this.moves;
+    this.edge = exits; // each exit is overwritten once it is read, as the log can be large
+    this.entered = new Float64Array(exits.length);
+    let stop = 0;
+    starts.forEach((node, row) => {
+      for (let move = this.firstMove[row], due; move < this.firstMove[row + 1]; move++) {
+        const edge = this.roads.firstExit[node] + exits[move];
+        this.edge[move] = edge;
+        this.entered[move] = stops[stop] === move ? departures[stop++] : due;
+        due = this.entered[move] + cost[edge];
+        node = this.roads.head[edge];
+      }
+    });
+  }
+
+  progress(time) {
+    const { time: times, progress } = this.paces;
+    const next = Math.max(1, Math.min(firstAbove(times, time), times.length - 1));
+    const share = (time - times[next - 1]) / (times[next] - times[next - 1]);
+    return progress[next - 1] + share * (progress[next] - progress[next - 1]);
+  }
+
+  /** Returns all that is drawn at `time`. */
+  scene(time) {
+    const progress = this.progress(time);
+    const elapsed = time - this.begin + TIME_SLACK; // what the logs count in
+    const vehicles = this.ids.map((id, row) => this.vehicle(id, row, progress, elapsed));
+    const idle = vehicles.filter(({ state }) => state < ASSIGNED);
+    let cells;
+    const findCells = () => (cells ??= this.cells.of(idle));
+    return {
+      vehicles,
+      get cells() {
+        return findCells();
+      },
+      routes: [],
+      waiting: this.waiting(elapsed),
+      ...this.cancellations(elapsed),
+    };
+  }
+
+  vehicle(id, row, progress, elapsed) {
+    const { roads, decisions, firstDecision, firstMove } = this;
+    const decision =
+      firstAbove(decisions.time, elapsed, firstDecision[row], firstDecision[row + 1]) - 1;
+    const move =
+      firstAbove(this.entered, progress - PROGRESS_SLACK, firstMove[row], firstMove[row + 1]) - 1;
+    const edge = move < firstMove[row] ? undefined : this.edge[move];
+    const node = edge === undefined ? this.moves.starts[row] : roads.head[edge];
+    const fraction = (progress - this.entered[move]) / this.moves.cost[edge]; // NaN before any move
+    let { x, y } = roads.point(node);
+    if (fraction < 1) [x, y] = stretchOf(roads.shapes[edge], fraction, fraction);
+    const target = roads.point(decisions.target[decision]);
+    return { id, row, x, y, node, edge, target, state: decisions.state[decision] };
+  }
+
+  waiting(elapsed) {
+    const { asked, until, origin, longest } = this.requests;
+    const found = [];
+    for (let i = firstAbove(asked, elapsed - longest); asked[i] <= elapsed; i++) {
+      if (until[i] > elapsed) found.push(this.roads.point(origin[i]));
+    }
+    return found;
+  }
+
+  /** Returns the latest cancellations, each with how `fresh` it is, and the count of all so far. */
+  cancellations(elapsed) {
+    const { canceled: times, canceledAt, canceledBefore, shownFor } = this.requests;
+    const now = elapsed + shownFor; // this log begins earlier than the others
+    const last = firstAbove(times, now);
+    const canceled = [];
+    for (let i = firstAbove(times, elapsed); i < last; i++) {
+      canceled.push({ ...this.roads.point(canceledAt[i]), fresh: 1 - (now - times[i]) / shownFor });
+    }
+    return { canceled, canceledSoFar: canceledBefore + last };
+  }
+
+  facts({ x, y, edge, target }) {
+    const street = this.roads.nameOf(edge);
+    const left = Math.hypot(target.x - x, target.y - y);
+    return [street && `On ${street}`, left >= 1 && `${metres(left)} from its target`];
+  }
+}
