@@ -119,8 +119,9 @@ def _zone_sites(
     examples = ", ".join(map(repr, wanted[:3]))
     if zones is None:
         raise DataError(
-            f"The trips in {source} give zones, such as {examples}, and no coordinates. Pass the "
-            "zones' outlines as zones= (--zones)."
+            f"The trips in {source} give zones, such as {examples}, for the {ends[0]}. Pass the "
+            "zones' outlines as zones= (--zones), or name the columns of coordinates with "
+            "columns={NAME: THEIRS} (--column NAME=THEIRS)."
         )
     outlines = zones_for(zones, wanted)
     rows = match_ids(outlines.index, wanted)

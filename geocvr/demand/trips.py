@@ -1,5 +1,6 @@
 """Trips in any common form become one plain table."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -80,7 +81,8 @@ def sift_trips(
 ) -> tuple[pd.DataFrame, Sieve]:
     """Do the work of :func:`read_trips`, and leave it to the caller to report what was dropped."""
     columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
-    options, earlier = options or TimeOptions(), _earlier(source)
+    earlier = _earlier(source)
+    options = replace(options or TimeOptions(), plain="time_of_day" in earlier)
     table: Table
     if is_file(source):
         table = open_file(source, encoding, wanted_names(columns))
@@ -92,7 +94,7 @@ def sift_trips(
         records.times = _as_before(records.times, earlier, options)
     sieve = records.sifted()
     if not sieve.kept.any():
-        why = f"dropped {sieve.reasons}" if sieve.dropped else "it has no rows that count any"
+        why = f"dropped {sieve.reasons}" if sieve.dropped else "it is empty"
         raise DataError(
             f"There are no trips in {table.name}: {why}. Check the data, and that the right "
             "columns are read (columns={NAME: THEIRS}, --column NAME=THEIRS)."

@@ -79,7 +79,7 @@ def read_vehicles(
     else:
         frame = as_frame(source)
         table, index = FrameTable("the table of vehicles", frame), frame.index
-    if table.sample.empty:
+    if not len(table.sample) and (index is not None or table.header is None):
         return pd.DataFrame({"lon": [], "lat": []}, index[:0] if index is not None else None)
     finder = Finder(table, columns)
     positions = _positions(finder)
@@ -137,7 +137,7 @@ def _positions(finder: Finder) -> list[int]:
     shapes = None if finder.named.keys() & {"lon", "lat"} else shape_column(finder)
     if shapes is not None:
         first = next(iter(table.examples(shapes)), None)
-        if not isinstance(first, shapely.LineString | shapely.Polygon) or not finder.ranked("lon"):
+        if not isinstance(first, shapely.LineString) or not finder.ranked("lon"):
             return [shapes]
     if pair := finder.pair():
         return [pair["lon"], pair["lat"]]

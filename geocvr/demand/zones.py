@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 COLUMN_OPTION = 'read_zones(..., column="THEIRS") (--zone-column THEIRS)'
 _NUMBERED = "row"  # the name of an index that only numbers the zones
-_ROW_NUMBERS = {"objectid", "fid", "ogcfid", "gid", "cartodbid", ""}
+_ROW_NUMBERS = {"objectid", "fid", "ogcfid", "gid", "cartodbid", "unnamed0", "", _NUMBERED}
 
 
 def read_zones(
@@ -49,21 +50,19 @@ def read_zones(
     Returns
     -------
     geopandas.GeoDataFrame
-        In WGS 84, indexed by the ids as text. Rows that share an id are merged.
+        In WGS 84, indexed by the ids as text. Rows that share an id are merged. Other columns
+        are kept, as text, if `column` is not given and no rows merge.
     """
-    return _zones(_open(source, column, encoding), column, crs)
+    table, usual = _open(source, column, encoding)
+    if column is not None:
+        return _zones(table, position_of(table, column), crs)
+    return _zones(table, usual, crs, _attributes(table))
 
 
 def zones_for(source: Any, wanted: pd.Index) -> gpd.GeoDataFrame:
     """Read zones, taking their ids from the column that holds the `wanted` ones."""
-    table = _open(source, None, None)
-    usual = _id_column(table)
-    header = table.header or [str(position) for position in range(table.width)]
-    others = [
-        position
-        for position, title in enumerate(header)
-        if not holds_shapes(table, position) and bare(title) not in {*_ROW_NUMBERS, _NUMBERED}
-    ]
+    table, usual = _open(source, None, None)
+    others = _attributes(table) if usual is None else sorted({usual, *_attributes(table)})
     ids = {position: cells.ids(column) for position, column in table.load(others).items()}
     hits = {
         position: (match_ids(pd.Index(names.dropna().unique()), wanted) >= 0).mean()
@@ -121,9 +120,11 @@ def zone_of_nodes(network: Network, zones: Any) -> Ints:
     return rows
 
 
-def _open(source: Any, column: str | int | None, encoding: str | None) -> Table:
+def _open(source: Any, column: str | int | None, encoding: str | None) -> tuple[Table, int | None]:
+    """Return the table, and the position of the column that most likely holds the ids."""
     if is_file(source):
-        return open_file(source, encoding, wanted_names({"zone": column}))
+        table = open_file(source, encoding, wanted_names({"zone": column}))
+        return table, _id_column(table)
     frame = as_frame(source)
     name = frame.attrs.get("source", "the table of zones")
     index = frame.index
@@ -131,18 +132,31 @@ def _open(source: Any, column: str | int | None, encoding: str | None) -> Table:
     if index.names == [None] and (frame.shape[1] == 1 or index.dtype.kind not in "iuf"):
         frame = frame.rename_axis("name")
     levels = [level for level in frame.index.names if level and level not in frame.columns]
-    return FrameTable(name, frame.reset_index(levels) if levels else frame)
+    table = FrameTable(name, frame.reset_index(levels) if levels else frame)
+    chosen = levels == index.names and bare(str(index.name)) not in _ROW_NUMBERS
+    return table, 0 if chosen else _id_column(table)
+
+
+def _attributes(table: Table) -> list[int]:
+    """Return the columns that could hold ids. Row numbers would match ids only by accident."""
+    return [
+        position
+        for position, title in enumerate(table.header or map(str, range(table.width)))
+        if not holds_shapes(table, position) and bare(title) not in _ROW_NUMBERS
+    ]
 
 
 def _id_column(table: Table) -> int | None:
     return next((position for _, position in Finder(table, {}).ranked("zone")), None)
 
 
-def _zones(table: Table, column: str | int | None, crs: Any) -> gpd.GeoDataFrame:
+def _zones(
+    table: Table, id_at: int | None, crs: Any, spare: Sequence[int] = ()
+) -> gpd.GeoDataFrame:
+    """Return the zones. If no rows merge, the `spare` columns stay, as they may be the true ids."""
     given = parse_crs(crs)
-    id_at = _id_column(table) if column is None else position_of(table, column)
     found = [position for position in range(table.width) if holds_shapes(table, position)]
-    loaded = table.load({*found} if id_at is None else {*found, id_at}) if found else {}
+    loaded = table.load({*found, *spare, *([] if id_at is None else [id_at])}) if found else {}
     outlines = {position: _polygons(shapes.geometries(loaded[position])) for position in found}
     shape_at = next((at for at in found if not shapely.is_missing(outlines[at]).all()), None)
     if shape_at is None:
@@ -151,13 +165,13 @@ def _zones(table: Table, column: str | int | None, crs: Any) -> gpd.GeoDataFrame
             "shapefile, GeoJSON or a column of WKT."
         )
     declared = shapes.declared_crs(loaded[shape_at])
-    areas = shapely.transform(
-        outlines[shape_at], lambda points: to_lonlat(points, given, declared, table.name)
-    )
-    ids = cells.ids(pd.Series(np.arange(len(areas))) if id_at is None else loaded[id_at])
+    areas = outlines[shape_at]
     points, owner = shapely.get_coordinates(areas, return_index=True)
+    points = to_lonlat(points, given, declared, table.name)
+    areas = shapely.set_coordinates(areas, np.nan_to_num(points))
+    ids = cells.ids(pd.Series(np.arange(len(areas))) if id_at is None else loaded[id_at])
     usable = ids.notna().to_numpy() & ~shapely.is_missing(areas)
-    usable[owner[np.isnan(points[:, 0])]] = False
+    usable[owner[~np.isfinite(points.sum(axis=1))]] = False
     lost = int((~usable).sum()) + table.dropped.total()
     if not usable.any():
         raise DataError(f"No zone in {table.name} has an id. Name their column: {COLUMN_OPTION}.")
@@ -172,6 +186,10 @@ def _zones(table: Table, column: str | int | None, crs: Any) -> gpd.GeoDataFrame
         merged[code] = shapely.union_all(areas[codes == code])
     index = pd.Index(names.tolist(), name=_NUMBERED if id_at is None else "zone")
     zones = gpd.GeoDataFrame(geometry=gpd.GeoSeries(merged, index=index, crs="EPSG:4326"))
+    for at in spare if len(merged) == len(areas) else ():
+        title = table.header[at] if table.header else str(at)
+        if at != id_at and title not in (index.name, "geometry"):
+            zones[title] = cells.ids(loaded[at]).array[usable]
     zones.attrs["source"] = table.name
     return zones
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -34,9 +35,10 @@ def _trimmed(cells: pa.Array) -> pa.Array:
 
 def is_blank(column: pd.Series) -> bool:
     """Tell whether a column has rows but not one value."""
-    return len(column) > 0 and all(
-        text(part.dropna()).null_count == part.count() for part in (column.iloc[:100], column)
-    )
+    if pd.api.types.is_numeric_dtype(column):
+        return len(column) > 0 and not column.count()
+    parts = (column.iloc[:100], column)
+    return len(column) > 0 and all(text(part).null_count == len(part) for part in parts)
 
 
 def coordinates(column: pd.Series, label: str) -> Floats:
@@ -68,7 +70,8 @@ def quantities(column: pd.Series, label: str, separator: str) -> Floats:
 
 
 def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
+    infinite = np.isinf(values)
+    return np.where(infinite, np.nan, values) if infinite.any() else values
 
 
 def _numbers(cells: pa.ChunkedArray, label: str) -> Floats:
@@ -78,10 +81,9 @@ def _numbers(cells: pa.ChunkedArray, label: str) -> Floats:
 
 
 def _chunk_numbers(cells: pa.Array) -> Floats:
-    try:
-        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    except pa.ArrowInvalid:
-        dotted = pc.replace_substring(cells, ",", ".")
+    dotted = pc.replace_substring(cells, ",", ".")
+    with suppress(pa.ArrowInvalid):
+        return dotted.cast(pa.float64()).to_numpy(zero_copy_only=False)
     plain = pc.match_substring_regex(dotted, _PLAIN).fill_null(True)
     values = np.array(pc.if_else(plain, dotted, None).cast(pa.float64()), float)
     odd = pc.invert(plain)
@@ -129,4 +131,8 @@ def ids(column: pd.Series) -> pd.Series:
     except TypeError:  # lists in the cells
         codes, distinct = column.map(str).factorize()
     names = pc.replace_substring_regex(text(pd.Series(distinct)), r"^(-?\d+)[.,]0+$", r"\1")
+    names = pc.replace_substring_regex(names, r"[\s\p{Zs}]+", " ")
+    # Arrow 18's own normalisation leaves decomposed accents as they are.
+    composed = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
+    names = pa.array(composed, pa.string())
     return pd.Series(pd.arrays.ArrowStringArray(names.take(pa.array(codes, mask=codes < 0))))

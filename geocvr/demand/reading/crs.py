@@ -49,7 +49,7 @@ def to_lonlat(points: Floats, given: Any, declared: Any, label: str) -> Floats:
     unless that is WGS 84, which GeoJSON declares whatever it holds.
     """
     x, y = points.T
-    real = np.isfinite(x + y) & ((x != 0) | (y != 0))
+    real = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
     if not real.any():
         return points
     step = max(1, len(points) // 100_000)
@@ -76,16 +76,18 @@ def to_lonlat(points: Floats, given: Any, declared: Any, label: str) -> Floats:
             raise DataError(
                 f"Longitude and latitude are swapped in {label}, as in {example}. {SWAP_ADVICE}"
             )
-    lonlat = points.copy()
+    lonlat = points
     if system is not None:
+        lonlat = points.copy()
         convert = _SHIFTED[system] if isinstance(system, str) else _transformer(system).transform
         lonlat[real] = np.column_stack(convert(*points[real].T))
-    lonlat[~_on_earth(lonlat)] = np.nan
-    return lonlat
+    possible = _on_earth(lonlat)
+    return lonlat if possible.all() else np.where(possible[:, None], lonlat, np.nan)
 
 
 def _on_earth(lonlat: Floats) -> Bools:
-    return (np.abs(lonlat[:, 0]) <= 180) & (np.abs(lonlat[:, 1]) <= 90)
+    lon, lat = lonlat.T
+    return (lon >= -180) & (lon <= 180) & (lat >= -90) & (lat <= 90)
 
 
 @lru_cache(maxsize=16)

@@ -7,26 +7,28 @@ slower and more forgiving, takes the rest.
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator
-from itertools import chain, islice
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from geocvr import notes
 from geocvr.demand.reading.encodings import decode
 from geocvr.demand.reading.layout import find_layout, is_filler, text_frame
 from geocvr.demand.reading.streams import Stream
-from geocvr.demand.reading.table import SAMPLE_ROWS, Table
+from geocvr.demand.reading.table import SAMPLE_ROWS, Loaded, Table
 from geocvr.errors import DataError
 
 CUT_OFF = "cut-off end of file"
 TOO_MANY_FIELDS = "more fields than the header"
 _SEPARATORS = "\t;|,， "  # of two that fit equally well, the earlier wins
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_THREADS = 2
 _LONGEST_LINE = 32 * 2**20
 
 
@@ -36,7 +38,7 @@ class DelimitedTable(Table):
     def __init__(self, stream: Stream, encoding: str | None, wanted: Collection[str]) -> None:
         self._stream, self._encoding = stream, encoding
         start = next(self._blocks(quiet=True), "")
-        if "\0" in start.strip("\0\n"):
+        if len(_CONTROL.findall(start[:4000].rstrip("\0"))) > 1 + min(len(start), 4000) / 100:
             raise DataError(
                 f"{stream.name} is not a kind of file that geocvr reads. Save it as CSV, Parquet, "
                 "Excel or GeoJSON."
@@ -62,24 +64,34 @@ class DelimitedTable(Table):
         super().__init__(stream.name, layout.header, text_frame(data, width))
         self.separator = separator
 
-    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
-        """Return these columns as text."""
+    def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
+        """Return these columns as text, and the `numeric` ones as floats if they are clean."""
         wanted = sorted(positions)
         self.dropped = Counter()
-        parts: list[list[pa.Array]] = []
-        blocks = chain(self._blocks(), [None])
-        block, skip = next(blocks), self._skipped
-        for following in blocks:
-            # Titles are in the first block; totals and a cut-off line are in the last.
-            inner = parts and following is not None
-            regular = self._regular(str(block), wanted) if inner else None
-            parts.append(regular or self._irregular(str(block), wanted, skip))
-            block, skip = following, 0
+
+        def packed(columns: list[pa.Array] | None) -> list[pa.Array]:
+            pairs = zip(wanted, columns or [], strict=False)
+            return [_packed(text) if at in numeric else text for at, text in pairs]
+
+        # Titles are in the first block; totals and a cut-off line are in the last.
+        blocks = self._blocks()
+        parts = [packed(self._irregular(next(blocks), wanted, self._skipped))]
+        with ThreadPoolExecutor(_THREADS) as pool:
+            jobs = (
+                (block, pool.submit(lambda text: packed(self._regular(text, wanted)), block))
+                for block in blocks
+            )
+            ahead = deque(islice(jobs, _THREADS + 1))
+            while ahead:
+                block, job = ahead.popleft()
+                ahead.extend(islice(jobs, 1))
+                regular = job.result() if ahead else None
+                parts.append(regular or packed(self._irregular(block, wanted, 0)))
         if self._stream.cut_off:
             self.dropped[CUT_OFF] = 1
             notes.warn(f"{self.name} is cut off, so its end is lost. Download or copy it again.")
         return {
-            position: pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(chunks)))
+            position: _column(chunks)
             for position, chunks in zip(wanted, zip(*parts, strict=True), strict=True)
         }
 
@@ -115,17 +127,21 @@ class DelimitedTable(Table):
                 ),
                 pyarrow.csv.ParseOptions(delimiter=self.separator),
                 pyarrow.csv.ConvertOptions(
-                    include_columns=kept, column_types=dict.fromkeys(kept, pa.string())
+                    include_columns=kept,
+                    column_types=dict.fromkeys(kept, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
                 ),
             )
         except pa.ArrowInvalid:
             return None
-        if '"' in block and len(table) != block.count("\n") - block.count("\n\n"):
+        if not len(table) or ('"' in block and len(table) != block.count("\n")):
             return None
-        lengths = [pc.binary_length(column).to_numpy() for column in table.columns]
-        if not np.any(lengths[: len(wanted)], axis=0).all() or np.any(lengths[len(wanted) :]):
+        columns = [column.chunk(0) for column in table.columns]
+        filled = [np.asarray(column.is_valid()) for column in columns]
+        if not np.any(filled[: len(wanted)], axis=0).all() or np.any(filled[len(wanted) :]):
             return None
-        return [column.combine_chunks() for column in table.columns[: len(wanted)]]
+        return columns[: len(wanted)]
 
     def _irregular(self, block: str, wanted: list[int], skip: int) -> list[pa.Array]:
         rows = [row for row in _parse(block, self.separator)[skip:] if not is_filler(row)]
@@ -137,9 +153,24 @@ class DelimitedTable(Table):
         fitting = [row for row in rows if not any(map(str.strip, row[width:]))]
         self.dropped += Counter({TOO_MANY_FIELDS: len(rows) - len(fitting)})
         return [
-            pa.array([row[at] if at < len(row) else "" for row in fitting], pa.string())
+            pa.array([(at < len(row) and row[at].strip()) or None for row in fitting], pa.string())
             for at in wanted
         ]
+
+
+def _packed(text: pa.Array) -> pa.Array:
+    """Return text as floats, which take a third of the memory, if every cell is a plain number."""
+    try:
+        text[:20].cast(pa.float64())  # to fail early, since each bad cell is slow
+        return text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return text
+
+
+def _column(chunks: Sequence[pa.Array]) -> pd.Series:
+    if len({chunk.type for chunk in chunks}) > 1:
+        chunks = [chunk.cast(pa.string()) for chunk in chunks]
+    return pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(chunks)))
 
 
 def _last_row_end(text: str) -> int:
@@ -187,5 +218,5 @@ def _fit(text: str, separator: str, wanted: Collection[str]) -> tuple[bool, int,
     return named > 1, named * (named > 1), even
 
 
-def _commonest(numbers: Iterator[int] | list[int]) -> int:
+def _commonest(numbers: Iterable[int]) -> int:
     return next((number for number, _ in Counter(numbers).most_common(1)), 0)

@@ -72,7 +72,7 @@ def _marked(start: bytes, named: str | None) -> str | None:
 def _guess(chunk: bytes) -> str:
     as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(chunk)
     broken = as_utf8.count("\ufffd") - chunk.count("\ufffd".encode())
-    if broken <= (len(as_utf8) - len(as_utf8.encode("ascii", "ignore"))) / 10:
+    if broken <= (len(as_utf8) - len(as_utf8.encode("ascii", "ignore"))) / 3:
         return "utf-8"
     lines = chunk.splitlines()
     sample = b"\n".join([line for line in lines[:-1] or lines if not line.isascii()][:200])
@@ -92,6 +92,8 @@ def _guess(chunk: bytes) -> str:
     best = charset_normalizer.from_bytes(words_only, cp_isolation=_CODE_PAGES).best()
     if best is None or not best.coherence:
         with suppress(UnicodeError):
-            sample.decode("gb2312")
-            return "gb18030"
+            # Everyday Chinese keeps to the first level of GB 2312, whose codes start below D8.
+            codes = [letter.encode("gb2312") for letter in sample.decode("gb2312")]
+            if sum(code[0] >= 0xD8 for code in codes) <= sum(len(code) > 1 for code in codes) / 3:
+                return "gb18030"
     return "cp1252" if best is None else best.encoding

@@ -13,6 +13,7 @@ from geocvr.demand.reading.streams import Stream, reading
 from geocvr.errors import DataError
 
 SUFFIXES = (".shp", ".gpkg", ".fgb", ".kml", ".kmz", ".gml", ".gpx", ".tab", ".mif", ".topojson")
+_GAP = re.compile(r"(?:[\s\x1e]|(?://|```).*\n?)*+")  # also comments and code fences
 _MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 
 
@@ -53,6 +54,11 @@ def read_zipped_layer(archive: Stream, files: list[Stream], encoding: str | None
         return read_layer(Path(folder, layer.name), encoding)
 
 
+def is_json(start: str) -> bool:
+    """Tell whether text begins as a JSON object or list does."""
+    return bool(re.match(_GAP.pattern + r'(\{\s*["}]|\[\s*[\[{\]])', start))
+
+
 def read_json(stream: Stream, encoding: str | None) -> pd.DataFrame:
     """Return GeoJSON features or plain records, from one document or one on each line.
 
@@ -79,15 +85,15 @@ def read_json(stream: Stream, encoding: str | None) -> pd.DataFrame:
         return pd.DataFrame(top)
     if not isinstance(top, list) or not all(isinstance(record, dict) for record in top):
         raise DataError(f"{stream.name} holds neither GeoJSON features nor a list of records.")
-    if any(record.get("type") == "Feature" for record in top):
+    if any({"geometry", "properties"} & record.keys() and "type" in record for record in top):
         return _features(top, crs, stream.name)
     return pd.json_normalize(top)
 
 
 def _documents(text: str, name: str) -> list[Any]:
-    decoder, gap = json.JSONDecoder(), re.compile(r"[\s\x1e]*")
+    decoder = json.JSONDecoder()
     documents, at = [], 0
-    while (space := gap.match(text, at)) and space.end() < len(text):
+    while (space := _GAP.match(text, at)) and space.end() < len(text):
         with reading(name, ValueError, RecursionError):
             document, at = decoder.raw_decode(text, space.end())
         documents.append(document)

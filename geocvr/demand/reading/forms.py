@@ -2,10 +2,13 @@
 
 import re
 
+import pandas as pd
+import shapely
+
 from geocvr import notes
 from geocvr.demand.reading.columns import Finder, listing, option
 from geocvr.demand.reading.names import meanings, mentions_axis
-from geocvr.demand.reading.shapes import is_shape
+from geocvr.demand.reading.shapes import geometries, is_shape
 from geocvr.demand.reading.table import Table
 from geocvr.errors import DataError
 
@@ -28,12 +31,7 @@ def plan_trips(finder: Finder) -> Plan:
     elif {"lon", "lat", "occupied"} & named.keys():
         plan = _positions(finder)
     else:
-        origin, destination = _end(finder, "origin"), _end(finder, "destination")
-        plan = (origin or _positions(finder, log=not destination)) | destination
-        if destination and "route" in plan:
-            plan["origin"] = plan.pop("route")
-        elif not destination and plan.keys() & {"origin_lon", "lon"}:
-            _check_no_other_point(finder, plan)
+        plan = _ends(finder)
     if not plan.keys() & {"origin", "origin_lon", "origin_zone", "lon", "route"}:
         raise DataError(
             f"Cannot tell where the trips in {table.name} start. {listing(table)} Say which is "
@@ -42,8 +40,16 @@ def plan_trips(finder: Finder) -> Plan:
     for meaning in ("time", "date", "count"):
         if (position := finder.find(meaning)) is not None:
             plan[meaning] = position
+    if "time" not in plan and "time" not in finder.unwanted:
+        clocks = [at for _, at in finder.ranked("origin") if _holds_times(table, at)]
+        plan |= {"time": clocks[0]} if clocks else {}
     if "count" not in plan and "time" not in plan:
         _warn_of_counts(finder, plan)
+    elif "count" in plan and finder.ranked("count")[0][0] > 0 and _has_points(plan):
+        notes.note(
+            f"The numbers in {table.label(plan['count'])} are read as counts of trips. If they "
+            f"are not, pass {option({'count': None})}."
+        )
     return plan
 
 
@@ -54,18 +60,48 @@ def holds_shapes(table: Table, position: int) -> bool:
     return typed or sum(map(is_shape, examples)) > len(examples) / 2
 
 
+def _holds_outlines(table: Table, position: int) -> bool:
+    """Tell whether a column of geometries holds polygons, which are nobody's position."""
+    first = geometries(pd.Series(table.examples(position)[:1], dtype=object))
+    return bool((shapely.get_dimensions(first) == 2).any())
+
+
 def shape_column(finder: Finder) -> int | None:
-    """Return the column of geometries that stands for a whole row, if there is one."""
+    """Return the column of points or routes that stands for a whole row, if there is one."""
     table = finder.table
     typed = [at for at, dtype in enumerate(table.sample.dtypes) if dtype == "geometry"]
     spelled = [position for _, position in finder.ranked("geometry")]
     alone = [0] if table.width == 1 else []
-    return next((at for at in [*spelled, *typed, *alone] if holds_shapes(table, at)), None)
+    shapes = (at for at in [*spelled, *typed, *alone] if holds_shapes(table, at))
+    return next((at for at in shapes if not _holds_outlines(table, at)), None)
+
+
+def _ends(finder: Finder) -> Plan:
+    """Return the columns of both ends."""
+    origin, destination = _end(finder, "origin"), _end(finder, "destination")
+    if not _has_points(origin) and not finder.named.keys() & {"origin", "origin_zone"}:
+        # Plain lon and lat outrank a column that may be a zone, such as "source".
+        origin = _positions(finder, log=not _has_points(destination)) or origin
+    if _has_points(origin) and not _has_points(destination):
+        zones = finder.ranked("destination_zone")
+        if zones and zones[0][0] > 1:  # "did" is more likely a driver than a destination
+            destination = {}
+        if not destination and "route" not in origin:
+            _check_no_other_point(finder, origin)
+    if "route" in origin and _has_points(destination):
+        origin = {"origin": origin["route"]}
+    return origin | destination
+
+
+def _has_points(plan: Plan) -> bool:
+    return any(meaning.endswith(("lon", "route", *ENDS)) for meaning in plan)
 
 
 def _end(finder: Finder, end: str) -> Plan:
     """Return the columns of one end. Any that the user names rule out the other forms."""
     table, zone = finder.table, f"{end}_zone"
+    if end in finder.unwanted:
+        return {}
     if end in finder.named:
         return {end if holds_shapes(table, finder.named[end]) else zone: finder.named[end]}
     if zone in finder.named and not finder.named.keys() & {f"{end}_lon", f"{end}_lat"}:
@@ -76,10 +112,10 @@ def _end(finder: Finder, end: str) -> Plan:
     if not plan and points:
         plan = {end: points[0]}
     if plan:  # beside points, zones are only carried along
-        return plan | finder.surest(zone)
+        return plan | (finder.surest(zone) if any(r < 2 for r, _ in finder.ranked(zone)) else {})
     position = finder.find(zone)
     if position is None:  # "start" and "from" also name times
-        places = [at for at in loose if not any(map(_is_clock, table.examples(at)[:1]))]
+        places = [at for at in loose if not _holds_times(table, at)]
         position = next(iter(places), None)
     return {} if position is None else {zone: position}
 
@@ -127,8 +163,8 @@ def _warn_of_counts(finder: Finder, plan: Plan) -> None:
         )
 
 
-def _is_clock(value: object) -> bool:
-    return bool(re.search(r"\d:\d\d", str(value)))
+def _holds_times(table: Table, position: int) -> bool:
+    return any(re.search(r"\d:\d\d", str(value)) for value in table.examples(position)[:1])
 
 
 def _suggestion(table: Table) -> dict[str, object]:

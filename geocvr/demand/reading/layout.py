@@ -13,8 +13,8 @@ Row = Sequence[str]
 _SEARCHED_ROWS = 60
 _VALUE = re.compile(r"[-+−(\[]*\d[-+\d.,:/ eET)\]\[]*([AP]M|Z)?|(POINT|LINESTRING) ?\(.*")
 _UNIT = re.compile(
-    r"|[(\[].*[)\]]|-+|°[NE]?|[a-z]|k?m|km/h|mph|deg(rees?)?|decimal degrees|sec|min|utc|wgs ?84"
-    r"|units?|text|[ymdhs]{2,4}([-/: ][ymdhs]{2,4})+",
+    r"|[(\[].*[)\]]|-+|[$€£¥%]|°[NE]?|[a-z]|k?m|km/h|mph|deg(rees?)?|decimal degrees|sec|min|utc"
+    r"|wgs ?84|units?|text|[ymdhs]{2,4}([-/: ][ymdhs]{2,4})+",
     re.IGNORECASE,
 )
 TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "合计", "总计"}
@@ -55,7 +55,9 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
             return Layout(None, at, 0)
     header = _with_groups(top[at], top[at - 1] if at else [])
     below = top[at + 1] if at + 1 < len(top) else []
-    units = all(map(_UNIT.fullmatch, below)) and any(len(cell) > 1 for cell in below)
+    units = all(map(_UNIT.fullmatch, below)) and any(
+        len(cell) > 1 or not cell.isalpha() for cell in below if cell
+    )
     return Layout(header, at + 1 + units, scores.get(at, 0))
 
 

@@ -18,13 +18,13 @@ def unfolded(table: Table) -> Table:
         return table
     if table.header and sum(len(title) > 1 and bool(meanings(title)) for title in top) > 1:
         return table
+    first = int(table.header is None)
     destinations = cells.ids(pd.Series(top))
-    side = cells.ids(table.sample.iloc[table.header is None :, 0])
+    side = cells.ids(table.sample.iloc[first:, 0])
     if side.duplicated().any() or side.isin(destinations.dropna()).mean() <= 0.5:
         return table
     columns = {
-        position: column.iloc[table.header is None :]
-        for position, column in table.load(range(table.width)).items()
+        position: column.iloc[first:] for position, column in table.load(range(table.width)).items()
     }
     origins = cells.ids(columns[0])
     counts = np.column_stack(

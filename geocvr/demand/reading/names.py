@@ -20,6 +20,7 @@ _ENDS = {
         "|下车|下車|下客|终点|終點|目的|到达|到達|终止|结束|终|讫"
     ),
 }
+_PREFIX = "(?:(?:tpep|lpep|trip|ride|order|订单|乘客)(?!.$))?"  # "trips" is not "trip start"
 _LON = "longitude|long|lon|lng|longitud|longitudine|laengengrad|langengrad|经度|經度"
 _LAT = "latitude|lat|latitud|latitudine|breitengrad|纬度|緯度|维度"
 _X, _Y = "x|easting", "y|northing"
@@ -42,7 +43,7 @@ def _spellings() -> dict[str, list[str]]:
     """Return, for each meaning, patterns from the surest to the weakest."""
     found = {}
     for number, (end, words) in enumerate(_ENDS.items(), start=1):
-        side = f"(?:tpep|lpep|trip|ride|order|订单|乘客)?(?:{words})"
+        side = f"{_PREFIX}(?:{words})"
 
         def joined(part: str, side: str = side) -> str:
             return f"{side}{_SPOT}(?:{part})|(?:{part}){side}"
@@ -60,7 +61,7 @@ def _spellings() -> dict[str, list[str]]:
             joined(f"censustract|tract|(?:{_ZONE})name|{_NUMBER}(?<!stationid)"),
         ]
         found[end] = [joined(_SHAPE), f"{side}{_SPOT}"]
-    start = f"(?:tpep|lpep|trip|ride|order|订单|乘客)?(?:{_ENDS['origin']})"
+    start = f"{_PREFIX}(?:{_ENDS['origin']})"
     # Short words for the start make real words with a short one for time: "sat", "pts".
     found["time"] = [
         f"{_REQUEST}{_TIME}",

@@ -3,12 +3,11 @@
 from collections.abc import Collection
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geocvr.demand.reading.streams import Stream, check_size, reading
-from geocvr.demand.reading.table import SAMPLE_ROWS, FrameTable, Table
+from geocvr.demand.reading.table import SAMPLE_ROWS, FrameTable, Loaded, Table
 
 
 class _ParquetTable(Table):
@@ -18,7 +17,7 @@ class _ParquetTable(Table):
         super().__init__(stream.name, schema.names, first.to_pandas(ignore_metadata=True))
         self._stream, self._names, self._rows = stream, schema.names, file.metadata.num_rows
 
-    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
+    def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
         # Repeated values pack to almost nothing, so the stored size says little.
         check_size(self.name, 8 * self._rows * len(positions))
         with reading(self.name, pa.ArrowException), self._stream.seekable() as raw:

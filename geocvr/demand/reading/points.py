@@ -3,17 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geocvr.arrays import Floats
 from geocvr.demand.reading import cells, shapes
 from geocvr.demand.reading.crs import to_lonlat
-from geocvr.demand.reading.table import Table
+from geocvr.demand.reading.table import Loaded, Table
 
 
-def from_axes(table: Table, loaded: dict[int, pd.Series], lon: int, lat: int, crs: Any) -> Floats:
+def from_axes(table: Table, loaded: Loaded, lon: int, lat: int, crs: Any) -> Floats:
     """Return the points in a column of longitudes and one of latitudes."""
-    points = np.column_stack([cells.coordinates(loaded[at], table.label(at)) for at in (lon, lat)])
+    points = np.array([cells.coordinates(loaded[at], table.label(at)) for at in (lon, lat)]).T
     # Numbers too large for degrees are in the system of the geometry beside them, if any.
     declared = None
     if crs is None and (np.abs(points[:1000]) > 180).any(axis=1).sum() > len(points[:1000]) / 2:
@@ -23,7 +22,7 @@ def from_axes(table: Table, loaded: dict[int, pd.Series], lon: int, lat: int, cr
 
 
 def from_shapes(
-    table: Table, loaded: dict[int, pd.Series], position: int, crs: Any
+    table: Table, loaded: Loaded, position: int, crs: Any
 ) -> tuple[Floats, Floats | None]:
     """Return the first point of each geometry in a column and, for routes, the last."""
     column, label = loaded[position], table.label(position)

@@ -12,7 +12,7 @@ from geocvr.demand.reading import cells, gps, points
 from geocvr.demand.reading.columns import Finder, option
 from geocvr.demand.reading.forms import ENDS, Plan, plan_trips
 from geocvr.demand.reading.sieve import AT_ZERO, MISSING, Sieve
-from geocvr.demand.reading.table import Table
+from geocvr.demand.reading.table import Loaded, Table
 from geocvr.demand.reading.times import TimeOptions, Times, on_dates, read_times
 from geocvr.errors import DataError
 
@@ -39,7 +39,7 @@ class Records:
         for end in self.zones.keys() - self.points.keys():
             sieve.drop(MISSING, self.zones[end].isna().to_numpy())
         for lonlat in self.points.values():
-            sieve.drop(MISSING, np.isnan(lonlat[:, 0] + lonlat[:, 1]))
+            sieve.drop(MISSING, np.isnan(lonlat[:, 0]) | np.isnan(lonlat[:, 1]))
         for lonlat in self.points.values():
             sieve.drop(AT_ZERO, (lonlat[:, 0] == 0) & (lonlat[:, 1] == 0))
         return sieve
@@ -48,13 +48,14 @@ class Records:
 def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
     """Load and convert the columns that make the trips."""
     table, plan = finder.table, plan_trips(finder)
-    loaded = table.load(set(plan.values()))
+    axes = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
+    loaded = table.load(set(plan.values()), axes)
     records = Records(len(next(iter(loaded.values()))), dropped=dict(table.dropped))
     plan = _without_blanks(table, plan, loaded)
     for end, prefix in (("origin", ""), ("origin", "origin_"), ("destination", "destination_")):
         if f"{prefix}lon" in plan:
-            axes = plan[f"{prefix}lon"], plan[f"{prefix}lat"]
-            records.points[end] = points.from_axes(table, loaded, *axes, crs)
+            lon, lat = plan[f"{prefix}lon"], plan[f"{prefix}lat"]
+            records.points[end] = points.from_axes(table, loaded, lon, lat, crs)
     for end in ENDS:
         if end in plan:
             records.points[end] = points.from_shapes(table, loaded, plan[end], crs)[0]
@@ -76,7 +77,7 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
     return records
 
 
-def _without_blanks(table: Table, plan: Plan, loaded: dict[int, pd.Series]) -> Plan:
+def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
     """Leave out the columns that are wholly empty, where trips can do without them."""
     blank = {meaning for meaning, position in plan.items() if cells.is_blank(loaded[position])}
     for end in ENDS:
@@ -91,9 +92,7 @@ def _without_blanks(table: Table, plan: Plan, loaded: dict[int, pd.Series]) -> P
     return {meaning: position for meaning, position in plan.items() if meaning not in blank}
 
 
-def _times(
-    table: Table, plan: Plan, loaded: dict[int, pd.Series], options: TimeOptions
-) -> Times | None:
+def _times(table: Table, plan: Plan, loaded: Loaded, options: TimeOptions) -> Times | None:
     def read(meaning: str) -> Times:
         at = plan[meaning]
         title = table.header[at] if table.header else ""
@@ -111,7 +110,7 @@ def _times(
     return times
 
 
-def _from_log(finder: Finder, plan: Plan, loaded: dict[int, pd.Series], fixes: Records) -> Records:
+def _from_log(finder: Finder, plan: Plan, loaded: Loaded, fixes: Records) -> Records:
     """Return the rides in a GPS log, or `fixes` as they are if they turn out to be pick-ups."""
     table = finder.table
     # A flag that is only called "status" may as well be that of an order.

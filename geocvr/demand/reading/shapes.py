@@ -59,15 +59,15 @@ def _geometry(cell: Any) -> shapely.Geometry | None:
         if isinstance(cell, bytes) or (isinstance(cell, str) and _HEX_WKB.fullmatch(cell)):
             return shapely.from_wkb(cell)
         if isinstance(cell, str):
-            written = re.sub(r"^SRID=\d+;", "", cell.strip())
+            written = re.sub(r"^SRID=\d+;", "", " ".join(cell.split()))
             return (shapely.from_geojson if written[:1] == "{" else shapely.from_wkt)(written)
         if isinstance(cell, dict):
             return shapely.geometry.shape(cell)
         if isinstance(cell, list | tuple | np.ndarray) and len(cell):
             points = np.array([*cell], float)
-            return (
-                shapely.Point(points) if points.ndim == 1 else shapely.linestrings(points[[0, -1]])
-            )
+            if points.ndim == 1 or len(points) == 1:
+                return shapely.Point(points.squeeze())
+            return shapely.LineString(points[[0, -1]].tolist())
     except (shapely.errors.ShapelyError, AttributeError, LookupError, TypeError, ValueError):
         pass
     return None
@@ -89,10 +89,11 @@ def ends(column: pd.Series, label: str) -> tuple[Floats, Floats | None]:
 
 def _written_ends(text: pa.ChunkedArray, label: str) -> tuple[Floats, Floats]:
     """Pick the end points out of WKT or a JSON list, without parsing the way between them."""
+    text = pc.replace_substring(text, "\u00a0", " ")
     opening = r"(?i)^(?:SRID=\d+;)?\s*(?:(?:MULTI)?(?:POINT|LINESTRING)\s*Z?M?)?[\s\[(]*"
     # Brackets may hold further numbers, such as a height, after x and y.
     closing = rf"(?:\][\s,]*\[|\)[\s,]*\(|;|\d\s+{_NUMBER}\s*,)[\s\[(]*"
-    further = rf"(?:[\s,]+{_NUMBER})?(?:\s+{_NUMBER})?[\s\])]*$"
+    further = rf"(?:\s*,\s*{_NUMBER}|(?:\s+{_NUMBER}){{0,2}})[\s\])]*$"
     start = _pairs(text, opening + _PAIR)
     listed = pc.match_substring_regex(text, r"^\[\s*\]$|EMPTY$").fill_null(False).to_numpy()
     cells.check_readable(text, np.isfinite(start[:, 0]) | listed, label, "points or routes")

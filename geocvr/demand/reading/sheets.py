@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import datetime as dt
+import re
 from collections.abc import Collection
 
 from geocvr import notes
@@ -8,6 +9,9 @@ from geocvr.demand.reading.layout import find_layout, is_filler, text_frame
 from geocvr.demand.reading.streams import Stream, reading
 from geocvr.demand.reading.table import FrameTable, Table
 from geocvr.errors import DataError
+
+_EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,7})"')
+_MOST_CELLS = 100_000_000
 
 
 def read_workbook(stream: Stream, wanted: Collection[str]) -> Table:
@@ -35,6 +39,19 @@ def read_workbook(stream: Stream, wanted: Collection[str]) -> Table:
     if layout.header is not None:
         frame.columns = layout.header
     return FrameTable(stream.name, frame)
+
+
+def check_extents(name: str, parts: list[Stream]) -> None:
+    """Refuse an .xlsx sheet that is mostly void, since every cell up to its last takes memory."""
+    for part in parts:
+        if part.name.startswith("xl/worksheets/") and (found := _EXTENT.search(part.head())):
+            letters, rows = found[1].decode(), int(found[2])
+            columns = sum((ord(each) - 64) * 26**place for place, each in enumerate(letters[::-1]))
+            if columns * rows > _MOST_CELLS:
+                raise DataError(
+                    f"A sheet of {name} reaches to the cell {letters}{rows}, which is too large to "
+                    "read. Delete the stray rows and columns, or save the sheet as CSV."
+                )
 
 
 def _text(cell: object) -> str:

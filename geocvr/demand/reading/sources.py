@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from geocvr.demand.reading import features, parquet
 from geocvr.demand.reading.delimited import DelimitedTable
 from geocvr.demand.reading.encodings import check_encoding, decode
-from geocvr.demand.reading.sheets import read_workbook
+from geocvr.demand.reading.sheets import check_extents, read_workbook
 from geocvr.demand.reading.streams import Stream, members
 from geocvr.demand.reading.table import FrameTable, StackedTable, Table
 from geocvr.errors import DataError
@@ -36,9 +36,12 @@ def as_frame(source: Any) -> pd.DataFrame:
         return source.to_frame("geometry") if source.dtype == "geometry" else source.to_frame()
     if hasattr(source, "to_pandas"):
         return source.to_pandas()
-    if isinstance(source, Mapping | Sequence | np.ndarray) and not isinstance(source, bytes):
+    if isinstance(source, Iterable) and not isinstance(source, bytes):
         try:
-            return pd.DataFrame(source if isinstance(source, Mapping | np.ndarray) else [*source])
+            rows = source if isinstance(source, Mapping | np.ndarray) else [*source]
+            if isinstance(rows, list) and any(row is None for row in rows):
+                return pd.Series(rows).to_frame()
+            return pd.DataFrame(rows)
         except (TypeError, ValueError) as error:
             raise DataError(
                 f"Cannot make a table of this {type(source).__name__}: {error}."
@@ -78,20 +81,21 @@ def _open(stream: Stream, encoding: str | None, wanted: Collection[str]) -> Tabl
     if stream.path and (stream.suffix in features.SUFFIXES or start.startswith(b"SQLite")):
         return FrameTable(stream.name, features.read_layer(stream.path, encoding))
     text = next(decode(stream, encoding, quiet=True), "").lstrip()
-    if re.match(r'\x1e?\{\s*["}]|\[\s*[\[{\]]', text):
+    if features.is_json(text):
         return FrameTable(stream.name, features.read_json(stream, encoding))
     if re.match(r"(?i)<(!doctype )?html", text):
         raise DataError(f"{stream.name} is a web page, not data. Download the file itself.")
     if text.startswith("version https://git-lfs"):
         raise DataError(f"{stream.name} only points to its data. Fetch that with git lfs pull.")
-    if stream.path and text.startswith("<?xml"):
-        return FrameTable(stream.name, features.read_layer(stream.path, encoding))
+    if text.startswith("<?xml"):
+        raise DataError(f"{stream.name} is XML, not a table. Save it as CSV or GeoJSON.")
     return DelimitedTable(stream, encoding, wanted)
 
 
 def _open_zip(archive: Stream, encoding: str | None, wanted: Collection[str]) -> Table:
     files = members(archive)
     if any(file.name in _WORKBOOK_PARTS for file in files):
+        check_extents(archive.name, files)
         return read_workbook(archive, wanted)
     if any(file.suffix in features.SUFFIXES for file in files):
         return FrameTable(archive.name, features.read_zipped_layer(archive, files, encoding))

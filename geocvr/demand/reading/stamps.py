@@ -10,6 +10,7 @@ import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,6 +18,7 @@ from geocvr.arrays import Floats
 from geocvr.demand.reading.dates import parse_dates
 
 DAY_S = 86_400
+_SLAB = 250_000  # rows that are split at a time, to save memory
 _EPOCH = dt.date(1970, 1, 1)
 _WITHOUT_COLON = (
     (r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
@@ -27,6 +29,11 @@ _WITHOUT_COLON = (
     (r"(\d{4}.*[ T_]\d\d?)\.(\d\d)$", r"\1:\2"),
     (r"(?i)^([^:]*\d)\s*([ap]\.?m\.?)$", r"\1:00 \2"),
     (r"^(\d{4}-\d\d-\d\d[ T]\d\d)$", r"\1:00"),
+)
+_REORDERED = (
+    (r"^([^:]*\D\d{4}):(\d\d:)", r"\1 \2"),  # 31JAN2016:20:05
+    (r"^([^:]+) (\d\d?:.*) (\d{4})$", r"\1 \3 \2"),  # Jan 31 20:05 2016
+    (r"^(\d\d?:[^,]*?),? (\d+[-/. ]\w+[-/. ]\d+)$", r"\2 \1"),  # 20:05 31/01/2016
 )
 _BEFORE = re.compile(r"(?:(.*?)(?:[\s,T_-]+|(?<=日)))??(上午|下午)? ?(\d{1,3})")
 _AFTER = (
@@ -57,31 +64,44 @@ class Stamps:
 
 def parse_stamps(cells: pa.ChunkedArray, dayfirst: bool | None, label: str) -> Stamps:
     """Read a column of text."""
+    for pattern, replacement in _REORDERED:
+        if pc.any(pc.match_substring_regex(cells[:1000], pattern)).as_py():
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
     if not pc.all(pc.match_substring(cells, ":")).as_py():
         cells = _with_colons(cells)
-    # The appended colon gives every cell two halves, and is taken off again below.
-    halves = pc.split_pattern(
-        pc.binary_join_element_wise(cells.fill_null(""), "", ":"), ":", max_splits=1
-    )
-    before = pc.list_element(halves, 0).combine_chunks().dictionary_encode()
-    after = pc.list_element(halves, 1).combine_chunks().dictionary_encode()
-    del halves
+    before, after = _halves(cells)
     first, last = before.indices.to_numpy(), after.indices.to_numpy()
-    timed = np.asarray(pc.not_equal(after.dictionary, ""))[last]
+    has_time = np.asarray(pc.not_equal(after.dictionary, ""))
     # "2016-01-01" is a date, but the same text before a colon ends in an hour.
-    used = np.flatnonzero(np.bincount(2 * first + timed, minlength=1))
+    first = 2 * first + has_time[last]
+    used = pd.unique(first)
     texts = before.dictionary.to_pylist()
     day, hour, early = np.full((3, 2 * len(texts)), np.nan)
     day[used], hour[used], early[used] = _dates_and_hours(
         [(texts[code // 2], bool(code % 2)) for code in used], dayfirst, label
     )
-    first = 2 * first + timed
     rest, late, offset = _minutes_and_zones(pc.utf8_rtrim(after.dictionary, ":"))
-    hours = hour[first]
-    afternoon = np.where(np.isnan(late[last]), early[first], late[last])
-    twelve_hour = ~np.isnan(afternoon) & (hours <= 12)
-    hours[twelve_hour] = hours[twelve_hour] % 12 + 12 * afternoon[twelve_hour]
-    return Stamps(day[first], 3600 * hours + np.where(timed, rest[last], 0), offset[last])
+    rest[~has_time] = 0
+    # Each hour as it is written, then as it reads with AM and with PM.
+    readings = 3600 * np.column_stack([_on_24(hour, half) for half in (early, 0, 1)])
+    second = readings[first, np.nan_to_num(late + 1).astype(np.int8)[last]]
+    second += rest[last]
+    return Stamps(day[first], second, offset[last])
+
+
+def _on_24(hour: Floats, afternoon: Floats | float) -> Floats:
+    return np.where(np.isnan(afternoon) | (hour > 12), hour, hour % 12 + 12 * afternoon)
+
+
+def _halves(cells: pa.ChunkedArray) -> list[pa.DictionaryArray]:
+    """Return what is before and after each cell's first colon. The latter gains a final colon."""
+    found: tuple[list[pa.Array], list[pa.Array]] = [], []
+    for start in range(0, len(cells), _SLAB):
+        slab = cells[start : start + _SLAB].fill_null("")
+        split = pc.split_pattern(pc.binary_join_element_wise(slab, "", ":"), ":", max_splits=1)
+        for side, chunks in enumerate(found):
+            chunks.append(pc.list_element(split, side).combine_chunks().dictionary_encode())
+    return [pa.chunked_array(chunks).unify_dictionaries().combine_chunks() for chunks in found]
 
 
 def _with_colons(cells: pa.ChunkedArray) -> pa.ChunkedArray:

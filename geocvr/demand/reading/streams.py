@@ -18,6 +18,13 @@ from geocvr.errors import DataError
 
 CHUNK_BYTES = 2**20
 _EVIDENCE_BYTES = 32 * 2**20  # unpacked before the whole size is projected from the ratio so far
+_FAILURES: tuple[type[Exception], ...] = (
+    OSError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    NotImplementedError,
+)
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -82,14 +89,15 @@ class Stream:
                 yield chunk
 
     def _next_chunk(self, stream: Any) -> bytes:
-        chunk = bytearray()
+        pieces, room = [], CHUNK_BYTES
         try:
             # read1, unlike read, keeps what was unpacked before the data ran out.
-            while len(chunk) < CHUNK_BYTES and (piece := stream.read1(CHUNK_BYTES - len(chunk))):
-                chunk += piece
+            while room and (piece := stream.read1(room)):
+                pieces.append(piece)
+                room -= len(piece)
         except EOFError:
             self.cut_off = True
-        return bytes(chunk)
+        return b"".join(pieces)
 
     def head(self) -> bytes:
         """Return the first of the unpacked bytes."""
@@ -140,12 +148,11 @@ def check_size(name: str, size: float) -> None:
 @contextmanager
 def reading(name: str, *damage: type[Exception]) -> Iterator[None]:
     """Turn failures of the disk or an unpacker, and a format's own `damage`, into a DataError."""
-    caught = (OSError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError, *damage)
     try:
         yield
     except DataError:
         raise
-    except caught as error:
+    except _FAILURES + damage as error:
         if isinstance(error, OSError) and error.strerror:
             raise DataError(f"Cannot read {name}: {error.strerror}.") from error
         raise DataError(

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 SAMPLE_ROWS = 200
+Loaded = dict[int, pd.Series]
+"""Whole columns, by position."""
 
 
 class Table(ABC):
@@ -40,8 +42,8 @@ class Table(ABC):
         return self.sample.shape[1]
 
     @abstractmethod
-    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
-        """Return these columns in full."""
+    def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
+        """Return these columns in full. The `numeric` ones may come as floats in place of text."""
 
     def examples(self, position: int) -> list[Any]:
         """Return a column's first values, without the blank ones."""
@@ -66,7 +68,7 @@ class FrameTable(Table):
         super().__init__(name, header if named else None, frame.iloc[:SAMPLE_ROWS])
         self.frame = frame
 
-    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
+    def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
         """Return these columns, which are the caller's own and must not be written to."""
         return {position: self.frame.iloc[:, position] for position in positions}
 
@@ -79,11 +81,14 @@ class StackedTable(Table):
         self.separator = parts[0].separator
         self._parts = parts
 
-    def load(self, positions: Collection[int]) -> dict[int, pd.Series]:
+    def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
         """Return these columns of all the parts."""
-        loaded = [part.load(positions) for part in self._parts]
+        loaded = [part.load(positions, numeric) for part in self._parts]
         self.dropped = sum((part.dropped for part in self._parts), Counter())
-        return {
-            position: pd.concat([columns[position] for columns in loaded], ignore_index=True)
-            for position in positions
-        }
+        return {at: _joined([columns[at] for columns in loaded]) for at in positions}
+
+
+def _joined(columns: list[pd.Series]) -> pd.Series:
+    if len({column.dtype for column in columns}) > 1:
+        columns = [column.astype(object) for column in columns]
+    return pd.concat(columns, ignore_index=True)

@@ -44,10 +44,11 @@ class Times:
 
 @dataclass(frozen=True)
 class TimeOptions:
-    """What the user says about ambiguous times."""
+    """What is known about ambiguous times. `plain` says that any numbers are seconds."""
 
     dayfirst: bool | None = None
     timezone: str | None = None
+    plain: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.dayfirst, bool | None):
@@ -62,7 +63,7 @@ class TimeOptions:
 def is_timezone(name: str) -> bool:
     """Tell whether pandas knows a time zone by this name."""
     try:
-        return pd.Timestamp(0, tz=name).tz is not None
+        return isinstance(name, str) and pd.Timestamp(0, tz=name).tz is not None
     except (KeyError, ValueError, TypeError, OSError):
         return False
 
@@ -82,7 +83,9 @@ def read_times(
     if column.dtype.kind == "M":
         times = Times(column.to_numpy("M8[us]"))
     elif pd.api.types.is_numeric_dtype(column) or _holds_numbers(column):
-        times = _from_numbers(cells.quantities(column, label, separator), title, label)
+        values = cells.quantities(column, label, separator)
+        values = np.where(values >= 0, values, np.nan)
+        times = Times(values) if options.plain else _from_numbers(values, title, label)
     else:
         times = _from_text(cells.text(column), label, options)
     if times.timezone is None and not times.of_day and re.search(r"(?i)utc|gmt", title):
@@ -129,7 +132,6 @@ def _datetimes(seconds: Floats) -> Moments:
 
 
 def _from_numbers(values: Floats, title: str, label: str) -> Times:
-    values = np.where(values >= 0, values, np.nan)
     known = values[~np.isnan(values)]
     if not len(known):
         return Times(values)
@@ -141,9 +143,7 @@ def _from_numbers(values: Floats, title: str, label: str) -> Times:
     if typical >= 1e8:
         seconds = values / 1000 ** ((digits - 9) // 3)
         return Times(_datetimes(np.where(seconds >= 1e8, seconds, np.nan)), "UTC")
-    # Spreadsheets count in days, which takes more decimals than people give to seconds.
-    in_seconds = re.search(r"(?i)[\W_]s\W?$|sec", title)
-    fine = not in_seconds and bool((np.abs(known - known.round(3)) > 1e-7).any())
+    fine = not re.search(r"(?i)[\W_]s\W?$|sec", title) and _could_be_days(known[:10_000])
     low, high = known.min(), known.max()
     dated = _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1]
     if dated and ("date" in title.lower() or (fine and high - low < 400)):
@@ -155,8 +155,17 @@ def _from_numbers(values: Floats, title: str, label: str) -> Times:
     return Times(values)
 
 
+def _could_be_days(values: Floats) -> bool:
+    """Tell whether numbers have the many decimals that whole seconds take as parts of a day."""
+    exact = (places for places in range(7) if (np.abs(values - values.round(places)) < 1e-9).all())
+    places = next(exact, 7)
+    seconds = values * DAY_S
+    return places > 3 and bool((np.abs(seconds - seconds.round()) < 0.6 * DAY_S / 10**places).all())
+
+
 def _from_text(text: pa.ChunkedArray, label: str, options: TimeOptions) -> Times:
     try:
+        text[:20].cast(pa.timestamp("us"))  # to fail early, since each bad cell is slow
         return Times(text.cast(pa.timestamp("us")).to_numpy())
     except pa.ArrowInvalid:  # anything but plain ISO 8601
         stamps = parse_stamps(text, options.dayfirst, label)
