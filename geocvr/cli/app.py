@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geocvr.cli import one_run
+from geocvr.cli import many_runs, one_run
 from geocvr.cli.options import Answer
 from geocvr.cli.policy_files import fault_in_policy_file
 from geocvr.errors import GeocvrError
@@ -19,6 +19,10 @@ from geocvr.version import __version__
 
 COMMANDS: tuple[Callable[..., Answer], ...] = (
     one_run.simulate,
+    many_runs.compare,
+    many_runs.sweep,
+    many_runs.size_fleet,
+    many_runs.reproduce,
     one_run.partition,
     one_run.rebalance,
 )

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from geocvr.cli import words
-from geocvr.cli.options import Data, Reading, Run
+from geocvr.cli.options import Data, PaperRun, Reading
 from geocvr.demand.model import Demand
 from geocvr.demand.trips import read_trips
 from geocvr.demand.vehicles import read_vehicles
@@ -28,7 +28,7 @@ class Inputs(NamedTuple):
 def load(
     data: Data,
     reading: Reading,
-    run: Run | None = None,
+    run: PaperRun | None = None,
     vary: dict[str, list[Any]] | None = None,
     **more: str | None,
 ) -> Inputs:
@@ -36,7 +36,7 @@ def load(
 
     `more` holds a command's own settings. ``vehicles`` among them is a file of positions.
     """
-    texts = {"demand": data.demand, "zones": data.zones, **asdict(run or Run()), **more}
+    texts = {"demand": data.demand, "zones": data.zones, **asdict(run or PaperRun()), **more}
     given = {
         name: text if name == "vehicles" else words.setting(name, text)
         for name, text in texts.items()

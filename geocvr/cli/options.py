@@ -24,6 +24,7 @@ def switch(flags: str, text: str) -> Any:
     return typer.Option(flags, help=text, show_default=False)
 
 
+_GAMMA_HELP = "The share of destinations that follow the data."
 POLICY_HELP = "A name, a name with settings such as cvr_alpha:alpha=0.4, or FILE.py:function."
 Policy = Annotated[str | None, option("NAME", POLICY_HELP, "cvr")]
 Fleet = Annotated[
@@ -80,8 +81,8 @@ class Reading:
 
 
 @dataclass
-class Run:
-    """The settings of a simulation, other than its policy, fleet and seed."""
+class PaperRun:
+    """The settings of a simulation that the paper's experiments leave to the user."""
 
     trips: Annotated[str | None, option("FILE", "Recorded trips to replay.")] = None
     start: Annotated[
@@ -89,14 +90,9 @@ class Run:
     ] = None
     end: Annotated[str | None, option("TIME", "Where the replay ends.")] = None
     rates: Annotated[str | None, option("N,N,...", "Requests in each hour.", "600,1200,600")] = None
-    gamma: Annotated[
-        str | None, option("SHARE", "The share of destinations that follow the data.", "1")
-    ] = None
+    gamma: Annotated[str | None, option("SHARE", _GAMMA_HELP, "0.5")] = None
     speed: Annotated[
         str | None, option("KM/H", "A number, roads, mfd, or mfd:scale=4,free_speed=40.", "mfd")
-    ] = None
-    control_period: Annotated[
-        str | None, option("SECONDS", "The time between the policy's decisions.", "10")
     ] = None
     match_tolerance: Annotated[
         str | None, option("SECONDS", "When a request with no vehicle is canceled.", "60")
@@ -110,6 +106,16 @@ class Run:
     matching: Annotated[str | None, option("NAME", "fcfs or batch.", "fcfs")] = None
     compliance: Annotated[
         str | None, option("SHARE", "The share of vehicles that follow the policy.", "1")
+    ] = None
+
+
+@dataclass
+class Run(PaperRun):
+    """The settings of a simulation, other than its policy, fleet and seed."""
+
+    gamma: Annotated[str | None, option("SHARE", _GAMMA_HELP, "1")] = None
+    control_period: Annotated[
+        str | None, option("SECONDS", "The time between the policy's decisions.", "10")
     ] = None
 
 

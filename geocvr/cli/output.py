@@ -12,10 +12,34 @@ import pandas as pd
 from geocvr.errors import SettingsError
 from geocvr.files import as_path
 
+_DIGITS = {"completion_rate": 3, "mean_wait_s": 1, "mean_system_time_s": 1, "rebalancing_km": 1}
+
 
 def json_text(value: Any) -> str:
     """Return strict JSON, in which a table is a list of rows and a missing number is null."""
     return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def means_text(summary: pd.DataFrame) -> str:
+    """Return a row for each policy, with the mean of each main metric ± its 95% interval."""
+    return _by_policy(summary, "mean", "high", "")
+
+
+def comparison_text(table: pd.DataFrame) -> str:
+    """Return the means of :func:`compare`, and below them the differences from the baseline."""
+    baseline, seeds = table["policy"].iloc[0], table["runs"].max()
+    others = _by_policy(table[table["policy"] != baseline], "difference", "difference_high", "+")
+    return (
+        f"Means over {seeds} seed{'s' * int(seeds > 1)}, ± their 95% intervals\n{means_text(table)}"
+        f"\n\nDifferences from {baseline}, seed by seed\n{others}"
+    )
+
+
+def curve_text(curve: pd.DataFrame) -> str:
+    """Return the main metrics of each fleet that was tried."""
+    verdict = np.where(curve["gridlock"], "gridlock", np.where(curve["meets"], "yes", "no"))
+    shown = curve[["fleet", *_DIGITS]].round(_DIGITS).assign(meets=verdict)
+    return shown.to_string(index=False, na_rep="-")
 
 
 def output_file(flag: str, text: str, suffixes: tuple[str, ...]) -> Path:
@@ -42,6 +66,16 @@ def output_folder(flag: str, text: str) -> Path:
     except OSError as error:
         raise SettingsError(f"Cannot write to {flag} {text}: {error.strerror}.") from error
     return path
+
+
+def _by_policy(table: pd.DataFrame, centre: str, high: str, sign: str) -> str:
+    cells: dict[str, dict[str, str]] = {name: {} for name in _DIGITS}
+    for row in table[table["metric"].isin(_DIGITS)].to_dict("records"):
+        digits, half = _DIGITS[row["metric"]], row[high] - row[centre]
+        text = "-" if math.isnan(row[centre]) else f"{row[centre]:{sign},.{digits}f}"
+        interval = "" if math.isnan(half) else f" ± {half:,.{digits}f}"
+        cells[row["metric"]][row["policy"]] = text + interval
+    return pd.DataFrame(cells).to_string(col_space=17)
 
 
 def _plain(value: Any) -> Any:

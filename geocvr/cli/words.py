@@ -63,7 +63,7 @@ def pairs(flag: str, texts: list[str] | None, example: str) -> list[tuple[str, s
         if "=" not in text:
             raise SettingsError(f"Write {flag} as in {flag} {example}, not {text!r}.")
     parts = (text.partition("=") for text in texts or [])
-    return [(name.strip().replace("-", "_"), value) for name, _, value in parts]
+    return [(name.strip(), value) for name, _, value in parts]
 
 
 def seeds(text: str) -> Any:

@@ -1,0 +1,226 @@
+"""The commands that make many runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Annotated, Any
+
+import geocvr
+from geocvr.cli.options import (
+    POLICY_HELP,
+    Answer,
+    Data,
+    Fleet,
+    Json,
+    Machines,
+    PaperRun,
+    Policy,
+    Reading,
+    Run,
+    option,
+    switch,
+)
+from geocvr.errors import GeocvrError, SettingsError
+
+_SEEDS_HELP = "A count, or seeds such as 3,7 or 100-129."
+_KEEP_HELP = "Keep each run here, so that the same command resumes."
+Seeds = Annotated[str | None, option("N", _SEEDS_HELP, "30")]
+_CONNECT_S = 10
+
+
+def compare(
+    *,
+    data: Data,
+    policy: Annotated[list[str], option("NAME", f"{POLICY_HELP} Give two or more.")],
+    baseline: Annotated[
+        str | None, option("NAME", "The policy to measure against.", "the first")
+    ] = None,
+    fleet: Fleet = None,
+    run: Run,
+    reading: Reading,
+    seeds: Seeds = None,
+    machines: Machines,
+    out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write a report too.")] = None,
+    json: Json = False,
+) -> Answer:
+    """Compare policies on the same requests."""
+    from geocvr.cli import inputs, output, words
+    from geocvr.notes import note
+    from geocvr.studies.compare import baseline_first
+
+    given = words.several("policy", policy)
+    listed = baseline_first(given, None if baseline is None else words.setting("policy", baseline))
+    with _study(machines, seeds, out) as study:
+        network, settings, _ = inputs.load(data, reading, run, fleet=fleet)
+        table = geocvr.compare(network, policies=dict(listed), **study, **settings)
+    counts = table[table["metric"] == "requests"].set_index("policy")["runs"]
+    every = _seeds(seeds or "30")
+    failed = bool((counts < len(every)).any())
+    if out is not None and not failed:
+        from geocvr.simulation.report import write_report
+
+        results = _one_run_each(network, listed, every[0], settings)
+        write_report(results, study["out"] / "report.html", summary=table)
+        note(f"Wrote report.html, comparison.csv and runs.csv in {study['out']}.")
+    return Answer(output.json_text(table) if json else output.comparison_text(table), failed)
+
+
+def sweep(
+    *,
+    data: Data,
+    vary: Annotated[
+        list[str],
+        option(
+            "NAME=A,B",
+            "A setting and its values; repeat for more. Rates and trip files come one to a --vary.",
+        ),
+    ],
+    policy: Policy = None,
+    fleet: Fleet = None,
+    run: Run,
+    reading: Reading,
+    seeds: Seeds = None,
+    machines: Machines,
+    out: Annotated[str | None, option("FOLDER", _KEEP_HELP)] = None,
+    summary: Annotated[
+        bool, switch("--summary", "Print means and 95% intervals, not each run.")
+    ] = False,
+    json: Json = False,
+) -> Answer:
+    """Run every combination of some settings, and print CSV."""
+    from geocvr.cli import inputs, output, words
+    from geocvr.files import csv_text
+    from geocvr.notes import note
+    from geocvr.studies.settings import check_names
+
+    values: dict[str, list[Any]] = {}
+    for name, text in words.pairs("--vary", vary, "fleet=100,200"):
+        check_names([name := name.replace("-", "_")])
+        values.setdefault(name, []).extend(words.several(name, [text]))
+    with _study(machines, seeds, out) as study:
+        loaded = inputs.load(data, reading, run, values, policy=policy, fleet=fleet)
+        runs = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
+    if out is not None:
+        note(f"Wrote runs.csv and summary.csv in {study['out']}.")
+    table = geocvr.summarize(runs) if summary else runs
+    return Answer(output.json_text(table) if json else csv_text(table), runs["error"].notna().any())
+
+
+def size_fleet(
+    *,
+    data: Data,
+    completion_rate: Annotated[
+        str | None, option("SHARE", "The least share of requests to serve, such as 0.95.")
+    ] = None,
+    mean_wait_s: Annotated[str | None, option("SECONDS", "The longest mean wait.")] = None,
+    max_fleet: Annotated[str | None, option("N", "The largest fleet to try.", "5000")] = None,
+    policy: Policy = None,
+    run: Run,
+    reading: Reading,
+    seeds: Annotated[str | None, option("N", _SEEDS_HELP, "10")] = None,
+    machines: Machines,
+    out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write the curve too.")] = None,
+    json: Json = False,
+) -> Answer:
+    """Find the smallest fleet that meets a target."""
+    from geocvr.cli import inputs, output, words
+    from geocvr.notes import note
+    from geocvr.studies.sizing import check_targets
+    from geocvr.views.style import save_figure
+
+    own: dict[str, Any] = check_targets(words.number(completion_rate), words.number(mean_wait_s))
+    if max_fleet is not None:
+        own["max_fleet"] = words.number(max_fleet)
+    with _study(machines, seeds, out) as study:
+        network, settings, _ = inputs.load(data, reading, run, policy=policy)
+        found = geocvr.size_fleet(network, **own, **study, **settings)
+    if out is not None:
+        save_figure(found.plot(), study["out"] / "curve.png")
+        note(f"Wrote curve.png, curve.csv and runs.csv in {study['out']}.")
+    whole = {"fleet": found.fleet, "answer": repr(found), "curve": found.curve}
+    text = output.json_text(whole) if json else f"{found!r}\n\n{output.curve_text(found.curve)}"
+    return Answer(text, found.fleet is None)
+
+
+def reproduce(
+    *,
+    data: Data,
+    out: Annotated[str, option("FOLDER", f"For the tables and charts. {_KEEP_HELP}")],
+    quick: Annotated[bool, switch("--quick", "Try fewer values, with 3 seeds.")] = False,
+    fleet: Annotated[str | None, option("N", "The fleet of the paper's tables.", "150")] = None,
+    run: PaperRun,
+    reading: Reading,
+    seeds: Seeds = None,
+    machines: Machines,
+    json: Json = False,
+) -> Answer:
+    """Run the paper's experiments."""
+    from geocvr.cli import inputs, output
+    from geocvr.notes import note
+
+    with _study(machines, seeds, out) as study:
+        network, settings, _ = inputs.load(data, reading, run, fleet=fleet)
+        tables = geocvr.reproduce(network, quick=quick, **study, **settings)
+    note(f"Wrote {len(tables)} tables and {len(tables) - 1} charts in {study['out']}.")
+    main = {name: tables[name] for name in ("policies", "holding")}
+    text = output.json_text(main) if json else "\n\n".join(map(output.means_text, main.values()))
+    return Answer(text, tables["runs"]["error"].notna().any())
+
+
+@contextmanager
+def _study(machines: Machines, seeds: str | None, out: str | None) -> Iterator[dict[str, Any]]:
+    """Yield the arguments that every study takes, checked. A Dask client lasts for the block."""
+    from geocvr.cli import output, words
+    from geocvr.studies.study import check_workers
+
+    study: dict[str, Any] = {"workers": check_workers(words.number(machines.workers))}
+    study["out"] = None if out is None else output.output_folder("--out", out)
+    if seeds is not None:
+        study["seeds"] = _seeds(seeds)
+    if machines.scheduler is None:
+        yield study
+        return
+    if machines.workers is not None:
+        raise SettingsError("Pass --workers or --scheduler, not both.")
+    with _connect(machines.scheduler) as client:
+        yield study | {"client": client}
+
+
+def _seeds(text: str) -> list[int]:
+    from geocvr.cli import words
+    from geocvr.studies.settings import check_seeds
+
+    return check_seeds(words.seeds(text))
+
+
+def _connect(address: str) -> Any:
+    from geocvr.notes import note
+
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise GeocvrError("--scheduler needs Dask: pip install 'geocvr[dask]'.") from error
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GeocvrError(
+            f"Cannot reach a Dask scheduler at {address!r} ({error}). Start one with "
+            "`dask scheduler`, and give its address, as in tcp://HOST:8786."
+        ) from error
+    if not client.nthreads():
+        note(f"The cluster has no workers yet. Start some with `dask worker {address}`.")
+    return client
+
+
+def _one_run_each(network: Any, listed: Any, seed: int, settings: dict[str, Any]) -> list[Any]:
+    """Return a result of each policy under its label. The sweep has given their warnings."""
+    import warnings
+
+    from geocvr.simulation.inputs import load_demand
+
+    given = [settings.get(name) for name in ("demand", "trips", "zones")]
+    demand, trips = load_demand(network, *given)
+    settings = settings | {"demand": demand, "trips": trips, "zones": None, "seed": seed}
+    with warnings.catch_warnings(action="ignore"):
+        results = {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}
+    return [replace(r, settings=r.settings | {"policy": name}) for name, r in results.items()]

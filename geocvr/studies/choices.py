@@ -1,0 +1,111 @@
+"""The values of a varied setting, each with a label that no other has."""
+
+import functools
+import numbers
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geocvr.demand.model import Demand
+from geocvr.errors import SettingsError
+from geocvr.policies.names import as_policy, policy_label
+from geocvr.simulation.speed import MFD
+
+
+class Choice(NamedTuple):
+    """One value of a setting, and what stands for it in a table: a number or text."""
+
+    label: Any
+    value: Any
+
+
+def choices(name: str, values: Any) -> list[Choice]:
+    """Return the choices in a list of values, or in a dict from labels to values."""
+    if isinstance(values, str | bytes | set | pd.DataFrame) or not isinstance(values, Iterable):
+        shown = repr(values) if isinstance(values, str | numbers.Real) else "..."
+        raise SettingsError(f"The values of {name} must be in a list, as in [{shown}].")
+    if isinstance(values, Mapping):
+        labels, listed = [str(label) for label in values], list(values.values())
+    else:
+        listed = list(values)
+        labels = _distinct(name, listed)
+    if not listed:
+        raise SettingsError(f"The list of values of {name} is empty. Give at least one.")
+    if len(set(labels)) < len(labels):
+        raise SettingsError(f"Two values of {name} have one label. Label them in a dict.")
+    return [Choice(label, value) for label, value in zip(labels, listed, strict=True)]
+
+
+def label_of(name: str, value: Any) -> Any:
+    """Return a number as it is, and any other value in the words of the command line."""
+    if name == "policy":
+        return policy_label(as_policy(value))
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, MFD):
+        own = {each.name: getattr(value, each.name) for each in fields(MFD)}
+        return _with_settings("mfd", {k: v for k, v in own.items() if v != getattr(MFD(), k)})
+    if isinstance(value, Demand):
+        return value.source
+    if value is None:
+        return "default"
+    if isinstance(value, str | os.PathLike) or name in ("start", "end"):
+        return str(value)
+    if name == "rates" and isinstance(value, Iterable):
+        return ",".join(map(as_text, value))
+    source = getattr(value, "attrs", {}).get("source")
+    rows = "positions" if name == "fleet" else "rows"
+    return source or (f"{len(value)} {rows}" if hasattr(value, "__len__") else repr(value))
+
+
+def as_text(label: Any) -> str:
+    """Return a label as text, in which 1 and 1.0 are alike."""
+    return f"{float(label):.12g}" if isinstance(label, numbers.Real) else str(label)
+
+
+def _distinct(name: str, values: list[Any]) -> list[Any]:
+    """Tell namesakes apart: policies by the settings in which they differ, the rest by number."""
+    labels = [label_of(name, value) for value in values]
+    texts, seen = [as_text(label) for label in labels], set()
+    for text, value in zip(texts, values, strict=True):
+        plain = isinstance(value, str | numbers.Real | MFD) or name == "rates"
+        if (key := (text, None if plain else id(value))) in seen:
+            raise SettingsError(f"The values of {name} list {text} twice. Leave one out.")
+        seen.add(key)
+    if not any(isinstance(label, str) for label in labels):
+        return labels
+    for text in [text for text, count in Counter(texts).items() if count > 1 and name == "policy"]:
+        own = {row: _settings_of(values[row]) for row in range(len(texts)) if texts[row] == text}
+        for row, mine in own.items():
+            differ = {k: v for k, v in mine.items() if any(v != o.get(k) for o in own.values())}
+            texts[row] = _with_settings(text, differ)
+    counts: Counter[str] = Counter()
+    for row, text in enumerate(texts):
+        counts[text] += 1
+        texts[row] = text if counts[text] == 1 else f"{text} #{counts[text]}"
+    return texts
+
+
+def _settings_of(policy: Any) -> dict[str, Any]:
+    """Return the numbers and words that a user's policy was made with."""
+    if isinstance(policy, functools.partial):
+        own = policy.keywords
+    elif isinstance(policy, FunctionType):
+        code, defaults = policy.__code__, policy.__defaults__ or ()
+        own = dict(zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False))
+        cells = (cell.cell_contents for cell in policy.__closure__ or ())
+        own |= dict(zip(code.co_freevars, cells, strict=True))
+    else:
+        own = getattr(policy, "__dict__", {})
+    return {k: v for k, v in own.items() if isinstance(v, str | numbers.Real | np.bool_)}
+
+
+def _with_settings(name: str, settings: Mapping[str, Any]) -> str:
+    listed = ",".join(f"{key}={as_text(value)}" for key, value in settings.items())
+    return f"{name}:{listed}" if listed else name

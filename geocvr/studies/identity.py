@@ -1,0 +1,120 @@
+"""What a run was made from, as plain JSON values that can be compared years later.
+
+Floats differ in their last bits between versions of PROJ, GEOS and NumPy. So an array of them is
+not hashed, but summed up in a few numbers that :func:`same` compares with a tolerance.
+"""
+
+import hashlib
+import math
+import numbers
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geocvr.demand.locate import Located
+from geocvr.demand.model import Demand
+from geocvr.demand.vehicles import Vehicles
+from geocvr.network.model import Network
+from geocvr.policies.names import BUILT_IN, policy_label
+from geocvr.policies.state import Policy
+from geocvr.simulation.speed import MFD
+from geocvr.studies.inspection import inspect_policy
+
+_TOLERANCE = 1e-10
+
+
+def same(first: Any, second: Any) -> bool:
+    """Return whether two identities are equal, but for rounding."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(same(first[k], second[k]) for k in first)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(same, first, second))
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
+    return bool(first == second)
+
+
+def identity(value: Any) -> Any:
+    """Return the identity of a loaded input, or of a checked setting other than the policy."""
+    if isinstance(value, Network):
+        tags = [value.tags[name] for name in ("highway", "maxspeed")]
+        return {
+            "streets": _digest(value.ids, value.tail, value.head, *tags),
+            "lengths": _sketch(value.length),
+            "nodes": _sketch(value.xy - value.xy.mean(axis=0)),
+            "area_km2": float(f"{value.area.area / 1e6:.3g}"),
+        }
+    if isinstance(value, Demand):
+        return _demand(value)
+    if isinstance(value, Located):
+        time = value.time
+        if time is not None and time.dtype.kind == "M":
+            time = time.astype("M8[us]").astype(np.int64)
+        return {
+            "sites": _digest(value.origin, value.destination, value.site_start, value.site_nodes),
+            "times": _digest(time),
+            "counts": _sketch(value.count),
+        }
+    if isinstance(value, Vehicles):
+        return {"starts": _digest(value.index, value.node)}
+    if isinstance(value, MFD):
+        own = {each.name: float(getattr(value, each.name)) for each in fields(MFD)}
+        return {name: number for name, number in own.items() if number != getattr(MFD(), name)}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, numbers.Real):
+        return float(value)
+    return None if value is None else str(value)
+
+
+def policy_identity(policy: Policy) -> Any:
+    """Return a built-in policy's name and settings, or a digest of a user's code and data."""
+    if type(policy) not in BUILT_IN.values():
+        return {"code": inspect_policy(policy).digest}
+    data = {}
+    for each in fields(policy):  # type: ignore[arg-type]
+        value = getattr(policy, each.name)
+        if isinstance(value, str | Path) and value != each.default and Path(value).is_file():
+            data[each.name] = hashlib.sha256(Path(value).read_bytes()).hexdigest()[:32]
+        elif not isinstance(value, str | numbers.Real | None):
+            data[each.name] = inspect_policy(value).digest
+    return {"name": policy_label(policy), **data} if data else policy_label(policy)
+
+
+def _demand(demand: Demand) -> dict[str, Any]:
+    """Leave out the mixtures' numbers: they follow from the rest, by way of scikit-learn."""
+    found: dict[str, Any] = {
+        "origins": _sketch(demand.origin),
+        "destinations": _sketch(demand.destination),
+        "mixtures": demand.mixtures is not None,
+    }
+    if pairs := demand.pairs:
+        sites = _digest(pairs.origin, pairs.destination, pairs.site_start, pairs.site_nodes)
+        found["pairs"] = [sites, *_sketch(pairs.trips)]
+    if demand.periods:
+        by_period = np.concatenate([[each.origin, each.destination] for each in demand.periods])
+        found["periods"] = [float(demand.period), *_sketch(by_period)]
+    return found
+
+
+def _digest(*columns: Any) -> str:
+    """Hash integers, text, and floats that were read and not computed, whatever their dtype."""
+    digest = hashlib.sha256()
+    for column in columns:
+        array = np.asarray([] if column is None else column)
+        if array.dtype.kind in "iuf":
+            digest.update(array.astype("<f8" if array.dtype.kind == "f" else "<i8").tobytes())
+        else:
+            digest.update("\n".join(map(str, array)).encode(errors="backslashreplace"))
+        digest.update(f"|{len(array)}|".encode())
+    return digest.hexdigest()[:32]
+
+
+def _sketch(array: Any) -> list[float]:
+    """Return the norm, and a point in the plane that moves if any value changes or two swap."""
+    values = np.asarray(array, float).ravel()
+    norm, angles = float(np.sqrt((values**2).sum())), np.arange(len(values))
+    point = [float((values * wave(angles)).sum()) / (norm or 1) for wave in (np.cos, np.sin)]
+    return [norm, *point]

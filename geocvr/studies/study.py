@@ -1,0 +1,194 @@
+"""Runs of many cases over the same seeds: stored, spread over workers, and never made twice."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from geocvr import checks
+from geocvr.errors import GeocvrError, SettingsError
+from geocvr.files import PathLike
+from geocvr.notes import note, progress_bar, warn
+from geocvr.studies.choices import Choice
+from geocvr.studies.folder import Folder
+from geocvr.studies.plan import Case, Plan
+from geocvr.studies.pools import Cluster, Job, Pool, Processes, ThisProcess
+from geocvr.studies.settings import check_names, check_seeds, check_settings, check_size
+from geocvr.studies.warmup import warm_up
+from geocvr.studies.worker import Outcome
+
+_MOST_WORKERS = 1024
+
+
+class Run(NamedTuple):
+    """One case with one seed."""
+
+    case: Case
+    seed: int
+    outcome: Outcome
+
+
+class Study:
+    """Makes runs with the `fixed` settings and whatever else each batch chooses.
+
+    Use it in a ``with`` block, which ends the workers. Nothing is loaded before the first batch,
+    and that batch must name every demand and every set of trips that later ones use.
+    """
+
+    def __init__(
+        self,
+        place: Any,
+        fixed: Mapping[str, Any],
+        *,
+        seeds: Any,
+        workers: int | None,
+        client: Any,
+        out: PathLike | None,
+        progress: bool | None,
+    ) -> None:
+        check_names(fixed)
+        self.seeds = check_seeds(seeds)
+        self._workers = _check_machines(workers, client)
+        self._place, self._fixed, self._client = place, fixed, client
+        self._out, self._progress = out, progress
+        self._plan: Plan | None = None
+        self._folder: Folder | None = None
+        self._pool: Pool | None = None
+        self._outcomes: dict[tuple[Any, ...], Outcome] = {}
+        self._warm: set[Any] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._pool is not None:
+            self._pool.close()
+
+    def cases(self, batch: Sequence[Mapping[str, Choice]]) -> list[Case]:
+        """Return a case for each set of choices, or raise for the first that cannot run."""
+        for chosen in batch:
+            check_settings({**self._fixed, **{name: each.value for name, each in chosen.items()}})
+        if self._plan is None:
+            self._folder = None if self._out is None else Folder(self._out)
+            self._plan = Plan(self._place, self._fixed)
+        cases = [self._plan.case(chosen) for chosen in batch]
+        if self._folder is not None:
+            for case in cases:
+                self._folder.check(case)
+        return cases
+
+    def run(
+        self, batch: Sequence[Mapping[str, Choice]], seeds: list[int] | None = None
+    ) -> list[Run]:
+        """Return the runs of each set of choices in turn, by default with all the seeds."""
+        seeds = seeds or self.seeds
+        check_size(len(batch) * len(seeds))
+        cases = self.cases(batch)
+        missing = [
+            (case, [seed for seed in seeds if not self._recall(case, seed)]) for case in cases
+        ]
+        self._make([pair for pair in missing if pair[1]], len(cases) * len(seeds))
+        return [
+            Run(case, seed, self._outcomes[_key(case, seed)]) for case in cases for seed in seeds
+        ]
+
+    def _recall(self, case: Case, seed: int) -> bool:
+        stored = None if self._folder is None else self._folder.find(case, seed)
+        if stored is not None:
+            self._outcomes[_key(case, seed)] = stored
+        return _key(case, seed) in self._outcomes
+
+    def _make(self, missing: list[tuple[Case, list[int]]], total: int) -> None:
+        count = sum(len(seeds) for _, seeds in missing)
+        if not count:
+            return
+        if self._folder is not None and count < total:
+            note(f"Found {total - count:,} of {total:,} runs in {self._folder.path}.")
+        jobs = [Job(case.settings, seeds) for case, seeds in missing]
+        finished = self._pool_for(count).run(jobs, partial(warm_up, jobs, self._warm))
+        with closing(finished), progress_bar(count, "run", self._progress) as bar:
+            for number, seed, outcome in finished:
+                case = missing[number][0]
+                self._outcomes[_key(case, seed)] = outcome
+                if self._folder is not None and outcome.error is None:
+                    self._folder.store(case, seed, outcome)
+                bar.update()
+
+    def _pool_for(self, count: int) -> Pool:
+        assert self._plan is not None
+        shared = self._plan.shared
+        if self._pool is not None:
+            return self._pool
+        if self._client is not None:
+            self._pool = Cluster(shared, self._client)
+        elif self._workers == 1 or (self._workers is None and min(count, _cores()) == 1):
+            return ThisProcess(shared)
+        else:
+            self._pool = Processes(shared, self._workers or _cores())
+        return self._pool
+
+
+def run_table(runs: list[Run]) -> pd.DataFrame:
+    """Return a row a run: the varied settings, the seed, the metrics and the error."""
+    labels = pd.DataFrame([{**run.case.labels, "seed": run.seed} for run in runs])
+    metrics = pd.DataFrame([run.outcome.metrics for run in runs], labels.index, dtype=float)
+    errors = pd.Series([run.outcome.error for run in runs], dtype="string", name="error")
+    return pd.concat([labels, metrics, errors], axis="columns")
+
+
+def raise_failure(runs: list[Run]) -> None:
+    """Raise the error of the first run that failed, if one did."""
+    for run in runs:
+        if run.outcome.error is not None:
+            raise GeocvrError(f"The run with {_words(run)} failed. {run.outcome.error}")
+
+
+def report(runs: list[Run]) -> None:
+    """Pass on each warning and each kind of failure once. If every run failed, raise."""
+    if all(run.outcome.error is not None for run in runs):
+        raise_failure(runs)
+    said: dict[tuple[bool, str], list[tuple[Run, str]]] = {}
+    for run in runs:
+        error = run.outcome.error
+        for text in run.outcome.warnings if error is None else [error]:
+            # Messages that differ only in their figures are one message.
+            kind = error is not None, re.sub(r"\d[\d.,]*", "0", text)
+            if not said.setdefault(kind, []) or said[kind][-1][0] is not run:
+                said[kind].append((run, text))
+    for (failed, _), found in said.items():
+        (first, text), verb = found[0], "failed" if failed else "warned"
+        warn(f"{len(found):,} of {len(runs):,} runs {verb}, first with {_words(first)}. {text}")
+
+
+def check_workers(workers: Any) -> int | None:
+    """Return a valid number of processes, or None for one on each core."""
+    return None if workers is None else checks.whole("workers", workers, 1, _MOST_WORKERS)
+
+
+def _words(run: Run) -> str:
+    return ", ".join(f"{k}={v}" for k, v in {**run.case.texts, "seed": run.seed}.items())
+
+
+def _key(case: Case, seed: int) -> tuple[Any, ...]:
+    return (seed, *sorted(case.texts.items()))
+
+
+def _cores() -> int:
+    from joblib import cpu_count  # respects a container's quota
+
+    return cpu_count()
+
+
+def _check_machines(workers: Any, client: Any) -> int | None:
+    if client is None:
+        return check_workers(workers)
+    if workers is not None:
+        raise SettingsError("Pass workers or a Dask client (--scheduler), not both.")
+    if not all(hasattr(client, name) for name in ("submit", "scheduler_info")):
+        raise SettingsError(
+            f"client must be a distributed.Client, as in Client(address), not {client!r}."
+        )
+    return None

@@ -1,0 +1,30 @@
+"""Short runs that leave the compiled kernels in Numba's cache, where every worker finds them."""
+
+from typing import Any
+
+from geocvr.policies import CVR, LP, CVRAlpha
+from geocvr.policies.cvr import CoveragePolicy
+from geocvr.policies.names import BUILT_IN
+from geocvr.studies.pools import Job
+from geocvr.studies.worker import attempt
+
+_SHORT = {"fleet": 8, "rates": [20], "control_period": 240, "match_tolerance": 240}
+
+
+def warm_up(jobs: list[Job], done: set[Any]) -> None:
+    """Make a short run of each kind that `jobs` need and that is not in `done`, and add it."""
+    for job in jobs:
+        given = {name: job.settings[name] for name in ("place", "demand", "matching")}
+        for policy in _stand_ins(job.settings["policy"]):
+            learns = getattr(policy, "learn", None) is not None
+            kind = type(policy), getattr(policy, "method", None), learns, given["matching"]
+            if kind not in done:
+                done.add(kind)
+                attempt({**given, **_SHORT, "policy": policy}.copy, 0)
+
+
+def _stand_ins(policy: Any) -> list[Any]:
+    """Return built-in policies that soon use the kernels which `policy` may need."""
+    if isinstance(policy, CoveragePolicy):
+        return [CVRAlpha(0.5, method=policy.method, learn=policy.learn)]
+    return [policy] if type(policy) in BUILT_IN.values() else [CVR(), LP()]

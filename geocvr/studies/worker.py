@@ -1,0 +1,99 @@
+"""One run of a study, wherever it takes place. As a program, this is a worker process."""
+
+import logging
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from geocvr.errors import GeocvrError, GeocvrWarning
+from geocvr.notes import logger
+from geocvr.simulation.run import simulate
+from geocvr.studies.inspection import is_installed
+from geocvr.studies.parcels import unpack
+
+# A Dask worker's threads share one network, whose router has one workspace.
+_ONE_RUN_AT_A_TIME = threading.RLock()
+
+
+class Outcome(NamedTuple):
+    """What a run leaves: its metrics or its error, and what it warned of."""
+
+    metrics: dict[str, float]
+    warnings: list[str]
+    error: str | None = None
+
+
+def attempt(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
+    """Simulate with ``settings()``, and catch whatever goes wrong."""
+    with _ONE_RUN_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        for kind in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
+            warnings.simplefilter("ignore", kind)
+        try:
+            metrics = simulate(**settings(), seed=seed, progress=False).metrics.to_dict()
+        except (Exception, SystemExit) as error:
+            return Outcome({}, [], _describe(error))
+    said = [
+        str(each.message)
+        if each.category is GeocvrWarning
+        else f"{each.category.__name__}: {each.message}"
+        for each in caught
+    ]
+    return Outcome(metrics, list(dict.fromkeys(said)))
+
+
+def run_parcel(shared: list[Any], parcel: bytes, seed: int) -> Outcome:
+    """Make the run that was packed against `shared`."""
+    return attempt(partial(unpack, parcel, shared), seed)
+
+
+def serve() -> None:
+    """Read the shared inputs and then runs from standard input, and answer on standard output."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logger.setLevel(logging.WARNING)
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a policy prints must not get among the answers
+    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    source = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_listen, args=(source, orders), daemon=True).start()
+    shared = pickle.loads(orders.get())
+    with suppress(BrokenPipeError):
+        while True:
+            outcome = run_parcel(shared, *orders.get())
+            sys.stdout.flush()
+            pickle.dump(tuple(outcome), answers)
+            answers.flush()
+    os._exit(0)
+
+
+def _listen(source: Any, orders: queue.SimpleQueue[Any]) -> None:
+    """End the process, even in the middle of a run, as soon as its parent is gone."""
+    try:
+        while True:
+            orders.put(pickle.load(source))
+    finally:
+        os._exit(0)
+
+
+def _describe(error: BaseException) -> str:
+    """Return an error in one line, with the user's last line of code that it passed through."""
+    if isinstance(error, GeocvrError):
+        return str(error)
+    lines = list(traceback.walk_tb(error.__traceback__))
+    own = [line for line in lines if not is_installed(line[0].f_globals.get("__name__"))]
+    frame, number = (own or lines)[-1]
+    return f"{type(error).__name__}: {error} (in {frame.f_code.co_qualname}, line {number})"
+
+
+if __name__ == "__main__":
+    serve()
