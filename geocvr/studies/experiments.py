@@ -97,7 +97,8 @@ class Experiments:
         """Return the tuning curves of CVR-PI."""
         values = usual_values(self.fleet)
         if self.quick:
-            values = {name: tried[:: 3 if len(tried) > 5 else 2] for name, tried in values.items()}
+            few = {"kp": slice(1, 4), "ki": slice(1, 4)}
+            values = {k: tried[few.get(k, slice(None, None, 3))] for k, tried in values.items()}
         seeds = self.study.seeds[:_TUNING_SEEDS]
         found, runs = tune(self.study, CVRPI(), values, self._choices("cvr_pi"), seeds)
         self._keep(runs)

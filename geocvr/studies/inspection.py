@@ -3,6 +3,7 @@
 Installed libraries count by name alone. Comments, line numbers and file names do not count.
 """
 
+import copyreg
 import dis
 import functools
 import hashlib
@@ -11,7 +12,7 @@ import site
 import sys
 import sysconfig
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ class _Walk:
     def _parts(self, value: Any) -> list[Any]:
         if type(value) in (list, tuple):
             return list(value)
-        if type(value) is dict:
+        if type(value) in (dict, MappingProxyType):
             return [part for item in value.items() for part in item]
         if isinstance(value, set | frozenset):
             return sorted(map(self.digest, value))
@@ -137,7 +138,8 @@ class _Walk:
     def _state(self, value: Any) -> list[Any]:
         """Return what pickle would store. A lock or an open file counts by its type alone."""
         try:
-            reduced = value.__reduce_ex__(4)
+            reduce = copyreg.dispatch_table.get(type(value))
+            reduced = reduce(value) if reduce else value.__reduce_ex__(4)
         except Exception:
             return [type(value), getattr(value, "__dict__", None)]
         if isinstance(reduced, str):

@@ -70,6 +70,7 @@ def reproduce(
         case = experiments.case()
         network, demand = case.settings["place"], case.settings["demand"]
         streets = streets_km(network)
+        caption = f"{network.name}. Roads: {network.source}. Demand: {demand.source}."
         steps: dict[str, tuple[Callable[[], pd.DataFrame], Callable[..., Any]]] = {
             "densities": (partial(densities, demand), partial(maps.density_figure, streets)),
             "hellinger": (partial(hellinger, demand), charts.hellinger_figure),
@@ -93,9 +94,7 @@ def reproduce(
                 tables[name] = measure()
             write_csv(tables[name], folder / f"{name}.csv")
             figure = draw(tables[name])
-            charts.add_caption(
-                figure, f"{network.name}. {network.source}. Demand: {demand.source}."
-            )
+            charts.add_caption(figure, caption)
             save_figure(figure, folder / f"{name}.png")
     runs = list(experiments.runs.values())
     tables["runs"] = run_table(runs)

@@ -12,6 +12,7 @@ import pandas as pd
 from geocvr import checks
 from geocvr.errors import SettingsError
 from geocvr.files import PathLike, as_path, write_csv
+from geocvr.notes import note
 from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
 from geocvr.studies.choices import Choice, choices
@@ -141,6 +142,8 @@ def tune(
         scores = theta(stage)
         distances = [abs(value - getattr(policy, name)) for value in tried]
         best = min(range(len(tried)), key=lambda row: (round(scores[row], 9), distances[row]))
+        if len(tried) > 1 and not scores.any():
+            note(f"Every {name} that was tried gives the same result here.")
         head = {"setting": name, "value": tried, "theta": scores, "chosen": stage.index == best}
         stages.append(pd.concat([pd.DataFrame(head), stage], axis="columns"))
         policy, every = candidates[best], every + runs

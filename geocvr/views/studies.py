@@ -42,7 +42,7 @@ def hellinger_figure(table: pd.DataFrame) -> Figure:
     figure = new_figure()
     [axes] = figure.axes
     axes.plot(table["gamma"], table["hellinger"], marker="o")
-    axes.set(xlabel="γ", xticks=table["gamma"], ylim=(0, None))
+    axes.set(xlabel="γ", xticks=table["gamma"], ylim=(0, 1.1 * table["hellinger"].max() or 1))
     set_title(axes, "Hellinger distance between origins and destinations")
     return figure
 

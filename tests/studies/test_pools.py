@@ -1,0 +1,128 @@
+import os
+import signal
+import warnings
+
+import pandas as pd
+import psutil
+import pytest
+
+import geocvr
+from geocvr import GeocvrWarning
+from geocvr.policies import CVR, LP, CVRAlpha
+from tests.studies.conftest import FORMAT_1, SMALL
+from tests.studies.scripts import is_gone, start, wait_for
+
+posix = pytest.mark.skipif(os.name != "posix", reason="uses signals and process groups")
+
+
+@pytest.fixture(scope="module")
+def study(town):
+    """The arguments of a sweep with every kind of policy, and its rows from this process."""
+    row = 5
+
+    class Gather:
+        def __call__(self, state):
+            print("chatter")
+            warnings.warn(f"{len(state)} are idle", stacklevel=1)
+            return [state.network.ids[row]] * len(state)
+
+    policies = ["cvr", "cvr_graph", Gather(), lambda state: [town.ids[row + 1]] * len(state)]
+    arguments = {
+        "vary": {"policy": policies, "demand": [None, FORMAT_1 / "trips.csv"]},
+        **{"seeds": 2, "fleet": 4, "rates": [40], "control_period": 600},
+    }
+    with pytest.warns(GeocvrWarning):
+        return arguments, geocvr.sweep(town, workers=1, **arguments)
+
+
+def test_two_workers_give_the_rows_of_one(town, study, made):
+    arguments, expected = study
+    before = psutil.Process().children()
+    with pytest.warns(GeocvrWarning, match=r"4 of 16 runs warned.*UserWarning: \d are idle") as got:
+        runs = geocvr.sweep(town, workers=2, **arguments)
+    pd.testing.assert_frame_equal(runs, expected, check_exact=True)
+    assert len(got) == 1
+    assert psutil.Process().children() == before
+    # This process made only the short runs that compile the kernels for the workers.
+    warmed = [CVRAlpha(0.5), CVRAlpha(0.5, method="graph"), CVR(), LP()]
+    assert [settings["policy"] for settings in made] == warmed
+
+
+def test_a_dask_cluster_gives_the_same_rows_and_gets_the_network_once(town, study):
+    distributed = pytest.importorskip("distributed")
+    arguments, expected = study
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        with pytest.warns(GeocvrWarning, match="4 of 16 runs warned"):
+            runs = geocvr.sweep(town, client=client, **arguments)
+        logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
+        assert client.submit(abs, -1).result() == 1
+    pd.testing.assert_frame_equal(runs, expected, check_exact=True)
+    # One worker unpacks the inputs. They are all that the other fetches, and it does so once.
+    fetched = [key for log in logs.values() for each in log for key in each["keys"]]
+    assert [key.partition("-")[0] for key in fetched] in (["_inputs"], [])
+
+
+def test_a_worker_that_dies_costs_only_its_run(town):
+    def fatal(state):
+        return os._exit(9) if state.fleet == 2 else state.nodes
+
+    with pytest.warns(GeocvrWarning, match=r"1 of 4 runs failed.*died \(exit code 9\)"):
+        runs = geocvr.sweep(
+            town, vary={"fleet": [1, 2, 3, 4]}, policy=fatal, seeds=1, **SMALL | {"workers": 2}
+        )
+    assert runs["error"].notna().tolist() == [False, True, False, False]
+
+
+# While the file `stall` exists, the runs with five vehicles never end.
+STALLING = """
+    import os, time
+
+    def wander(state):
+        while state.fleet == 5 and os.path.exists("stall"):
+            open(f"stalled-{os.getpid()}", "w").close()
+            time.sleep(0.05)
+        open("made", "a").write("." * (state.time_s == 0))
+        return state.rng.choice(state.network.ids, len(state))
+
+    given = dict(vary={"fleet": [4, 5]}, policy=wander, seeds=3, rates=[40], control_period=120)
+    try:
+        resumed = geocvr.sweep(TOWN, out="out", workers=1 + os.path.exists("stall"), **given)
+    except KeyboardInterrupt:
+        raise SystemExit(130)
+    print(len(open("made").read()), resumed.equals(geocvr.sweep(TOWN, workers=1, **given)))
+"""
+
+
+def stalled(folder):
+    """Return a script whose first three runs are stored, and its two stalled workers."""
+    (folder / "stall").touch()
+    script = start(folder, STALLING, process_group=0)
+    wait_for(lambda: len([*folder.glob("stalled-*"), *folder.glob("out/runs/[!.]*")]) == 5, script)
+    workers = psutil.Process(script.pid).children(recursive=True)
+    assert len(workers) >= 2
+    return script, workers
+
+
+@posix
+def test_a_killed_sweep_leaves_no_worker_and_resumes_in_a_new_process(tmp_path):
+    script, workers = stalled(tmp_path)
+    script.kill()
+    script.communicate()
+    wait_for(lambda: all(map(is_gone, workers)))
+    (tmp_path / "stall").unlink()
+    output, notes = start(tmp_path, "\n    # moved down a line" + STALLING).communicate()
+    assert output == "6 True\n", notes
+    assert "Found 3 of 6 runs" in notes
+
+
+@posix
+def test_ctrl_c_is_quiet_and_leaves_no_worker(tmp_path):
+    script, workers = stalled(tmp_path)
+    os.killpg(script.pid, signal.SIGINT)
+    assert script.wait() == 130
+    assert all(map(is_gone, workers))
+    assert "Traceback" not in script.communicate()[1]

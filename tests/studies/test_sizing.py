@@ -1,0 +1,98 @@
+import math
+
+import pandas as pd
+import pytest
+
+import geocvr
+from geocvr import MFD, GeocvrError, GeocvrWarning
+from geocvr.studies.sizing import search
+
+
+@pytest.fixture(scope="module")
+def rush(town):
+    """Ten riders at once, whose ride outlasts their patience: each vehicle serves exactly one."""
+    (west, south), (east, north) = town.nodes[["lon", "lat"]].agg(["min", "max"]).to_numpy()
+    ends = {"origin_lon": west, "origin_lat": south, "destination_lon": east}
+    trips = pd.DataFrame({"time": [0] * 10, **ends, "destination_lat": north})
+    return {"trips": trips, "policy": "do_nothing", "speed": 36, "seeds": 2, "workers": 1}
+
+
+@pytest.mark.parametrize(("rate", "fleet"), [(0.1, 1), (0.7, 7), (0.71, 8), (1, 10)])
+def test_each_rider_of_a_rush_needs_a_vehicle(town, rush, rate, fleet):
+    found = geocvr.size_fleet(town, completion_rate=rate, **rush)
+    curve = found.curve
+    assert found.fleet == fleet
+    assert f"is {fleet}: {fleet / 10:.1%} served" in repr(found)
+    assert curve["completion_rate"].tolist() == pytest.approx((curve["fleet"] / 10).clip(upper=1))
+    assert curve["meets"].tolist() == (curve["fleet"] >= fleet).tolist()
+    assert len(found.runs) == 2 * len(curve)
+
+
+def test_both_targets_must_be_met(town, rush):
+    found = geocvr.size_fleet(town, completion_rate=1, mean_wait_s=30, **rush)
+    waits = found.curve.set_index("fleet")["mean_wait_s"]
+    assert found.fleet > 10
+    assert waits[found.fleet] <= 30 < waits[found.fleet - 1]
+
+
+def test_a_wait_that_few_riders_enjoy_is_warned_of(town, rush):
+    with pytest.warns(GeocvrWarning, match="a fleet of 1 serves 10%"):
+        assert geocvr.size_fleet(town, mean_wait_s=200, **rush).fleet == 1
+
+
+def test_no_fleet_within_the_limit(town, rush, tmp_path, made):
+    for _ in range(2):
+        found = geocvr.size_fleet(town, completion_rate=0.9, max_fleet=6, out=tmp_path, **rush)
+    assert found.fleet is None
+    assert "No fleet of up to 6" in repr(found)
+    assert "The closest is 6: 60.0% served" in repr(found)
+    assert "max_fleet" in repr(found)
+    assert pd.read_csv(tmp_path / "curve.csv")["fleet"].tolist() == [1, 4, 6]
+    assert len(made) == 6
+
+
+def test_a_fleet_is_found_between_too_few_and_gridlock(town, rush):
+    """The steps 4 and 16 both fail: the roads jam with 14 cars, and 10 still move at 15 km/h."""
+    given = rush | {"speed": MFD(free_speed=300, scale=0.002), "pickup_tolerance": 3000}
+    with pytest.warns(GeocvrWarning, match="Traffic slowed"):
+        found = geocvr.size_fleet(town, completion_rate=1, max_fleet=16, **given)
+    assert found.fleet == 10
+    assert found.curve.set_index("fleet")["gridlock"][[4, 16]].tolist() == [False, True]
+    assert len(found.plot().axes) == 3
+
+
+def test_no_fleet_when_more_vehicles_only_slow_the_traffic(town, rush):
+    given = rush | {"speed": MFD(scale=0.01)}
+    found = geocvr.size_fleet(town, completion_rate=1, mean_wait_s=5, max_fleet=100, **given)
+    assert found.fleet is None
+    assert repr(found).endswith("Larger fleets do no better.")
+
+
+@pytest.mark.parametrize("best", [3, 40, 100, 700, 1500, 4500])
+@pytest.mark.parametrize("slack", [-0.01, 0.05, 0.5])
+def test_the_search_agrees_with_trying_every_fleet(best, slack):
+    asked = set()
+
+    def shortfall(fleet):
+        asked.add(fleet)
+        return abs(math.log(fleet / best)) - slack
+
+    found = search(shortfall, 5000, peaked=True)
+    assert len(asked) < 30
+    assert found == next((fleet for fleet in range(1, 5001) if shortfall(fleet) <= 0), None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "Say what the fleet must achieve"),
+        ({"completion_rate": 95}, "such as 0.95"),
+        ({"mean_wait_s": 0}, "above 0"),
+        ({"mean_wait_s": 60, "fleet": 5}, "sets fleet itself"),
+        ({"mean_wait_s": 60, "policy": lambda state: 1 / 0}, "ZeroDivisionError"),
+        ({"mean_wait_s": 60, "speed": MFD(background=8000)}, "Gridlock"),
+    ],
+)
+def test_size_fleet_refuses(town, rush, arguments, message):
+    with pytest.raises(GeocvrError, match=message):
+        geocvr.size_fleet(town, **rush | arguments)
