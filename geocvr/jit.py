@@ -34,7 +34,7 @@ class _FirstCompilation(event.Listener):
 event.register("numba:compile", _FirstCompilation())
 
 
-def _compile(function: Any, **options: bool) -> Any:
+def _compile(function: Any, **options: Any) -> Any:
     # Numba checks only a function's own file for changes, yet copies its callees into the cached
     # code. The cache is filed under the qualified name, so the callees' source goes into that.
     imported = {

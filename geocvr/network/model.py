@@ -103,7 +103,7 @@ class Network(Memo):
             missing = self.ids[rows] != wanted
         if missing.any():
             raise DataError(
-                f"{wanted[missing].tolist()[0]!r} is not a node of {self.name}. "
+                f"{np.asarray(wanted[missing][0]).tolist()!r} is not a node of {self.name}. "
                 "Node ids are the index of network.nodes."
             )
         return rows

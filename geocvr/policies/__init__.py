@@ -6,6 +6,7 @@ idle vehicle. A plain function that does the same is as good.
 
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
+from geocvr.policies.flow import MinCostFlow
 from geocvr.policies.state import FleetState
 
-__all__ = ["CVR", "CVRPI", "LP", "CVRAlpha", "CVRGraph", "DoNothing", "FleetState"]
+__all__ = ["CVR", "CVRPI", "LP", "CVRAlpha", "CVRGraph", "DoNothing", "FleetState", "MinCostFlow"]

@@ -7,6 +7,7 @@ from geocvr import checks
 from geocvr.errors import SettingsError
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
+from geocvr.policies.flow import MinCostFlow
 from geocvr.policies.state import Policy
 
 BUILT_IN: dict[str, Any] = {
@@ -16,6 +17,7 @@ BUILT_IN: dict[str, Any] = {
     "cvr_graph": CVRGraph,
     "cvr_alpha": CVRAlpha,
     "cvr_pi": CVRPI,
+    "min_cost_flow": MinCostFlow,
 }
 
 

@@ -49,12 +49,7 @@ class Settings:
             )
 
     def check_horizon(self, horizon: float) -> None:
-        """Refuse a run that is too long, or has too many steps."""
-        if horizon > limits.DURATION_S:
-            raise SettingsError(
-                f"The run would last {horizon / _DAY_S:,.1f} days, and the limit is "
-                f"{limits.DURATION_S // _DAY_S}. Give fewer rates, or pass start and end."
-            )
+        """Refuse a run that has too many steps."""
         steps = (horizon + self.match_tolerance) / self.control_period
         if steps > limits.CONTROL_STEPS:
             raise SettingsError(

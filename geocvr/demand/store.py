@@ -1,0 +1,62 @@
+"""A demand as plain values and tables, for saved results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocvr.demand.mixture import Mixture
+from geocvr.demand.model import Demand, Pairs
+from geocvr.network.model import Network
+
+_MIXTURE = ("weights", "means", "covariances")
+
+
+def demand_to_tables(demand: Demand) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """Return a header and tables. Their ``part`` is 0 for the whole day, then counts the periods."""
+    parts = [demand, *demand.periods]
+    header = {"period": demand.period, "parts": [_describe(part) for part in parts]}
+    shares, pairs = [], []
+    for number, part in enumerate(parts):
+        node = np.flatnonzero(part.origin + part.destination)
+        ends = {"origin": part.origin[node], "destination": part.destination[node]}
+        shares.append(pd.DataFrame({"part": number, "node": node, **ends}))
+        if part.pairs is not None:
+            columns = {name: getattr(part.pairs, name) for name in Pairs._fields[:3]}
+            pairs.append(pd.DataFrame({"part": number, **columns}))
+    tables = {"demand": pd.concat(shares, ignore_index=True)}
+    if demand.pairs is not None:
+        sizes = np.diff(demand.pairs.site_start)
+        sites = {"site": np.repeat(np.arange(len(sizes)), sizes), "node": demand.pairs.site_nodes}
+        tables |= {"pairs": pd.concat(pairs, ignore_index=True), "sites": pd.DataFrame(sites)}
+    return header, tables
+
+
+def demand_from_tables(
+    network: Network, header: dict[str, Any], tables: dict[str, pd.DataFrame]
+) -> Demand:
+    """Return the demand that :func:`demand_to_tables` described."""
+
+    def part(number: int, **day: Any) -> Demand:
+        described = header["parts"][number]
+        rows = tables["demand"][tables["demand"]["part"] == number]
+        origin, destination = np.zeros((2, len(network.ids)))
+        origin[rows["node"]], destination[rows["node"]] = rows["origin"], rows["destination"]
+        pairs, mixtures = None, None
+        if "pairs" in tables:
+            rows, sites = tables["pairs"][tables["pairs"]["part"] == number], tables["sites"]
+            start = np.append(0, np.bincount(sites["site"]).cumsum())
+            ends = (rows[name].to_numpy() for name in Pairs._fields[:3])
+            pairs = Pairs._make([*ends, start, sites["node"].to_numpy()])
+        if described["mixtures"]:
+            first, second = ([np.array(m[key]) for key in _MIXTURE] for m in described["mixtures"])
+            mixtures = Mixture(*first), Mixture(*second)
+        return Demand(network, described["source"], origin, destination, pairs, mixtures, **day)
+
+    periods = tuple(part(number) for number in range(1, len(header["parts"])))
+    return part(0, period=header["period"], periods=periods)
+
+
+def _describe(demand: Demand) -> dict[str, Any]:
+    mixtures = [{key: getattr(m, key).tolist() for key in _MIXTURE} for m in demand.mixtures or ()]
+    return {"source": demand.source, "mixtures": mixtures}

@@ -1,0 +1,130 @@
+"""Zonal rebalancing, the standard baseline: a target for each zone, then a transport problem."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geocvr import checks
+from geocvr.arrays import Floats, Ids, Ints
+from geocvr.errors import DataError
+from geocvr.network.model import Network
+from geocvr.policies.forecast import check_learn, expected_demand
+from geocvr.policies.state import FleetState, answer, unpack
+
+
+class _Plan(NamedTuple):
+    zone: Ints  # of each node; the last zone gathers the nodes outside a user's zones
+    count: int
+    made_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class MinCostFlow:
+    """Move vehicles from zones that have too many to zones that have too few, at least cost.
+
+    This follows Pavone et al. (2012) and Bischoff and Maciejewski (2020). A zone's supply is the
+    idle vehicles that stand in it or head for it, and those that drop off in it before the next plan.
+
+    Parameters
+    ----------
+    zones
+        The side of automatic square zones in metres, or polygons as a file or GeoDataFrame.
+    interval
+        Seconds between plans.
+    fill
+        The share of the supply that is dealt out as targets, in proportion to expected demand.
+        The rest may stay anywhere, so less means less driving.
+    learn
+        As for :class:`CVR`.
+    """
+
+    zones: Any = 1000
+    _: KW_ONLY
+    interval: float = 120
+    fill: float = 0.8
+    learn: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.zones is None or isinstance(self.zones, int | float | np.number):
+            checks.number("zones (the side of a zone in metres, or else polygons)", self.zones, 100)
+        checks.number("interval", self.interval, above=True)
+        checks.number("fill", self.fill, 0, 1)
+        check_learn(self.learn)
+
+    def __call__(self, state: FleetState) -> Ids:
+        """Return a target for each idle vehicle; one that has nowhere to go holds."""
+        moment = unpack(state)[1]
+        idle, plan = moment.idle, state.memory.get(self)
+        if plan is None:
+            zone = self._zones_of(state.network)
+            plan = _Plan(zone, int(zone.max()) + 1, -np.inf)
+        target = idle.target
+        if state.time_s // self.interval != plan.made_s // self.interval or plan.made_s < 0:
+            state.memory[self] = plan._replace(made_s=state.time_s)
+            target = self._replan(state, plan)
+        return answer(state, target, (target == idle.node) & (moment.ahead == 0))
+
+    def _zones_of(self, network: Network) -> Ints:
+        """Return each node's zone, or -1 outside the user's zones."""
+        if isinstance(self.zones, int | float | np.number):
+            square = (network.xy - network.xy.min(axis=0)) // self.zones
+            return np.unique(square @ [1, square[:, 0].max() + 1], return_inverse=True)[1]
+        from geocvr.demand.zones import zone_of_nodes
+
+        zone = zone_of_nodes(network, self.zones)
+        if zone.max() < 0:
+            raise DataError(f"None of min_cost_flow's zones holds a node of {network.name}.")
+        return zone
+
+    def _replan(self, state: FleetState, plan: _Plan) -> Ints:
+        from scipy.optimize import linear_sum_assignment
+
+        scenario, moment = unpack(state)
+        idle, outside = moment.idle, plan.count
+        zone = np.where(plan.zone < 0, outside, plan.zone)
+        demand = np.where(plan.zone < 0, 0, expected_demand(state, self.learn).origin)
+        soon = moment.arriving[moment.arriving_in_s <= self.interval]
+        home = zone[idle.target]
+        standing = np.bincount(home, minlength=outside + 1)
+        supply = standing + np.bincount(zone[soon], minlength=outside + 1)
+        wanted = apportion(np.bincount(zone, demand, outside + 1), int(self.fill * supply.sum()))
+        spare = np.clip(supply - wanted, 0, standing)
+        slots = np.repeat(np.arange(outside + 1), np.maximum(wanted - supply, 0))
+        target, movable = idle.target.copy(), np.flatnonzero(spare[home] > 0)
+        if not len(slots) or not len(movable):
+            return target
+        # The transport problem as an assignment. Beside the open slots, a zone has one for each
+        # vehicle that it must keep, which only its own vehicles can take and which is always filled.
+        short, slots = np.unique(slots, return_inverse=True)
+        centres = _centres(state.network, zone, demand)[short]
+        costs = scenario.router.costs(idle.node[movable], centres)[:, slots]
+        costs += moment.ahead[movable, None]
+        kept = np.repeat(np.arange(outside + 1), np.where(spare > 0, standing - spare, 0))
+        keeping = np.where(home[movable, None] == kept, -1 - costs.max(), np.inf)
+        rows, columns = linear_sum_assignment(np.hstack([costs, keeping]))
+        moved = columns < len(slots)
+        target[movable[rows[moved]]] = centres[slots[columns[moved]]]
+        return target
+
+
+def apportion(shares: Floats, total: int) -> Ints:
+    """Deal out `total` whole vehicles in proportion to `shares`, by largest remainder."""
+    if shares.sum() == 0:
+        return np.zeros(len(shares), np.int64)
+    exact = shares / shares.sum() * total
+    dealt = exact.astype(np.int64)
+    dealt[np.argsort(dealt - exact, kind="stable")[: total - dealt.sum()]] += 1
+    return dealt
+
+
+def _centres(network: Network, zone: Ints, demand: Floats) -> Ints:
+    """Return, by zone, its node nearest its centre of demand."""
+    mass = np.maximum(np.bincount(zone, demand), np.finfo(float).tiny)
+    x, y = (np.bincount(zone, demand * axis) / mass for axis in network.xy.T)
+    away = np.hypot(network.xy[:, 0] - x[zone], network.xy[:, 1] - y[zone])
+    least = np.full(len(mass), np.inf)
+    np.minimum.at(least, zone, away)
+    nearest, centres = np.flatnonzero(away == least[zone]), np.full(len(mass), len(zone))
+    np.minimum.at(centres, zone[nearest], nearest)
+    return centres

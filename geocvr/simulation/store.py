@@ -1,0 +1,166 @@
+"""Saved results: a folder of Parquet tables, and ``result.json``, which lists their digests."""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from geocvr.demand.store import demand_from_tables, demand_to_tables
+from geocvr.errors import DataError, GeocvrError
+from geocvr.files import PathLike, as_path, spare_name
+from geocvr.network.store import read_network, write_network
+from geocvr.simulation.record import Record
+from geocvr.simulation.result import Result
+
+FORMAT = 1
+_KIND = "geocvr result"
+_MANIFEST = "result.json"
+_TABLES = ("requests", "timeline", "by_vehicle")
+_LOGS = ("paces", "moves", "decisions")
+_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def write_result(result: Result, folder: PathLike) -> None:
+    """Write `result` beside `folder`, and then move it into place."""
+    final = as_path(folder).resolve()
+    check_replaceable(final)
+    draft, old = spare_name(final), spare_name(final)
+    try:
+        draft.mkdir(parents=True)
+        _write(result, draft)
+        if final.exists():
+            final.rename(old)
+        draft.rename(final)
+    except OSError as error:
+        raise GeocvrError(f"Cannot write {folder}: {error.strerror or error}.") from error
+    finally:
+        if old.exists() and not final.exists():
+            old.rename(final)
+        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)
+
+
+def check_replaceable(folder: Path) -> None:
+    """Refuse a path that holds anything but a saved result."""
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise GeocvrError(f"{folder} is a file. A result is saved as a folder; choose a new name.")
+    if Path.cwd().is_relative_to(folder.resolve()):
+        raise GeocvrError(f"{folder} is the working folder. Save the result in a folder inside it.")
+    try:
+        ours = {_MANIFEST, "network", *_read_manifest(folder)["files"]}
+    except (DataError, LookupError, TypeError):
+        ours = set()
+    for path in folder.rglob("*"):
+        name = path.relative_to(folder).as_posix()
+        if name not in ours and path.name not in _DESKTOP_LITTER:
+            raise GeocvrError(
+                f"{folder} holds {name}, which is not part of a saved result, so nothing was "
+                "written. Choose a new or empty folder."
+            )
+
+
+def load_result(folder: PathLike) -> Result:
+    """Open a result that :meth:`Result.save` stored. It needs no connection and no other file."""
+    folder = as_path(folder)
+    if folder.name == _MANIFEST and folder.is_file():
+        folder = folder.parent
+    elif not (folder / _MANIFEST).exists() and (folder / "result" / _MANIFEST).exists():
+        folder = folder / "result"  # what `geocvr simulate --out` writes
+    manifest = _read_manifest(folder)
+    try:
+        if manifest["format"] > FORMAT:
+            raise DataError(
+                f"{folder} has result format {manifest['format']}, and this geocvr reads up to "
+                f"{FORMAT}. Upgrade geocvr to open it."
+            )
+        return _read(folder, manifest)
+    except DataError:
+        raise
+    except (
+        OSError,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        pa.ArrowException,
+    ) as error:
+        raise _damaged(folder, f"{type(error).__name__}: {error}") from error
+
+
+def _write(result: Result, folder: Path) -> None:
+    write_network(result.network, folder / "network")
+    demand, tables = demand_to_tables(result.demand)
+    tables |= {name: getattr(result, name) for name in _TABLES}
+    tables |= {name: getattr(result.record, name) for name in _LOGS}
+    tables["starts"] = pd.DataFrame({"node": result.record.starts})
+    tables["costs"] = pd.DataFrame({"cost": result.record.cost})
+    for name, table in tables.items():
+        with (folder / f"{name}.parquet").open("wb") as file:
+            table.to_parquet(file, compression="zstd", index=table.index.name is not None)
+    manifest = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "settings": result.settings,
+        "metrics": {name: None if np.isnan(v) else v for name, v in result.metrics.items()},
+        # JSON files are left out, since Git and editors may change their line ends.
+        "files": {
+            path.relative_to(folder).as_posix(): _digest(path) if path.suffix != ".json" else None
+            for path in sorted(folder.rglob("*.*"))
+        },
+        "demand": demand,
+    }
+    text = json.dumps(manifest, indent=1, allow_nan=False)
+    (folder / _MANIFEST).write_text(text + "\n", encoding="utf-8")
+
+
+def _read(folder: Path, manifest: dict[str, Any]) -> Result:
+    tables = {}
+    for name, digest in manifest["files"].items():
+        path = folder / name
+        if not path.is_file():
+            raise _damaged(folder, f"{name} is missing")
+        if digest is not None and _digest(path) != digest:
+            raise _damaged(folder, f"{name} has changed or is cut off")
+        if path.parent == folder and path.suffix == ".parquet":
+            file = pq.ParquetFile(pa.BufferReader(path.read_bytes()))
+            tables[path.stem] = file.read(use_threads=False).to_pandas(use_threads=False)
+    network = read_network(folder / "network")
+    starts, cost = tables["starts"]["node"].to_numpy(), tables["costs"]["cost"].to_numpy()
+    return Result(
+        network=network,
+        demand=demand_from_tables(network, manifest["demand"], tables),
+        settings=manifest["settings"],
+        metrics=pd.Series(manifest["metrics"], dtype=float, name="value"),
+        record=Record(starts, cost, *(tables[name] for name in _LOGS)),
+        **{name: tables[name] for name in _TABLES},
+    )
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / _MANIFEST).read_bytes())
+    except OSError as error:
+        why = f"it has no readable {_MANIFEST}" if folder.is_dir() else "there is no such folder"
+        raise DataError(f"{folder} is not a saved result: {why}.") from error
+    except ValueError as error:
+        raise _damaged(folder, f"{_MANIFEST} is not valid JSON") from error
+    if not isinstance(manifest, dict) or manifest.get("kind") != _KIND:
+        raise DataError(f"{folder} is not a saved result: geocvr did not write its {_MANIFEST}.")
+    return manifest
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _damaged(folder: Path, why: str) -> DataError:
+    return DataError(f"The result in {folder} is damaged ({why}). Copy or simulate it again.")
