@@ -1,0 +1,80 @@
+import itertools
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+import shapely
+
+import geocvr
+from geocvr.network.positions import points_on, route_lines, stretches
+from geocvr.network.routing import lower_bound
+from tests import towns
+
+
+@pytest.mark.parametrize("by_time", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_routes_and_costs_are_those_of_networkx(seed, by_time):
+    network = towns.random_town(seed)
+    router, nodes = network.router(by_time=by_time), np.arange(len(network.ids))
+    graph = towns.as_networkx(network, router.graph.cost)
+    exact = nx.floyd_warshall_numpy(graph, nodelist=nodes.tolist(), weight="cost")
+    np.testing.assert_allclose(router.costs(nodes, nodes), exact, rtol=1e-12)
+    limit = np.median(exact) + 1e-6
+    near = router.costs(nodes, nodes, limit)
+    np.testing.assert_allclose(near, np.where(exact <= limit, exact, np.inf), rtol=1e-12)
+    for source, target in itertools.product(nodes[::5].tolist(), nodes[::3].tolist()):
+        route = router.route(source, target)
+        assert router.graph.cost[route].sum() == pytest.approx(exact[source, target], rel=1e-12)
+        assert [source, *network.head[route]] == [*network.tail[route], target]
+        assert 0 <= lower_bound(router.graph, source, target) <= exact[source, target]
+
+
+def test_distance_obeys_one_way_streets_and_takes_the_shorter_of_parallel_edges():
+    nodes = {"a": (0, 0), "b": (300, 0), "c": (300, 400)}
+    ring = [("a", "b", {"length": 900}), ("a", "b"), ("b", "c"), ("c", "a"), ("c", "c")]
+    network = towns.town(nodes, one_way=ring)
+    assert (network.distance("a", "b"), network.distance("b", "a")) == (300, 900)
+    assert network.distance("c", "c") == 0
+
+
+def test_edges_of_no_length_are_driven():
+    network = towns.town({1: (0, 0), 2: (0, 0), 3: (100, 0)}, [(1, 2), (2, 3)])
+    assert (network.distance(1, 2), network.distance(3, 1)) == (0, 100)
+
+
+@pytest.mark.parametrize("wrong", [99, -1, "3", 2.5, None])
+def test_an_unknown_node_is_named(wrong):
+    with pytest.raises(geocvr.DataError, match="is not a node"):
+        towns.line().distance(wrong, wrong)
+
+
+def test_a_pickle_leaves_derived_tables_behind():
+    network = towns.random_town(0)
+    bare = pickle.dumps(network)
+    distance = network.distance(0, 143)
+    assert len(pickle.dumps(network)) == len(bare)
+    assert pickle.loads(bare).distance(0, 143) == distance
+
+
+def test_points_and_stretches_follow_the_shapes_as_shapely_does():
+    network = towns.random_town(1)
+    edges = np.arange(len(network.tail))
+    lines = shapely.linestrings(
+        network.shape_xy, indices=edges.repeat(np.diff(network.shape_start))
+    )
+    begin, end = np.sort(np.random.default_rng(0).random((2, len(edges))), axis=0)
+    expected = shapely.line_interpolate_point(lines, begin, normalized=True)
+    found = points_on(network, edges, begin)
+    np.testing.assert_allclose(found, shapely.get_coordinates(expected), rtol=0, atol=1e-6)
+    parts = stretches(network, edges, begin, end)
+    np.testing.assert_allclose(shapely.length(parts), (end - begin) * network.length, atol=1e-6)
+
+
+def test_route_lines_are_whole_and_empty_for_no_route():
+    network = towns.random_town(1)
+    starts = np.array([0, 7, 9])
+    routes = network.router().routes(starts, np.array([100, 7, 30]))
+    lines = shapely.transform(route_lines(network, starts, routes), network.to_xy)
+    assert list(shapely.is_empty(lines)) == [False, True, False]
+    assert list(shapely.length(lines)) == pytest.approx([network.length[r].sum() for r in routes])

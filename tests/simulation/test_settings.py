@@ -1,0 +1,72 @@
+import pytest
+
+import geocvr
+from tests import towns
+
+NAN = float("nan")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"fleet": 0}, "fleet must be a whole number from 1 to 100,000"),
+        ({"fleet": 2.5}, "fleet must be a whole number"),
+        ({"fleet": True}, "fleet must be a whole number"),
+        ({"fleet": 10**12}, "from 1 to 100,000"),
+        ({"gamma": 2}, "gamma must be a number from 0 to 1"),
+        ({"gamma": "0.5"}, "gamma must be a number"),
+        ({"seed": -1}, "seed must be a whole number of at least 0"),
+        ({"policy": "cvr:radius=nan"}, "radius must be a number above 0"),
+        ({"policy": "cvr-graph"}, "do_nothing, lp, cvr, .*Did you mean 'cvr_graph'"),
+        ({"policy": "cvr:alpha=1"}, "setting of cvr must be one of radius, learn"),
+        ({"policy": "cvr:500"}, "as in 'cvr:radius=VALUE'"),
+        ({"policy": "lp:radius=1"}, "lp has no settings"),
+        ({"policy": "cvr_alpha:alpha=60"}, "alpha must be a number from 0 to 1"),
+        ({"policy": geocvr.policies.CVR}, r"write CVR\(\)"),
+        ({"policy": None}, "policy must be a function, or one of"),
+        ({"rates": 600}, "rates must list the requests in each hour"),
+        ({"rates": []}, "rates must list"),
+        ({"rates": [0]}, "must be above 0"),
+        ({"rates": [5, NAN]}, "Each of rates must be a number"),
+        ({"rates": [1e12]}, "at most 5,000,000"),
+        ({"rates": [1] * 10_000}, "the limit is 744"),
+        ({"speed": 0}, "from 1 to 500"),
+        ({"speed": "fast"}, "speed must be 'mfd', 'roads'"),
+        ({"control_period": 0}, "control_period must be a number from 0.1"),
+        ({"match_tolerance": -1}, "match_tolerance must be a number from 0"),
+        ({"pickup_tolerance": float("inf")}, "pickup_tolerance must be a number from 0"),
+        ({"cancel_penalty": NAN}, "cancel_penalty must be a number"),
+        ({"matching": "best"}, "one of fcfs, batch"),
+        ({"matching": "batch", "control_period": 120}, "must be at most match_tolerance"),
+        ({"compliance": 80}, "compliance must be a number from 0 to 1"),
+    ],
+)
+def test_nonsense_is_refused_before_any_download(settings, message):
+    with pytest.raises(geocvr.SettingsError, match=message):
+        geocvr.simulate(**settings)
+
+
+def test_settings_that_do_not_go_together():
+    network = towns.line()
+    table = towns.trips(network, [(0, 0, 1), (5, 1, 2)])
+    twins = network.nodes.iloc[:2].set_axis([7, 7])
+    for settings, message in [
+        ({"trips": table, "rates": [5]}, "rates has no effect"),
+        ({"trips": towns.demand(network)}, "Pass a Demand as demand="),
+        ({"trips": table.assign(count=0.5)}, "fractions of trips"),
+        ({"trips": table.assign(count=10**9)}, "the limit is 5,000,000"),
+        ({"trips": table, "start": 0, "end": 10**7}, "is 31 days"),
+        ({"end": 600}, "end goes with trips"),
+        ({"zones": "zones.geojson"}, "zones goes with trips"),
+        ({"rates": [1] * 700, "control_period": 1}, "control steps, and the limit is 1,000,000"),
+        ({"fleet": twins}, "names vehicle 7 twice"),
+        ({"fleet": []}, "start positions in fleet must be a whole number from 1"),
+    ]:
+        with pytest.raises(geocvr.GeocvrError, match=message):
+            geocvr.simulate(network, **settings)
+
+
+@pytest.mark.parametrize("settings", [{"scale": 0}, {"free_speed": NAN}, {"background": -1}])
+def test_a_nonsense_mfd_is_refused(settings):
+    with pytest.raises(geocvr.SettingsError, match=next(iter(settings))):
+        geocvr.MFD(**settings)
