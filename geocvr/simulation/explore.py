@@ -1,6 +1,5 @@
 """Results as the views take them, and their map."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import folium
@@ -10,23 +9,21 @@ from geocvr.network.explore import place_of
 from geocvr.simulation.result import Result
 from geocvr.views.maps import run_map
 from geocvr.views.replay import Run
-from geocvr.views.words import distinct
 
 _COVERS = {"plane": "the area nearest to it", "graph": "the streets nearest to it by road"}
 
 
 def result_map(result: Result, t: float | None, *, tiles: Any) -> folium.Map:
     """Return the map of :meth:`Result.explore`."""
-    return results_map([result], t, tiles=tiles)
+    return results_map({result.settings["policy"]: result}, t, tiles=tiles)
 
 
-def results_map(results: Sequence[Result], t: float | None, *, tiles: Any) -> folium.Map:
-    """Return one map that switches among runs on the same roads."""
-    first = results[0]
+def results_map(results: dict[str, Result], t: float | None, *, tiles: Any) -> folium.Map:
+    """Return one map that switches among labelled runs on the same roads."""
+    first = next(iter(results.values()))
     place = place_of(first.network)
     demand = first.demand if t is None else first.demand.during(first.settings["start_s"] + t)
-    labels = distinct([result.settings["policy"] for result in results])
-    runs = list(map(_run_of, results, labels))
+    runs = [_run_of(result, label) for label, result in results.items()]
     return run_map(place, runs, demand_layers(place, demand), t, tiles)
 
 

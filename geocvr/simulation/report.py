@@ -10,7 +10,7 @@ from geocvr.files import PathLike, as_path, write_text
 from geocvr.simulation.explore import results_map
 from geocvr.simulation.result import Result
 from geocvr.views import charts
-from geocvr.views.report import Account, report_page
+from geocvr.views.report import Account, policies_in, report_page
 from geocvr.views.words import count, distinct
 
 
@@ -29,7 +29,7 @@ def write_report(
     Parameters
     ----------
     results
-        One run, or one run of each of several policies on the same roads.
+        One run, or one run of each of several policies on the same roads, in `summary`'s order.
     summary
         Figures over many seeds, to show in place of those of `results`. It has a row for each
         ``policy`` and ``metric``, with ``runs``, ``mean``, its 95% interval ``low`` to ``high``,
@@ -42,16 +42,20 @@ def write_report(
             "A report takes one or more results from one place. Write a report for each place."
         )
     first, labels = results[0], distinct([result.settings["policy"] for result in results])
+    summed = [] if summary is None else policies_in(summary)
+    if len(summed) == len(labels) and set(summed) != set(labels):
+        labels = summed  # the user's own
+    labelled = dict(zip(labels, results, strict=True))
     runs = [
         Account(_course(result, label), result.metrics, result.settings)
-        for result, label in zip(results, labels, strict=True)
+        for label, result in labelled.items()
     ]
     sources = {
         "Roads": first.network.source,
         "Demand": first.demand.source,
         "Requests": first.settings["requests"],
     }
-    write_text(report_page(runs, sources, results_map(results, None, tiles=None), summary), path)
+    write_text(report_page(runs, sources, results_map(labelled, None, tiles=None), summary), path)
 
 
 def _course(result: Result, label: str) -> charts.Course:

@@ -5,6 +5,7 @@ import re
 from functools import cache
 from importlib.resources import files
 
+_STYLES = ("map", "panel", "player", "narrow")
 _SCRIPTS = (
     *("unpack", "geometry", "canvas", "roads", "shading", "plane_cells", "graph_cells"),
     *("replay", "plan", "paint", "hover", "panel", "player", "main"),
@@ -33,10 +34,11 @@ def map_head() -> str:
     style, stand_ins = (
         re.sub(r"images/([\w-]+\.png)", image, text) for text in (style, asset("stand_ins.js"))
     )
+    cards = "\n".join(asset(f"{name}.css") for name in _STYLES)
     library = leaflet.joinpath("leaflet.js").read_text(encoding="utf-8")
     ours = "\n".join(asset(f"{name}.js") for name in _SCRIPTS)
     return (
-        f"<style>{style}\n{asset('map.css')}</style>\n"
+        f"<style>{style}\n{cards}</style>\n"
         f"<script>{library.partition('//# sourceMappingURL')[0]}</script>\n"
         f"<script>{stand_ins}</script>\n"
         f'<script>window.geocvr = (() => {{\n"use strict";\n{ours}\n'

@@ -17,6 +17,7 @@ from geocvr.views.words import METRICS, clock
 
 _BINS = 36
 _POINTS = 400
+_LABEL_LETTERS = 28
 _ROUND_STEPS_S = 60 * np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080])
 _STATE_LABELS = {
     "active": "Rebalancing",
@@ -143,7 +144,7 @@ def _empty_kilometres(run: Course, axes: Axes) -> None:
 def _lines(runs: Sequence[Course], curve: Callable[[Course], pd.Series], axes: Axes) -> None:
     for number, (run, color) in enumerate(zip(runs, cycle(style.POLICY_COLORS))):
         line = ("-", "--", ":")[number // len(style.POLICY_COLORS) % 3]
-        axes.plot(curve(run), line, label=style.plain(run.label), color=color, linewidth=1.5)
+        axes.plot(curve(run), line, label=_short(run.label), color=color, linewidth=1.5)
     _over_time(axes, runs)
 
 
@@ -153,17 +154,18 @@ def _intervals(rows: pd.DataFrame, name: str, axes: Axes) -> None:
     places: Floats = np.arange(len(rows), dtype=float)
     axes.hlines(places, low, high, colors=colors, linewidth=2.5)
     axes.scatter(mean, places, c=colors, s=45, zorder=3)
-    axes.set_yticks(places, [style.plain(policy) for policy in rows["policy"]], color=style.INK)
+    axes.set_yticks(places, [_short(policy) for policy in rows["policy"]], color=style.INK)
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,.10g}")
 
 
 def _over_time(axes: Axes, runs: Sequence[Course]) -> None:
-    """Label the x axis with the time of day, and begin the y axis at zero."""
+    """Label the x axis with the time of day, mark where requests end, and begin y at zero."""
     start, end = runs[0].start_s, max(run.timeline["time_s"].iloc[-1] for run in runs)
     step = _round_step(end / (4 if start + end > 86_400 else 7))
     axes.set_xlim(0, max(end, 1))
+    axes.axvline(runs[0].duration_s, color=style.INK, linewidth=0.8, linestyle=":")
     axes.xaxis.set_major_locator(MultipleLocator(step, offset=-start % step))
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda time, _: "\n".join(clock(start + time).split(", ")[::-1]))
@@ -194,6 +196,14 @@ def _legend(axes: Axes) -> int:
         columnspacing=1.2,
     )
     return -(-len(labels) // columns)
+
+
+def _short(label: object) -> str:
+    """Return a label that leaves room for the chart. Either end may tell it apart."""
+    text, half = str(label), _LABEL_LETTERS // 2
+    return style.plain(
+        text if len(text) <= _LABEL_LETTERS else f"{text[: half - 1]}…{text[-half:]}"
+    )
 
 
 def _round_step(least: float) -> int:

@@ -1,6 +1,7 @@
 """One self-contained page on a run, or on several policies side by side."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -44,7 +45,7 @@ def report_page(
         subject, figures = first["policy"], _one_run(runs[0])
         over_time = _charts(charts.run_panels(runs[0].course))
     else:
-        summary = _single_seeds(runs) if summary is None else _checked(summary)
+        summary = _single_seeds(runs) if summary is None else summary
         policies = summary["policy"].nunique()
         subject = first["policy"] if policies == 1 else f"{policies} policies"
         figures = _comparison(summary)
@@ -91,20 +92,21 @@ def _all_metrics(run: Account) -> str:
     return f'<section><h2>Metrics</h2><table class="pairs">{"".join(rows)}</table></section>'
 
 
-def _checked(summary: Any) -> pd.DataFrame:
+def policies_in(summary: Any) -> list[str]:
+    """Check a summary, and return its policies in order."""
     if not isinstance(summary, pd.DataFrame) or summary.empty or set(_SUMMARY) - set(summary):
         raise DataError(f"summary must be a table with rows, and columns {', '.join(_SUMMARY)}.")
     if summary.duplicated(["policy", "metric"]).any():
         raise DataError("summary must have one row for each policy and metric, and it has more.")
-    return summary
+    return [str(policy) for policy in summary["policy"].unique()]
 
 
 def _single_seeds(runs: Sequence[Account]) -> pd.DataFrame:
     """Return a summary of the runs themselves, which has no intervals."""
     rows = [
         {"policy": run.course.label, "metric": name, "runs": 1, "mean": value}
-        | ({"difference": value - runs[0].metrics[name]} if number else {})
-        for number, run in enumerate(runs)
+        | {"difference": value - runs[0].metrics[name]}
+        for run in runs
         for name, value in run.metrics.items()
     ]
     return pd.DataFrame(rows, columns=_SUMMARY)
@@ -120,7 +122,9 @@ def _comparison(summary: pd.DataFrame) -> str:
     for name, metric in METRICS.items():
         found = summary[summary["metric"] == name].set_index("policy")[_ESTIMATES]
         if len(found):
-            cells = [_estimate(metric, *row) for row in found.reindex(policies).to_numpy(float)]
+            found = found.reindex(policies).astype(float)
+            found.loc[policies[0], "difference"] = math.nan  # from itself
+            cells = [_estimate(metric, *row) for row in found.to_numpy()]
             rows.append(f"<tr><th>{metric.label}</th>{''.join(cells)}</tr>")
     table = (
         f'<div class="wide"><table><tr><th></th>{"".join(heads)}</tr>{"".join(rows)}</table></div>'

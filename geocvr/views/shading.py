@@ -15,7 +15,7 @@ _REQUESTS_A_HEXAGON = 12
 _HEXAGON_AREA = 2.6  # times the radius squared
 _NOBODY_SERVED = -1
 _DEMAND_RAMP = ("#fff9fa", "#fde0e6", "#fac2d0", "#f49fb8", "#e9789f")
-_WAIT_RAMP = ("#f3f0f8", "#d8d2ea", "#b4a8d6", "#8f7bbd", "#6a4ba0")
+_WAIT_RAMP = ("#fffbe0", "#dcefd0", "#a9d3d8", "#939fd6", "#7446a3")
 _CANCELED_RAMP = ("#fdf3ec", "#fad3b8", "#f3a877", "#e27a3c", "#b84a00")
 
 

@@ -49,9 +49,7 @@ class View {
   addControls(credit) {
     L.control.scale({ imperial: false }).addTo(this.map);
     const { attributionControl } = this.map;
-    attributionControl.setPrefix(
-      'geocvr · <a href="https://leafletjs.com" target="_blank">Leaflet</a>',
-    );
+    attributionControl.setPrefix('<a href="https://leafletjs.com" target="_blank">Leaflet</a>');
     if (!credit) return;
     const fromOsm = !credit.madeUp && credit.source.includes("OpenStreetMap");
     const other = element("span", "", credit.source).innerHTML;

@@ -11,7 +11,8 @@ class Plan {
     splitLines(shapes).forEach((line, i) => line.length && parts[shapes.owner[i]].push(line));
     const key = kind === "cells" ? "rings" : "lines";
     const drawn = vehicles.map((vehicle, row) => ({ vehicle, [key]: parts[row] }));
-    const [cells, routes] = kind === "routes" ? [[], drawn] : [drawn, []];
+    const cells = kind === "cells" || kind === "streets" ? drawn : [];
+    const routes = kind === "routes" ? drawn : [];
     this.still = { vehicles, cells, routes, waiting: [], canceled: [] };
   }
 
