@@ -117,7 +117,7 @@ def test_real_trips_in_shenzhen(shared):
     assert len(day.count) == pytest.approx(1600, abs=10)
     columns = {"vehicle": 0, "time": 1, "lon": 2, "lat": 3, "occupied": 4}
     rides = read_trips(folder / "gps-log.txt", columns=columns)
-    assert len(rides) == 38
+    assert len(rides) == 37  # the flag rises 59 times, but 22 of those are flickers
     with pytest.raises(DataError, match="another place"):
         locate_trips(network, rides)
 

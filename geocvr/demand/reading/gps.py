@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from geocvr.arrays import Floats, Ints
+from geocvr.arrays import Bools, Floats, Ints
 from geocvr.demand.reading import cells
 from geocvr.demand.reading.times import Moments
 from geocvr.errors import DataError
 
 UNFINISHED = "begun or ended outside the log"
-_FLICKER_S = 60
+_BRIEF_S = 10
+_LONE_FIX_S = 60  # between the two neighbours of a fix that differs from both
 _FIX_INTERVAL_S = 150  # logs are denser than this, and one vehicle's pick-ups are sparser
 _FLAGS = {
     **dict.fromkeys(["1", "true", "t", "yes", "y", "occupied", "hired", "busy", "loaded"], 1.0),
@@ -51,25 +52,29 @@ def has_several_vehicles(time: Moments, lonlat: Floats) -> bool:
 def rides(vehicle: Ints, time: Moments, occupied: Floats) -> tuple[Ints, Ints, int]:
     """Return the rows at which rides start and end, and how many lack a start or an end.
 
-    A ride starts at its first occupied fix and ends at the next vacant one. A flag that changes
-    for a single fix and is back within a minute is a fault of the meter, and is passed over.
+    A ride starts at its first occupied fix and ends at the next vacant one.
     """
     order, seconds = _by_vehicle(vehicle, time)
-    who, flag = vehicle[order], occupied[order]
-    flicker = np.zeros(len(order), bool)
-    flicker[1:-1] = (
-        (who[:-2] == who[2:])
-        & (flag[:-2] == flag[2:])
-        & (flag[1:-1] != flag[2:])
-        & (seconds[2:] - seconds[:-2] <= _FLICKER_S)
-    )
-    order, who, busy = order[~flicker], who[~flicker], flag[~flicker] == 1
+    order = order[~_flickers(vehicle[order], seconds, occupied[order])]
+    who, busy = vehicle[order], occupied[order] == 1
     opens = np.diff(who, prepend=-2) != 0
     closes = np.diff(who, append=-2) != 0
     first = np.flatnonzero(busy & (opens | ~np.roll(busy, 1)))
     last = np.flatnonzero(busy & (closes | ~np.roll(busy, -1)))
     whole = ~opens[first] & ~closes[last]
     return order[first[whole]], order[last[whole] + 1], int((~whole).sum())
+
+
+def _flickers(who: Ints, seconds: Floats, flag: Floats) -> Bools:
+    """Mark the sorted fixes whose flag changes only for moments, which is a fault of the meter."""
+    first = np.flatnonzero((np.diff(who, prepend=-2) != 0) | (np.diff(flag, prepend=-1) != 0))
+    fixes = np.diff(first, append=len(who))
+    start, after = first[1:-1], first[2:]
+    brief = seconds[after] - seconds[start] < _BRIEF_S
+    lone = (fixes[1:-1] == 1) & (seconds[after] - seconds[start - 1] <= _LONE_FIX_S)
+    faulty = np.zeros(len(first), bool)
+    faulty[1:-1] = (who[start - 1] == who[after]) & (brief | lone)
+    return np.repeat(faulty, fixes)
 
 
 def _by_vehicle(vehicle: Ints, time: Moments) -> tuple[Ints, Floats]:

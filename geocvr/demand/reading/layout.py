@@ -51,7 +51,10 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
         numbered = [cell for cell in top[at] if cell] == [str(n) for n in range(filled[at])]
         mostly_words = sum(bool(_VALUE.fullmatch(cell)) for cell in top[at]) < filled[at] / 2
         names_below = any(at < index <= at + 3 for index in scores if filled[index])
-        if at not in scores and not numbered and not (mostly_words and names_below):
+        # Ids of zones look like names, but come again further down.
+        later = {cell for row in top[at + 1 :] for cell in row if cell}
+        names = at in scores and sum(cell in later for cell in top[at]) < filled[at] / 2
+        if not (names or numbered or (at not in scores and mostly_words and names_below)):
             return Layout(None, at, 0)
     header = _with_groups(top[at], top[at - 1] if at else [])
     below = top[at + 1] if at + 1 < len(top) else []

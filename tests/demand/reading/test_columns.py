@@ -194,6 +194,12 @@ def test_a_file_with_no_header_is_named_by_position(save):
     assert first(path, columns=columns) == TIMED
 
 
+def test_a_first_row_of_text_ids_is_not_taken_for_a_header(save):
+    path = save("Harbour,Market\nMarket,Castle\n")
+    trips = read_trips(path, columns={"origin_zone": 0, "destination_zone": 1})
+    assert trips["origin_zone"].tolist() == ["Harbour", "Market"]
+
+
 def test_an_unknown_header_is_found_below_a_title(save):
     path = save("Ritten januari\n\nvan_x;van_y\n114,25;22,5\n")
     with pytest.raises(DataError, match="Its columns are 'van_x', 'van_y'"):

@@ -41,6 +41,7 @@ def test_rides_cut_by_the_log_are_counted_and_never_join_two_vehicles():
 def test_a_flicker_is_no_ride_and_does_not_split_one():
     assert rides(log(a="0010001101100")) == [(6, 11)]
     assert rides(log(a="00100", every=300)) == [(2, 3)]
+    assert rides(log(a="000000111000000111111000", every=2)) == [(15, 21)]
 
 
 def test_a_flag_that_flickers_on_and_off_makes_no_rides():
