@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 from geocvr.cli import words
 from geocvr.cli.options import Data, PaperRun, Reading
 from geocvr.demand.model import Demand
-from geocvr.demand.trips import read_trips
+from geocvr.demand.reading.times import TimeOptions
+from geocvr.demand.trips import sift_trips
 from geocvr.demand.vehicles import read_vehicles
 from geocvr.demand.zones import read_zones
 from geocvr.errors import SettingsError
 from geocvr.network.load import load_network
 from geocvr.network.model import Network
+from geocvr.studies.choices import choices
 from geocvr.studies.settings import check_settings, combinations
 
 _VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle")
@@ -48,10 +50,9 @@ def load(
         check_settings(plain | combination)
     files = _Files(reading, {name: [value] for name, value in given.items()} | varied)
     settings = {name: files.read(name, value) for name, value in given.items()}
-    for name in varied.keys() & {*words.FILES, "fleet"}:
-        varied[name] = {str(value): files.read(name, value) for value in varied[name]}
-        if name == "fleet" and not files.has_vehicles:
-            varied[name] = list(varied[name].values())
+    for name, values in varied.items():
+        if name in words.FILES or (name == "fleet" and files.has_vehicles):
+            varied[name] = {label: files.read(name, each) for label, each in choices(name, values)}
     if data.period is not None or not data.paired:
         _check_fitting(settings, varied)
     places: list[Any] = data.place or [None]
@@ -86,8 +87,9 @@ class _Files:
         if name in ("demand", "trips"):
             if self.has_vehicles:
                 columns = {key: columns[key] for key in columns if key not in own}
-            times: dict[str, Any] = {"dayfirst": reading.dayfirst, "timezone": reading.timezone}
-            return read_trips(value, columns=columns, **times, **self._text)
+            # What is dropped here is reported later, along with the trips that are off the roads.
+            times = TimeOptions(reading.dayfirst, reading.timezone)
+            return sift_trips(value, columns, options=times, **self._text)[0]
         # Zones that are left as a path take their ids from the column that fits the trips.
         if name == "zones" and (reading.zone_column or any(self._text.values())):
             return read_zones(value, column=reading.zone_column, **self._text)

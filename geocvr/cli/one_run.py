@@ -25,8 +25,11 @@ def simulate(
     """Run a fleet and print its metrics."""
     from geocvr.cli import inputs, output
     from geocvr.notes import note
+    from geocvr.simulation.store import check_replaceable
 
     folder = None if out is None else output.output_folder("--out", out)
+    if folder is not None:
+        check_replaceable(folder / "result")
     network, settings, _ = inputs.load(data, reading, run, policy=policy, fleet=fleet, seed=seed)
     result = geocvr.simulate(network, **settings)
     if folder is not None:
@@ -107,7 +110,7 @@ def _decide(
             geocvr.to_geojson(frame, out)
         note(f"Wrote {out}.")
     if page is not None:
-        _write_map(geocvr.explore(frame, network), page)
+        _write_map(geocvr.explore(frame, network, demand=demand), page)
         note(f"Wrote {page}.")
     if not step.json:
         return Answer(csv_text(table))

@@ -37,8 +37,7 @@ def setting(name: str, text: str) -> Any:
     value = number(text)
     if name == "fleet" and isinstance(value, str) and not os.path.exists(value):  # noqa: PTH110
         raise SettingsError(
-            f"--fleet takes a number of vehicles or a file of start positions, and {text!r} is "
-            "neither. To try several fleets, use sweep --vary fleet=100,200."
+            f"fleet must be a count or a file of start positions, and {text!r} is neither."
         )
     return value
 

@@ -189,7 +189,7 @@ class Cluster:
             for seed in job.seeds:
                 future = self._client.submit(_run, self._inputs, parcels[number], seed, pure=False)
                 self._futures[future] = number, seed
-        for future in as_completed(list(self._futures)):
+        for future in as_completed(list(self._futures), loop=self._client.loop):
             try:
                 outcome = future.result()
             except KilledWorker:

@@ -1,0 +1,123 @@
+import io
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+
+import geocvr
+from geocvr import MFD, Demand
+
+TOWN = "town.graphml"
+
+
+@pytest.mark.parametrize(
+    ("words", "settings"),
+    [
+        ("--policy cvr_alpha:alpha=0.4 --seed 3", {"policy": "cvr_alpha:alpha=0.4", "seed": 3}),
+        ("--policy mine.py:gather", {"policy": lambda state: [1] * len(state)}),
+        ("--policy mine.py:Stay", {"policy": lambda state: state.nodes}),
+        ("--speed mfd:scale=4,free_speed=40", {"speed": MFD(scale=4, free_speed=40)}),
+        ("--speed 12.5 --gamma 0.2", {"speed": 12.5, "gamma": 0.2}),
+        ("--speed roads --compliance 0.5", {"speed": "roads", "compliance": 0.5}),
+        ("--matching batch --demand trips.csv", {"matching": "batch", "demand": "trips.csv"}),
+        (
+            "--match-tolerance 5 --pickup-tolerance 40 --cancel-penalty 3",
+            {"match_tolerance": 5, "pickup_tolerance": 40, "cancel_penalty": 3},
+        ),
+    ],
+)
+def test_options_mean_what_they_mean_in_python(run, words, settings):
+    found = run(f"simulate --fleet idle.csv --rates 30,20 --control-period 60 --json {words}")
+    alone = geocvr.simulate(TOWN, fleet="idle.csv", rates=[30, 20], control_period=60, **settings)
+    assert found.json()["metrics"] == alone.metrics.to_dict()
+
+
+def test_the_network_and_the_fit_take_their_options(run, monkeypatch):
+    calls, load = [], geocvr.load_network
+    monkeypatch.setattr(
+        "geocvr.cli.inputs.load_network", lambda *a, **k: calls.append((a, k)) or load(TOWN)
+    )
+    found = run(
+        "simulate --place 'A, X' --place B --two-way --demand trips.csv --unpaired --period 600 "
+        "--rates 30 --fleet 2 --json"
+    )
+    assert calls == [((["A, X", "B"],), {"one_way": False})]
+    demand = Demand.from_trips(TOWN, "trips.csv", paired=False, period=600)
+    alone = geocvr.simulate(TOWN, demand=demand, rates=[30], fleet=2)
+    assert found.json()["metrics"] == alone.metrics.to_dict()
+
+
+def test_a_file_is_read_as_the_options_say(run):
+    trips = pd.read_csv("trips.csv")
+    points = gpd.points_from_xy(trips["origin_lon"], trips["origin_lat"], crs=4326).to_crs(3857)
+    when = pd.Timestamp("2016-02-01 08:00") + pd.to_timedelta(trips["time"], "s")
+    theirs = pd.DataFrame(
+        {"é": when.dt.strftime("%d/%m/%Y %H:%M:%S"), "p": points.x, "q": points.y}
+    )
+    theirs.to_csv("theirs.csv", index=False, encoding="cp850")
+    found = run(
+        "simulate --trips theirs.csv --column time=é --column origin_lon=p --column origin_lat=2 "
+        "--crs EPSG:3857 --encoding cp850 --dayfirst --start '2016-02-01 08:00' --end 08:10 --json"
+    )
+    assert found.json()["metrics"]["requests"] == 6
+
+
+def test_zones_take_their_column(run):
+    halves = [shapely.box(9.99, 19.99, 10.003, 20.01), shapely.box(10.003, 19.99, 10.01, 20.01)]
+    gpd.GeoDataFrame({"a": [1, 2], "b": [2, 1]}, geometry=halves, crs=4326).to_file("z.geojson")
+    Path("od.csv").write_text("origin_zone,destination_zone,count\n1,2,10\n")
+    shares = {}
+    for column in "ab":
+        words = f"--vehicles idle.csv --demand od.csv --zones z.geojson --zone-column {column}"
+        shares[column] = pd.read_csv(io.StringIO(run(f"partition {words}").out))["demand"]
+    assert shares["a"][0] > 0.5 > shares["b"][0]
+
+
+def test_json_is_strict_when_nobody_is_served(run):
+    assert run("simulate --rates 1e-9 --fleet 1 --json").json()["metrics"]["mean_wait_s"] is None
+
+
+def test_out_holds_everything_and_says_where(run, caplog):
+    found = run("simulate --rates 20 --fleet 3 --out 'new/深圳 run'")
+    folder = Path("new/深圳 run")
+    assert found.out == f"{geocvr.load_result(folder / 'result')!r}\n"
+    assert str(folder) in caplog.text
+    assert len(gpd.read_file(folder / "partition.geojson")) == 3
+    for page in ("map.html", "report.html"):
+        assert "leaflet" in (folder / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (
+            "partition --method graph --radius 300",
+            lambda: geocvr.partition(TOWN, "idle.csv", method="graph", radius=300),
+        ),
+        (
+            "rebalance --demand trips.csv --period 600 --at 00:12",
+            lambda: geocvr.rebalance(
+                TOWN, "idle.csv", demand=Demand.from_trips(TOWN, "trips.csv", period=600).at(720)
+            ),
+        ),
+    ],
+)
+def test_one_step_is_printed_written_and_mapped(run, line, expected):
+    frame = expected()
+    found = run(f"{line} --vehicles idle.csv --out step.geojson --map step.html")
+    printed = pd.read_csv(io.StringIO(found.out), index_col="vehicle")
+    assert printed.index.tolist() == ["'=A", "B"]
+    assert printed.to_numpy() == pytest.approx(frame.drop(columns="geometry").to_numpy(float))
+    assert gpd.read_file("step.geojson")["target"].tolist() == frame["target"].tolist()
+    assert "leaflet" in Path("step.html").read_text(encoding="utf-8")
+    features = run(f"{line} --vehicles idle.csv --json").json()["features"]
+    assert [each["properties"]["vehicle"] for each in features] == ["=A", "B"]
+
+
+def test_columns_go_to_the_file_that_they_describe(run):
+    Path("odd.csv").write_text("p,q\n20.0,10.002\n")
+    columns = "--column lon=q --column lat=p --column time=time"
+    found = run(f"rebalance --vehicles odd.csv --demand trips.csv {columns}")
+    assert pd.read_csv(io.StringIO(found.out))["lon"].tolist() == pytest.approx([10.002])
