@@ -16,7 +16,8 @@ def test_users_own_layers_work_offline(show, town):
     folium.Marker(DEPOT, popup="The <b>depot</b>").add_to(view)
     zone = network.nodes.geometry.iloc[7].buffer(0.002)
     feature = {"type": "Feature", "geometry": zone.__geo_interface__, "properties": {"zone": "A"}}
-    layer = folium.GeoJson(feature, name="Zones", tooltip=folium.GeoJsonTooltip(["zone"]))
+    zones = {"type": "FeatureCollection", "features": [feature]}
+    layer = folium.GeoJson(zones, name="Zones", tooltip=folium.GeoJsonTooltip(["zone"]))
     view.keep_in_front(layer.add_to(view))
     folium.LayerControl(collapsed=False).add_to(view)
     screen = show(view)

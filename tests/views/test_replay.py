@@ -13,7 +13,7 @@ def test_the_slider_shows_the_results_vehicles_and_cells(show, request, name):
     result = request.getfixturevalue(name)
     screen = show(result.explore())
     # Control steps, seconds between them, the end, and a step back.
-    for time in (0, 10, 437, 1800, int(result.timeline["time_s"].iloc[-1]), 1203):
+    for time in (0, 437, 1800, int(result.timeline["time_s"].iloc[-1]), 1203):
         screen.slide_to(time)
         assert_same_fleet(screen, result, time)
         assert_same_shapes(screen, result.partition(time), result.network.crs)

@@ -4,6 +4,7 @@ import pytest
 
 import geocvr
 from geocvr.views import maps, replay
+from geocvr.views.bundle import map_head
 from tests.views.screen import assert_same_fleet
 
 
@@ -32,9 +33,9 @@ def test_targets_are_thinned_first_and_vehicles_stay_exact(show, graph_run, monk
 def test_a_run_that_is_still_too_large_is_cut_to_its_peak(show, monkeypatch):
     result = geocvr.simulate("demo", fleet=150, rates=[100, 900, 100], start="06:00")
     whole, still = (len(result.explore(t).get_root().render()) for t in (None, 0))
-    limit = (whole + 2 * still) // 3
+    limit = (whole + still) // 2
     monkeypatch.setattr(maps, "PAGE_BYTES", limit)
-    monkeypatch.setattr(maps, "_RESERVE_BYTES", 260_000)
+    monkeypatch.setattr(maps, "_RESERVE_BYTES", len(map_head()) + 15_000)
     monkeypatch.setattr(maps, "_LEAST_ROOM_BYTES", 0)
     view = result.explore()
     assert len(view.get_root().render().encode()) <= limit

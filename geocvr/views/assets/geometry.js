@@ -14,7 +14,7 @@ class Sheet {
   }
 
   /** Returns the units of the sheet in a metre eastwards and northwards, at height `y`. */
-  stretch(y) {
+  units(y) {
     const secant = Math.cosh((this.centre.y + y / this.scale) / EARTH_M);
     // Web Mercator takes the Earth for a sphere, and networks are measured on the ellipsoid.
     const flattening = 0.00669438;
@@ -40,17 +40,15 @@ function trace(path, lines) {
   return path;
 }
 
-function segmentLength(line, i) {
-  return Math.sqrt((line[i] - line[i - 2]) ** 2 + (line[i + 1] - line[i - 1]) ** 2);
-}
-
-/** Returns the part of a line between two fractions of its length. */
-function stretchOf(line, begin, end) {
+/** Returns the part of a line between two fractions of its length, with y weighed by `aspect`. */
+function stretchOf(line, begin, end, aspect) {
+  const lengthAt = (i) =>
+    Math.sqrt((line[i] - line[i - 2]) ** 2 + (aspect * (line[i + 1] - line[i - 1])) ** 2);
   let total = 0;
-  for (let i = 2; i < line.length; i += 2) total += segmentLength(line, i);
+  for (let i = 2; i < line.length; i += 2) total += lengthAt(i);
   const part = [];
   for (let i = 2, done = 0; i < line.length; i += 2) {
-    const step = segmentLength(line, i);
+    const step = lengthAt(i);
     const last = i === line.length - 2;
     const add = (fraction) => {
       const share = step && (fraction * total - done) / step;

@@ -86,7 +86,7 @@ class GraphCells {
     owner.forEach((first, node) => {
       if (first < 0 || groups[first].vehicles.length < 2 || away[node] === 0) return;
       const spot = this.roads.point(idle[first].node);
-      const [east, north] = this.sheet.stretch(spot.y);
+      const [east, north] = this.sheet.units(spot.y);
       const angle = Math.atan2((nodes.y[node] - spot.y) / north, (nodes.x[node] - spot.x) / east);
       groups[first].fan.push({ node, angle: (angle - rotation + 3 * Math.PI) % (2 * Math.PI) });
     });
@@ -115,8 +115,8 @@ class GraphCells {
       if (owner[from] === owner[to] && front + back > 1 - 1e-6) {
         lines[owner[from]].push(shapes[edge]);
       } else {
-        if (front > 1e-5) lines[owner[from]].push(stretchOf(shapes[edge], 0, front));
-        if (back > 1e-5) lines[owner[to]].push(stretchOf(shapes[edge], 1 - back, 1));
+        if (front > 1e-5) lines[owner[from]].push(this.roads.stretch(edge, 0, front));
+        if (back > 1e-5) lines[owner[to]].push(this.roads.stretch(edge, 1 - back, 1));
       }
     }
     return lines;

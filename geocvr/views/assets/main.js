@@ -23,7 +23,7 @@ class View {
     Object.assign(this, { map, sheet, bounds, tiles, colors: data.colors });
     this.show = { cells: true, targets: true };
     this.layers = data.layers.map((layer) => new (layer.surface ? Density : Hexagons)(layer));
-    this.roads = data.roads && new Roads(data.roads, !data.plan && !this.layers.length);
+    this.roads = data.roads && new Roads(data.roads, sheet, !data.plan && !this.layers.length);
     if (data.area) {
       const rings = splitLines(data.area);
       this.area = { rings, path: trace(new Path2D(), rings) };

@@ -48,7 +48,7 @@ class PlaneCells {
 
   ring(eastwards, place) {
     const { x, y, row } = eastwards[place];
-    const [east, north] = this.sheet.stretch(y);
+    const [east, north] = this.sheet.units(y);
     let corners = this.disk;
     let matters = 4 * this.radius ** 2; // a vehicle cuts the cell only within twice its extent
     let [rank, sharing] = [0, 1];

@@ -67,7 +67,7 @@ class Replay {
     const node = edge === undefined ? this.moves.starts[row] : roads.head[edge];
     const fraction = (progress - this.entered[move]) / this.moves.cost[edge]; // NaN before any move
     let { x, y } = roads.point(node);
-    if (fraction < 1) [x, y] = stretchOf(roads.shapes[edge], fraction, fraction);
+    if (fraction < 1) [x, y] = roads.stretch(edge, fraction, fraction);
     const target = roads.point(decisions.target[decision]);
     return { id, row, x, y, node, edge, target, state: decisions.state[decision] };
   }

@@ -11,8 +11,9 @@ const BOLD_ROAD_COLORS = ["#aab2bb", "#7f8b98", "#56a0cf", "#0072b2", "#d58a00"]
 
 class Roads {
   /** Roads are `bold` when they are all that the map shows. */
-  constructor(data, bold) {
-    Object.assign(this, data);
+  constructor(data, sheet, bold) {
+    const [east, north] = sheet.units(0);
+    Object.assign(this, data, { aspect: east / north });
     this.shapes = splitLines(data.shapes);
     this.firstExit = Int32Array.from(this.nodes.x, (_, node) => firstAbove(this.tail, node - 1));
     this.classes = ROAD_CLASSES.map(({ label, color, width }, rank) => {
@@ -30,6 +31,10 @@ class Roads {
 
   point(node) {
     return { x: this.nodes.x[node], y: this.nodes.y[node] };
+  }
+
+  stretch(edge, begin, end) {
+    return stretchOf(this.shapes[edge], begin, end, this.aspect);
   }
 
   nameOf(edge) {
