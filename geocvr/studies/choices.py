@@ -14,7 +14,7 @@ import pandas as pd
 
 from geocvr.demand.model import Demand
 from geocvr.errors import SettingsError
-from geocvr.policies.names import as_policy, policy_label
+from geocvr.policies.names import BUILT_IN, as_policy, policy_label
 from geocvr.simulation.speed import MFD
 
 
@@ -75,6 +75,7 @@ def _distinct(name: str, values: list[Any]) -> list[Any]:
     texts, seen = [as_text(label) for label in labels], set()
     for text, value in zip(texts, values, strict=True):
         plain = isinstance(value, str | numbers.Real | MFD) or name == "rates"
+        plain |= type(value) in BUILT_IN.values() and "=custom" not in text
         if (key := (text, None if plain else id(value))) in seen:
             raise SettingsError(f"The values of {name} list {text} twice. Leave one out.")
         seen.add(key)

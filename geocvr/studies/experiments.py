@@ -9,13 +9,12 @@ import pandas as pd
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
-from geocvr.policies.cvr import CVRPI
 from geocvr.simulation.run import simulate
 from geocvr.studies.choices import Choice
 from geocvr.studies.plan import Case
 from geocvr.studies.study import Run, Study, raise_failure, run_table
 from geocvr.studies.summary import summarize
-from geocvr.studies.tuning import tune, usual_values
+from geocvr.studies.tuning import tune, usual_start, usual_values
 
 GAMMAS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _FLEET_SHARES = (2 / 3, 1, 4 / 3, 5 / 3, 2)
@@ -100,7 +99,9 @@ class Experiments:
             few = {"kp": slice(1, 4), "ki": slice(1, 4)}
             values = {k: tried[few.get(k, slice(None, None, 3))] for k, tried in values.items()}
         seeds = self.study.seeds[:_TUNING_SEEDS]
-        found, runs = tune(self.study, CVRPI(), values, self._choices("cvr_pi"), seeds)
+        found, runs = tune(
+            self.study, usual_start(self.fleet), values, self._choices("cvr_pi"), seeds
+        )
         self._keep(runs)
         return found.curve
 

@@ -187,8 +187,8 @@ def _check_machines(workers: Any, client: Any) -> int | None:
         return check_workers(workers)
     if workers is not None:
         raise SettingsError("Pass workers or a Dask client (--scheduler), not both.")
-    if not all(hasattr(client, name) for name in ("submit", "scheduler_info")):
+    if getattr(client, "status", None) != "running":
         raise SettingsError(
-            f"client must be a distributed.Client, as in Client(address), not {client!r}."
+            f"client must be an open distributed.Client, as in Client(address), not {client!r}."
         )
     return None

@@ -56,7 +56,7 @@ class Tuning:
 def tune_pi(
     place: Any,
     *,
-    policy: CVRPI | str = "cvr_pi",
+    policy: CVRPI | str | None = None,
     reference: Iterable[float] | None = None,
     kp: Iterable[float] | None = None,
     ki: Iterable[float] | None = None,
@@ -78,7 +78,8 @@ def tune_pi(
     place
         Anything that :func:`load_network` takes.
     policy
-        The CVR-PI to start from, such as ``"cvr_pi:method=graph"``.
+        The CVR-PI to start from, such as ``"cvr_pi:method=graph"``. By default the paper's, with
+        its reference and threshold scaled to the fleet like the values below.
     reference, kp, ki, threshold
         The values to try; a list of one fixes a setting. By default the gains double from 0.05 to
         0.8. For 150 vehicles the reference runs from 30 to 120 and the threshold from 60 to 150,
@@ -91,7 +92,7 @@ def tune_pi(
     Tuning
         With the tuned ``policy``, and the ``curve`` behind it.
     """
-    start = as_policy(policy)
+    start = CVRPI() if policy is None else as_policy(policy)
     if not isinstance(start, CVRPI):
         raise SettingsError(f"tune_pi tunes cvr_pi, not {policy_label(start)}. Try sweep for that.")
     given = {"reference": reference, "kp": kp, "ki": ki, "threshold": threshold}
@@ -104,6 +105,9 @@ def tune_pi(
         place, settings, seeds=seeds, workers=workers, client=client, out=out, progress=progress
     ) as study:
         [case] = study.cases([{"policy": Choice(policy_label(start), start)}])
+        start = usual_start(case.fleet) if policy is None else start
+        fixed: dict[str, Any] = {name: each[0] for name, each in own.items() if len(each) == 1}
+        start = replace(start, **fixed)
         found, runs = tune(study, start, usual_values(case.fleet) | own, {}, study.seeds)
     if out is not None:
         write_csv(found.curve, as_path(out) / "tuning.csv")
@@ -111,14 +115,19 @@ def tune_pi(
     return found
 
 
+def usual_start(fleet: int) -> CVRPI:
+    """Return the paper's policy, with its levels scaled to `fleet`."""
+    paper = CVRPI()
+    return CVRPI(reference=_level(paper.reference, fleet), threshold=_level(paper.threshold, fleet))
+
+
 def usual_values(fleet: int) -> dict[str, list[float]]:
     """Return the values to try for each setting, in the order of tuning."""
-    scale = math.sqrt(fleet / _PAPER_FLEET)
     return {
-        "reference": [round(level * scale, 1) for level in range(30, 121, 10)],
+        "reference": [_level(level, fleet) for level in range(30, 121, 10)],
         "kp": list(_GAINS),
         "ki": list(_GAINS),
-        "threshold": [round(level * scale, 1) for level in range(60, 151, 15)],
+        "threshold": [_level(level, fleet) for level in range(60, 151, 15)],
     }
 
 
@@ -154,3 +163,7 @@ def theta(means: pd.DataFrame) -> pd.Series:
     """Return the paper's criterion for each row. A metric that never changes adds nothing."""
     above = means[_CRITERIA] - means[_CRITERIA].min()
     return (above / above.max().replace(0, 1)).sum(axis="columns")
+
+
+def _level(papers: float, fleet: int) -> float:
+    return round(papers * math.sqrt(fleet / _PAPER_FLEET), 1)

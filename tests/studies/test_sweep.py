@@ -103,6 +103,7 @@ def test_trips_are_read_once(town, monkeypatch):
         ({"vary": {"policy": "cvr"}}, r"as in \['cvr'\]"),
         ({"vary": {"fleet": []}}, "is empty"),
         ({"vary": {"gamma": [1, 1.0]}}, "list 1 twice"),
+        ({"vary": {"policy": ["cvr_alpha", CVRAlpha()]}}, "list cvr_alpha twice"),
         ({"vary": ["fleet"]}, "vary must map"),
         ({"vary": {"fleet": [3]}, "fleet": 4}, "both varied and given"),
         ({"vary": {}, "seeds": 0}, "seeds"),

@@ -36,9 +36,12 @@ def test_each_stage_starts_from_the_best_of_the_last(town, made):
     assert len(found.plot().axes) == 12
 
 
-def test_values_that_change_nothing_leave_the_start(town):
-    values = {"reference": [30, 60, 80], "kp": [0.1, 0.2], "ki": [0.4, 0.8], "threshold": [90]}
-    assert geocvr.tune_pi(town, **values, seeds=1, fleet=3, **SMALL).policy == CVRPI()
+def test_a_tie_keeps_the_papers_value_for_this_fleet(town, made):
+    """With a fifth of the paper's levels, as suits six vehicles, the reference starts at 12."""
+    values = {"reference": [6, 12, 60], "kp": [0.1, 0.2], "ki": [0.4, 0.8], "threshold": [999]}
+    found = geocvr.tune_pi(town, **values, seeds=1, fleet=6, **SMALL)
+    assert found.policy == CVRPI(reference=12, threshold=999)
+    assert {settings["policy"].threshold for settings in made} == {999}
 
 
 @pytest.mark.parametrize(
