@@ -125,7 +125,7 @@ def test_what_cannot_be_mapped_is_refused_with_the_way_out(run):
         geocvr.explore(cells, demand="trips.csv")
 
 
-@pytest.mark.parametrize("size", [(360, 640), (760, 620), (1400, 800)])
+@pytest.mark.parametrize("size", [(360, 640), (760, 620), (900, 620)])
 def test_nothing_covers_the_city_the_credit_or_the_scale(show, run, size):
     screen = show(run.explore(), size=size)
 

@@ -20,10 +20,11 @@ def test_the_slider_shows_the_results_vehicles_and_cells(show, request, name):
 
 
 @pytest.mark.parametrize("policy", ["cvr", "cvr_graph"])
-def test_vehicles_on_one_node_share_their_cell_as_in_python(show, policy):
-    nodes = geocvr.load_network("demo").nodes.iloc[[700, 700, 700, 1200, 1200, 710]]
+def test_vehicles_on_one_node_share_their_cell_as_in_python(show, town, policy):
+    network = town(18.1, 60)  # where the network's north is 2.5° off the map's
+    nodes = network.nodes.loc[[7, 7, 7, 28, 28, 11]]
     fleet = list(zip(nodes["lon"], nodes["lat"], strict=True))
-    result = geocvr.simulate("demo", policy=policy, fleet=fleet, rates=[5])
+    result = geocvr.simulate(network, policy=policy, fleet=fleet, rates=[5])
     assert_same_shapes(show(result.explore(t=0)), result.partition(0), result.network.crs)
 
 

@@ -3,8 +3,9 @@
 const OSM_CREDIT =
   '© <a href="https://www.openstreetmap.org/copyright" target="_blank" rel="noopener">' +
   "OpenStreetMap</a> contributors (ODbL)";
-const NARROW_PX = 720;
+const NARROW_PX = 840;
 const GAP_PX = 10;
+const CREDIT_PX = 22; // a line for the credit and the scale, which are stacked when narrow
 
 /** `parts` are packed: the ground, and for runs, a notice and then each run. */
 async function show(map, options, parts) {
@@ -91,7 +92,7 @@ class View {
     this.fitted = size;
     this.map.fitBounds(this.bounds, {
       paddingTopLeft: [left + GAP_PX, top + GAP_PX],
-      paddingBottomRight: [GAP_PX, bottom + GAP_PX],
+      paddingBottomRight: [GAP_PX, bottom + (narrow ? 2 : 1) * CREDIT_PX],
       animate: false,
     });
   }
