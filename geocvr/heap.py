@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocvr.arrays import Records
-from geocvr.jit import kernel
+from geocvr.jit import small_kernel, unsigned
 
 _ENTRY = np.dtype([("key", "f8"), ("item", "i8")], align=True)
 
@@ -13,32 +13,32 @@ def new_heap(capacity: int) -> Records:
     return np.zeros(capacity + 1, _ENTRY)
 
 
-@kernel
+@small_kernel
 def push(heap: Records, size: int, key: float, item: int) -> int:
     """Add an entry and return the new size."""
     slot = size
     while slot > 0:
         parent = (slot - 1) >> 1
-        if heap[parent].key <= key:
+        if heap[unsigned(parent)].key <= key:
             break
-        heap[slot].key, heap[slot].item = heap[parent].key, heap[parent].item
+        heap[unsigned(slot)] = heap[unsigned(parent)]
         slot = parent
-    heap[slot].key, heap[slot].item = key, item
+    heap[unsigned(slot)].key, heap[unsigned(slot)].item = key, item
     return size + 1
 
 
-@kernel
+@small_kernel
 def pop(heap: Records, size: int) -> int:
     """Remove the least entry and return the new size."""
     size -= 1
-    key, item = heap[size].key, heap[size].item
+    key, item = heap[unsigned(size)].key, heap[unsigned(size)].item
     slot, child = 0, 1
     while child < size:
         # heap[size] still holds `key`, so reading one past the end is harmless and saves a branch.
-        child += heap[child + 1].key < heap[child].key
-        if key <= heap[child].key:
+        child += heap[unsigned(child + 1)].key < heap[unsigned(child)].key
+        if key <= heap[unsigned(child)].key:
             break
-        heap[slot].key, heap[slot].item = heap[child].key, heap[child].item
+        heap[unsigned(slot)] = heap[unsigned(child)]
         slot, child = child, 2 * child + 1
-    heap[slot].key, heap[slot].item = key, item
+    heap[unsigned(slot)].key, heap[unsigned(slot)].item = key, item
     return size

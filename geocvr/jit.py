@@ -15,6 +15,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Wraps an argument that is a constant or narrower, for which Numba would compile another copy."""
+unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
+"""Wraps an index in a hot loop, which spares Numba's test for counting from the end."""
 
 
 class _FirstCompilation(event.Listener):
@@ -44,11 +46,11 @@ def _compile(function: Any, **options: Any) -> Any:
     }
     source = Path(function.__code__.co_filename).read_bytes() + "".join(sorted(imported)).encode()
     function.__qualname__ += f"_{zlib.crc32(source):08x}"
-    options["no_cfunc_wrapper"] = True
+    options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written to
-        return numba.njit(error_model="numpy", **options)(function)
+        return numba.njit(**options)(function)
 
 
 def kernel(function: _Function) -> _Function:
@@ -57,9 +59,9 @@ def kernel(function: _Function) -> _Function:
     Reference counting is off, which would otherwise cost more than the work of a small function
     that is handed a tuple of arrays.
     """
-    return _compile(function, _nrt=False)
-
-
-def allocating_kernel(function: _Function) -> _Function:
-    """Compile a function that creates arrays."""
     return _compile(function)
+
+
+def small_kernel(function: _Function) -> _Function:
+    """Compile a kernel that is copied into its callers, as passing its arguments would cost more."""
+    return _compile(function, forceinline=True)

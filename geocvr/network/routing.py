@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from geocvr.arrays import Floats, Ints, Records
 from geocvr.heap import new_heap, pop, push
-from geocvr.jit import int64, kernel
+from geocvr.jit import int64, kernel, small_kernel, unsigned
 
 _LANDMARKS = 16
 _REMEMBERED_COSTS = 2**25  # 256 MB of whole-network searches, least recently used out first
@@ -123,18 +123,18 @@ def as_matrix(arcs: Arcs) -> csr_array:
     return csr_array(parts, shape=(nodes, nodes))
 
 
-@kernel
+@small_kernel
 def lower_bound(graph: Graph, source: int, target: int) -> float:
     """Return a cost that no route from `source` to `target` undercuts."""
-    here, there = graph.landmarks[source], graph.landmarks[target]
+    here, there = graph.landmarks[unsigned(source)], graph.landmarks[unsigned(target)]
     best = np.int32(2)
     for column in range(2 * _LANDMARKS):
         best = max(best, np.int32(there[column] - here[column]))
     return float(best - 2) * graph.unit  # 2 units allow for the rounding of both entries
 
 
-@kernel
-def begin(search: Search, node: int) -> int:
+@small_kernel
+def _begin(search: Search, node: int) -> int:
     """Start a new search with `node` alone on the heap, and return the search's number."""
     search.number[0] += 1
     label = search.labels[node]
@@ -144,30 +144,23 @@ def begin(search: Search, node: int) -> int:
 
 
 @kernel
-def relax(arcs: Arcs, search: Search, size: int, node: int, limit: float) -> int:
-    """Take one step of Dijkstra's search from `node`, and return the heap's new size."""
-    number, reached = search.number[0], search.labels[node].cost
-    for index in range(arcs.first[node], arcs.first[node + 1]):
-        arc = arcs.arcs[index]
-        label, cost = search.labels[arc.node], reached + arc.cost
-        if cost <= limit and (label.search != number or cost < label.cost):
-            label.cost, label.search, label.edge = cost, number, arc.edge
-            size = push(search.heap, size, cost, int64(arc.node))
-    return size
-
-
-@kernel
 def explore_from(arcs: Arcs, search: Search, start: int, limit: float) -> int:
     """Label the nodes within `limit` of `start`, list them in `found`, and count them."""
-    begin(search, start)
-    size, count = int64(1), 0
+    labels, heap = search.labels, search.heap
+    number, size, count = _begin(search, start), int64(1), 0
     while size > 0:
-        cost, node = search.heap[0].key, search.heap[0].item
-        size = pop(search.heap, size)
-        if cost == search.labels[node].cost:
-            search.found[count] = node
-            count += 1
-            size = relax(arcs, search, size, node, limit)
+        reached, node = heap[0].key, unsigned(heap[0].item)
+        size = pop(heap, size)
+        if reached > labels[node].cost:
+            continue
+        search.found[count] = node
+        count += 1
+        for index in range(arcs.first[node], arcs.first[node + 1]):
+            arc = arcs.arcs[unsigned(index)]
+            label, cost = labels[unsigned(arc.node)], reached + arc.cost
+            if cost <= limit and (label.search != number or cost < label.cost):
+                label.cost, label.search = cost, number
+                size = push(heap, size, cost, int64(arc.node))
     return count
 
 
@@ -182,34 +175,44 @@ def _gather_costs(
 
 
 @kernel
-def route_cost(graph: Graph, search: Search, source: int, target: int) -> float:
-    """Return the least cost from `source` to `target`."""
+def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
+    """Return the least cost from `source` to `target`, or infinity if that is above `limit`."""
     labels, heap, out = search.labels, search.heap, graph.out
-    number, size = begin(search, source), int64(1)
-    while size > 0:
-        key, node = heap[0].key, heap[0].item
-        size = pop(heap, size)
-        reached = labels[node].cost
-        if node == target:
-            return reached
-        if key > reached + labels[node].rest:
-            continue
-        for index in range(out.first[node], out.first[node + 1]):
-            arc = out.arcs[index]
-            label, cost = labels[arc.node], reached + arc.cost
+    number, size, node = _begin(search, source), int64(0), source
+    while node != target:
+        # The most promising neighbour is often next, and then never enters the heap.
+        reached, best, chosen = labels[unsigned(node)].cost, np.inf, -1
+        for index in range(out.first[unsigned(node)], out.first[unsigned(node + 1)]):
+            arc = out.arcs[unsigned(index)]
+            other = int64(arc.node)
+            label, cost = labels[unsigned(other)], reached + arc.cost
             if label.search != number:
-                label.search, label.rest = number, lower_bound(graph, int64(arc.node), target)
+                label.search, label.rest = number, lower_bound(graph, other, target)
             elif cost >= label.cost:
                 continue
-            label.cost, label.edge = cost, arc.edge
-            size = push(heap, size, cost + label.rest, int64(arc.node))
-    return np.inf
+            label.cost, label.edge, key = cost, arc.edge, cost + label.rest
+            if key <= limit:
+                if key < best:
+                    key, best, other, chosen = best, key, chosen, other
+                if other >= 0:
+                    size = push(heap, size, key, other)
+        if chosen >= 0 and size > 0 and heap[0].key < best:
+            size, chosen = push(heap, size, best, chosen), -1
+        while chosen < 0:
+            if size == 0:
+                return np.inf
+            label = labels[unsigned(heap[0].item)]
+            if heap[0].key <= label.cost + label.rest:
+                chosen = heap[0].item
+            size = pop(heap, size)
+        node = chosen
+    return labels[target].cost
 
 
 @kernel
 def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
     """Write a shortest route's edges to the front of `edges`, and return how many there are."""
-    route_cost(graph, search, source, target)
+    route_cost(graph, search, source, target, np.inf)
     count, node = 0, target
     while node != source:
         edges[count] = search.labels[node].edge

@@ -1,36 +1,28 @@
 """Kernels that move one vehicle through its states and along its streets."""
 
-
 from geocvr.heap import push
-from geocvr.jit import int64, kernel
+from geocvr.jit import int64, kernel, small_kernel
 from geocvr.network.routing import Graph, lower_bound, write_route
 from geocvr.simulation.world import ACTIVE, ASSIGNED, CARRYING, HOLDING, NONE, World
 
 
-@kernel
+@small_kernel
 def enlist(world: World, number: int) -> None:
-    """Add a vehicle to the idle ones at its node."""
-    vehicle = world.vehicles[number]
-    vehicle.before, vehicle.after = NONE, world.idle_at[vehicle.node]
-    if vehicle.after != NONE:
-        world.vehicles[vehicle.after].before = number
-    world.idle_at[vehicle.node] = number
-    world.clock[0].idle += 1
+    """Add a vehicle to the idle ones."""
+    clock = world.clock[0]
+    world.idle[clock.idle], world.vehicles[number].slot = number, clock.idle
+    clock.idle += 1
 
 
-@kernel
+@small_kernel
 def _delist(world: World, number: int) -> None:
-    vehicle = world.vehicles[number]
-    if vehicle.before == NONE:
-        world.idle_at[vehicle.node] = vehicle.after
-    else:
-        world.vehicles[vehicle.before].after = vehicle.after
-    if vehicle.after != NONE:
-        world.vehicles[vehicle.after].before = vehicle.before
-    world.clock[0].idle -= 1
+    clock, slot = world.clock[0], world.vehicles[number].slot
+    clock.idle -= 1
+    world.idle[slot] = last = world.idle[clock.idle]
+    world.vehicles[last].slot = slot
 
 
-@kernel
+@small_kernel
 def _expect(world: World, number: int, due: float) -> None:
     """Queue the vehicle's arrival at its node."""
     clock, vehicle = world.clock[0], world.vehicles[number]
@@ -39,7 +31,7 @@ def _expect(world: World, number: int, due: float) -> None:
     clock.driving += 1
 
 
-@kernel
+@small_kernel
 def direct(world: World, number: int, state: int, goal: int) -> None:
     """Give a vehicle a state and a goal. Its route is found at its next node, when it is needed."""
     clock, vehicle = world.clock[0], world.vehicles[number]
@@ -53,7 +45,7 @@ def direct(world: World, number: int, state: int, goal: int) -> None:
         _expect(world, number, clock.progress)
 
 
-@kernel
+@small_kernel
 def metres_ahead(graph: Graph, world: World, number: int) -> float:
     """Return what is left of the street that a vehicle is on."""
     vehicle = world.vehicles[number]
@@ -75,7 +67,7 @@ def assign(graph: Graph, world: World, number: int, request: int) -> None:
     direct(world, number, int64(ASSIGNED), world.requests[request].origin)
 
 
-@kernel
+@small_kernel
 def arrive(graph: Graph, world: World, number: int) -> None:
     """Handle a vehicle that has reached a node: drive on, pick up, drop off or stop."""
     clock, vehicle = world.clock[0], world.vehicles[number]
@@ -101,7 +93,7 @@ def arrive(graph: Graph, world: World, number: int) -> None:
                 request.earliest = min(request.earliest, soonest)
 
 
-@kernel
+@small_kernel
 def _drive_on(graph: Graph, world: World, number: int) -> None:
     clock, vehicle = world.clock[0], world.vehicles[number]
     if vehicle.route == vehicle.route_end:
@@ -112,11 +104,7 @@ def _drive_on(graph: Graph, world: World, number: int) -> None:
         clock.routes += edges
     edge, idle = world.routes[vehicle.route], vehicle.state < ASSIGNED
     vehicle.route += 1
-    if idle:
-        _delist(world, number)
     vehicle.edge, vehicle.node = edge, graph.head[edge]
-    if idle:
-        enlist(world, number)
     world.metres[number, ACTIVE if idle else vehicle.state] += world.length[edge]
     move = world.moves[clock.moves]
     move.vehicle, move.edge, move.progress = number, edge, clock.progress

@@ -160,7 +160,7 @@ def _repack_routes(world: World) -> World:
     vehicles = world.vehicles
     lengths = vehicles["route_end"] - vehicles["route"]
     ends, live = lengths.cumsum(), int(lengths.sum())
-    routes = np.empty(max(len(world.routes), 2 * (live + len(world.idle_at))), np.int32)
+    routes = np.empty(max(len(world.routes), 2 * (live + len(world.search.labels))), np.int32)
     routes[:live] = world.routes[np.arange(live) + (vehicles["route_end"] - ends).repeat(lengths)]
     vehicles["route"], vehicles["route_end"], world.clock["routes"] = ends - lengths, ends, live
     return world._replace(routes=routes)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocvr.heap import pop, push
-from geocvr.jit import int64, kernel
+from geocvr.jit import int64, kernel, small_kernel
 from geocvr.network.routing import Graph, route_cost
 from geocvr.simulation.driving import arrive
 from geocvr.simulation.matching import try_match
@@ -23,7 +23,7 @@ def set_pace(world: World) -> None:
     clock.paces += 1
 
 
-@kernel
+@small_kernel
 def _set_time(world: World, time: float) -> None:
     clock = world.clock[0]
     if time > clock.now:
@@ -38,13 +38,13 @@ def _cancel(graph: Graph, world: World, number: int) -> None:
     world.canceled[clock.canceled] = request.origin
     clock.canceled += 1
     if len(world.pace) > 1:
-        cost = route_cost(graph, world.search, request.origin, request.destination)
+        cost = route_cost(graph, world.search, request.origin, request.destination, np.inf)
         clock.queued = push(world.queue, clock.queued, clock.progress + cost, int64(NONE))
         clock.private_cars += 1
         set_pace(world)
 
 
-@kernel
+@small_kernel
 def _take_from_queue(graph: Graph, world: World, time: float) -> None:
     clock, due, number = world.clock[0], world.queue[0].key, world.queue[0].item
     clock.now, clock.progress = max(time, clock.now), max(due, clock.progress)
@@ -82,7 +82,7 @@ def advance(graph: Graph, world: World, until: float) -> int:
         if (
             clock.moves == len(world.moves)
             or clock.decisions + 2 * len(world.vehicles) >= len(world.decisions)
-            or clock.routes + len(world.idle_at) > len(world.routes)
+            or clock.routes + len(world.search.labels) > len(world.routes)
         ):
             return FULL
         while clock.oldest < clock.arrived and requests[clock.oldest].vehicle != NONE:

@@ -8,9 +8,9 @@ another search only after a drop-off or a rise in speed.
 import numpy as np
 
 from geocvr.arrays import Floats, Ints
-from geocvr.heap import pop
+from geocvr.heap import pop, push
 from geocvr.jit import int64, kernel
-from geocvr.network.routing import Graph, begin, relax
+from geocvr.network.routing import Graph, lower_bound, route_cost
 from geocvr.simulation.driving import assign
 from geocvr.simulation.world import NONE, SLACK, World
 
@@ -19,21 +19,25 @@ _LOOK_PAST = 1.02  # searching a little too far spares a new search at each smal
 
 @kernel
 def _nearest_idle(graph: Graph, world: World, origin: int, limit: float) -> tuple[int, float]:
-    """Return the idle vehicle nearest by road and its cost; NONE and `limit` if none is nearer."""
-    search, progress = world.search, world.clock[0].progress
-    begin(search, origin)
-    size, nearest, best = int64(1), NONE, limit
-    while size > 0 and search.heap[0].key <= best:
-        cost, node = search.heap[0].key, search.heap[0].item
-        size = pop(search.heap, size)
-        if cost == search.labels[node].cost:
-            number = world.idle_at[node]
-            while number != NONE:
-                total = cost + max(world.vehicles[number].due - progress, 0.0)
-                if total < best or (total == best and number < nearest):
-                    nearest, best = number, total
-                number = world.vehicles[number].after
-            size = relax(graph.into, search, size, node, best)
+    """Return the idle vehicle nearest by road and its cost; NONE and `limit` if none is nearer.
+
+    Vehicles are routed in the order of their lower bounds, until no bound beats the best route.
+    """
+    clock, bounds, count = world.clock[0], world.bounds, int64(0)
+    for number in world.idle[: clock.idle]:
+        vehicle = world.vehicles[number]
+        bound = max(vehicle.due - clock.progress, 0.0) + lower_bound(graph, vehicle.node, origin)
+        if bound <= limit:
+            count = push(bounds, count, bound, number)
+    nearest, best = NONE, limit
+    while count > 0 and bounds[0].key <= best:
+        number = bounds[0].item
+        count = pop(bounds, count)
+        vehicle = world.vehicles[number]
+        cost = max(vehicle.due - clock.progress, 0.0)
+        cost += route_cost(graph, world.search, vehicle.node, origin, best - cost + SLACK)
+        if cost < best or (cost == best and number < nearest):
+            nearest, best = number, cost
     return nearest, best
 
 

@@ -37,8 +37,7 @@ _VEHICLE = _row(
     route="i8",  # the edges after this one are routes[route:route_end], if they are known yet
     route_end="i8",
     request="i8",
-    before="i8",  # its neighbours in the list of idle vehicles at `node`
-    after="i8",
+    slot="i8",  # its place among the idle vehicles
 )
 _REQUEST = _row(
     time="f8",
@@ -85,7 +84,8 @@ class World(NamedTuple):
     vehicles: Records
     requests: Records
     queue: Records  # by progress: a vehicle at its next node, or NONE for a private car's arrival
-    idle_at: Ints  # each node's first idle vehicle
+    idle: Ints  # the idle vehicles, in no order
+    bounds: Records  # working memory for matching
     routes: Ints
     search: Search
     length: Floats
@@ -117,7 +117,8 @@ def new_world(
         vehicles=vehicles,
         requests=table,
         queue=new_heap(fleet + count),
-        idle_at=np.full(nodes, NONE),
+        idle=np.empty(fleet, np.int64),
+        bounds=new_heap(fleet),
         routes=np.empty(2 * nodes + log_rows, np.int32),
         search=new_search(traffic.router.graph.out),
         length=network.length,
