@@ -12,9 +12,10 @@ import numpy as np
 from geocvr.arrays import Floats, Ints
 from geocvr.coverage.moments import NO_DEMAND
 from geocvr.coverage.nearby import Nearby, fill_row
-from geocvr.jit import int64, kernel
+from geocvr.jit import int64, kernel, prefetch, small_kernel, unsigned
 
 _NOBODY = -1
+_AHEAD = 2  # rows of the table are requested from memory this many turns before their use
 
 
 class Claims(NamedTuple):
@@ -32,6 +33,7 @@ class Ledger(NamedTuple):
     holder: Ints  # each node's vehicle at the last step
     span: Floats  # no node of the same cell was further from it than this
     members: Ints
+    left: Ints  # (node, cell) for the nodes that have left a cell
 
 
 def new_claims(nodes: int) -> Claims:
@@ -43,7 +45,14 @@ def new_ledger(share: Floats) -> Ledger:
     """Return a ledger in which no node belongs to anyone."""
     nodes = len(share)
     holder = np.full(nodes, _NOBODY)
-    return Ledger(share, np.zeros(nodes), holder, np.zeros(nodes), np.empty(nodes, np.uint32))
+    return Ledger(
+        share,
+        np.zeros(nodes),
+        holder,
+        np.zeros(nodes),
+        np.empty(nodes, np.uint32),
+        np.empty((nodes, 2), np.int64),
+    )
 
 
 @kernel
@@ -88,21 +97,31 @@ def share_out(table: Nearby, spots: Ints, claims: Claims) -> None:
     claims.owner[nodes] = grouped[first[grouped].searchsorted(owner) + rank]
 
 
-@kernel
-def _add_terms(
-    table: Nearby, ledger: Ledger, node: int, span: float, sign: float, others: Ints
-) -> float:
+@small_kernel
+def _entry(table: Nearby, base: int, other: int) -> int:
+    return unsigned(table.offset[unsigned(base + table.strip[other])] + other)
+
+
+@small_kernel
+def _add_terms(table: Nearby, ledger: Ledger, node: int, sign: float, others: Ints) -> float:
     """Add `node`'s term to the scores of `others`, and return the sum of their terms in its own."""
     row, total, share = table.rows[node], 0.0, sign * ledger.share[node]
-    if row.limit < span or row.limit == 0:
-        fill_row(table, node, span)
+    if row.limit < ledger.span[node] or row.limit == 0:
+        fill_row(table, node, ledger.span[node])
     base = row.base
     for other in others:
-        entry = table.offset[np.uint64(base + table.strip[other])] + other
-        squared = np.float64(table.pool[np.uint64(entry)]) ** 2
+        squared = np.float64(table.pool[_entry(table, base, other)]) ** 2
         ledger.score[other] += share * squared
         total += ledger.share[other] * squared
     return total
+
+
+@small_kernel
+def _request_row(table: Nearby, ledger: Ledger, node: int, others: Ints) -> None:
+    row = table.rows[node]
+    if row.limit > ledger.span[node]:
+        for slot in range(0, len(others), 6):  # about once a cache line
+            prefetch(table.pool, _entry(table, row.base, others[unsigned(slot)]))
 
 
 @kernel
@@ -113,33 +132,41 @@ def update_scores(
 
     The nodes that the cell had before come first. `cell_of` is the inverse of `vehicles`.
     """
-    owner, holder, members = claims.owner, ledger.holder, ledger.members
-    for node in range(len(owner)):
-        if owner[node] != _NOBODY:
-            first[2 * owner[node] + (holder[node] != vehicles[owner[node]])] += 1
-    for group in range(1, len(first)):
-        first[group] += first[group - 1]
-    for node in range(len(owner) - 1, -1, -1):
-        if owner[node] != _NOBODY:
-            group = 2 * owner[node] + (holder[node] != vehicles[owner[node]])
-            first[group] -= 1
-            members[first[group]] = node
+    owner, holder, members, left = claims.owner, ledger.holder, ledger.members, ledger.left
+    leaving = 0
     for node in range(len(owner)):
         was = cell_of[holder[node]]
+        if owner[node] != _NOBODY:
+            first[unsigned(2 * owner[node] + (was != owner[node]))] += 1
         if was != owner[node] and was != _NOBODY and ledger.share[node] > 0:
-            stayed = members[first[2 * was] : first[2 * was + 1]]
-            _add_terms(table, ledger, node, ledger.span[node], -1.0, stayed)
+            left[leaving, 0], left[leaving, 1] = node, was
+            leaving += 1
+    for group in range(1, len(first)):
+        first[group] += first[group - 1]
+    for countdown in range(len(owner) - 1, -1, -1):
+        node = unsigned(countdown)
+        if owner[node] != _NOBODY:
+            group = unsigned(2 * owner[node] + (cell_of[holder[node]] != owner[node]))
+            first[group] -= 1
+            members[unsigned(first[group])] = node
         holder[node] = _NOBODY
+    for index in range(leaving):
+        if index + _AHEAD < leaving:
+            node, was = left[index + _AHEAD, 0], left[index + _AHEAD, 1]
+            _request_row(table, ledger, node, members[first[2 * was] : first[2 * was + 1]])
+        node, was = left[index, 0], left[index, 1]
+        _add_terms(table, ledger, node, -1.0, members[first[2 * was] : first[2 * was + 1]])
     for cell in range(len(vehicles)):
-        begin, end, extent = first[2 * cell], first[2 * cell + 2], 0.0
+        begin, end, extent = first[2 * cell], first[2 * cell + 2], np.float32(0)
         for member in members[begin:end]:
             extent = max(extent, claims.metres[member])
         for member in members[begin:end]:
             holder[member], ledger.span[member] = vehicles[cell], claims.metres[member] + extent
         for slot in range(first[2 * cell + 1], end):
+            if slot + _AHEAD < end:
+                _request_row(table, ledger, int64(members[slot + _AHEAD]), members[begin:slot])
             joined = int64(members[slot])
-            total = _add_terms(table, ledger, joined, ledger.span[joined], 1.0, members[begin:slot])
-            ledger.score[joined] = total
+            ledger.score[joined] = _add_terms(table, ledger, joined, 1.0, members[begin:slot])
 
 
 @kernel

@@ -49,3 +49,9 @@ def grid_of(network: Network, pixel: float) -> Grid:
         return Grid(size, x, y, inside, row * len(x) + column)
 
     return network.derived(("grid", pixel), build)
+
+
+def squares(network: Network, side: float) -> Ints:
+    """Return each node's square of `side` metres. Only squares that hold a node get a number."""
+    square = (network.xy - network.xy.min(axis=0)) // side
+    return np.unique(square @ [1, square[:, 0].max() + 1], return_inverse=True)[1]

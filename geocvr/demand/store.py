@@ -13,7 +13,7 @@ _MIXTURE = ("weights", "means", "covariances")
 
 
 def demand_to_tables(demand: Demand) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """Return a header and tables. Their ``part`` is 0 for the whole day, then counts the periods."""
+    """Return a header and tables. Their ``part`` 0 is the whole day, and the rest its periods."""
     parts = [demand, *demand.periods]
     header = {"period": demand.period, "parts": [_describe(part) for part in parts]}
     shares, pairs = [], []

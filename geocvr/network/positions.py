@@ -82,7 +82,8 @@ def route_lines(network: Network, starts: Ints, routes: list[Ints]) -> Records:
     owner = np.concatenate([driven, route[part[fresh]]])
     xy = np.concatenate([network.xy[starts[driven]], network.shape_xy[vertex[fresh]]])
     order = np.argsort(owner, kind="stable")
-    return shapely.linestrings(network.to_lonlat(xy[order]), indices=owner[order], out=lines)
+    shapely.linestrings(network.to_lonlat(xy[order]), indices=owner[order], out=lines)
+    return lines
 
 
 def _vertices(network: Network, edges: Ints) -> tuple[Ints, Ints]:

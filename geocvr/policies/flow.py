@@ -7,6 +7,8 @@ import numpy as np
 
 from geocvr import checks
 from geocvr.arrays import Floats, Ids, Ints
+from geocvr.demand.grid import squares
+from geocvr.demand.zones import zone_of_nodes
 from geocvr.errors import DataError
 from geocvr.network.model import Network
 from geocvr.policies.forecast import check_learn, expected_demand
@@ -14,17 +16,16 @@ from geocvr.policies.state import FleetState, answer, unpack
 
 
 class _Plan(NamedTuple):
-    zone: Ints  # of each node; the last zone gathers the nodes outside a user's zones
-    count: int
-    made_s: float
+    zone: Ints  # of each node, or -1 outside the user's zones
+    number: int  # of the interval in which it was made
 
 
 @dataclass(frozen=True, eq=False)
 class MinCostFlow:
     """Move vehicles from zones that have too many to zones that have too few, at least cost.
 
-    This follows Pavone et al. (2012) and Bischoff and Maciejewski (2020). A zone's supply is the
-    idle vehicles that stand in it or head for it, and those that drop off in it before the next plan.
+    A zone's supply is the idle vehicles that stand in it or head for it, and those that drop off in
+    it before the next plan.
 
     Parameters
     ----------
@@ -58,20 +59,17 @@ class MinCostFlow:
         idle, plan = moment.idle, state.memory.get(self)
         if plan is None:
             zone = self._zones_of(state.network)
-            plan = _Plan(zone, int(zone.max()) + 1, -np.inf)
+            plan = _Plan(zone, -1)
         target = idle.target
-        if state.time_s // self.interval != plan.made_s // self.interval or plan.made_s < 0:
-            state.memory[self] = plan._replace(made_s=state.time_s)
+        if (number := int(state.time_s // self.interval)) != plan.number:
+            state.memory[self] = plan._replace(number=number)
             target = self._replan(state, plan)
         return answer(state, target, (target == idle.node) & (moment.ahead == 0))
 
     def _zones_of(self, network: Network) -> Ints:
         """Return each node's zone, or -1 outside the user's zones."""
         if isinstance(self.zones, int | float | np.number):
-            square = (network.xy - network.xy.min(axis=0)) // self.zones
-            return np.unique(square @ [1, square[:, 0].max() + 1], return_inverse=True)[1]
-        from geocvr.demand.zones import zone_of_nodes
-
+            return squares(network, float(self.zones))
         zone = zone_of_nodes(network, self.zones)
         if zone.max() < 0:
             raise DataError(f"None of min_cost_flow's zones holds a node of {network.name}.")
@@ -81,21 +79,22 @@ class MinCostFlow:
         from scipy.optimize import linear_sum_assignment
 
         scenario, moment = unpack(state)
-        idle, outside = moment.idle, plan.count
+        idle, outside = moment.idle, int(plan.zone.max()) + 1
         zone = np.where(plan.zone < 0, outside, plan.zone)
         demand = np.where(plan.zone < 0, 0, expected_demand(state, self.learn).origin)
         soon = moment.arriving[moment.arriving_in_s <= self.interval]
         home = zone[idle.target]
         standing = np.bincount(home, minlength=outside + 1)
         supply = standing + np.bincount(zone[soon], minlength=outside + 1)
-        wanted = apportion(np.bincount(zone, demand, outside + 1), int(self.fill * supply.sum()))
+        shares = np.bincount(zone, demand, outside + 1).astype(float)
+        wanted = apportion(shares, int(self.fill * supply.sum()))
         spare = np.clip(supply - wanted, 0, standing)
         slots = np.repeat(np.arange(outside + 1), np.maximum(wanted - supply, 0))
         target, movable = idle.target.copy(), np.flatnonzero(spare[home] > 0)
         if not len(slots) or not len(movable):
             return target
         # The transport problem as an assignment. Beside the open slots, a zone has one for each
-        # vehicle that it must keep, which only its own vehicles can take and which is always filled.
+        # vehicle that it must keep, which only its own vehicles can take and which always fills.
         short, slots = np.unique(slots, return_inverse=True)
         centres = _centres(state.network, zone, demand)[short]
         costs = scenario.router.costs(idle.node[movable], centres)[:, slots]

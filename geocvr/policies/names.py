@@ -5,6 +5,7 @@ from typing import Any
 
 from geocvr import checks
 from geocvr.errors import SettingsError
+from geocvr.policies.anticipate import Anticipate
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
 from geocvr.policies.flow import MinCostFlow
@@ -18,6 +19,7 @@ BUILT_IN: dict[str, Any] = {
     "cvr_alpha": CVRAlpha,
     "cvr_pi": CVRPI,
     "min_cost_flow": MinCostFlow,
+    "anticipate": Anticipate,
 }
 
 

@@ -164,5 +164,5 @@ def _warn_of_congestion(settings: Settings, slowest: float) -> None:
     if isinstance(settings.speed, MFD) and slowest < settings.speed.free_speed / 2:
         warn(
             f"Traffic slowed to {slowest:.1f} km/h, under half the free speed. The default MFD "
-            "fits central Shenzhen; for a larger city pass speed=MFD(scale=...) or a constant speed."
+            "fits central Shenzhen; for a larger city use MFD(scale=...) or a constant speed."
         )

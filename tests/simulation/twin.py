@@ -1,4 +1,4 @@
-"""A slow, obvious simulator. It looks at every vehicle and request at each event and each second."""
+"""A slow, obvious simulator. It looks at everything at each event and each second."""
 
 from dataclasses import dataclass, field
 
