@@ -46,7 +46,7 @@ def trajectory_figure(streets: pd.DataFrame, paths: pd.DataFrame) -> Figure:
 
 def _two_maps(streets: pd.DataFrame, color: str) -> Figure:
     tall = float(np.clip(streets["y_km"].max() / max(streets["x_km"].max(), 1e-3), 0.4, 1.5))
-    figure = new_figure(1, 2, size=(10.4, 4.6 * tall + 1.1), sharex=True, sharey=True)
+    figure = new_figure(1, 2, size=(10.4, 4.8 * tall + 1.3), sharex=True, sharey=True)
     for axes in figure.axes:
         axes.plot(streets["x_km"], streets["y_km"], color=color, lw=0.25, alpha=0.35)
         axes.set(aspect="equal", xlabel="km")
