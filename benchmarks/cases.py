@@ -94,7 +94,10 @@ def ridepy(inputs: Inputs) -> Iterator[Row]:
         )
         ratio = statistics.median(theirs) / statistics.median(ours)
         yield Row(
-            f"Faster than RidePy, `{policy}`, first run", statistics.median(theirs) / first, "×"
+            f"Faster than RidePy, `{policy}`, first run",
+            statistics.median(theirs) / first,
+            "×",
+            at_least=20,
         )
         yield Row(f"Faster than RidePy, `{policy}`, later runs", ratio, "×", at_least=20)
 
@@ -177,7 +180,7 @@ def one_step(inputs: Inputs) -> Iterator[Row]:
     for policy in ("cvr", "cvr_graph", "min_cost_flow", "anticipate"):
         first, *later = calls(geocvr.rebalance, cities.shenzhen(inputs.data), 500, policy=policy)
         work = f"`rebalance` of 500 vehicles in Shenzhen, `{policy}`"
-        yield Row(f"{work}, first call", 1000 * first, "ms")
+        yield Row(f"{work}, first call", 1000 * first, "ms", at_most=100)
         yield Row(f"{work}, later calls", 1000 * statistics.median(later), "ms", at_most=100)
 
 

@@ -103,7 +103,7 @@ def run_time(data: Path, out: Path) -> None:
 
 def tune_flow(data: Path, out: Path) -> None:
     """Rank `min_cost_flow`'s settings by the score that `anticipate` was tuned on."""
-    grid = itertools.product((500, 750, 1000, 1500), (30, 60, 120, 300), (0.6, 0.8, 1))
+    grid = itertools.product((300, 500, 750, 1000), (120, 300, 600, 900), (0.6, 0.8, 1))
     names = [f"min_cost_flow:zones={z},interval={i},fill={f}" for z, i, f in grid]
     vary = {"policy": {name: name for name in names}}
     table = means(

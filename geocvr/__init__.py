@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from geocvr.coverage.partition import partition
     from geocvr.demand.model import Demand
     from geocvr.demand.trips import read_trips
+    from geocvr.demand.vehicles import read_vehicles
+    from geocvr.demand.zones import read_zones
     from geocvr.geojson import to_geojson
     from geocvr.network.load import load_network
     from geocvr.network.model import Network
@@ -41,6 +43,8 @@ _HOMES = {
     "load_result": "simulation.store",
     "partition": "coverage.partition",
     "read_trips": "demand.trips",
+    "read_vehicles": "demand.vehicles",
+    "read_zones": "demand.zones",
     "rebalance": "policies.rebalance",
     "reproduce": "studies.reproduce",
     "simulate": "simulation.run",
@@ -69,6 +73,8 @@ __all__ = [
     "partition",
     "policies",
     "read_trips",
+    "read_vehicles",
+    "read_zones",
     "rebalance",
     "reproduce",
     "simulate",

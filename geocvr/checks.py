@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Collection
 from typing import cast
 
+import numpy as np
+
 from geocvr.errors import SettingsError
 
 
@@ -47,6 +49,6 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 def flag(name: str, value: object) -> bool:
     """Return `value` if it is true or false, since text such as ``"no"`` would count as true."""
-    if isinstance(value, str) or value not in (True, False):
+    if not isinstance(value, bool | np.bool_):
         raise SettingsError(f"{name} must be True or False, not {value!r}.")
     return bool(value)

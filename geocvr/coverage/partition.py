@@ -96,7 +96,16 @@ def cell_frame(
     shapes = shapely.transform(shapes, network.to_lonlat)
     broken = np.flatnonzero(long)[~shapely.is_valid(shapes[long])]
     shapes[broken] = shapely.buffer(shapes[broken], 0)
-    return gpd.GeoDataFrame(columns, geometry=shapes, index=index, crs=WGS84)
+    return vehicle_frame(network, columns, shapes, index)
+
+
+def vehicle_frame(
+    network: Network, columns: dict[str, Any], shapes: Any, index: pd.Index
+) -> gpd.GeoDataFrame:
+    """Return a table in WGS 84 whose ``attrs`` name the roads' source, for maps to credit."""
+    frame = gpd.GeoDataFrame(columns, geometry=shapes, index=index, crs=WGS84)
+    frame.attrs = {"roads": network.source, "made_up": network.made_up}
+    return frame
 
 
 def lonlat_columns(network: Network, xy: Any, prefix: str = "") -> dict[str, Any]:

@@ -130,7 +130,7 @@ class Demand(Memo):
         skewed = gamma * self.destination + (1 - gamma) * self.complement
         return float(np.sqrt(0.5 * np.sum((np.sqrt(skewed) - np.sqrt(self.origin)) ** 2)))
 
-    def explore(self, *, tiles: str | None = None) -> folium.Map:
+    def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
         """Return a map of the origin and destination densities."""
         from geocvr.demand.explore import demand_map
 

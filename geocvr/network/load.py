@@ -8,9 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from geocvr.errors import DataError, GeocvrWarning, SettingsError
+from geocvr import checks
+from geocvr.errors import DataError, GeocvrWarning
 from geocvr.files import as_path
 from geocvr.network.build import build_network, two_way
 from geocvr.network.cache import cache_entry, recall, remember
@@ -58,8 +57,7 @@ def load_network(place: Place = None, *, one_way: bool = True) -> Network:
     >>> load_network("demo")
     <Network of Demo City (made up): 1,991 nodes, 6,352 edges>
     """
-    if not isinstance(one_way, bool | np.bool_):
-        raise SettingsError(f"one_way must be True or False, not {one_way!r}.")
+    one_way = checks.flag("one_way", one_way)
     if isinstance(place, Network):
         return place if one_way else place.derived("two-way", lambda: two_way(place))
     if isinstance(place, str) and place.strip().lower() == "demo":

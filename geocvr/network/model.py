@@ -85,7 +85,7 @@ class Network(Memo):
         source, target = self.index_of([u, v])
         return float(self.length[self.router().route(source, target)].sum())
 
-    def explore(self, *, tiles: str | None = None) -> folium.Map:
+    def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
         """Return a map of the roads. `tiles` adds a base map, which needs a connection."""
         from geocvr.network.explore import network_map
 

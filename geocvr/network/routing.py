@@ -60,7 +60,7 @@ def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
 def new_search(arcs: Arcs) -> Search:
     """Return working memory for searches. Kernels hold the GIL, so threads can share it."""
     labels = np.zeros(len(arcs.first) - 1, _LABEL)
-    heap = new_heap(2 * len(arcs.arcs) + len(labels))
+    heap = new_heap(len(arcs.arcs) + 1)
     return Search(labels, heap, np.zeros(1, np.int64), np.zeros(len(labels), np.int64))
 
 
@@ -103,17 +103,22 @@ class Router:
 
 
 def _place_landmarks(out: Arcs, into: Arcs) -> tuple[Ints, float]:
-    """Choose each landmark as far as can be from those before it."""
+    """Choose each landmark as far as can be from those before it.
+
+    Their costs are found on edges rounded down to whole units, which keeps the bounds consistent.
+    """
     forward, backward = as_matrix(out), as_matrix(into)
     gap = dijkstra(forward, indices=0)
-    table = np.empty((len(gap), 2 * _LANDMARKS))
+    unit = max(float(gap.max() + dijkstra(backward, indices=0).max()), 1.0) / 2**30
+    for matrix in (forward, backward):
+        matrix.data = np.floor(matrix.data / unit)
+    table = np.empty((len(gap), 2 * _LANDMARKS), np.int32)
     for column in range(_LANDMARKS):
         landmark = int(gap.argmax())
         away = table[:, column] = dijkstra(forward, indices=landmark)
         table[:, _LANDMARKS + column] = -dijkstra(backward, indices=landmark)
         gap = np.minimum(gap, away) if column else away
-    unit = max(float(np.abs(table).max()), 1.0) / 2**30
-    return np.floor(table / unit).astype(np.int32), unit
+    return table, unit
 
 
 def as_matrix(arcs: Arcs) -> csr_array:
@@ -127,10 +132,10 @@ def as_matrix(arcs: Arcs) -> csr_array:
 def lower_bound(graph: Graph, source: int, target: int) -> float:
     """Return a cost that no route from `source` to `target` undercuts."""
     here, there = graph.landmarks[unsigned(source)], graph.landmarks[unsigned(target)]
-    best = np.int32(2)
+    best = np.int32(1)
     for column in range(2 * _LANDMARKS):
         best = max(best, np.int32(there[column] - here[column]))
-    return float(best - 2) * graph.unit  # 2 units allow for the rounding of both entries
+    return float(best - 1) * graph.unit  # a unit less allows for rounding in sums of costs
 
 
 @small_kernel
@@ -182,13 +187,14 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
     while node != target:
         # The most promising neighbour is often next, and then never enters the heap.
         reached, best, chosen = labels[unsigned(node)].cost, np.inf, -1
+        labels[unsigned(node)].search = -number  # done, so no edge enters the heap twice
         for index in range(out.first[unsigned(node)], out.first[unsigned(node + 1)]):
             arc = out.arcs[unsigned(index)]
             other = int64(arc.node)
             label, cost = labels[unsigned(other)], reached + arc.cost
-            if label.search != number:
+            if abs(label.search) != number:
                 label.search, label.rest = number, lower_bound(graph, other, target)
-            elif cost >= label.cost:
+            elif cost >= label.cost or label.search < 0:
                 continue
             label.cost, label.edge, key = cost, arc.edge, cost + label.rest
             if key <= limit:
@@ -201,8 +207,7 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
         while chosen < 0:
             if size == 0:
                 return np.inf
-            label = labels[unsigned(heap[0].item)]
-            if heap[0].key <= label.cost + label.rest:
+            if labels[unsigned(heap[0].item)].search > 0:
                 chosen = heap[0].item
             size = pop(heap, size)
         node = chosen

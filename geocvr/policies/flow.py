@@ -40,9 +40,9 @@ class MinCostFlow:
         As for :class:`CVR`.
     """
 
-    zones: Any = 1000
+    zones: Any = 500
     _: KW_ONLY
-    interval: float = 120
+    interval: float = 300
     fill: float = 0.8
     learn: float | None = None
 

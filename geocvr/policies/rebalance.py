@@ -6,12 +6,11 @@ import geopandas as gpd
 import numpy as np
 
 from geocvr.coverage.cells import Idle
-from geocvr.coverage.partition import lonlat_columns, target_columns
+from geocvr.coverage.partition import lonlat_columns, target_columns, vehicle_frame
 from geocvr.demand.resolve import as_demand
 from geocvr.demand.vehicles import locate_vehicles
 from geocvr.errors import SettingsError
 from geocvr.network.load import load_network
-from geocvr.network.model import WGS84
 from geocvr.network.positions import route_lines
 from geocvr.policies.baselines import LP
 from geocvr.policies.cvr import CVRPI
@@ -70,7 +69,7 @@ def rebalance(
         "distance_m": np.array([network.length[route].sum() for route in routes], float),
     }
     lines = route_lines(network, node, routes)
-    return gpd.GeoDataFrame(columns, geometry=lines, index=found.index, crs=WGS84)
+    return vehicle_frame(network, columns, lines, found.index)
 
 
 def _standing(idle: Idle) -> Moment:

@@ -197,7 +197,7 @@ def ask(policy: Policy, state: FleetState) -> Ints:
     except DataError as error:
         problem = str(error).rstrip(".")
     except (TypeError, ValueError):
-        problem = "it returned None" if given is None else f"it returned a {type(given).__name__}"
+        problem = "it returned None" if given is None else f"it returned one {type(given).__name__}"
     raise SettingsError(
         "A policy must return one node id, or None to hold, for each idle vehicle in the order of "
         f"state.vehicles. At {state.time_s:g} s, {problem}."

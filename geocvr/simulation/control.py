@@ -1,6 +1,5 @@
 """Kernels of a control step: read the fleet for the policy, and apply its answer."""
 
-
 from geocvr.arrays import Bools, Floats, Ints
 from geocvr.jit import int64, kernel
 from geocvr.network.positions import Shapes, point_on

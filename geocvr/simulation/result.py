@@ -12,10 +12,16 @@ import pandas as pd
 
 from geocvr import checks
 from geocvr.coverage.cells import Idle
-from geocvr.coverage.partition import cell_frame, lonlat_columns, new_coverage, target_columns
+from geocvr.coverage.partition import (
+    cell_frame,
+    lonlat_columns,
+    new_coverage,
+    target_columns,
+    vehicle_frame,
+)
 from geocvr.demand.model import Demand
 from geocvr.files import PathLike
-from geocvr.network.model import WGS84, Network
+from geocvr.network.model import Network
 from geocvr.simulation.record import Frames, Record
 from geocvr.simulation.world import ASSIGNED, STATES
 
@@ -83,7 +89,7 @@ class Result:
             **target_columns(self.network, now.target),
         }
         points = gpd.points_from_xy(position["lon"], position["lat"])
-        return gpd.GeoDataFrame(columns, geometry=points, index=self.by_vehicle.index, crs=WGS84)
+        return vehicle_frame(self.network, columns, points, self.by_vehicle.index)
 
     def partition(
         self, t: float | None = None, *, method: str | None = None, radius: float | None = None
@@ -106,7 +112,9 @@ class Result:
         cells.insert(0, "state", np.array(STATES)[now.state[rows]])
         return cells
 
-    def explore(self, t: float | None = None, *, tiles: str | None = None) -> folium.Map:
+    def explore(
+        self, t: float | None = None, *, tiles: str | folium.TileLayer | None = None
+    ) -> folium.Map:
         """Return a map that replays the run, or with `t`, a still of that second.
 
         It needs no connection, unless `tiles` adds a base map.

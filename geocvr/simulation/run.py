@@ -16,7 +16,7 @@ from geocvr.simulation.inputs import load_demand, place_fleet, workload
 from geocvr.simulation.metrics import request_table, summary, vehicle_table
 from geocvr.simulation.result import Result
 from geocvr.simulation.settings import DEFAULT_RATES, Settings, fleet_size
-from geocvr.simulation.speed import MFD, traffic_for
+from geocvr.simulation.speed import MFD, Speed, traffic_for
 from geocvr.version import __version__
 
 
@@ -137,6 +137,7 @@ def simulate(
         "policy": policy_label(policy),
         "fleet": len(ids),
         **asdict(settings),
+        "speed": _plain(settings.speed),
         "rates": settings.rates.tolist() if trips is None else None,
         "requests": work.source,
         "start_s": work.clock_s,
@@ -149,6 +150,10 @@ def simulate(
     by_vehicle = vehicle_table(engine.world, ids, compliant, work.horizon)
     metrics = summary(requests, by_vehicle, settings.cancel_penalty * settings.pickup_tolerance)
     return Result(network, demand, described, metrics, requests, timeline, by_vehicle, record)
+
+
+def _plain(speed: Speed) -> Any:
+    return {k: float(v) for k, v in asdict(speed).items()} if isinstance(speed, MFD) else speed
 
 
 def _fresh(policy: Policy) -> Policy:

@@ -20,7 +20,7 @@ from geocvr.simulation.run import simulate
 from geocvr.studies.inspection import is_installed
 from geocvr.studies.parcels import unpack
 
-# A Dask worker's threads share one network, whose router has one workspace.
+# A Dask worker's threads share the state of `warnings`, and kernels hold the GIL in any case.
 _ONE_RUN_AT_A_TIME = threading.RLock()
 
 

@@ -11,7 +11,7 @@ from geocvr.notes import note, warn
 from geocvr.views import style
 from geocvr.views.leaflet import folium_map
 from geocvr.views.packing import pack
-from geocvr.views.place import Place
+from geocvr.views.place import Place, credit
 from geocvr.views.plan import Plan
 from geocvr.views.replay import Run, pack_replays, pack_still
 from geocvr.views.shading import request_layers
@@ -38,7 +38,7 @@ def plan_map(
     """Return a map of cells or routes. `place` is named and credited even without its `roads`."""
     sheet = Sheet.around(plan.lonlat) if place is None else place.sheet
     extent = sheet.project(plan.lonlat)
-    content: dict[str, Any] = {"title": plan.kind.capitalize()}
+    content: dict[str, Any] = {"title": plan.kind.capitalize(), "credit": plan.credit}
     if place is not None:
         content, extent = _ground(place, roads=roads), np.vstack([extent, place.outline])
     vehicles = plan.content(sheet)
@@ -65,7 +65,11 @@ def run_map(
 
 
 def _ground(place: Place, *, roads: bool = True) -> dict[str, Any]:
-    named = {"title": place.name, "credit": place.credit(), "area": place.area()}
+    named = {
+        "title": place.name,
+        "credit": credit(place.source, place.made_up),
+        "area": place.area(),
+    }
     return {**named, "roads": place.roads()} if roads else named
 
 

@@ -42,10 +42,6 @@ class Place:
         """Points on the sheet that a view of the whole place must hold."""
         return self.sheet.project(np.vstack([shapely.get_coordinates(self.boundary), self.nodes]))
 
-    def credit(self) -> dict[str, Any]:
-        """Return what a map must say about the origin of its roads."""
-        return {"source": self.source, "madeUp": bool(self.made_up)}
-
     def area(self) -> dict[str, Any]:
         """Return the service area for the browser."""
         return self.sheet.outlines(np.array([self.boundary]))
@@ -66,6 +62,11 @@ class Place:
             "highway": _words(edges["highway"]),
             "rotation": float(np.arctan2(dy, dx)),
         }
+
+
+def credit(source: str, made_up: bool) -> dict[str, Any]:
+    """Return what a map must say about the origin of its roads."""
+    return {"source": source, "madeUp": bool(made_up)}
 
 
 def _streets(edges: pd.DataFrame) -> Ints:

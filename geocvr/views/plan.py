@@ -10,6 +10,7 @@ import shapely
 from geocvr.arrays import Floats
 from geocvr.errors import DataError
 from geocvr.views.packing import Column
+from geocvr.views.place import credit
 from geocvr.views.sheet import Sheet
 from geocvr.views.style import STATE_COLORS
 
@@ -53,6 +54,8 @@ class Plan:
         dimension = shapely.get_dimensions(self._shapes).max(initial=0)
         lines = "routes" if "distance_m" in frame else "streets"
         self.kind = ("vehicles", lines, "cells")[dimension]
+        roads, made_up = frame.attrs.get("roads"), bool(frame.attrs.get("made_up"))
+        self.credit = None if roads is None else credit(str(roads), made_up)
 
     @property
     def lonlat(self) -> Floats:

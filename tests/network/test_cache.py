@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import osmnx
 import pytest
@@ -63,6 +64,7 @@ def test_without_the_variable_the_cache_is_the_users_own(monkeypatch, tmp_path):
 
 RACE = f"""
 import sys
+from pathlib import Path
 from geocvr import load_network
 from geocvr.network.cache import recall, remember
 from pathlib import Path
@@ -90,3 +92,17 @@ def test_two_processes_share_the_cache_and_can_write_at_once(osm_server, tmp_pat
             process.stdin.write(b"\n")
     assert (one.returncode, two.returncode) == (0, 0)
     assert [recall(e).fingerprint for e in tmp_path.iterdir()] == [network.fingerprint] * 20
+
+
+@pytest.mark.parametrize(
+    ("place", "entry"),
+    [
+        ("Futian, Shenzhen", "a08428aac41678bc6e1f9a88"),
+        (None, "1699186afbddfac6726eb239"),
+        ((114.0, 22.5, 114.1, 22.6), "8d4cea1b4881c8f385ea7ae7"),
+    ],
+)
+def test_entries_in_format_1_are_still_found_and_read(place, entry, own_cache):
+    frozen = Path(__file__).parents[1] / "simulation" / "result-format-1" / "network"
+    shutil.copytree(frozen, own_cache / "networks-1" / f"{entry}-one-way")
+    assert load_network(place).distance(0, 20) == 2000

@@ -78,3 +78,13 @@ def test_route_lines_are_whole_and_empty_for_no_route():
     lines = shapely.transform(route_lines(network, starts, routes), network.to_xy)
     assert list(shapely.is_empty(lines)) == [False, True, False]
     assert list(shapely.length(lines)) == pytest.approx([network.length[r].sum() for r in routes])
+
+
+def test_routes_stay_shortest_where_almost_all_of_them_tie():
+    rng, side = np.random.default_rng(0), 30
+    nodes = {n: 100.1 * np.array(divmod(n, side)) + rng.normal(0, 1e-6, 2) for n in range(side**2)}
+    streets = [(n, n + 1) for n in nodes if (n + 1) % side] + [(n - side, n) for n in nodes][side:]
+    network = towns.town(nodes, streets)
+    router, ends = network.router(), rng.choice(side**2, (2, 200))
+    found = [network.length[route].sum() for route in router.routes(*ends)]
+    np.testing.assert_allclose(found, router.costs(*ends).diagonal(), rtol=0, atol=1e-9)

@@ -65,9 +65,9 @@ def test_nothing_leaks_from_one_run_into_the_next(street):
     ("answer", "problem"),
     [
         (None, "it returned None"),
-        (3, "it returned a int"),
+        (3, "it returned one int"),
         ([1], "it returned 1 for 2 vehicles"),
-        ({0: 1, 1: 2}, "it returned a dict"),
+        ({0: 1, 1: 2}, "it returned one dict"),
         ([1, 77], "77 is not a node"),
         ([1, "a"], "'a' is not a node"),
         ([(114.0, 22.5), (114.0, 22.5)], r"an array of shape \(2, 2\)"),

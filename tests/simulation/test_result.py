@@ -63,7 +63,8 @@ def test_a_result_shows_its_metrics_and_keeps_text_as_text(result):
 
 
 def test_a_run_with_no_requests_has_no_means_and_can_be_saved(tmp_path):
-    geocvr.simulate(towns.line(), fleet=1, rates=[1e-9]).save(tmp_path / "quiet")
+    speed = geocvr.MFD(scale=np.int64(2))
+    geocvr.simulate(towns.line(), fleet=1, rates=[1e-9], speed=speed).save(tmp_path / "quiet")
     quiet = geocvr.load_result(tmp_path / "quiet")
     assert quiet.metrics["requests"] == 0
     assert np.isnan(quiet.metrics["mean_wait_s"])

@@ -102,8 +102,9 @@ def test_no_place_means_no_roads_and_no_download(show, run, osm_server):
     assert screen.evaluate("[Boolean(view.roads), view.layers.length]") == [False, 1]
     assert "made up" in credit(screen)
     fleet = run.vehicles(600)
-    counts = show(geocvr.explore(fleet)).counts()
-    assert counts["Carrying"] == (fleet["state"] == "carrying").sum()
+    alone = show(geocvr.explore(fleet))
+    assert "made up" in credit(alone)
+    assert alone.counts()["Carrying"] == (fleet["state"] == "carrying").sum()
     assert osm_server.requests == []
 
 

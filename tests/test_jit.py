@@ -1,0 +1,50 @@
+"""Numba's cache, tried on two small modules that pose as geocvr's."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+CALLEE = "from geocvr.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
+CALLER = """
+from geocvr.callee import inner
+from geocvr.jit import kernel
+@kernel
+def outer():
+    return inner()
+print(outer())
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def call():
+        """Return the kernel's answer, and whether the user was told of compiling."""
+        env = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+        env |= {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
+        code = f"import geocvr; geocvr.__path__.append({str(tmp_path)!r}); import geocvr.caller"
+        command = [sys.executable, "-B", "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return int(done.stdout), "compiling" in done.stderr
+
+    return call
+
+
+def test_kernels_compile_once_and_again_when_a_callee_in_another_file_changes(run, tmp_path):
+    assert [run(), run()] == [(1, True), (1, False)]
+    (tmp_path / "callee.py").write_text(CALLEE.format(22))
+    assert run() == (22, True)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows does not take its cache folder from HOME")
+def test_a_read_only_install_caches_in_the_users_folder_or_runs_without(run, tmp_path):
+    (tmp_path / "__pycache__").touch()  # a file in the way stops even root
+    assert [run(), run()] == [(1, True), (1, False)]
+    (tmp_path / "home").rename(tmp_path / "gone")
+    (tmp_path / "home").touch()
+    assert run() == (1, True)
