@@ -17,7 +17,7 @@ from geocvr.policies.names import BUILT_IN
 from geocvr.views.style import new_figure, save_figure
 
 SYSTEM, KM = "mean_system_time_s", "rebalancing_km"
-TUNING_SEEDS = range(1000, 1012)
+TUNING_SEEDS, SEEDS = range(1000, 1012), range(100, 130)
 KNOBS = {
     "do_nothing": [""],
     "lp": [""],
@@ -26,7 +26,7 @@ KNOBS = {
     "cvr_alpha": [f"alpha={alpha}" for alpha in (0.2, 0.4, 0.6, 0.8)],
     "cvr_pi": [f"threshold={threshold}" for threshold in (90, 120, 150, 180)],
     "min_cost_flow": [f"fill={fill}" for fill in (0.2, 0.4, 0.6, 0.8, 1)],
-    "anticipate": [f"price={price}" for price in (5, 10, 20, 40, 80)],
+    "anticipate": [f"price={price}" for price in (6, 13, 26, 52, 104)],
 }
 
 
@@ -38,6 +38,7 @@ def show(table: pd.DataFrame) -> None:
 
 def means(demand: geocvr.Demand, out: Path, vary: dict[str, Any], **settings: Any) -> pd.DataFrame:
     """Return the mean metrics of a sweep, a row for each combination."""
+    settings = {"seeds": SEEDS, **settings}
     found = geocvr.sweep(demand.network, demand=demand, vary=vary, out=out, **settings)
     found["completion_%"] = 100 * found["completion_rate"]
     columns = ["completion_%", "mean_wait_s", SYSTEM, KM]
@@ -45,7 +46,7 @@ def means(demand: geocvr.Demand, out: Path, vary: dict[str, Any], **settings: An
 
 
 def defaults(data: Path, out: Path) -> None:
-    """Compare every policy at its defaults on the Shenzhen benchmark, over seeds 0 to 29."""
+    """Compare every policy at its defaults on the Shenzhen benchmark."""
     vary = {"fleet": [150, 300], "policy": list(BUILT_IN)}
     show(means(cities.shenzhen(data), out / "defaults", vary, gamma=0.5))
 
@@ -54,7 +55,7 @@ def frontier(data: Path, out: Path) -> None:
     """Chart system time against rebalancing distance across each policy's knob, over 10 seeds."""
     policies = [f"{name}:{knob}" for name, knobs in KNOBS.items() for knob in knobs]
     vary = {"fleet": [150, 300], "policy": {policy: policy for policy in policies}}
-    table = means(cities.shenzhen(data), out / "frontier", vary, gamma=0.5, seeds=10)
+    table = means(cities.shenzhen(data), out / "frontier", vary, gamma=0.5, seeds=SEEDS[:10])
     show(table)
     figure = new_figure(1, 2)
     for axes, (fleet, rows) in zip(figure.axes, table.groupby("fleet"), strict=True):
@@ -72,7 +73,7 @@ def frontier(data: Path, out: Path) -> None:
 
 
 def elsewhere(data: Path, out: Path) -> None:
-    """Compare `anticipate` with the better CVR in other cities, over seeds 0 to 29."""
+    """Compare `anticipate` with the better CVR in other cities."""
     places = {
         "demo": geocvr.Demand.default("demo"),
         "Manhattan": cities.manhattan(data),
@@ -132,7 +133,7 @@ def moving_hot_spot(data: Path, out: Path) -> None:
         row: dict[str, Any] = {"policy": policy}
         for way, (demand, learn) in ways.items():
             settings = {"demand": demand, "policy": policy + learn, "fleet": 200}
-            found = [geocvr.simulate(network, trips=day(s), seed=s, **settings) for s in range(10)]
+            found = [geocvr.simulate(network, trips=day(s), seed=s, **settings) for s in SEEDS[:10]]
             row[way] = statistics.mean(result.metrics[SYSTEM] for result in found)
         rows.append(row)
     show(pd.DataFrame(rows))

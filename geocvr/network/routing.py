@@ -186,7 +186,7 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
     number, size, node = _begin(search, source), int64(0), source
     while node != target:
         # The most promising neighbour is often next, and then never enters the heap.
-        reached, best, chosen = labels[unsigned(node)].cost, np.inf, -1
+        reached, best, chosen = labels[unsigned(node)].cost, np.inf, int64(-1)
         labels[unsigned(node)].search = -number  # done, so no edge enters the heap twice
         for index in range(out.first[unsigned(node)], out.first[unsigned(node + 1)]):
             arc = out.arcs[unsigned(index)]
@@ -203,7 +203,7 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
                 if other >= 0:
                     size = push(heap, size, key, other)
         if chosen >= 0 and size > 0 and heap[0].key < best:
-            size, chosen = push(heap, size, best, chosen), -1
+            size, chosen = push(heap, size, best, chosen), int64(-1)
         while chosen < 0:
             if size == 0:
                 return np.inf

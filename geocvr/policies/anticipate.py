@@ -7,11 +7,12 @@ import numpy as np
 
 from geocvr import checks
 from geocvr.arrays import Ids, Ints
+from geocvr.coverage.cells import Idle
 from geocvr.network.routing import new_search
 from geocvr.policies.catchment import BINS, Catchments, find_catchments
 from geocvr.policies.forecast import check_learn, expected_demand, request_rate
 from geocvr.policies.outlook import add_nearby, new_outlook, recount, site_savings
-from geocvr.policies.siting import Sites, choose_targets
+from geocvr.policies.siting import NOWHERE, Plans, Sites, choose_targets, follow_fleet
 from geocvr.policies.state import FleetState, answer, unpack
 
 # docs/policies.md says how these were chosen.
@@ -22,6 +23,7 @@ _LONGEST_PICKUP_S = 600  # a wider tolerance is modelled as this
 _RIDE_CYCLE_S = 1200  # a fleet is taken to be sized for one ride a vehicle in this time
 _ARRIVALS = ((150, 1.0), (400, 0.2))  # a drop-off within so many seconds counts for so much
 _FREE = 1.6, 3.3  # a vehicle is free with chance 1 / (a + b × requests a vehicle in five minutes)
+_HALVING_REQUESTS = 8  # a vehicle on its way counts half if so many requests come there first
 _MOST_LOAD = 2  # with no cap, an overrun hot spot would seem worth no more than a quiet street
 
 
@@ -41,7 +43,7 @@ class Anticipate:
         As for :class:`CVR`.
     """
 
-    price: float = 20
+    price: float = 26
     _: KW_ONLY
     learn: float | None = None
 
@@ -76,30 +78,26 @@ class _Planner:
         idle, now, arriving = moment.idle, moment.time_s, moment.arriving
         (soon_s, _), (later_s, _) = _ARRIVALS
         soon = moment.arriving_in_s <= soon_s
-        supply = [
-            idle.target.copy(),
-            arriving[soon],
-            arriving[~soon & (moment.arriving_in_s <= later_s)],
-        ]
+        arrivals = [arriving[soon], arriving[~soon & (moment.arriving_in_s <= later_s)]]
         if now - self._refreshed_s >= _REFRESH_S:
-            self._refresh(state, supply)
+            self._refresh(state, arrivals)
         else:
-            self._count(supply)
+            self._count(idle, arrivals)
         newly_idle = now - self._seen_s[idle.vehicle] > 1.5 * scenario.control_period
         due = np.flatnonzero(newly_idle | (now - self._decided_s[idle.vehicle] >= _RECONSIDER_S))
         self._seen_s[idle.vehicle] = self._decided_s[idle.vehicle[due]] = now
         price = self._policy.price / 1000 * moment.speed_kmh / 3.6 / moment.pace  # a unit of cost
-        model = self._graph, self._search, self._table, self._outlook, self._sites
-        choose_targets(*model, idle.node, supply[0], due, price)
-        return supply[0]
+        model = self._graph, self._table, self._outlook, self._plans
+        choose_targets(*model, idle, self._search, self._sites, due, price)
+        return self._plans.target[idle.vehicle]
 
-    def _count(self, supply: list[Ints]) -> None:
-        weights = 1.0, *(weight for _, weight in _ARRIVALS)
-        for old, new, weight in zip(self._supply, supply, weights, strict=True):
+    def _count(self, idle: Idle, arrivals: list[Ints]) -> None:
+        follow_fleet(self._graph, self._table, self._outlook, self._plans, idle)
+        for old, new, (_, weight) in zip(self._arrivals, arrivals, _ARRIVALS, strict=True):
             recount(self._table, self._outlook, old, new, weight, self._surplus)
-        self._supply: list[Ints] = supply
+        self._arrivals: list[Ints] = arrivals
 
-    def _refresh(self, state: FleetState, supply: list[Ints]) -> None:
+    def _refresh(self, state: FleetState, arrivals: list[Ints]) -> None:
         """Start the outlook anew from the present speed, demand and load."""
         scenario, moment = unpack(state)
         if not 0.9 < moment.pace * self._tolerance / self._table.reach < 1.1:
@@ -109,15 +107,17 @@ class _Planner:
         usual = state.fleet / _RIDE_CYCLE_S
         rate = request_rate(state, 900) if moment.time_s >= _REFRESH_S else usual
         requests, vehicles = np.zeros((2, blocks))
-        present = np.concatenate(supply[:2])
+        present = np.concatenate([moment.idle.target, arrivals[0]])
         add_nearby(table, table.site, share * rate * 300, requests)
         add_nearby(table, present, np.ones(len(present)), vehicles)
         free = 1 / (_FREE[0] + _FREE[1] * np.minimum(requests / (vehicles + 0.5), _MOST_LOAD))
         planned = max(rate, math.sqrt(rate * usual))  # in a lull, the fleet gets ready for more
         stake = share * planned * _HORIZON_S * free * self._tolerance / BINS
         self._outlook = new_outlook(free, stake, max(scenario.cancel_penalty - 1, 0) * BINS)
-        self._supply, self._refreshed_s = [nodes[:0] for nodes in supply], moment.time_s
-        self._count(supply)
+        turnover = requests / 300 / moment.pace / _HALVING_REQUESTS
+        self._plans = Plans(np.full(state.fleet, NOWHERE), np.zeros(state.fleet), turnover)
+        self._arrivals, self._refreshed_s = [nodes[:0] for nodes in arrivals], moment.time_s
+        self._count(moment.idle, arrivals)
         savings = np.empty(blocks)
         site_savings(table, self._outlook, savings)
         self._sites = Sites(savings, np.argsort(-savings, kind="stable"))

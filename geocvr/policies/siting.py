@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr.arrays import Floats, Ints
+from geocvr.coverage.cells import Idle
 from geocvr.jit import int64, kernel
 from geocvr.network.routing import Graph, Search, explore_from, lower_bound, route_cost
 from geocvr.policies.catchment import Catchments
@@ -12,6 +13,15 @@ from geocvr.policies.outlook import Outlook, count_vehicle, saving
 
 _CLOSE = 0.15  # every node within this share of the reach is tried; further off, only sites
 _INERTIA = 0.1  # a new plan must beat the old by the price of driving this share of the reach
+NOWHERE = -1
+
+
+class Plans(NamedTuple):
+    """Where each vehicle of the fleet is counted in the outlook, and for how much."""
+
+    target: Ints
+    weight: Floats
+    turnover: Floats  # by block: how fast that weight falls with the cost still to drive
 
 
 class Sites(NamedTuple):
@@ -65,20 +75,48 @@ def _best_node(
 
 
 @kernel
+def _count_at(
+    graph: Graph, table: Catchments, outlook: Outlook, plans: Plans, number: int, node: int, to: int
+) -> None:
+    """Count a vehicle at its target, for less the more requests will come there before it does."""
+    delay = plans.turnover[table.block[to]] * lower_bound(graph, node, to)
+    plans.target[number], plans.weight[number] = to, 1 / (1 + delay)
+    count_vehicle(table, outlook, to, plans.weight[number])
+
+
+@kernel
+def follow_fleet(
+    graph: Graph, table: Catchments, outlook: Outlook, plans: Plans, idle: Idle
+) -> None:
+    """Count the idle vehicles at the targets that they in fact have, and no others."""
+    row = 0
+    for number, counted in enumerate(plans.target):
+        is_idle = row < len(idle.vehicle) and idle.vehicle[row] == number
+        target = idle.target[row] if is_idle else NOWHERE
+        if counted != target:
+            if counted != NOWHERE:
+                count_vehicle(table, outlook, counted, -plans.weight[number])
+                plans.target[number] = NOWHERE
+            if is_idle:
+                _count_at(graph, table, outlook, plans, number, idle.node[row], target)
+        row += is_idle
+
+
+@kernel
 def choose_targets(
     graph: Graph,
-    search: Search,
     table: Catchments,
     outlook: Outlook,
+    plans: Plans,
+    idle: Idle,
+    search: Search,
     sites: Sites,
-    nodes: Ints,
-    targets: Ints,
     due: Ints,
     price: float,
 ) -> None:
-    """Let each `due` vehicle in turn choose, with the others counted at their targets."""
-    for vehicle in due:
-        node, target = nodes[vehicle], targets[vehicle]
-        count_vehicle(table, outlook, target, -1.0)
-        targets[vehicle] = _best_node(graph, search, table, outlook, sites, node, target, price)
-        count_vehicle(table, outlook, targets[vehicle], 1.0)
+    """Let the idle vehicles in the rows `due` choose in turn, each in view of the others."""
+    for row in due:
+        number, node, target = idle.vehicle[row], idle.node[row], idle.target[row]
+        count_vehicle(table, outlook, target, -plans.weight[number])
+        target = _best_node(graph, search, table, outlook, sites, node, target, price)
+        _count_at(graph, table, outlook, plans, number, node, target)

@@ -171,3 +171,11 @@ def test_policies_follow_a_hot_spot_that_moves(policy):
     assert whereabouts(timed) == pytest.approx([10, 50], abs=1)
     assert whereabouts(misleading, "learn=300") == pytest.approx([10, 50], abs=2)
     assert whereabouts(misleading) == pytest.approx([30, 30], abs=1)
+
+
+def test_anticipate_keeps_a_stream_of_vehicles_coming_back_to_a_far_hot_spot():
+    """Every ride goes 6 km out, so 60 of the 200 vehicles must always be on their way back."""
+    street = towns.line(61)
+    rides = [(t, 0, 60) for t in range(0, 5400, 10)]
+    settings = {"policy": "anticipate", "demand": towns.demand(street, {0: 1}), "end": 5400}
+    assert towns.replay(street, [0] * 200, rides, **settings).metrics["completion_rate"] > 0.95
