@@ -16,6 +16,7 @@ from geocvr.demand.locate import Located
 from geocvr.demand.reading.stamps import DAY_S
 from geocvr.demand.reading.times import Moments, TimeOptions, read_times
 from geocvr.errors import DataError, SettingsError
+from geocvr.notes import warn
 
 _ABOUT_A_DAY_S = 28 * 3600  # a day's records often run on past midnight
 _EPOCH = np.datetime64(0, "us")
@@ -69,7 +70,8 @@ def replay_window(located: Located, start: Any, end: Any) -> Window:
 
     Each bound is a datetime, a time of day, either of these as text, seconds, or None. With no
     `start`, plain seconds count from 0, and other times from the minute of the first trip. With
-    no `end`, the window includes the last trip.
+    no `end`, the window includes the last trip. With neither, of many dates only the busiest is
+    replayed, with a warning.
     """
     time = _times(located)
     dated = time.dtype.kind == "M"
@@ -104,6 +106,8 @@ def replay_window(located: Located, start: Any, end: Any) -> Window:
             )
         if not dated and closing.kind == "clock" and seconds.max() < DAY_S < last:
             seconds = np.where(seconds < first, seconds + DAY_S, seconds)  # one day, overnight
+    if dated and not bounds and last - first > _ABOUT_A_DAY_S:
+        first, last = _busiest_day(seconds, span)
     if len(bounds) < 2 and last - first > _ABOUT_A_DAY_S:
         raise SettingsError(f"{span}, which is more than a day. {_advice(seconds, dated)}")
     if last - first > limits.DURATION_S:
@@ -173,6 +177,18 @@ def _closing(closing: _Bound, first: float, dated: bool, opening: _Bound | None)
     last = first // DAY_S * DAY_S + closing.seconds
     overnight = last <= first and closing.kind == "clock" and (dated or opening is not None)
     return last + DAY_S * overnight
+
+
+def _busiest_day(seconds: Floats, span: str) -> tuple[float, float]:
+    """Return the minutes from the first to the last trip of the date that has the most."""
+    days, trips = np.unique(seconds // DAY_S, return_counts=True)
+    chosen = seconds[seconds // DAY_S == days[trips.argmax()]]
+    first, last = chosen.min() // 60 * 60, chosen.max() // 60 * 60 + 60
+    warn(
+        f"{span}. Only the {len(chosen):,} of the busiest day are replayed: "
+        f"{_label(first, last, True, True)}. {_advice(seconds, True)}"
+    )
+    return first, last
 
 
 def _check_one_day(seconds: Floats, span: str) -> None:

@@ -22,6 +22,8 @@ from geocvr.simulation.speed import Traffic
 from geocvr.simulation.world import World, new_world
 
 LOG_ROWS = 2**17
+GRIDLOCK_MESSAGE = "Gridlock at"
+"""How that error begins. Only its text comes back from a worker, and fleet sizing looks for it."""
 _CLOSING_STEPS = 5000  # rows of the timeline after the last match; a longer tail gets one more
 _ALL_HOLD = np.zeros(0, np.int64)
 
@@ -97,7 +99,7 @@ class Engine:
             self.world = _repack_routes(self.world)
         if status == GRIDLOCK:
             raise SettingsError(
-                f"Gridlock at {self._clock['now']:,.0f} s: with {len(self.world.vehicles):,} "
+                f"{GRIDLOCK_MESSAGE} {self._clock['now']:,.0f} s: with {len(self.world.vehicles):,} "
                 f"vehicles and {self._clock['private_cars']:,} private cars, the MFD's speed is 0. "
                 "Its default fits central Shenzhen. For a larger city pass speed=MFD(scale=...) "
                 "(--speed mfd:scale=...) or a constant speed, or lower the fleet or the rates."

@@ -14,6 +14,7 @@ from geocvr import checks, limits
 from geocvr.errors import SettingsError
 from geocvr.files import PathLike, as_path, write_csv
 from geocvr.notes import note, warn
+from geocvr.simulation.engine import GRIDLOCK_MESSAGE
 from geocvr.simulation.speed import MFD
 from geocvr.studies.choices import Choice
 from geocvr.studies.settings import check_settings, refuse
@@ -196,7 +197,7 @@ def search(shortfall: Callable[[int], float], largest: int, peaked: bool) -> int
 
 
 def _is_gridlock(run: Run) -> bool:
-    return (run.outcome.error or "").startswith("Gridlock")
+    return (run.outcome.error or "").startswith(GRIDLOCK_MESSAGE)
 
 
 def _means(runs: list[Run]) -> dict[str, Any]:

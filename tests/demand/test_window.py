@@ -3,7 +3,7 @@ import datetime as dt
 import pandas as pd
 import pytest
 
-from geocvr import DataError, SettingsError
+from geocvr import DataError, GeocvrWarning, SettingsError
 from geocvr.demand.locate import locate_trips
 from geocvr.demand.window import replay_window, seconds_of_day, times_of_day
 from tests.demand.town import town
@@ -71,7 +71,6 @@ def test_windows(times, start, end, seconds, label):
 @pytest.mark.parametrize(
     ("times", "start", "end", "message"),
     [
-        (MONTH, None, None, '2016-01-01 08:10 to 2016-01-31 23:00.*--start "2016-01-20 08:00"'),
         (MONTH, "2016-01-01", None, "more than a day"),
         (MONTH, "08:00", "09:00", "needs its date"),
         (MONTH, "2016-01-01", "2016-03-01", "31 days"),
@@ -102,3 +101,10 @@ def test_times_of_day():
         assert seconds_of_day(value) == 28800
     assert times_of_day(located(DAY)).tolist() == [39600, 28830, 32400, 32400]
     assert times_of_day(located([10, 86420])).tolist() == [10, 20]
+
+
+def test_of_a_month_only_the_busiest_day_is_replayed_and_a_warning_says_so():
+    said = '2016-01-01 08:10 to 2016-01-31 23:00. Only the 2 .*--start "2016-01-20 08:00"'
+    with pytest.warns(GeocvrWarning, match=said):
+        window = replay_window(located(MONTH), None, None)
+    assert (window.seconds.tolist(), window.label) == ([0, 600], "2016-01-20 08:20 to 08:31")
