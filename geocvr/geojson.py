@@ -8,6 +8,7 @@ import shapely
 
 from geocvr.errors import DataError
 from geocvr.files import PathLike, as_path, atomic_file
+from geocvr.units import WGS84
 
 
 def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
@@ -29,9 +30,9 @@ def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
             table[column] = gpd.GeoSeries(table[column]).to_wkt()
         elif pd.api.types.is_float_dtype(table[column]):
             table[column] = table[column].replace([np.inf, -np.inf], np.nan)
-    shapes = frame.geometry.to_crs("EPSG:4326").to_numpy()
+    shapes = frame.geometry.to_crs(WGS84).to_numpy()
     features = gpd.GeoDataFrame(
-        _with_index(table), geometry=np.where(shapely.is_empty(shapes), None, shapes), crs=4326
+        _with_index(table), geometry=np.where(shapely.is_empty(shapes), None, shapes), crs=WGS84
     )
     with atomic_file(path) as draft:
         draft.touch()  # so that a folder that refuses us is reported like any other

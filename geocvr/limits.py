@@ -1,8 +1,10 @@
 """The largest inputs that geocvr accepts. Each is checked before memory is allocated for it."""
 
+from geocvr.units import DAY_S
+
 FLEET = 100_000
 REQUESTS = 5_000_000
-DURATION_S = 31 * 24 * 3600
+DURATION_S = 31 * DAY_S
 CONTROL_STEPS = 1_000_000
 RADIUS_M = 100_000
 RASTER_PIXELS = 16_000_000

@@ -17,7 +17,8 @@ from geocvr.demand.model import Demand
 from geocvr.demand.resolve import as_demand
 from geocvr.demand.vehicles import locate_vehicles
 from geocvr.network.load import load_network
-from geocvr.network.model import WGS84, Network
+from geocvr.network.model import Network
+from geocvr.units import WGS84
 
 _METHODS: dict[str, Callable[[Network, float], Coverage]] = {
     "plane": PlaneCoverage,

@@ -7,10 +7,11 @@ import numpy as np
 from geocvr.arrays import Floats, Ints
 from geocvr.demand.locate import Located
 from geocvr.demand.mixture import Mixture
-from geocvr.demand.model import DAY_S, Demand, Pairs
+from geocvr.demand.model import Demand, Pairs
 from geocvr.demand.window import times_of_day
 from geocvr.errors import DataError
 from geocvr.network.model import Network
+from geocvr.units import DAY_S
 
 
 def fit_demand(

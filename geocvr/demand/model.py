@@ -16,11 +16,11 @@ from geocvr.demand.grid import Grid
 from geocvr.demand.mixture import Mixture
 from geocvr.network.memo import Memo
 from geocvr.network.model import Network
+from geocvr.units import DAY_S
 
 if TYPE_CHECKING:
     import folium
 
-DAY_S = 86_400
 _KERNEL_M = 300
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from geocvr import limits
 from geocvr.arrays import Floats, Ints
 from geocvr.demand.locate import Located
-from geocvr.demand.model import DAY_S, Demand, Pairs
+from geocvr.demand.model import Demand, Pairs
 from geocvr.demand.window import Window
 from geocvr.errors import DataError, SettingsError
+from geocvr.units import DAY_S
 
 
 class Requests(NamedTuple):

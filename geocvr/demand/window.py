@@ -13,10 +13,10 @@ import pandas as pd
 from geocvr import limits
 from geocvr.arrays import Floats, Ints
 from geocvr.demand.locate import Located
-from geocvr.demand.reading.stamps import DAY_S
 from geocvr.demand.reading.times import Moments, TimeOptions, read_times
 from geocvr.errors import DataError, SettingsError
 from geocvr.notes import warn
+from geocvr.units import DAY_S
 
 _ABOUT_A_DAY_S = 28 * 3600  # a day's records often run on past midnight
 _EPOCH = np.datetime64(0, "us")

@@ -21,6 +21,7 @@ from geocvr.demand.reading.sources import as_frame, is_file, open_file
 from geocvr.demand.reading.table import FrameTable, Table
 from geocvr.demand.snapping import misplaced
 from geocvr.errors import DataError
+from geocvr.units import WGS84
 
 if TYPE_CHECKING:
     from geocvr.network.model import Network
@@ -185,7 +186,7 @@ def _zones(
     for code in np.flatnonzero(np.bincount(codes) > 1):
         merged[code] = shapely.union_all(areas[codes == code])
     index = pd.Index(names.tolist(), name=_NUMBERED if id_at is None else "zone")
-    zones = gpd.GeoDataFrame(geometry=gpd.GeoSeries(merged, index=index, crs="EPSG:4326"))
+    zones = gpd.GeoDataFrame(geometry=gpd.GeoSeries(merged, index=index, crs=WGS84))
     for at in spare if len(merged) == len(areas) else ():
         title = table.header[at] if table.header else str(at)
         if at != id_at and title not in (index.name, "geometry"):

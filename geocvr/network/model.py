@@ -19,11 +19,10 @@ from geocvr.arrays import Floats, Ids, Ints
 from geocvr.errors import DataError
 from geocvr.network.memo import Memo
 from geocvr.network.routing import Router
+from geocvr.units import WGS84
 
 if TYPE_CHECKING:
     import folium
-
-WGS84 = "EPSG:4326"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from geocvr.errors import SettingsError
-from geocvr.network.model import WGS84
+from geocvr.units import WGS84
 
 _LUOHU_AND_FUTIAN = ("R5664194", "R5664191")
 _LONGEST_NAME = 255

@@ -8,7 +8,7 @@ import pyproj
 
 from geocvr.arrays import Floats
 from geocvr.errors import DataError
-from geocvr.network.model import WGS84
+from geocvr.units import WGS84
 
 _SCALE_ERROR = 0.02
 

@@ -21,10 +21,10 @@ import osmnx
 import requests
 
 from geocvr.errors import DownloadError
-from geocvr.network.model import WGS84
 from geocvr.network.roads import TAGS
 from geocvr.network.tags import direction, is_street
 from geocvr.notes import note
+from geocvr.units import WGS84
 
 _FIRST_ANSWER_S = 5.0
 _RETRY_WAITS_S = (5, 15, 30)

@@ -99,8 +99,9 @@ class Engine:
             self.world = _repack_routes(self.world)
         if status == GRIDLOCK:
             raise SettingsError(
-                f"{GRIDLOCK_MESSAGE} {self._clock['now']:,.0f} s: with {len(self.world.vehicles):,} "
-                f"vehicles and {self._clock['private_cars']:,} private cars, the MFD's speed is 0. "
+                f"{GRIDLOCK_MESSAGE} {self._clock['now']:,.0f} s: with "
+                f"{len(self.world.vehicles):,} vehicles and {self._clock['private_cars']:,} "
+                "private cars, the MFD's speed is 0. "
                 "Its default fits central Shenzhen. For a larger city pass speed=MFD(scale=...) "
                 "(--speed mfd:scale=...) or a constant speed, or lower the fleet or the rates."
             )

@@ -9,7 +9,7 @@ from geocvr import checks, limits
 from geocvr.arrays import Ints
 from geocvr.demand.fitting import fit_demand
 from geocvr.demand.locate import Located, locate_trips
-from geocvr.demand.model import DAY_S, Demand
+from geocvr.demand.model import Demand
 from geocvr.demand.requests import Requests, draw_requests, replay_requests
 from geocvr.demand.resolve import as_demand
 from geocvr.demand.vehicles import locate_vehicles
@@ -17,6 +17,7 @@ from geocvr.demand.window import replay_window, seconds_of_day
 from geocvr.errors import DataError, SettingsError
 from geocvr.network.model import Network
 from geocvr.simulation.settings import DEFAULT_RATES, Settings, fleet_size
+from geocvr.units import DAY_S
 
 
 class Workload(NamedTuple):

@@ -10,9 +10,9 @@ from geocvr import checks, limits
 from geocvr.arrays import Floats
 from geocvr.errors import SettingsError
 from geocvr.simulation.speed import Speed, check_speed
+from geocvr.units import DAY_S
 
 DEFAULT_RATES = (600, 1200, 600)
-_DAY_S = 86_400
 
 
 @dataclass
@@ -35,9 +35,9 @@ class Settings:
         self.rates = _check_rates(self.rates)
         self.gamma = checks.number("gamma", self.gamma, 0, 1)
         self.speed = check_speed(self.speed)
-        self.control_period = checks.number("control_period", self.control_period, 0.1, _DAY_S)
-        self.match_tolerance = checks.number("match_tolerance", self.match_tolerance, 0, _DAY_S)
-        self.pickup_tolerance = checks.number("pickup_tolerance", self.pickup_tolerance, 0, _DAY_S)
+        self.control_period = checks.number("control_period", self.control_period, 0.1, DAY_S)
+        self.match_tolerance = checks.number("match_tolerance", self.match_tolerance, 0, DAY_S)
+        self.pickup_tolerance = checks.number("pickup_tolerance", self.pickup_tolerance, 0, DAY_S)
         self.cancel_penalty = checks.number("cancel_penalty", self.cancel_penalty)
         self.matching = checks.choice("matching", self.matching, ("fcfs", "batch"))
         self.compliance = checks.number("compliance", self.compliance, 0, 1)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from geocvr.arrays import Floats
+from geocvr.units import DAY_S
 from geocvr.views import style
 from geocvr.views.words import METRICS, clock
 
@@ -163,7 +164,7 @@ def _intervals(rows: pd.DataFrame, name: str, axes: Axes) -> None:
 def _over_time(axes: Axes, runs: Sequence[Course]) -> None:
     """Label the x axis with the time of day, mark where requests end, and begin y at zero."""
     start, end = runs[0].start_s, max(run.timeline["time_s"].iloc[-1] for run in runs)
-    step = _round_step(end / (4 if start + end > 86_400 else 7))
+    step = _round_step(end / (4 if start + end > DAY_S else 7))
     axes.set_xlim(0, max(end, 1))
     axes.axvline(runs[0].duration_s, color=style.INK, linewidth=0.8, linestyle=":")
     axes.xaxis.set_major_locator(MultipleLocator(step, offset=-start % step))

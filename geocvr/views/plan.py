@@ -9,6 +9,7 @@ import shapely
 
 from geocvr.arrays import Floats
 from geocvr.errors import DataError
+from geocvr.units import WGS84
 from geocvr.views.packing import Column
 from geocvr.views.place import credit
 from geocvr.views.sheet import Sheet
@@ -50,7 +51,7 @@ class Plan:
             raise DataError(
                 f"{', '.join(_POSITIONS)} must be degrees in every row. Drop the rows without."
             )
-        self._frame, self._shapes = frame, frame.geometry.to_crs("EPSG:4326").to_numpy()
+        self._frame, self._shapes = frame, frame.geometry.to_crs(WGS84).to_numpy()
         dimension = shapely.get_dimensions(self._shapes).max(initial=0)
         lines = "routes" if "distance_m" in frame else "streets"
         self.kind = ("vehicles", lines, "cells")[dimension]

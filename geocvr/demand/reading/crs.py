@@ -11,6 +11,7 @@ from geocvr.arrays import Bools, Floats
 from geocvr.demand.reading.china import from_bd09, from_gcj02
 from geocvr.demand.reading.names import bare
 from geocvr.errors import DataError, SettingsError
+from geocvr.units import WGS84
 
 if TYPE_CHECKING:
     import pyproj
@@ -57,7 +58,7 @@ def to_lonlat(points: Floats, given: Any, declared: Any, label: str) -> Floats:
     example = "({:.10g}, {:.10g})".format(*sample[len(sample) // 2])
     small = (np.abs(sample) <= 180).all(axis=1).mean() >= 0.5
     system = given
-    if declared is not None and not declared.equals("EPSG:4326", ignore_axis_order=True):
+    if declared is not None and not declared.equals(WGS84, ignore_axis_order=True):
         system = declared
     elif small and getattr(given, "is_projected", False):
         if declared is None:
@@ -95,7 +96,7 @@ def _transformer(crs: pyproj.CRS) -> pyproj.Transformer:
     import pyproj
 
     try:
-        return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        return pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise DataError(
             f"Coordinates in {crs.name!r} cannot be placed on the Earth. Save them with an EPSG "

@@ -11,6 +11,7 @@ import pandas as pd
 from geocvr.demand.reading.encodings import decode
 from geocvr.demand.reading.streams import Stream, reading
 from geocvr.errors import DataError
+from geocvr.units import WGS84
 
 SUFFIXES = (".shp", ".gpkg", ".fgb", ".kml", ".kmz", ".gml", ".gpx", ".tab", ".mif", ".topojson")
 _GAP = re.compile(r"(?:[\s\x1e]|(?://|```).*\n?)*+")  # also comments and code fences
@@ -66,7 +67,7 @@ def read_json(stream: Stream, encoding: str | None) -> pd.DataFrame:
     """
     documents = _documents("".join(decode(stream, encoding)), stream.name)
     top = documents[0] if len(documents) == 1 else documents
-    crs = "EPSG:4326"
+    crs = WGS84
     if isinstance(top, dict):
         if top.get("type") == "Topology" and stream.path is not None:
             return read_layer(stream.path, None)

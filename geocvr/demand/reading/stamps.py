@@ -17,7 +17,6 @@ import pyarrow.compute as pc
 from geocvr.arrays import Floats
 from geocvr.demand.reading.dates import parse_dates
 
-DAY_S = 86_400
 _SLAB = 250_000  # rows that are split at a time, to save memory
 _EPOCH = dt.date(1970, 1, 1)
 _WITHOUT_COLON = (

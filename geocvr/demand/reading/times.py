@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from geocvr import notes
 from geocvr.arrays import Floats
 from geocvr.demand.reading import cells
-from geocvr.demand.reading.stamps import DAY_S, parse_stamps
+from geocvr.demand.reading.stamps import parse_stamps
 from geocvr.errors import DataError, SettingsError
+from geocvr.units import DAY_S
 
 Moments = NDArray[Any]
 """Naive ``datetime64[us]``, or float seconds."""
