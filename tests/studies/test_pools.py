@@ -79,7 +79,9 @@ def test_a_worker_that_dies_costs_only_its_run(town):
 
 # While the file `stall` exists, the runs with five vehicles never end.
 STALLING = """
-    import os, time
+    import os, signal, time
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
 
     def wander(state):
         while state.fleet == 5 and os.path.exists("stall"):
@@ -123,6 +125,6 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes_in_a_new_process(tmp_path):
 def test_ctrl_c_is_quiet_and_leaves_no_worker(tmp_path):
     script, workers = stalled(tmp_path)
     os.killpg(script.pid, signal.SIGINT)
-    assert script.wait() == 130
+    assert script.wait(timeout=120) == 130
     assert all(map(is_gone, workers))
     assert "Traceback" not in script.communicate()[1]

@@ -292,7 +292,7 @@ def test_the_limit_is_foreseen_long_before_it_is_reached(save, monkeypatch):
     monkeypatch.setattr(streams, "_EVIDENCE_BYTES", 2**20)
     stream = streams.Stream.of_path(save(gzip.compress(b"1,2\n" * 2**18) * 4000))
     with pytest.raises(DataError, match="unpacks to more than"):
-        list(zip(range(5), stream.chunks(), strict=False))
+        all(zip(range(150 * 2**20 // streams.CHUNK_BYTES), stream.chunks(), strict=False))
 
 
 def test_a_sheet_with_a_stray_cell_far_away_is_refused_before_it_is_filled_in(tmp_path):
