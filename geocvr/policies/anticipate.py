@@ -10,13 +10,14 @@ from geocvr.arrays import Ids, Ints
 from geocvr.coverage.cells import Idle
 from geocvr.network.routing import new_search
 from geocvr.policies.catchment import BINS, Catchments, find_catchments
-from geocvr.policies.forecast import check_learn, expected_demand, request_rate
+from geocvr.policies.forecast import check_learn, expected_demand, recent_rate
 from geocvr.policies.outlook import add_nearby, new_outlook, recount, site_savings
 from geocvr.policies.siting import NOWHERE, Plans, Sites, choose_targets, follow_fleet
-from geocvr.policies.state import FleetState, answer, unpack
+from geocvr.policies.state import FleetState, Moment, answer, unpack
 
 # docs/policies.md says how these were chosen.
-_HORIZON_S = 600  # a position is valued by the requests of this long
+_HORIZON_S = 600, 1800  # a position is valued by the requests of at least, and at most, this long
+_DWELL_SHARE = 0.75  # in between, of this share of the time that a vehicle waits for a ride
 _RECONSIDER_S = 60
 _REFRESH_S = 120
 _LONGEST_PICKUP_S = 600  # a wider tolerance is modelled as this
@@ -43,7 +44,7 @@ class Anticipate:
         As for :class:`CVR`.
     """
 
-    price: float = 26
+    price: float = 30
     _: KW_ONLY
     learn: float | None = None
 
@@ -105,14 +106,16 @@ class _Planner:
         table, blocks = self._table, len(self._table.site)
         share = np.bincount(table.block, expected_demand(state, self._policy.learn).origin, blocks)
         usual = state.fleet / _RIDE_CYCLE_S
-        rate = request_rate(state, 900) if moment.time_s >= _REFRESH_S else usual
+        rate = (
+            recent_rate(moment.request_s, moment.time_s) if moment.time_s >= _REFRESH_S else usual
+        )
         requests, vehicles = np.zeros((2, blocks))
         present = np.concatenate([moment.idle.target, arrivals[0]])
         add_nearby(table, table.site, share * rate * 300, requests)
         add_nearby(table, present, np.ones(len(present)), vehicles)
         free = 1 / (_FREE[0] + _FREE[1] * np.minimum(requests / (vehicles + 0.5), _MOST_LOAD))
         planned = max(rate, math.sqrt(rate * usual))  # in a lull, the fleet gets ready for more
-        stake = share * planned * _HORIZON_S * free * self._tolerance / BINS
+        stake = share * planned * _horizon(moment) * free * self._tolerance / BINS
         self._outlook = new_outlook(free, stake, max(scenario.cancel_penalty - 1, 0) * BINS)
         turnover = requests / 300 / moment.pace / _HALVING_REQUESTS
         self._plans = Plans(np.full(state.fleet, NOWHERE), np.zeros(state.fleet), turnover)
@@ -132,3 +135,12 @@ class _Planner:
             ("catchments", scenario.router, reach, learning),
             lambda: find_catchments(network, self._graph, shares, reach),
         )
+
+
+def _horizon(moment: Moment) -> float:
+    """Return how long a good position pays: longer where vehicles wait long, by Little's law."""
+    shortest, longest = _HORIZON_S
+    if moment.time_s < shortest:
+        return shortest
+    dwell = len(moment.ahead) / max(recent_rate(moment.pickup_s, moment.time_s), 1e-9)
+    return min(max(_DWELL_SHARE * dwell, shortest), longest)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from geocvr import checks
+from geocvr.arrays import Floats
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.policies.state import FleetState, unpack
 
 _REFRESH_S = 300
+_RATE_WINDOW_S = 900
 _PIXEL_M = 100
 _SPREAD_M = 300
 _PRIOR_REQUESTS = 5
@@ -34,11 +36,10 @@ def expected_demand(state: FleetState, learn: float | None) -> Demand:
     return demand
 
 
-def request_rate(state: FleetState, window_s: float) -> float:
-    """Return the requests a second over the last `window_s` seconds."""
-    moment = unpack(state)[1]
-    recent = len(moment.request_s) - moment.request_s.searchsorted(moment.time_s - window_s)
-    return float(recent / max(min(window_s, moment.time_s), 1.0))
+def recent_rate(times: Floats, now: float) -> float:
+    """Return how many of the ascending `times` fell in a second, over the last 15 minutes."""
+    recent = len(times) - times.searchsorted(now - _RATE_WINDOW_S)
+    return float(recent / max(min(_RATE_WINDOW_S, now), 1.0))
 
 
 def _learned(state: FleetState, half_life: float) -> Demand:
