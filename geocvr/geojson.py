@@ -15,7 +15,7 @@ def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
     """Write a partition, routes, vehicles or any other GeoDataFrame as GeoJSON, atomically.
 
     The index becomes a property, called ``id`` if it has no name. Infinite and missing numbers, and
-    empty geometries, become ``null``.
+    empty geometries, become ``null``. Durations become seconds.
     """
     if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name is None:
         raise DataError(
@@ -28,6 +28,8 @@ def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
     for column in table.columns:
         if isinstance(table[column], gpd.GeoSeries) or table[column].dtype == "geometry":
             table[column] = gpd.GeoSeries(table[column]).to_wkt()
+        elif pd.api.types.is_timedelta64_dtype(table[column]):
+            table[column] = table[column].dt.total_seconds()
         elif pd.api.types.is_float_dtype(table[column]):
             table[column] = table[column].replace([np.inf, -np.inf], np.nan)
     shapes = frame.geometry.to_crs(WGS84).to_numpy()

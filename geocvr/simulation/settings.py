@@ -1,10 +1,12 @@
 """A run's plain settings, checked before any road is loaded."""
 
 import numbers
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from geocvr import checks, limits
 from geocvr.arrays import Floats
@@ -66,11 +68,8 @@ def fleet_size(fleet: Any) -> int | None:
 
 
 def _check_rates(rates: Any) -> Floats:
-    if (
-        isinstance(rates, str | bytes | dict | set)
-        or not hasattr(rates, "__len__")
-        or not len(rates)
-    ):
+    listed = is_list_like(rates, allow_sets=False) and not isinstance(rates, dict | Iterator)
+    if not listed or not len(rates):
         raise SettingsError(
             "rates must list the requests in each hour, such as (600, 1200, 600) for three hours "
             f"or [600] for one, not {rates!r}."

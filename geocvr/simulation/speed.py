@@ -76,7 +76,8 @@ def traffic_for(network: Network, speed: Speed, fleet: int, requests: int) -> Tr
     """Return the traffic of a run with this fleet and this many requests."""
     if isinstance(speed, str):
         router = network.router(by_time=True)
-        return Traffic(router, np.ones(1), 3.6 * network.length.sum() / router.graph.cost.sum())
+        seconds = max(router.graph.cost.sum(), 1e-9)
+        return Traffic(router, np.ones(1), 3.6 * network.length.sum() / seconds)
     if isinstance(speed, MFD):
         return Traffic(network.router(), speed.speed(fleet + np.arange(requests + 2)) / 3.6, 3.6)
     return Traffic(network.router(), np.array([speed / 3.6]), 3.6)

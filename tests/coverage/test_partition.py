@@ -58,6 +58,7 @@ def test_geojson_follows_rfc_7946(network, tmp_path):
     cells = geocvr.partition(network, towns.lonlat(network, [0, 60, 60])).to_crs(network.crs)
     cells.geometry = shapely.orient_polygons(cells.geometry, exterior_cw=True)
     cells = cells.assign(ratio=[np.inf, np.nan, 1], when=pd.Timestamp("2024-05-01 08:00"))
+    cells["idle"] = pd.Timedelta("2min")
     cells = cells.set_axis(pd.Index(["深南", '"</script>', "=1+1"], name="taxi"))
     path = tmp_path / "new folder" / "分区 é.geojson"
     geocvr.to_geojson(cells, path)
@@ -66,6 +67,7 @@ def test_geojson_follows_rfc_7946(network, tmp_path):
     properties = pd.DataFrame([feature["properties"] for feature in written["features"]])
     assert list(properties["taxi"]) == list(cells.index)
     assert list(properties["ratio"].isna()) == [True, True, False]
+    assert list(properties["idle"]) == [120] * 3
     assert properties["when"][0].startswith("2024-05-01T08:00")
     for feature, cell in zip(written["features"], cells.to_crs(4326).geometry, strict=True):
         shape = shapely.geometry.shape(feature["geometry"])
