@@ -17,7 +17,7 @@ from geocvr.policies.names import BUILT_IN
 from geocvr.views.style import new_figure, save_figure
 
 SYSTEM, KM = "mean_system_time_s", "rebalancing_km"
-TUNING_SEEDS, SEEDS = range(1000, 1012), range(200, 230)
+TUNING_SEEDS, SEEDS = range(1000, 1012), range(300, 330)
 KNOBS = {
     "do_nothing": [""],
     "lp": [""],
@@ -26,7 +26,7 @@ KNOBS = {
     "cvr_alpha": [f"alpha={alpha}" for alpha in (0.2, 0.4, 0.6, 0.8)],
     "cvr_pi": [f"threshold={threshold}" for threshold in (90, 120, 150, 180)],
     "min_cost_flow": [f"fill={fill}" for fill in (0.2, 0.4, 0.6, 0.8, 1)],
-    "anticipate": [f"price={price}" for price in (7.5, 15, 30, 60, 120)],
+    "anticipate": [f"price={price}" for price in (7, 15, 29, 60, 120)],
 }
 
 

@@ -44,7 +44,7 @@ class Anticipate:
         As for :class:`CVR`.
     """
 
-    price: float = 30
+    price: float = 29
     _: KW_ONLY
     learn: float | None = None
 
