@@ -29,7 +29,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
             self.said = True
-            note("compiling the fast kernels; this happens once and takes up to half a minute")
+            note("compiling fast kernels on their first use; this takes up to half a minute")
 
     def on_end(self, event: Any) -> None:
         pass

@@ -199,7 +199,9 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise GeocvrError("--scheduler needs Dask: pip install 'geocvr[dask]'.") from error
+        raise GeocvrError(
+            '--scheduler needs Dask. In your clone of geocvr, run: pip install ".[dask]"'
+        ) from error
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
