@@ -18,6 +18,12 @@ class Idle(NamedTuple):
     node: Ints  # where each stands, or the next node on its way
     target: Ints
 
+    @classmethod
+    def standing(cls, xy: Floats, node: Ints) -> "Idle":
+        """Return vehicles that are going nowhere, in the array types that the kernels take."""
+        rows = node.astype(np.int64)
+        return cls(np.arange(len(rows)), np.array(xy, float, order="C"), rows, rows)
+
 
 class Cells(NamedTuple):
     """A row for each idle vehicle."""

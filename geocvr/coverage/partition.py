@@ -66,8 +66,7 @@ def partition(
     check_cells(method, radius)
     network = load_network(place)
     found = locate_vehicles(network, vehicles)
-    node = found.node.astype(np.int64)
-    idle = Idle(np.arange(len(node)), np.array(found.xy, float, order="C"), node, node)
+    idle = Idle.standing(found.xy, found.node)
     coverage = new_coverage(network, method, radius)
     return cell_frame(network, coverage, idle, as_demand(network, demand), found.index)
 

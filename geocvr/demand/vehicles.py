@@ -107,11 +107,9 @@ def read_vehicles(
     return vehicles
 
 
-def locate_vehicles(
-    network: Network, vehicles: Any, *, columns: Columns | None = None, crs: Any = None
-) -> Vehicles:
+def locate_vehicles(network: Network, vehicles: Any) -> Vehicles:
     """Put on `network` the vehicles in anything that :func:`read_vehicles` takes."""
-    table = read_vehicles(vehicles, columns=columns, crs=crs)
+    table = read_vehicles(vehicles)
     lonlat = table.to_numpy(float)
     xy = network.to_xy(lonlat)
     far = ~np.isfinite(np.abs(xy).sum(axis=1))  # beyond the projection's reach

@@ -8,6 +8,7 @@ import shapely
 from geocvr.arrays import Floats, Ints, Records
 from geocvr.jit import kernel
 from geocvr.network.model import Network
+from geocvr.network.roads import number_points
 
 
 class Shapes(NamedTuple):
@@ -89,6 +90,5 @@ def route_lines(network: Network, starts: Ints, routes: list[Ints]) -> Records:
 def _vertices(network: Network, edges: Ints) -> tuple[Ints, Ints]:
     """Return, for every vertex, its edge's place in `edges` and its row in the shapes."""
     first = network.shape_start[edges]
-    counts = network.shape_start[edges + 1] - first
-    part = np.repeat(np.arange(len(edges)), counts)
-    return part, np.arange(len(part)) + (first - (counts.cumsum() - counts))[part]
+    part, step = number_points(network.shape_start[edges + 1] - first)
+    return part, first[part] + step

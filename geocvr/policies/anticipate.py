@@ -13,7 +13,7 @@ from geocvr.policies.catchment import BINS, Catchments, find_catchments
 from geocvr.policies.forecast import check_learn, expected_demand, recent_rate
 from geocvr.policies.outlook import add_nearby, new_outlook, recount, site_savings
 from geocvr.policies.siting import NOWHERE, Plans, Sites, choose_targets, follow_fleet
-from geocvr.policies.state import FleetState, Moment, answer, unpack
+from geocvr.policies.state import FleetState, Moment, answer_or_hold, unpack
 
 # docs/policies.md says how these were chosen.
 _HORIZON_S = 600, 1800  # a position is valued by the requests of at least, and at most, this long
@@ -56,8 +56,7 @@ class Anticipate:
         """Return a target for each idle vehicle; one that has nowhere to go holds."""
         if self not in state.memory:
             state.memory[self] = _Planner(self, state)
-        moment, target = unpack(state)[1], state.memory[self].plan(state)
-        return answer(state, target, (target == moment.idle.node) & (moment.ahead == 0))
+        return answer_or_hold(state, state.memory[self].plan(state))
 
 
 class _Planner:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geocvr.arrays import Ids
-from geocvr.policies.state import FleetState, answer, unpack
+from geocvr.policies.state import FleetState, answer, answer_or_hold, unpack
 
 
 @dataclass(frozen=True)
@@ -36,4 +36,4 @@ class LP:
             costs = moment.ahead[:, None] + scenario.router.costs(idle.node, origins)
             vehicles, requests = linear_sum_assignment(costs)
             target[vehicles] = origins[requests]
-        return answer(state, target, (target == idle.node) & (moment.ahead == 0))
+        return answer_or_hold(state, target)

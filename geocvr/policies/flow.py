@@ -9,10 +9,9 @@ from geocvr import checks
 from geocvr.arrays import Floats, Ids, Ints
 from geocvr.demand.grid import squares
 from geocvr.demand.zones import zone_of_nodes
-from geocvr.errors import DataError
 from geocvr.network.model import Network
 from geocvr.policies.forecast import check_learn, expected_demand
-from geocvr.policies.state import FleetState, answer, unpack
+from geocvr.policies.state import FleetState, answer_or_hold, unpack
 
 
 class _Plan(NamedTuple):
@@ -55,25 +54,18 @@ class MinCostFlow:
 
     def __call__(self, state: FleetState) -> Ids:
         """Return a target for each idle vehicle; one that has nowhere to go holds."""
-        moment = unpack(state)[1]
-        idle, plan = moment.idle, state.memory.get(self)
-        if plan is None:
-            zone = self._zones_of(state.network)
-            plan = _Plan(zone, -1)
-        target = idle.target
+        plan = state.memory.get(self) or _Plan(self._zones_of(state.network), -1)
+        target = unpack(state)[1].idle.target
         if (number := int(state.time_s // self.interval)) != plan.number:
             state.memory[self] = plan._replace(number=number)
             target = self._replan(state, plan)
-        return answer(state, target, (target == idle.node) & (moment.ahead == 0))
+        return answer_or_hold(state, target)
 
     def _zones_of(self, network: Network) -> Ints:
         """Return each node's zone, or -1 outside the user's zones."""
         if isinstance(self.zones, int | float | np.number):
             return squares(network, float(self.zones))
-        zone = zone_of_nodes(network, self.zones)
-        if zone.max() < 0:
-            raise DataError(f"None of min_cost_flow's zones holds a node of {network.name}.")
-        return zone
+        return zone_of_nodes(network, self.zones)
 
     def _replan(self, state: FleetState, plan: _Plan) -> Ints:
         from scipy.optimize import linear_sum_assignment

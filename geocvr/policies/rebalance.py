@@ -53,18 +53,16 @@ def rebalance(
         )
     network = load_network(place)
     found, router = locate_vehicles(network, vehicles), network.router()
-    node, xy = found.node.astype(np.int64), np.array(found.xy, float, order="C")
+    idle = Idle.standing(found.xy, found.node)
     demand = as_demand(network, demand).whole_day
     scenario = Scenario(network, demand, router, found.index.to_numpy(), np.random.default_rng(0))
-    target = node
+    target = node = idle.node
     if len(node):
-        rows = ask(
-            policy, FleetState(scenario, _standing(Idle(np.arange(len(node)), xy, node, node)))
-        )
+        rows = ask(policy, FleetState(scenario, _standing(idle)))
         target = np.where(rows == HOLD, node, rows)
     routes = router.routes(node, target)
     columns = {
-        **lonlat_columns(network, xy),
+        **lonlat_columns(network, idle.xy),
         **target_columns(network, target),
         "distance_m": np.array([network.length[route].sum() for route in routes], float),
     }

@@ -180,6 +180,12 @@ def answer(state: FleetState, rows: Ints, hold: Bools | None = None) -> Ids:
     return ids if hold is None else np.ma.MaskedArray(ids, hold)
 
 
+def answer_or_hold(state: FleetState, rows: Ints) -> Ids:
+    """Return :func:`answer`, in which a vehicle that already stands at its target holds."""
+    moment = unpack(state)[1]
+    return answer(state, rows, (rows == moment.idle.node) & (moment.ahead == 0))
+
+
 def ask(policy: Policy, state: FleetState) -> Ints:
     """Call `policy`, and return its targets as node rows or :data:`HOLD`."""
     given = policy(state)

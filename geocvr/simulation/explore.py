@@ -41,6 +41,7 @@ def _run_of(result: Result, label: str) -> Run:
         starts=record.starts,
         cost=record.cost,
         paces=record.paces,
+        progress=record.progress,
         moves=record.moves,
         decisions=record.decisions,
         requests=requests.assign(origin=result.network.index_of(requests["origin"].to_numpy())),

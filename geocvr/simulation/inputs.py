@@ -17,7 +17,6 @@ from geocvr.demand.window import replay_window, seconds_of_day
 from geocvr.errors import DataError, SettingsError
 from geocvr.network.model import Network
 from geocvr.simulation.settings import DEFAULT_RATES, Settings, fleet_size
-from geocvr.units import DAY_S
 
 
 class Workload(NamedTuple):
@@ -70,7 +69,7 @@ def workload(
         raise SettingsError(
             "end goes with trips to replay. Drawn requests last one hour for each entry of rates."
         )
-    horizon, clock_s = 3600.0 * len(rates), 0.0 if start is None else seconds_of_day(start) % DAY_S
+    horizon, clock_s = 3600.0 * len(rates), 0.0 if start is None else seconds_of_day(start)
     settings.check_horizon(horizon)
     requests = draw_requests(demand, rates, clock_s, settings.gamma, rng)
     return Workload(requests, horizon, clock_s, "drawn from the demand")

@@ -15,8 +15,6 @@ class Frames(NamedTuple):
     """The fleet at several times: each array has a row a time and a column a vehicle."""
 
     xy: Floats  # (times, vehicles, 2), projected
-    edge: Ints  # the last one entered, or -1 before the first
-    fraction: Floats  # of that edge; 1 for a vehicle that stands
     node: Ints  # where it stands, or the next node on its way
     state: Ints  # a place in STATES
     target: Ints
@@ -57,7 +55,7 @@ class Record:
         made = self.decisions["time_s"].to_numpy().searchsorted(times, side="right")
         decision = self._latest(self.decisions, made)
         state, target = (self.decisions[name].to_numpy()[decision] for name in ("state", "target"))
-        return Frames(xy, edge, fraction, node, state, target)
+        return Frames(xy, node, state, target)
 
     def _latest(self, log: pd.DataFrame, ends: Ints) -> Ints:
         """Return each vehicle's last row before each of `ends`, or -1."""

@@ -24,6 +24,7 @@ from geocvr.files import PathLike
 from geocvr.network.model import Network
 from geocvr.simulation.record import Frames, Record
 from geocvr.simulation.world import ASSIGNED, STATES
+from geocvr.views.words import count
 
 if TYPE_CHECKING:
     import folium
@@ -155,10 +156,8 @@ class Result:
         return time, Frames(*(array[0] for array in frames))
 
     def _heading(self) -> str:
-        fleet = self.settings["fleet"]
-        return (
-            f"{self.settings['policy']}, {fleet:,} vehicle{'s' * (fleet != 1)}, {self.network.name}"
-        )
+        fleet = count(self.settings["fleet"], "vehicle")
+        return f"{self.settings['policy']}, {fleet}, {self.network.name}"
 
     def _figures(self) -> pd.Series:
         digits = {"requests": 0, "served": 0, "canceled": 0, "completion_rate": 3, "utilization": 3}

@@ -3,6 +3,7 @@
 A run that is too large has its targets thinned, and if that is not enough, is cut short.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +36,7 @@ class Run:
     starts: Ints
     cost: Floats  # of each edge, in units of progress
     paces: pd.DataFrame  # time_s, progress, pace
+    progress: Callable[[Floats], Floats]  # the cost covered since time 0, at each of some times
     moves: pd.DataFrame  # vehicle, edge, progress
     decisions: pd.DataFrame  # time_s, vehicle, target, state
     requests: pd.DataFrame  # time_s, origin, matched_s, canceled_s, wait_s
@@ -43,12 +45,6 @@ class Run:
     cell_radius: float
     start_s: float  # the time of day at time 0
     peak_s: float
-
-    def progress(self, times: Any) -> Any:
-        """Return the cost that a vehicle driving since time 0 has covered by `times`."""
-        since, base, pace = (self.paces[name].to_numpy() for name in ("time_s", "progress", "pace"))
-        row = since.searchsorted(times, side="right") - 1
-        return base[row] + (times - since[row]) * pace[row]
 
 
 def pack_still(place: Place, run: Run, time: float) -> str:
