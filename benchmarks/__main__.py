@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.cases import CASES, Inputs, Row
-from geocvr.notes import logger
+from geocvr._core.notes import logger
 
 
 def as_line(row: Row) -> str:

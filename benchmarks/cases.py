@@ -104,17 +104,17 @@ def ridepy(inputs: Inputs) -> Iterator[Row]:
 
 def _ridepy_seconds(python: Path, result: geocvr.Result) -> float:
     network, table = result.network, result.requests
-    ends = np.sort(np.column_stack([network.tail, network.head]), axis=1)
-    streets = pd.Series(network.length).groupby([*ends.T]).min()
+    ends = np.sort(np.column_stack([network._tail, network._head]), axis=1)
+    streets = pd.Series(network._length).groupby([*ends.T]).min()
     origin, destination = (
-        network.index_of(table[end]).tolist() for end in ("origin", "destination")
+        network._rows_of(table[end]).tolist() for end in ("origin", "destination")
     )
     job = {
-        "nodes": len(network.ids),
+        "nodes": len(network._ids),
         "edges": streets.index.tolist(),
         "lengths": streets.tolist(),
         "metres_a_second": SPEED_KMH / 3.6,
-        "starts": result.record.starts.tolist(),
+        "starts": result._record.starts.tolist(),
         "requests": list(zip(table["time_s"], origin, destination, strict=True)),
     }
     with tempfile.TemporaryDirectory() as folder:

@@ -14,7 +14,7 @@ import geocvr
 from benchmarks import cities
 from benchmarks.cases import runs
 from geocvr.policies.names import BUILT_IN
-from geocvr.views.style import new_figure, save_figure
+from geocvr.viz.style import new_figure, save_figure
 
 SYSTEM, KM = "mean_system_time_s", "rebalancing_km"
 TUNING_SEEDS, SEEDS = range(1000, 1012), range(300, 330)
@@ -118,10 +118,10 @@ def moving_hot_spot(data: Path, out: Path) -> None:
     network = geocvr.load_network("demo")
 
     def day(seed: int) -> pd.DataFrame:
-        rng, lonlat = np.random.default_rng(seed), network.to_lonlat(network.xy)
+        rng, lonlat = np.random.default_rng(seed), network._to_lonlat(network._xy)
         time = np.sort(rng.uniform(0, 3 * 3600, 1800))
-        spots = network.xy.mean(axis=0) + np.outer(time // 3600 - 1, [3500, 0])
-        origin = network.nearest(rng.normal(spots, 700))[0]
+        spots = network._xy.mean(axis=0) + np.outer(time // 3600 - 1, [3500, 0])
+        origin = network._nearest_rows(rng.normal(spots, 700))[0]
         ends = np.hstack([lonlat[origin], rng.choice(lonlat, len(time))])
         names = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
         return pd.DataFrame(ends, columns=names).assign(time=time)

@@ -6,31 +6,30 @@ Start with :func:`simulate`. Names load on first use, which keeps ``import geocv
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geocvr.errors import DataError, DownloadError, GeocvrError, GeocvrWarning, SettingsError
-from geocvr.version import __version__
+from geocvr._core.errors import DataError, DownloadError, GeocvrError, GeocvrWarning, SettingsError
+from geocvr._core.version import __version__
 
 if TYPE_CHECKING:
     from geocvr import policies
     from geocvr.coverage.partition import partition
     from geocvr.demand.model import Demand
-    from geocvr.demand.trips import read_trips
-    from geocvr.demand.vehicles import read_vehicles
-    from geocvr.demand.zones import read_zones
-    from geocvr.geojson import to_geojson
+    from geocvr.dispatch.rebalance import rebalance
+    from geocvr.io.geojson import to_geojson
+    from geocvr.io.trips import read_trips
+    from geocvr.io.vehicles import read_vehicles
+    from geocvr.io.zones import read_zones
     from geocvr.network.load import load_network
     from geocvr.network.model import Network
-    from geocvr.policies.explore import explore
-    from geocvr.policies.rebalance import rebalance
-    from geocvr.simulation.result import Result
+    from geocvr.simulation.result import Result, load_result
     from geocvr.simulation.run import simulate
     from geocvr.simulation.speed import MFD
-    from geocvr.simulation.store import load_result
     from geocvr.studies.compare import compare
-    from geocvr.studies.reproduce import reproduce
     from geocvr.studies.sizing import size_fleet
     from geocvr.studies.summary import summarize
     from geocvr.studies.sweep import sweep
     from geocvr.studies.tuning import tune_pi
+    from geocvr.viz.frame_map import explore
+    from geocvr.viz.reproduce import reproduce
 
 _HOMES = {
     "Demand": "demand.model",
@@ -38,20 +37,20 @@ _HOMES = {
     "Network": "network.model",
     "Result": "simulation.result",
     "compare": "studies.compare",
-    "explore": "policies.explore",
+    "explore": "viz.frame_map",
     "load_network": "network.load",
-    "load_result": "simulation.store",
+    "load_result": "simulation.result",
     "partition": "coverage.partition",
-    "read_trips": "demand.trips",
-    "read_vehicles": "demand.vehicles",
-    "read_zones": "demand.zones",
-    "rebalance": "policies.rebalance",
-    "reproduce": "studies.reproduce",
+    "read_trips": "io.trips",
+    "read_vehicles": "io.vehicles",
+    "read_zones": "io.zones",
+    "rebalance": "dispatch.rebalance",
+    "reproduce": "viz.reproduce",
     "simulate": "simulation.run",
     "size_fleet": "studies.sizing",
     "summarize": "studies.summary",
     "sweep": "studies.sweep",
-    "to_geojson": "geojson",
+    "to_geojson": "io.geojson",
     "tune_pi": "studies.tuning",
 }
 

@@ -3,7 +3,7 @@ import csv
 import pandas as pd
 import pytest
 
-from geocvr.files import atomic_file, write_csv
+from geocvr._core.files import atomic_file, write_csv
 
 
 def test_users_text_is_no_formula_and_numbers_stay_numbers(tmp_path):

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-CALLEE = "from geocvr.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
+CALLEE = "from geocvr._core.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
 CALLER = """
 from geocvr.callee import inner
-from geocvr.jit import kernel
+from geocvr._core.jit import kernel
 @kernel
 def outer():
     return inner()

@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 import geocvr
-from geocvr.coverage.cells import Idle
+from geocvr.coverage.cells import IdleVehicles
 
 CORNER = np.array([500_000.0, 2_490_000.0])
 
@@ -57,9 +57,11 @@ def random_town(seed, side=12, step=200):
 def as_networkx(network, cost=None):
     """Return the network by node row, with the cheapest of parallel edges as `cost`."""
     graph = nx.DiGraph()
-    cost = network.length if cost is None else cost
+    cost = network._length if cost is None else cost
     for edge in np.argsort(-cost):
-        graph.add_edge(int(network.tail[edge]), int(network.head[edge]), cost=cost[edge], edge=edge)
+        graph.add_edge(
+            int(network._tail[edge]), int(network._head[edge]), cost=cost[edge], edge=edge
+        )
     return graph
 
 
@@ -77,16 +79,16 @@ def trips(network, rows):
 
 def demand(network, weights=None):
     """Return a demand with these weights by node id, or an even one."""
-    shares = np.ones(len(network.ids))
+    shares = np.ones(len(network._ids))
     if weights is not None:
-        shares = pd.Series(weights).reindex(network.ids, fill_value=0).to_numpy(float)
+        shares = pd.Series(weights).reindex(network._ids, fill_value=0).to_numpy(float)
     return geocvr.Demand(network, "a test", shares / shares.sum(), shares / shares.sum())
 
 
 def idle_at(network, nodes):
     """Return vehicles that stand on these node ids."""
-    rows = network.index_of(np.array(nodes, network.ids.dtype))
-    return Idle(np.arange(len(rows)), network.xy[rows], rows, rows)
+    rows = network._rows_of(np.array(nodes, network._ids.dtype))
+    return IdleVehicles(np.arange(len(rows)), network._xy[rows], rows, rows)
 
 
 def replay(network, starts, rows, **settings):

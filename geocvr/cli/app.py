@@ -11,11 +11,11 @@ from typing import Annotated, Any
 
 import typer
 
+from geocvr._core.errors import GeocvrError
+from geocvr._core.version import __version__
 from geocvr.cli import many_runs, one_run
 from geocvr.cli.options import Answer
 from geocvr.cli.policy_files import fault_in_policy_file
-from geocvr.errors import GeocvrError
-from geocvr.version import __version__
 
 COMMANDS: tuple[Callable[..., Answer], ...] = (
     one_run.simulate,

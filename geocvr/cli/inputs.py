@@ -3,14 +3,14 @@
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from geocvr.cli import words
+from geocvr._core.errors import SettingsError
+from geocvr.cli import parsing
 from geocvr.cli.options import Data, PaperRun, Reading
 from geocvr.demand.model import Demand
-from geocvr.demand.reading.times import TimeOptions
-from geocvr.demand.trips import sift_trips
-from geocvr.demand.vehicles import read_vehicles
-from geocvr.demand.zones import read_zones
-from geocvr.errors import SettingsError
+from geocvr.io.times import TimeOptions
+from geocvr.io.trips import read_and_filter_trips
+from geocvr.io.vehicles import read_vehicles
+from geocvr.io.zones import read_zones
 from geocvr.network.load import load_network
 from geocvr.network.model import Network
 from geocvr.studies.choices import choices
@@ -40,7 +40,7 @@ def load(
     """
     texts = {"demand": data.demand, "zones": data.zones, **asdict(run or PaperRun()), **more}
     given = {
-        name: text if name == "vehicles" else words.setting(name, text)
+        name: text if name == "vehicles" else parsing.setting(name, text)
         for name, text in texts.items()
         if text is not None
     }
@@ -51,7 +51,7 @@ def load(
     files = _Files(reading, {name: [value] for name, value in given.items()} | varied)
     settings = {name: files.read(name, value) for name, value in given.items()}
     for name, values in varied.items():
-        if name in words.FILES or (name == "fleet" and files.has_vehicles):
+        if name in parsing.FILES or (name == "fleet" and files.has_vehicles):
             varied[name] = {label: files.read(name, each) for label, each in choices(name, values)}
     if data.period is not None or not data.paired:
         _check_fitting(settings, varied)
@@ -69,7 +69,7 @@ class _Files:
         positions = [*values.get("fleet", []), *values.get("vehicles", [])]
         self.has_vehicles = any(isinstance(value, str) for value in positions)
         self._reading = reading
-        self._columns = dict(words.pairs("--column", reading.column, "time=pickup_datetime"))
+        self._columns = dict(parsing.pairs("--column", reading.column, "time=pickup_datetime"))
         self._has_trips = bool(values.keys() & {"demand", "trips"})
         self._text: dict[str, Any] = {"crs": reading.crs, "encoding": reading.encoding}
         if reading != Reading() and not (self.has_vehicles or self._has_trips):
@@ -89,7 +89,7 @@ class _Files:
                 columns = {key: columns[key] for key in columns if key not in own}
             # What is dropped here is reported later, along with the trips that are off the roads.
             times = TimeOptions(reading.dayfirst, reading.timezone)
-            return sift_trips(value, columns, options=times, **self._text)[0]
+            return read_and_filter_trips(value, columns, options=times, **self._text)[0]
         # Zones that are left as a path take their ids from the column that fits the trips.
         if name == "zones" and (reading.zone_column or any(self._text.values())):
             return read_zones(value, column=reading.zone_column, **self._text)
@@ -111,7 +111,7 @@ def _fit_demand(
     zones = settings.get("zones") if "trips" in settings | varied else settings.pop("zones", None)
 
     def fit(trips: Any) -> Demand:
-        period = words.number(data.period)
+        period = parsing.number(data.period)
         return Demand.from_trips(network, trips, zones=zones, paired=data.paired, period=period)
 
     if "demand" in varied:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import geocvr
+from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr.cli.options import (
     POLICY_HELP,
     Answer,
@@ -20,7 +21,6 @@ from geocvr.cli.options import (
     option,
     switch,
 )
-from geocvr.errors import GeocvrError, SettingsError
 
 _SEEDS_HELP = "A count, or seeds such as 3,7 or 100-129."
 _KEEP_HELP = "Keep each run here, so that the same command resumes."
@@ -44,12 +44,14 @@ def compare(
     json: Json = False,
 ) -> Answer:
     """Compare policies on the same requests."""
-    from geocvr.cli import inputs, output, words
-    from geocvr.notes import note
+    from geocvr._core.notes import note
+    from geocvr.cli import inputs, output, parsing
     from geocvr.studies.compare import baseline_first
 
-    given = words.several("policy", policy)
-    listed = baseline_first(given, None if baseline is None else words.setting("policy", baseline))
+    given = parsing.several("policy", policy)
+    listed = baseline_first(
+        given, None if baseline is None else parsing.setting("policy", baseline)
+    )
     with _study(machines, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run, fleet=fleet)
         table = geocvr.compare(network, policies=dict(listed), **study, **settings)
@@ -57,7 +59,7 @@ def compare(
     every = _seeds(seeds or "30")
     failed = bool((counts < len(every)).any())
     if out is not None and not failed:
-        from geocvr.simulation.report import write_report
+        from geocvr.viz.result_report import write_report
 
         results = _one_run_each(network, listed, every[0], settings)
         write_report(results, study["out"] / "report.html", summary=table)
@@ -88,15 +90,15 @@ def sweep(
     json: Json = False,
 ) -> Answer:
     """Run every combination of some settings, and print CSV."""
-    from geocvr.cli import inputs, output, words
-    from geocvr.files import csv_text
-    from geocvr.notes import note
+    from geocvr._core.files import csv_text
+    from geocvr._core.notes import note
+    from geocvr.cli import inputs, output, parsing
     from geocvr.studies.settings import check_names
 
     values: dict[str, list[Any]] = {}
-    for name, text in words.pairs("--vary", vary, "fleet=100,200"):
+    for name, text in parsing.pairs("--vary", vary, "fleet=100,200"):
         check_names([name := name.replace("-", "_")])
-        values.setdefault(name, []).extend(words.several(name, [text]))
+        values.setdefault(name, []).extend(parsing.several(name, [text]))
     with _study(machines, seeds, out) as study:
         loaded = inputs.load(data, reading, run, values, policy=policy, fleet=fleet)
         runs = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
@@ -123,14 +125,16 @@ def size_fleet(
     json: Json = False,
 ) -> Answer:
     """Find the smallest fleet that meets a target."""
-    from geocvr.cli import inputs, output, words
-    from geocvr.notes import note
+    from geocvr._core.notes import note
+    from geocvr.cli import inputs, output, parsing
     from geocvr.studies.sizing import check_targets
-    from geocvr.views.style import save_figure
+    from geocvr.viz.style import save_figure
 
-    own: dict[str, Any] = check_targets(words.number(completion_rate), words.number(mean_wait_s))
+    own: dict[str, Any] = check_targets(
+        parsing.number(completion_rate), parsing.number(mean_wait_s)
+    )
     if max_fleet is not None:
-        own["max_fleet"] = words.number(max_fleet)
+        own["max_fleet"] = parsing.number(max_fleet)
     with _study(machines, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run, policy=policy)
         found = geocvr.size_fleet(network, **own, **study, **settings)
@@ -155,8 +159,8 @@ def reproduce(
     json: Json = False,
 ) -> Answer:
     """Run the paper's experiments."""
+    from geocvr._core.notes import note
     from geocvr.cli import inputs, output
-    from geocvr.notes import note
 
     with _study(machines, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run, fleet=fleet)
@@ -170,10 +174,10 @@ def reproduce(
 @contextmanager
 def _study(machines: Machines, seeds: str | None, out: str | None) -> Iterator[dict[str, Any]]:
     """Yield the arguments that every study takes, checked. A Dask client lasts for the block."""
-    from geocvr.cli import output, words
+    from geocvr.cli import output, parsing
     from geocvr.studies.study import check_workers
 
-    study: dict[str, Any] = {"workers": check_workers(words.number(machines.workers))}
+    study: dict[str, Any] = {"workers": check_workers(parsing.number(machines.workers))}
     study["out"] = None if out is None else output.output_folder("--out", out)
     if seeds is not None:
         study["seeds"] = _seeds(seeds)
@@ -187,14 +191,14 @@ def _study(machines: Machines, seeds: str | None, out: str | None) -> Iterator[d
 
 
 def _seeds(text: str) -> list[int]:
-    from geocvr.cli import words
+    from geocvr.cli import parsing
     from geocvr.studies.settings import check_seeds
 
-    return check_seeds(words.seeds(text))
+    return check_seeds(parsing.seeds(text))
 
 
 def _connect(address: str) -> Any:
-    from geocvr.notes import note
+    from geocvr._core.notes import note
 
     try:
         from distributed import Client

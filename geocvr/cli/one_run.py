@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import geocvr
+from geocvr._core.errors import SettingsError
 from geocvr.cli.options import Answer, Data, Fleet, Json, Policy, Reading, Run, option, switch
-from geocvr.errors import SettingsError
 
 
 def simulate(
@@ -23,8 +23,8 @@ def simulate(
     json: Json = False,
 ) -> Answer:
     """Run a fleet and print its metrics."""
+    from geocvr._core.notes import note
     from geocvr.cli import inputs, output
-    from geocvr.notes import note
     from geocvr.simulation.store import check_replaceable
 
     folder = None if out is None else output.output_folder("--out", out)
@@ -64,7 +64,7 @@ def partition(
     reading: Reading,
 ) -> Answer:
     """Divide a place among idle vehicles."""
-    from geocvr.cli.words import number
+    from geocvr.cli.parsing import number
     from geocvr.coverage.partition import check_cells
 
     check_cells(method, number(radius))
@@ -81,9 +81,9 @@ def _decide(
 ) -> Answer:
     import tempfile
 
+    from geocvr._core.files import csv_text, write_csv
+    from geocvr._core.notes import note
     from geocvr.cli import inputs, output
-    from geocvr.files import csv_text, write_csv
-    from geocvr.notes import note
     from geocvr.simulation.inputs import load_demand
 
     out = page = None
@@ -121,7 +121,7 @@ def _decide(
 
 
 def _write_map(page: Any, path: Path) -> None:
-    from geocvr.files import atomic_file
+    from geocvr._core.files import atomic_file
 
     with atomic_file(path) as draft:
         page.save(str(draft))

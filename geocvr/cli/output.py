@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geocvr.errors import SettingsError
-from geocvr.files import as_path
+from geocvr._core.errors import SettingsError
+from geocvr._core.files import as_path
 
 _DIGITS = {"completion_rate": 3, "mean_wait_s": 1, "mean_system_time_s": 1, "rebalancing_km": 1}
 

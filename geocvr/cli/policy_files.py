@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from geocvr.errors import SettingsError
+from geocvr._core.errors import SettingsError
 
 _PREFIX = "geocvr_policy_"
 

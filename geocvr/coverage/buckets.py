@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocvr.arrays import Floats, Ints
-from geocvr.jit import kernel
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.jit import kernel
 
 
 class Buckets(NamedTuple):

@@ -5,12 +5,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from geocvr.arrays import Floats, Ints, Records
+from geocvr._core.arrays import Floats, Ints, Records
 from geocvr.coverage.moments import NO_DEMAND
 from geocvr.demand.model import Demand
 
 
-class Idle(NamedTuple):
+class IdleVehicles(NamedTuple):
     """The vehicles that share out the demand."""
 
     vehicle: Ints  # ascending numbers that stay with the vehicles from one step to the next
@@ -19,7 +19,7 @@ class Idle(NamedTuple):
     target: Ints
 
     @classmethod
-    def standing(cls, xy: Floats, node: Ints) -> "Idle":
+    def standing(cls, xy: Floats, node: Ints) -> "IdleVehicles":
         """Return vehicles that are going nowhere, in the array types that the kernels take."""
         rows = node.astype(np.int64)
         return cls(np.arange(len(rows)), np.array(xy, float, order="C"), rows, rows)
@@ -37,13 +37,13 @@ class Cells(NamedTuple):
 class Coverage(Protocol):
     """A way to divide a network among vehicles."""
 
-    def measure(self, idle: Idle, demand: Demand, draw: float = 0.0) -> Cells:
+    def measure(self, idle: IdleVehicles, demand: Demand, draw: float = 0.0) -> Cells:
         """Return the cells. `draw`, from 0 to 1, chooses among equal centroids."""
 
-    def whole_moments(self, idle: Idle, demand: Demand) -> Floats:
+    def whole_moments(self, idle: IdleVehicles, demand: Demand) -> Floats:
         """Return the polar moments of the cells as they would be with no radius."""
 
-    def geometries(self, idle: Idle) -> Records:
+    def geometries(self, idle: IdleVehicles) -> Records:
         """Return the cells as projected Shapely geometries."""
 
 
@@ -51,10 +51,10 @@ def nearest_demand(demand: Demand) -> Ints:
     """Return, for each node, the nearest at which trips begin: the target of an empty cell."""
 
     def find() -> Ints:
-        xy, busy = demand.network.xy, np.flatnonzero(demand.origin > 10 * NO_DEMAND)
+        xy, busy = demand.network._xy, np.flatnonzero(demand._origin_share > 10 * NO_DEMAND)
         nearest = np.arange(len(xy))
         quiet = np.setdiff1d(nearest, busy, assume_unique=True)
         nearest[quiet] = busy[KDTree(xy[busy]).query(xy[quiet])[1]]
         return nearest
 
-    return demand.derived("nearest demand", find)
+    return demand._cached("nearest demand", find)

@@ -4,17 +4,17 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from geocvr.arrays import Floats, Ints, Records
-from geocvr.coverage.cells import Cells, Idle, nearest_demand
-from geocvr.coverage.nearby import nearby_table
-from geocvr.coverage.territory import (
-    Claims,
-    Ledger,
-    claim_nodes,
-    new_claims,
-    new_ledger,
+from geocvr._core.arrays import Floats, Ints, Records
+from geocvr.coverage.cells import Cells, IdleVehicles, nearest_demand
+from geocvr.coverage.distance_cache import cached_distances
+from geocvr.coverage.graph_voronoi import (
+    CentroidScores,
+    Ownership,
+    assign_nodes,
+    new_ownership,
+    new_scores,
     pick_centroids,
-    share_out,
+    split_shared_cells,
     update_scores,
 )
 from geocvr.demand.model import Demand
@@ -31,26 +31,26 @@ class GraphCoverage:
 
     def __init__(self, network: Network, radius: float) -> None:
         self._network = network
-        self._table = nearby_table(network, float(np.sqrt(2) * radius))
-        self._claims = new_claims(len(network.ids))
-        self._latest: tuple[Demand, Ledger] | None = None
+        self._table = cached_distances(network, float(np.sqrt(2) * radius))
+        self._ownership = new_ownership(len(network._ids))
+        self._latest: tuple[Demand, CentroidScores] | None = None
         self._fleet = 0
 
-    def measure(self, idle: Idle, demand: Demand, draw: float = 0.0) -> Cells:
+    def measure(self, idle: IdleVehicles, demand: Demand, draw: float = 0.0) -> Cells:
         """Return the cells, each with its exact centroid as the target."""
         table, count = self._table, len(idle.node)
         if self._latest is None or self._latest[0] is not demand:
-            self._latest = demand, new_ledger(demand.origin[table.node])
-        ledger, claims = self._latest[1], self._claim(idle)
+            self._latest = demand, new_scores(demand._origin_share[table.node])
+        scores, ownership = self._latest[1], self._assign(idle)
         self._fleet = max(self._fleet, int(idle.vehicle[-1]) + 1 if count else 0)
         cell_of = np.full(self._fleet + 1, -1)  # the spare last entry answers for -1
         cell_of[idle.vehicle] = np.arange(count)
         first = np.zeros(2 * count + 1, np.int64)
-        update_scores(table, ledger, claims, idle.vehicle, cell_of, first)
+        update_scores(table, scores, ownership, idle.vehicle, cell_of, first)
         mass, moment, target = np.empty(count), np.empty(count), table.number[idle.target]
-        pick_centroids(ledger, claims, first, draw, mass, moment, target)
+        pick_centroids(scores, ownership, first, draw, mass, moment, target)
         target = table.node[target]
-        centroid = self._network.xy.take(target, axis=0)
+        centroid = self._network._xy.take(target, axis=0)
         if not mass.all():
             empty = mass == 0
             target[empty], centroid[empty] = (
@@ -59,28 +59,30 @@ class GraphCoverage:
             )
         return Cells(mass, centroid, moment, target)
 
-    def whole_moments(self, idle: Idle, demand: Demand) -> Floats:
+    def whole_moments(self, idle: IdleVehicles, demand: Demand) -> Floats:
         """Return the polar moments of the cells as they would be with no radius."""
-        table, claims = self._table, self._claim(idle)
-        roads = self._network.derived(("two-way", table.reach), lambda: as_matrix(table.arcs))
+        table, ownership = self._table, self._assign(idle)
+        roads = self._network._cached(("two-way", table.reach), lambda: as_matrix(table.arcs))
         spots = table.number[idle.node]
         metres, _, source = dijkstra(roads, indices=spots, min_only=True, return_predecessors=True)
         # A node beyond reach goes to whoever owns the spot that is nearest to it.
-        owner = np.where(claims.owner < 0, claims.owner[source], claims.owner)
-        return np.bincount(owner, demand.origin[table.node] * metres**2, len(spots)).astype(float)
+        owner = np.where(ownership.owner < 0, ownership.owner[source], ownership.owner)
+        return np.bincount(owner, demand._origin_share[table.node] * metres**2, len(spots)).astype(
+            float
+        )
 
-    def owners(self, idle: Idle) -> tuple[Ints, Floats]:
+    def owners(self, idle: IdleVehicles) -> tuple[Ints, Floats]:
         """Return each node's vehicle (a row of `idle`, or -1) and the metres to it."""
-        claims, number = self._claim(idle), self._table.number
-        owner = claims.owner[number]
-        return owner, np.where(owner < 0, np.inf, claims.metres[number].astype(float))
+        ownership, number = self._assign(idle), self._table.number
+        owner = ownership.owner[number]
+        return owner, np.where(owner < 0, np.inf, ownership.metres[number].astype(float))
 
-    def geometries(self, idle: Idle) -> Records:
+    def geometries(self, idle: IdleVehicles) -> Records:
         """Return the streets of each cell, cut where the reach ends or a neighbour is nearer."""
         network, (owner, metres) = self._network, self.owners(idle)
         edges = _streets(network)
-        edges = edges[(owner[network.tail[edges]] >= 0) | (owner[network.head[edges]] >= 0)]
-        tail, head, length = network.tail[edges], network.head[edges], network.length[edges]
+        edges = edges[(owner[network._tail[edges]] >= 0) | (owner[network._head[edges]] >= 0)]
+        tail, head, length = network._tail[edges], network._head[edges], network._length[edges]
 
         def covered(near: Ints, far: Ints) -> Floats:
             midway = (metres[far] + length - metres[near]) / 2
@@ -100,19 +102,19 @@ class GraphCoverage:
             shapely.multilinestrings(lines, indices=cell[parts], out=cells) if len(parts) else cells
         )
 
-    def _claim(self, idle: Idle) -> Claims:
+    def _assign(self, idle: IdleVehicles) -> Ownership:
         spots = self._table.number[idle.node]
-        if claim_nodes(self._table, spots, self._claims):
-            share_out(self._table, spots, self._claims)
-        return self._claims
+        if assign_nodes(self._table, spots, self._ownership):
+            split_shared_cells(self._table, spots, self._ownership)
+        return self._ownership
 
 
 def _streets(network: Network) -> Ints:
     """Return the edges that have a length, with a two-way street listed once."""
-    ends = np.sort(np.column_stack([network.tail, network.head]), axis=1)
-    order = np.lexsort((network.length, ends[:, 1], ends[:, 0]))
+    ends = np.sort(np.column_stack([network._tail, network._head]), axis=1)
+    order = np.lexsort((network._length, ends[:, 1], ends[:, 0]))
     twin = (ends[order[1:]] == ends[order[:-1]]).all(axis=1) & (
-        np.diff(network.length[order]) < 1e-3
+        np.diff(network._length[order]) < 1e-3
     )
     edges = order[np.append(True, ~twin)]
-    return edges[network.length[edges] > 0]
+    return edges[network._length[edges] > 0]

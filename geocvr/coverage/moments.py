@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocvr.arrays import Floats
+from geocvr._core.arrays import Floats
+from geocvr._core.jit import kernel
 from geocvr.coverage.buckets import Buckets
 from geocvr.coverage.voronoi import Outline, trace_cell
 from geocvr.demand.grid import Grid
-from geocvr.jit import kernel
 
 NO_DEMAND = 1e-10
 """A cell with a smaller share of all demand counts as empty: running sums resolve no finer."""

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocvr import checks, limits
-from geocvr.arrays import Ints
-from geocvr.coverage.cells import Coverage, Idle
+from geocvr._core import checks, limits
+from geocvr._core.arrays import Ints
+from geocvr._core.units import WGS84
+from geocvr.coverage.cells import Coverage, IdleVehicles
 from geocvr.coverage.graph import GraphCoverage
 from geocvr.coverage.plane import PlaneCoverage
 from geocvr.demand.model import Demand
 from geocvr.demand.resolve import as_demand
-from geocvr.demand.vehicles import locate_vehicles
 from geocvr.network.load import load_network
 from geocvr.network.model import Network
-from geocvr.units import WGS84
+from geocvr.network.vehicles import locate_vehicles
 
 _METHODS: dict[str, Callable[[Network, float], Coverage]] = {
     "plane": PlaneCoverage,
@@ -66,7 +66,7 @@ def partition(
     check_cells(method, radius)
     network = load_network(place)
     found = locate_vehicles(network, vehicles)
-    idle = Idle.standing(found.xy, found.node)
+    idle = IdleVehicles.standing(found.xy, found.node)
     coverage = new_coverage(network, method, radius)
     return cell_frame(network, coverage, idle, as_demand(network, demand), found.index)
 
@@ -74,7 +74,7 @@ def partition(
 def cell_frame(
     network: Network,
     coverage: Coverage,
-    idle: Idle,
+    idle: IdleVehicles,
     demand: Demand,
     index: pd.Index,
     target: Ints | None = None,
@@ -93,7 +93,7 @@ def cell_frame(
     # A straight border bends between projections, so long ones get vertices on the way.
     long = shapely.get_dimensions(shapes) == 2
     shapes[long] = shapely.segmentize(shapes[long], 250)
-    shapes = shapely.transform(shapes, network.to_lonlat)
+    shapes = shapely.transform(shapes, network._to_lonlat)
     broken = np.flatnonzero(long)[~shapely.is_valid(shapes[long])]
     shapes[broken] = shapely.buffer(shapes[broken], 0)
     return vehicle_frame(network, columns, shapes, index)
@@ -104,16 +104,19 @@ def vehicle_frame(
 ) -> gpd.GeoDataFrame:
     """Return a table in WGS 84 whose ``attrs`` name the roads' source, for maps to credit."""
     frame = gpd.GeoDataFrame(columns, geometry=shapes, index=index, crs=WGS84)
-    frame.attrs = {"roads": network.source, "made_up": network.made_up}
+    frame.attrs = {"roads": network.source, "made_up": network._made_up}
     return frame
 
 
 def lonlat_columns(network: Network, xy: Any, prefix: str = "") -> dict[str, Any]:
     """Return projected points as two named columns."""
-    lon, lat = network.to_lonlat(xy).T
+    lon, lat = network._to_lonlat(xy).T
     return {f"{prefix}lon": lon, f"{prefix}lat": lat}
 
 
 def target_columns(network: Network, target: Ints) -> dict[str, Any]:
     """Return node rows as the columns ``target``, ``target_lon`` and ``target_lat``."""
-    return {"target": network.ids[target], **lonlat_columns(network, network.xy[target], "target_")}
+    return {
+        "target": network._ids[target],
+        **lonlat_columns(network, network._xy[target], "target_"),
+    }

@@ -3,15 +3,15 @@
 import numpy as np
 import shapely
 
-from geocvr import limits
-from geocvr.arrays import Floats, Records
+from geocvr._core import limits
+from geocvr._core.arrays import Floats, Records
+from geocvr._core.errors import SettingsError
 from geocvr.coverage.buckets import find_nearest, sort_into_buckets
-from geocvr.coverage.cells import Cells, Idle, nearest_demand
+from geocvr.coverage.cells import Cells, IdleVehicles, nearest_demand
 from geocvr.coverage.moments import RowSums, measure_cells, row_sums
 from geocvr.coverage.voronoi import new_outline, trace_cell
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
-from geocvr.errors import SettingsError
 from geocvr.network.model import Network
 
 _DISK_SIDES = 64
@@ -29,12 +29,12 @@ class PlaneCoverage:
                 f"{network.name}, as demand lies on {self._grid.pixel:.0f} m pixels (at most "
                 f"{limits.RASTER_PIXELS:,} of them). Raise the radius, or use graph cells."
             )
-        self._nodes = network.derived("buckets", lambda: sort_into_buckets(network.xy))
-        self._scratch = np.empty(len(network.ids), np.int64)
+        self._nodes = network._cached("buckets", lambda: sort_into_buckets(network._xy))
+        self._scratch = np.empty(len(network._ids), np.int64)
         self._spans = np.empty((2, len(self._grid.y)))
         self._latest: tuple[Demand, RowSums] | None = None
 
-    def measure(self, idle: Idle, demand: Demand, draw: float = 0.0) -> Cells:
+    def measure(self, idle: IdleVehicles, demand: Demand, draw: float = 0.0) -> Cells:
         """Return the cells, each with the node nearest its centroid as the target."""
         mass, centroid, moment = self._moments(idle, demand, self._radius)
         target = np.empty(len(mass), np.int64)
@@ -43,12 +43,12 @@ class PlaneCoverage:
             target = np.where(mass > 0, target, nearest_demand(demand)[idle.node])
         return Cells(mass, centroid, moment, target)
 
-    def whole_moments(self, idle: Idle, demand: Demand) -> Floats:
+    def whole_moments(self, idle: IdleVehicles, demand: Demand) -> Floats:
         """Return the polar moments of the cells as they would be with no radius."""
         beyond = 2 * self._grid.pixel * (len(self._grid.x) + len(self._grid.y)) + self._radius
         return self._moments(idle, demand, beyond)[2]
 
-    def geometries(self, idle: Idle) -> Records:
+    def geometries(self, idle: IdleVehicles) -> Records:
         """Return the cells as projected polygons."""
         if not len(idle.xy):
             return np.empty(0, object)
@@ -69,7 +69,7 @@ class PlaneCoverage:
         cells[wide] = shapely.intersection(
             cells[wide], shapely.polygons(idle.xy[wide, None] + disk)
         )
-        area = self._network.area
+        area = self._network._area
         shapely.prepare(area)
         crossing = np.flatnonzero(~shapely.covers(area, cells))
         cells[crossing] = shapely.intersection(cells[crossing], area)
@@ -77,7 +77,9 @@ class PlaneCoverage:
             cells[row] = _surfaces(cells[row])
         return cells
 
-    def _moments(self, idle: Idle, demand: Demand, radius: float) -> tuple[Floats, Floats, Floats]:
+    def _moments(
+        self, idle: IdleVehicles, demand: Demand, radius: float
+    ) -> tuple[Floats, Floats, Floats]:
         count = len(idle.xy)
         mass, centroid, moment = np.empty(count), np.empty((count, 2)), np.empty(count)
         vehicles, outline = sort_into_buckets(idle.xy), new_outline(count)
@@ -91,10 +93,10 @@ class PlaneCoverage:
             grid = self._grid
 
             def build() -> RowSums:
-                return row_sums(grid, demand.pixels(grid))
+                return row_sums(grid, demand._pixels(grid))
 
-            lasting = demand.mixtures is not None
-            self._latest = demand, demand.derived(grid.pixel, build) if lasting else build()
+            lasting = demand._mixtures is not None
+            self._latest = demand, demand._cached(grid.pixel, build) if lasting else build()
         return self._latest[1]
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocvr.arrays import Floats, Ints
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.jit import int64, kernel
 from geocvr.coverage.buckets import Buckets, locate, ring, rings
-from geocvr.jit import int64, kernel
 
 
 class Outline(NamedTuple):

@@ -5,10 +5,10 @@ from importlib.resources import files
 
 import numpy as np
 
-from geocvr.arrays import Floats
+from geocvr._core.arrays import Floats
 from geocvr.demand.grid import grid_of
 from geocvr.demand.mixture import Mixture
-from geocvr.demand.model import Demand
+from geocvr.demand.shares import Shares
 from geocvr.network.demo import CENTRES
 from geocvr.network.model import Network
 
@@ -17,17 +17,17 @@ _WALK_M = 400
 _NEIGHBOURHOOD_M = 500
 
 
-def default_demand(network: Network) -> Demand:
+def default_shares(network: Network) -> Shares:
     """Return made-up demand in the demo city, fitted in Luohu and Futian, else an estimate."""
-    if network.made_up:
+    if network._made_up:
         return _from_mixtures(network, _demo_mixtures(network), "made up, for the demo city")
     fitted = json.loads(files(__package__).joinpath("shenzhen.json").read_text(encoding="utf-8"))
     west, south, east, north = fitted["bounds"]
-    lon, lat = network.to_lonlat(network.xy).T
+    lon, lat = network._to_lonlat(network._xy).T
     if np.mean((west < lon) & (lon < east) & (south < lat) & (lat < north)) > 0.9:
         origins = Mixture.from_lonlat(network, np.array(fitted["origins"]))
         # The box also holds parts of Longgang and Hong Kong, of which the fit knows nothing.
-        if np.mean(origins.density(*network.xy.T) > fitted["least_density"]) > 0.8:
+        if np.mean(origins.density(*network._xy.T) > fitted["least_density"]) > 0.8:
             destinations = Mixture.from_lonlat(network, np.array(fitted["destinations"]))
             return _from_mixtures(network, (origins, destinations), fitted["source"])
     return _estimate(network)
@@ -37,8 +37,8 @@ def _demo_mixtures(network: Network) -> tuple[Mixture, Mixture]:
     """Return a Gaussian at each centre, above a broad one for the trips from everywhere else."""
     lon, lat, spread, origins, destinations = np.array(CENTRES).T
     centres = np.column_stack([lon, lat, spread, spread, np.zeros_like(spread)])
-    middle = network.to_lonlat(network.xy.mean(axis=0, keepdims=True))[0]
-    shapes = np.vstack([centres, [*middle, *(1.5 * network.xy.std(axis=0)), 0]])
+    middle = network._to_lonlat(network._xy.mean(axis=0, keepdims=True))[0]
+    shapes = np.vstack([centres, [*middle, *(1.5 * network._xy.std(axis=0)), 0]])
 
     def mixture(weights: Floats, elsewhere: float) -> Mixture:
         shares = np.append(weights / weights.sum(), elsewhere)
@@ -47,24 +47,22 @@ def _demo_mixtures(network: Network) -> tuple[Mixture, Mixture]:
     return mixture(origins, 0.4), mixture(destinations, 0.8)
 
 
-def _from_mixtures(network: Network, mixtures: tuple[Mixture, Mixture], source: str) -> Demand:
+def _from_mixtures(network: Network, mixtures: tuple[Mixture, Mixture], source: str) -> Shares:
     """Share the density at each spot among the nodes within a walk of it."""
     grid = grid_of(network, _PIXEL_M)
-    crowding = grid.around_nodes(np.ones(len(network.ids)), _WALK_M / 2)
-    origin, destination = (mixture.density(*network.xy.T) / crowding for mixture in mixtures)
-    return Demand(
-        network, source, origin / origin.sum(), destination / destination.sum(), mixtures=mixtures
-    )
+    crowding = grid.around_nodes(np.ones(len(network._ids)), _WALK_M / 2)
+    origin, destination = (mixture.density(*network._xy.T) / crowding for mixture in mixtures)
+    return Shares(source, origin / origin.sum(), destination / destination.sum(), mixtures=mixtures)
 
 
-def _estimate(network: Network) -> Demand:
+def _estimate(network: Network) -> Shares:
     """Put trips where intersections are dense, origins more so than destinations."""
-    ordinary = ~network.tags["highway"].str.startswith("motorway").to_numpy(bool)
-    kerb = np.zeros(len(network.ids))
-    kerb[network.tail[ordinary]] = kerb[network.head[ordinary]] = 1
+    ordinary = ~network._tags["highway"].str.startswith("motorway").to_numpy(bool)
+    kerb = np.zeros(len(network._ids))
+    kerb[network._tail[ordinary]] = kerb[network._head[ordinary]] = 1
     if not kerb.any():
         kerb[:] = 1
     density = grid_of(network, _PIXEL_M).around_nodes(kerb, _NEIGHBOURHOOD_M)
     origin, destination = kerb * density, kerb * np.sqrt(density)
     source = "an estimate from the density of intersections, not from observed trips"
-    return Demand(network, source, origin / origin.sum(), destination / destination.sum())
+    return Shares(source, origin / origin.sum(), destination / destination.sum())

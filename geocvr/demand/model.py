@@ -5,18 +5,24 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from geocvr import checks
-from geocvr.arrays import Floats, Ints
+from geocvr._core import checks
+from geocvr._core.arrays import Floats
+from geocvr._core.caching import Cached
+from geocvr._core.units import DAY_S
+from geocvr.demand.defaults import default_shares
+from geocvr.demand.fitting import fit_shares
 from geocvr.demand.grid import Grid
 from geocvr.demand.mixture import Mixture
-from geocvr.network.memo import Memo
+from geocvr.demand.shares import Pairs, Shares
+from geocvr.demand.window import seconds_of_day
+from geocvr.network.load import load_network
 from geocvr.network.model import Network
-from geocvr.units import DAY_S
+from geocvr.network.trips import locate_trips
 
 if TYPE_CHECKING:
     import folium
@@ -24,18 +30,8 @@ if TYPE_CHECKING:
 _KERNEL_M = 300
 
 
-class Pairs(NamedTuple):
-    """Who goes where: trips between sites, each a node or the nodes of a zone."""
-
-    origin: Ints
-    destination: Ints
-    trips: Floats
-    site_start: Ints
-    site_nodes: Ints
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Demand(Memo):
+class Demand(Cached):
     """Where trips begin and end. Make one with :meth:`from_trips` or :meth:`default`.
 
     Attributes
@@ -48,13 +44,13 @@ class Demand(Memo):
 
     network: Network
     source: str
-    origin: Floats  # a probability for each node row
-    destination: Floats
-    pairs: Pairs | None = None
+    _origin_share: Floats  # a probability for each node row
+    _destination_share: Floats
+    _pairs: Pairs | None = None
     # Of origins and of destinations. Without them the density is a Gaussian around every node.
-    mixtures: tuple[Mixture, Mixture] | None = None
-    period: float = DAY_S
-    periods: tuple[Demand, ...] = ()
+    _mixtures: tuple[Mixture, Mixture] | None = None
+    _period: float = DAY_S
+    _periods: tuple[Demand, ...] = ()
 
     @classmethod
     def from_trips(
@@ -83,15 +79,12 @@ class Demand(Memo):
         period
             Let demand change through the day, in periods of this many seconds from midnight.
         """
-        from geocvr.demand.fitting import fit_demand
-        from geocvr.demand.locate import locate_trips
-        from geocvr.network.load import load_network
-
         if period is not None:
             period = checks.number("period", period, 300, DAY_S)
         paired = checks.flag("paired", paired)
         network = load_network(network)
-        return fit_demand(network, locate_trips(network, trips, zones=zones), paired, period)
+        located = locate_trips(network, trips, zones=zones)
+        return cls._from_shares(network, fit_shares(network, located, paired, period))
 
     @classmethod
     def default(cls, network: Any) -> Demand:
@@ -99,27 +92,32 @@ class Demand(Memo):
 
         In Luohu and Futian it is fitted to taxi trips; elsewhere it is estimated from the streets.
         """
-        from geocvr.demand.defaults import default_demand
-        from geocvr.network.load import load_network
-
         loaded = load_network(network)
-        return loaded.derived("default demand", lambda: default_demand(loaded))
+        return loaded._cached(
+            "default demand", lambda: cls._from_shares(loaded, default_shares(loaded))
+        )
+
+    @classmethod
+    def _from_shares(cls, network: Network, shares: Shares) -> Demand:
+        # Periods without trips all stand for the whole day, and so can share its cached tables.
+        distinct = {id(each): each for each in shares.periods}
+        built = {key: cls._from_shares(network, each) for key, each in distinct.items()}
+        periods = tuple(built[id(each)] for each in shares.periods)
+        return cls(network, *shares[:-1], periods)
 
     @property
     def origins(self) -> pd.Series:
         """The probability that a trip begins at each node, over the whole day."""
-        return self._by_node(self.origin, "origins")
+        return self._by_node(self._origin_share, "origins")
 
     @property
     def destinations(self) -> pd.Series:
         """The probability that a trip ends at each node, over the whole day."""
-        return self._by_node(self.destination, "destinations")
+        return self._by_node(self._destination_share, "destinations")
 
     def at(self, time: Any) -> Demand:
         """Return the demand at a time of day: ``"08:30"``, a time, or seconds after midnight."""
-        from geocvr.demand.window import seconds_of_day
-
-        return self.during(seconds_of_day(time))
+        return self._during(seconds_of_day(time))
 
     def hellinger(self, gamma: float = 1.0) -> float:
         """Return how far destinations differ from origins, from 0 (alike) to 1 (disjoint).
@@ -127,53 +125,55 @@ class Demand(Memo):
         Below 1, `gamma` adds the paper's imbalance to the destinations first.
         """
         gamma = checks.number("gamma", gamma, 0, 1)
-        skewed = gamma * self.destination + (1 - gamma) * self.complement
-        return float(np.sqrt(0.5 * np.sum((np.sqrt(skewed) - np.sqrt(self.origin)) ** 2)))
+        skewed = gamma * self._destination_share + (1 - gamma) * self._complement
+        return float(np.sqrt(0.5 * np.sum((np.sqrt(skewed) - np.sqrt(self._origin_share)) ** 2)))
 
     def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
         """Return a map of the origin and destination densities."""
-        from geocvr.demand.explore import demand_map
+        from geocvr.viz.demand_map import demand_map
 
         return demand_map(self, tiles=tiles)
 
-    def during(self, clock_s: float) -> Demand:
+    def _during(self, clock_s: float) -> Demand:
         """Return the period that holds this many seconds after a midnight."""
-        return self.periods[int(clock_s % DAY_S // self.period)] if self.periods else self
+        return self._periods[int(clock_s % DAY_S // self._period)] if self._periods else self
 
-    def pixels(self, grid: Grid, *, destinations: bool = False) -> Floats:
+    def _pixels(self, grid: Grid, *, destinations: bool = False) -> Floats:
         """Return the share of origins, or of destinations, in each pixel of the service area."""
-        if self.mixtures is None:
-            image = grid.smooth(self.destination if destinations else self.origin, _KERNEL_M)
+        if self._mixtures is None:
+            image = grid.smooth(
+                self._destination_share if destinations else self._origin_share, _KERNEL_M
+            )
         else:
-            image = self.mixtures[destinations].density(grid.x[None, :], grid.y[:, None])
+            image = self._mixtures[destinations].density(grid.x[None, :], grid.y[:, None])
         image *= grid.inside
         return image / max(image.sum(), np.finfo(float).tiny)
 
     @cached_property
-    def whole_day(self) -> Demand:
+    def _whole_day(self) -> Demand:
         """The demand without its changes through the day."""
-        return replace(self, period=DAY_S, periods=()) if self.periods else self
+        return replace(self, _period=DAY_S, _periods=()) if self._periods else self
 
     @cached_property
-    def complement(self) -> Floats:
+    def _complement(self) -> Floats:
         """The paper's opposite of the origins: likeliest where they are rarest."""
-        gap = self.origin.max() - self.origin
-        if gap.max() <= 1e-9 * self.origin.max():
+        gap = self._origin_share.max() - self._origin_share
+        if gap.max() <= 1e-9 * self._origin_share.max():
             gap = np.ones_like(gap)
         return gap / gap.sum()
 
     @cached_property
-    def fingerprint(self) -> str:
+    def _fingerprint(self) -> str:
         """A digest of everything in the demand that can change a result."""
-        digest = hashlib.sha256(f"{self.network.fingerprint} {float(self.period)}".encode())
-        means = [mixture.means for mixture in self.mixtures or ()]
-        for array in (self.origin, self.destination, *(self.pairs or ()), *means):
+        digest = hashlib.sha256(f"{self.network._fingerprint} {float(self._period)}".encode())
+        means = [mixture.means for mixture in self._mixtures or ()]
+        for array in (self._origin_share, self._destination_share, *(self._pairs or ()), *means):
             digest.update(array.tobytes())
-        digest.update("".join(each.fingerprint for each in self.periods).encode())
+        digest.update("".join(each._fingerprint for each in self._periods).encode())
         return digest.hexdigest()
 
     def _by_node(self, values: Floats, name: str) -> pd.Series:
-        index = pd.Index(self.network.ids, name="node")
+        index = pd.Index(self.network._ids, name="node")
         return pd.Series(values, index=index, name=name, copy=True)
 
     def __repr__(self) -> str:

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocvr import limits
-from geocvr.arrays import Floats, Ints
-from geocvr.demand.locate import Located
-from geocvr.demand.model import Demand, Pairs
+from geocvr._core import limits
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import DataError, SettingsError
+from geocvr._core.units import DAY_S
+from geocvr.demand.model import Demand
+from geocvr.demand.shares import Pairs
 from geocvr.demand.window import Window
-from geocvr.errors import DataError, SettingsError
-from geocvr.units import DAY_S
+from geocvr.network.trips import LocatedTrips
 
 
 class Requests(NamedTuple):
@@ -28,17 +29,17 @@ def draw_requests(
     hour = np.repeat(np.arange(len(rates)), rng.poisson(rates))
     time = np.sort((hour + rng.random(len(hour))) * 3600)
     origin, destination = np.empty((2, len(time)), np.int64)
-    slot = (clock_s + time) % DAY_S // demand.period
+    slot = (clock_s + time) % DAY_S // demand._period
     for number in np.unique(slot):
         rows = np.flatnonzero(slot == number)
-        now = demand.during(clock_s + time[rows[0]])
+        now = demand._during(clock_s + time[rows[0]])
         origin[rows], ends = _draw_ends(now, len(rows), rng)
         destination[rows] = _unbalance(now, ends, gamma, rng)
     return Requests(time, origin, destination)
 
 
 def replay_requests(
-    trips: Located, window: Window, demand: Demand, gamma: float, rng: np.random.Generator
+    trips: LocatedTrips, window: Window, demand: Demand, gamma: float, rng: np.random.Generator
 ) -> Requests:
     """Return the trips in `window` at their own times.
 
@@ -59,7 +60,7 @@ def replay_requests(
     rows = window.rows.repeat(repeats)
     origin = _node_of_site(trips, trips.origin[rows], rng)
     if trips.destination is None:
-        destination = _choose(demand.destination, len(rows), rng)
+        destination = _choose(demand._destination_share, len(rows), rng)
     else:
         destination = _node_of_site(trips, trips.destination[rows], rng)
     time = window.seconds.astype(float).repeat(repeats)
@@ -67,9 +68,11 @@ def replay_requests(
 
 
 def _draw_ends(demand: Demand, size: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    pairs = demand.pairs
+    pairs = demand._pairs
     if pairs is None:
-        return _choose(demand.origin, size, rng), _choose(demand.destination, size, rng)
+        return _choose(demand._origin_share, size, rng), _choose(
+            demand._destination_share, size, rng
+        )
     rows = _choose(pairs.trips, size, rng)
     origin = _node_of_site(pairs, pairs.origin[rows], rng)
     return origin, _node_of_site(pairs, pairs.destination[rows], rng)
@@ -77,7 +80,7 @@ def _draw_ends(demand: Demand, size: int, rng: np.random.Generator) -> tuple[Int
 
 def _unbalance(demand: Demand, destination: Ints, gamma: float, rng: np.random.Generator) -> Ints:
     """Keep each destination with probability `gamma`. Every gamma uses the same random numbers."""
-    opposite = _choose(demand.complement, len(destination), rng)
+    opposite = _choose(demand._complement, len(destination), rng)
     return np.where(rng.random(len(destination)) < gamma, destination, opposite)
 
 
@@ -85,6 +88,6 @@ def _choose(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
     return rng.choice(len(weights), size, p=weights / weights.sum())
 
 
-def _node_of_site(table: Pairs | Located, sites: Ints, rng: np.random.Generator) -> Ints:
+def _node_of_site(table: Pairs | LocatedTrips, sites: Ints, rng: np.random.Generator) -> Ints:
     chosen = rng.integers(table.site_start[sites], table.site_start[sites + 1])
     return table.site_nodes[chosen].astype(np.int64)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
-from geocvr.errors import SettingsError
 from geocvr.network.model import Network
 
 
@@ -17,7 +17,7 @@ def as_demand(network: Network, demand: Any, zones: Any = None) -> Demand:
         return Demand.from_trips(network, demand, zones=zones)
     other = demand.network
     if other is not network and not (
-        np.array_equal(other.ids, network.ids) and np.array_equal(other.xy, network.xy)
+        np.array_equal(other._ids, network._ids) and np.array_equal(other._xy, network._xy)
     ):
         raise SettingsError(
             f"The demand was made for {other!r}, not for {network!r}. "

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geocvr.demand.mixture import Mixture
-from geocvr.demand.model import Demand, Pairs
+from geocvr.demand.model import Demand
+from geocvr.demand.shares import Pairs
 from geocvr.network.model import Network
 
 _MIXTURE = ("weights", "means", "covariances")
@@ -14,20 +15,20 @@ _MIXTURE = ("weights", "means", "covariances")
 
 def demand_to_tables(demand: Demand) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Return a header and tables. Their ``part`` 0 is the whole day, and the rest its periods."""
-    parts = [demand, *demand.periods]
-    header = {"period": demand.period, "parts": [_describe(part) for part in parts]}
+    parts = [demand, *demand._periods]
+    header = {"period": demand._period, "parts": [_describe(part) for part in parts]}
     shares, pairs = [], []
     for number, part in enumerate(parts):
-        node = np.flatnonzero(part.origin + part.destination)
-        ends = {"origin": part.origin[node], "destination": part.destination[node]}
+        node = np.flatnonzero(part._origin_share + part._destination_share)
+        ends = {"origin": part._origin_share[node], "destination": part._destination_share[node]}
         shares.append(pd.DataFrame({"part": number, "node": node, **ends}))
-        if part.pairs is not None:
-            columns = {name: getattr(part.pairs, name) for name in Pairs._fields[:3]}
+        if part._pairs is not None:
+            columns = {name: getattr(part._pairs, name) for name in Pairs._fields[:3]}
             pairs.append(pd.DataFrame({"part": number, **columns}))
     tables = {"demand": pd.concat(shares, ignore_index=True)}
-    if demand.pairs is not None:
-        sizes = np.diff(demand.pairs.site_start)
-        sites = {"site": np.repeat(np.arange(len(sizes)), sizes), "node": demand.pairs.site_nodes}
+    if demand._pairs is not None:
+        sizes = np.diff(demand._pairs.site_start)
+        sites = {"site": np.repeat(np.arange(len(sizes)), sizes), "node": demand._pairs.site_nodes}
         tables |= {"pairs": pd.concat(pairs, ignore_index=True), "sites": pd.DataFrame(sites)}
     return header, tables
 
@@ -40,7 +41,7 @@ def demand_from_tables(
     def part(number: int, **day: Any) -> Demand:
         described = header["parts"][number]
         rows = tables["demand"][tables["demand"]["part"] == number]
-        origin, destination = np.zeros((2, len(network.ids)))
+        origin, destination = np.zeros((2, len(network._ids)))
         origin[rows["node"]], destination[rows["node"]] = rows["origin"], rows["destination"]
         pairs, mixtures = None, None
         if "pairs" in tables:
@@ -54,9 +55,9 @@ def demand_from_tables(
         return Demand(network, described["source"], origin, destination, pairs, mixtures, **day)
 
     periods = tuple(part(number) for number in range(1, len(header["parts"])))
-    return part(0, period=header["period"], periods=periods)
+    return part(0, _period=header["period"], _periods=periods)
 
 
 def _describe(demand: Demand) -> dict[str, Any]:
-    mixtures = [{key: getattr(m, key).tolist() for key in _MIXTURE} for m in demand.mixtures or ()]
+    mixtures = [{key: getattr(m, key).tolist() for key in _MIXTURE} for m in demand._mixtures or ()]
     return {"source": demand.source, "mixtures": mixtures}

@@ -10,13 +10,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geocvr import limits
-from geocvr.arrays import Floats, Ints
-from geocvr.demand.locate import Located
-from geocvr.demand.reading.times import Moments, TimeOptions, read_times
-from geocvr.errors import DataError, SettingsError
-from geocvr.notes import warn
-from geocvr.units import DAY_S
+from geocvr._core import limits
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import DataError, SettingsError
+from geocvr._core.notes import warn
+from geocvr._core.units import DAY_S
+from geocvr.io.times import TimeOptions, TimeValues, read_times
+from geocvr.network.trips import LocatedTrips
 
 _ABOUT_A_DAY_S = 28 * 3600  # a day's records often run on past midnight
 _EPOCH = np.datetime64(0, "us")
@@ -57,7 +57,7 @@ def seconds_of_day(value: Any) -> float:
     return _bound("The time of day", value, None).seconds % DAY_S
 
 
-def times_of_day(located: Located) -> Floats:
+def times_of_day(located: LocatedTrips) -> Floats:
     """Return the seconds after midnight of each trip."""
     time = _times(located)
     if time.dtype.kind == "M":
@@ -65,7 +65,7 @@ def times_of_day(located: Located) -> Floats:
     return time % DAY_S
 
 
-def replay_window(located: Located, start: Any, end: Any) -> Window:
+def replay_window(located: LocatedTrips, start: Any, end: Any) -> Window:
     """Choose the trips from `start` up to, but not including, `end`.
 
     Each bound is a datetime, a time of day, either of these as text, seconds, or None. With no
@@ -125,7 +125,7 @@ def replay_window(located: Located, start: Any, end: Any) -> Window:
     return Window(rows, since, float(last - first), float(first % DAY_S), label)
 
 
-def _times(located: Located) -> Moments:
+def _times(located: LocatedTrips) -> TimeValues:
     if located.time is None:
         raise DataError(
             f"The trips in {located.source} have no times. Name their column with "

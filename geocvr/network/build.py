@@ -9,12 +9,12 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geocvr.arrays import Bools, Floats, Ints
-from geocvr.errors import DataError
+from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.errors import DataError
+from geocvr._core.notes import warn
 from geocvr.network.model import Network
 from geocvr.network.projection import plane_for, read_crs
 from geocvr.network.roads import TAGS, Lines, Roads, number_points
-from geocvr.notes import warn
 
 _MARGIN_M = 100  # between the outermost streets and the boundary
 _SAME_POINT_M = 0.5
@@ -75,20 +75,20 @@ def build_network(roads: Roads, *, one_way: bool = True) -> Network:
         name=roads.name,
         source=roads.source,
         crs=crs,
-        made_up=roads.made_up,
-        ids=ids,
-        xy=np.ascontiguousarray(xy, np.float64),
-        area=shapely.normalize(area),
+        _made_up=roads.made_up,
+        _ids=ids,
+        _xy=np.ascontiguousarray(xy, np.float64),
+        _area=shapely.normalize(area),
         **_fields(edges),
     )
 
 
 def two_way(network: Network) -> Network:
     """Return `network` with every street open in both directions."""
-    if not network.tags["oneway"].any():
+    if not network._tags["oneway"].any():
         return network
-    shapes = Lines(network.shape_start, network.shape_xy)
-    edges = _Edges(network.tail, network.head, network.length, shapes, network.tags[list(TAGS)])
+    shapes = Lines(network._shape_start, network._shape_xy)
+    edges = _Edges(network._tail, network._head, network._length, shapes, network._tags[list(TAGS)])
     return replace(network, **_fields(_in_order(_both_ways(edges))))
 
 
@@ -213,12 +213,12 @@ def _in_order(edges: _Edges) -> _Edges:
 
 def _fields(edges: _Edges) -> dict[str, Any]:
     return {
-        "tail": edges.tail.astype(np.int32),
-        "head": edges.head.astype(np.int32),
-        "length": edges.length.astype(np.float64),
-        "shape_start": edges.shapes.start,
-        "shape_xy": edges.shapes.xy,
-        "tags": edges.tags.astype(str).assign(oneway=_has_no_twin(edges)),
+        "_tail": edges.tail.astype(np.int32),
+        "_head": edges.head.astype(np.int32),
+        "_length": edges.length.astype(np.float64),
+        "_shape_start": edges.shapes.start,
+        "_shape_xy": edges.shapes.xy,
+        "_tags": edges.tags.astype(str).assign(oneway=_has_no_twin(edges)),
     }
 
 

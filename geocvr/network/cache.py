@@ -13,12 +13,12 @@ from pathlib import Path
 
 import platformdirs
 
-from geocvr.errors import DataError, GeocvrError
-from geocvr.files import as_path, spare_name
+from geocvr._core.errors import DataError, GeocvrError
+from geocvr._core.files import as_path, spare_name
+from geocvr._core.notes import note, warn
 from geocvr.network.model import Network
 from geocvr.network.places import Query
 from geocvr.network.store import FORMAT, read_network, write_network
-from geocvr.notes import note, warn
 
 # The settings of OSMnx that change which roads a download holds, at their defaults.
 _OSMNX_DEFAULTS = {

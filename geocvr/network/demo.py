@@ -9,10 +9,10 @@ import pyproj
 import shapely
 from scipy.spatial import KDTree
 
-from geocvr.arrays import Floats, Ints
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.units import WGS84
 from geocvr.network.demo_plan import BUSY_PLACES, street_plan
 from geocvr.network.roads import Lines, Roads, number_points
-from geocvr.units import WGS84
 
 _CRS = "EPSG:32625"
 _MIDDLE = np.array([500_000.0, 3_320_000.0])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geocvr.arrays import Floats
+from geocvr._core.arrays import Floats
 
 # x, y, spread, then the relative shares of origins and of destinations
 BUSY_PLACES = (

@@ -8,13 +8,13 @@ import numpy as np
 import osmnx
 import shapely
 
-from geocvr import limits
-from geocvr.errors import DownloadError, SettingsError
+from geocvr._core import limits
+from geocvr._core.errors import DownloadError, SettingsError
+from geocvr._core.notes import note
 from geocvr.network.graphs import read_graph
 from geocvr.network.places import Query
 from geocvr.network.roads import OSM_CREDIT, Roads
 from geocvr.network.servers import osm_servers
-from geocvr.notes import note
 
 _EARTH_RADIUS_KM = 6371.0
 _BY_SHAPE = "a box (west, south, east, north) or a Shapely polygon"

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geocvr.arrays import Bools, Floats, Ints
-from geocvr.errors import DataError
-from geocvr.network.packing import unreadable, with_packing
+from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.errors import DataError
+from geocvr._core.units import WGS84
+from geocvr.io.compression import unreadable, with_packing
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
 from geocvr.network.speeds import CLASS_KMH
 from geocvr.network.tags import direction, is_open, is_street, merge_tag
-from geocvr.units import WGS84
 
 if TYPE_CHECKING:
     from osmium.io import File

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import IO
 from xml.etree.ElementTree import Element, ParseError, iterparse
 
-from geocvr.errors import DataError
+from geocvr._core.errors import DataError
+from geocvr.io.compression import open_unpacked, unreadable, with_packing
 from geocvr.network.graphs import attribute_roads
-from geocvr.network.packing import open_unpacked, unreadable, with_packing
 from geocvr.network.roads import TAGS, Roads
 
 _WANTED = {"crs", "x", "y", "length", "geometry", "osmid", *TAGS}

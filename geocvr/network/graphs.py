@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocvr.arrays import Floats, Ids
-from geocvr.errors import DataError
+from geocvr._core.arrays import Floats, Ids
+from geocvr._core.errors import DataError
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
 from geocvr.network.tags import merge_tag
 

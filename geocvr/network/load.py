@@ -8,9 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from geocvr import checks
-from geocvr.errors import DataError, GeocvrWarning
-from geocvr.files import as_path
+from geocvr._core import checks
+from geocvr._core.errors import DataError, GeocvrWarning
+from geocvr._core.files import as_path
+from geocvr._core.notes import note
 from geocvr.network.build import build_network, two_way
 from geocvr.network.cache import cache_entry, recall, remember
 from geocvr.network.demo import demo_roads
@@ -20,7 +21,6 @@ from geocvr.network.graphs import read_graph
 from geocvr.network.model import Network
 from geocvr.network.places import Query, as_query, names_a_file
 from geocvr.network.roads import Roads
-from geocvr.notes import note
 
 Place = Any
 """Anything that :func:`load_network` takes."""
@@ -59,7 +59,7 @@ def load_network(place: Place = None, *, one_way: bool = True) -> Network:
     """
     one_way = checks.flag("one_way", one_way)
     if isinstance(place, Network):
-        return place if one_way else place.derived("two-way", lambda: two_way(place))
+        return place if one_way else place._cached("two-way", lambda: two_way(place))
     if isinstance(place, str) and place.strip().lower() == "demo":
         roads = demo_roads()
     elif "networkx" in sys.modules and isinstance(place, sys.modules["networkx"].Graph):

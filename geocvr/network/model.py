@@ -15,18 +15,18 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from geocvr.arrays import Floats, Ids, Ints
-from geocvr.errors import DataError
-from geocvr.network.memo import Memo
+from geocvr._core.arrays import Floats, Ids, Ints
+from geocvr._core.caching import Cached
+from geocvr._core.errors import DataError
+from geocvr._core.units import WGS84
 from geocvr.network.routing import Router
-from geocvr.units import WGS84
 
 if TYPE_CHECKING:
     import folium
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network(Memo):
+class Network(Cached):
     """A strongly connected road network, measured in metres. :func:`load_network` makes one.
 
     Attributes
@@ -42,64 +42,64 @@ class Network(Memo):
     name: str
     source: str
     crs: str
-    made_up: bool
-    # Inside the package a node is its row in `ids`, and an edge its row in `tail`.
-    ids: Ids  # int64, or fixed-width text
-    xy: Floats  # (nodes, 2), projected
-    tail: Ints  # int32, ascending
-    head: Ints  # int32
-    length: Floats
-    shape_start: Ints  # int64; edge e is shape_xy[shape_start[e]:shape_start[e + 1]], tail first
-    shape_xy: Floats
-    tags: pd.DataFrame  # a row an edge: highway, name, maxspeed (text, "" if unknown), oneway
-    area: shapely.Geometry  # the boundary, projected
+    _made_up: bool
+    # Inside the package a node is its row in `_ids`, and an edge its row in `_tail`.
+    _ids: Ids  # int64, or fixed-width text
+    _xy: Floats  # (nodes, 2), projected
+    _tail: Ints  # int32, ascending
+    _head: Ints  # int32
+    _length: Floats
+    _shape_start: Ints  # int64; edge e is shape_xy[shape_start[e]:shape_start[e + 1]], tail first
+    _shape_xy: Floats
+    _tags: pd.DataFrame  # a row an edge: highway, name, maxspeed (text, "" if unknown), oneway
+    _area: shapely.Geometry  # the boundary, projected
 
     @property
     def nodes(self) -> gpd.GeoDataFrame:
         """The intersections in WGS 84, indexed by OSM id."""
-        lon, lat = self.to_lonlat(self.xy).T
+        lon, lat = self._to_lonlat(self._xy).T
         return gpd.GeoDataFrame(
             {"lon": lon, "lat": lat},
             geometry=shapely.points(lon, lat),
-            index=pd.Index(self.ids, name="node"),
+            index=pd.Index(self._ids, name="node"),
             crs=WGS84,
         )
 
     @property
     def edges(self) -> gpd.GeoDataFrame:
         """The streets in WGS 84, a row for each direction that can be driven."""
-        ends = {"u": self.ids[self.tail], "v": self.ids[self.head], "length": self.length}
-        table = pd.concat([pd.DataFrame(ends), self.tags], axis="columns")
-        edge = np.repeat(np.arange(len(self.tail)), np.diff(self.shape_start))
-        lines = shapely.linestrings(self.shape_lonlat, indices=edge)
+        ends = {"u": self._ids[self._tail], "v": self._ids[self._head], "length": self._length}
+        table = pd.concat([pd.DataFrame(ends), self._tags], axis="columns")
+        edge = np.repeat(np.arange(len(self._tail)), np.diff(self._shape_start))
+        lines = shapely.linestrings(self._shape_lonlat, indices=edge)
         return gpd.GeoDataFrame(table, geometry=lines, crs=WGS84)
 
     @property
     def boundary(self) -> shapely.Geometry:
         """The service area in WGS 84. Plane cells are cut to it."""
-        return shapely.transform(self.area, self.to_lonlat)
+        return shapely.transform(self._area, self._to_lonlat)
 
     def distance(self, u: int | str, v: int | str) -> float:
         """Return the metres of the shortest drive from node `u` to node `v`."""
-        source, target = self.index_of([u, v])
-        return float(self.length[self.router().route(source, target)].sum())
+        source, target = self._rows_of([u, v])
+        return float(self._length[self._router().route(source, target)].sum())
 
     def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
         """Return a map of the roads. `tiles` adds a base map, which needs a connection."""
-        from geocvr.network.explore import network_map
+        from geocvr.viz.network_map import network_map
 
         return network_map(self, tiles=tiles)
 
-    def index_of(self, ids: ArrayLike) -> Ints:
+    def _rows_of(self, ids: ArrayLike) -> Ints:
         """Return the rows of the nodes with these OSM ids."""
         wanted = np.asarray(ids)
-        if (self.ids.dtype.kind == "U") != (wanted.dtype.kind == "U") or wanted.dtype == object:
-            rows = pd.Index(self.ids).get_indexer(pd.Index(wanted, dtype=object))
+        if (self._ids.dtype.kind == "U") != (wanted.dtype.kind == "U") or wanted.dtype == object:
+            rows = pd.Index(self._ids).get_indexer(pd.Index(wanted, dtype=object))
             missing = rows < 0
         else:
             order, ascending = self._id_order
             rows = order.take(ascending.searchsorted(wanted), mode="clip")
-            missing = self.ids[rows] != wanted
+            missing = self._ids[rows] != wanted
         if missing.any():
             raise DataError(
                 f"{np.asarray(wanted[missing][0]).tolist()!r} is not a node of {self.name}. "
@@ -107,43 +107,43 @@ class Network(Memo):
             )
         return rows
 
-    def nearest(self, xy: Floats) -> tuple[Ints, Floats]:
+    def _nearest_rows(self, xy: Floats) -> tuple[Ints, Floats]:
         """Return the row of the node nearest to each projected point, and the metres to it."""
-        metres, rows = self.derived("tree", lambda: KDTree(self.xy)).query(xy)
+        metres, rows = self._cached("tree", lambda: KDTree(self._xy)).query(xy)
         return rows, metres
 
-    def to_xy(self, lonlat: Floats) -> Floats:
+    def _to_xy(self, lonlat: Floats) -> Floats:
         """Project an (n, 2) array of lon, lat."""
         return np.column_stack(self._projection.transform(*lonlat.T))
 
-    def to_lonlat(self, xy: Floats) -> Floats:
+    def _to_lonlat(self, xy: Floats) -> Floats:
         """Return lon, lat for an (n, 2) array of projected points."""
         return np.column_stack(self._projection.transform(xy[:, 0], xy[:, 1], direction="INVERSE"))
 
-    def router(self, *, by_time: bool = False) -> Router:
+    def _router(self, *, by_time: bool = False) -> Router:
         """Return the router on lengths, or on free-flow seconds."""
 
         def build() -> Router:
             from geocvr.network.speeds import free_flow_kmh
 
-            cost = self.length / (free_flow_kmh(self.tags) / 3.6) if by_time else self.length
-            return Router(len(self.ids), self.tail, self.head, cost)
+            cost = self._length / (free_flow_kmh(self._tags) / 3.6) if by_time else self._length
+            return Router(len(self._ids), self._tail, self._head, cost)
 
-        return self.derived(("router", by_time), build)
+        return self._cached(("router", by_time), build)
 
     @cached_property
-    def fingerprint(self) -> str:
+    def _fingerprint(self) -> str:
         """A digest of everything in the network that can change a result."""
-        digest = hashlib.sha256(shapely.to_wkb(self.area))
-        for array in (self.ids, self.xy, self.tail, self.head, self.length, self.shape_xy):
+        digest = hashlib.sha256(shapely.to_wkb(self._area))
+        for array in (self._ids, self._xy, self._tail, self._head, self._length, self._shape_xy):
             digest.update(array.tobytes())
-        digest.update("\n".join([*self.tags["highway"], *self.tags["maxspeed"]]).encode())
+        digest.update("\n".join([*self._tags["highway"], *self._tags["maxspeed"]]).encode())
         return digest.hexdigest()
 
     @cached_property
-    def shape_lonlat(self) -> Floats:
+    def _shape_lonlat(self) -> Floats:
         """`shape_xy` in WGS 84."""
-        return self.to_lonlat(self.shape_xy)
+        return self._to_lonlat(self._shape_xy)
 
     @cached_property
     def _projection(self) -> pyproj.Transformer:
@@ -151,8 +151,8 @@ class Network(Memo):
 
     @cached_property
     def _id_order(self) -> tuple[Ints, Ids]:
-        order = np.argsort(self.ids)
-        return order, self.ids[order]
+        order = np.argsort(self._ids)
+        return order, self._ids[order]
 
     def __repr__(self) -> str:
-        return f"<Network of {self.name}: {len(self.ids):,} nodes, {len(self.tail):,} edges>"
+        return f"<Network of {self.name}: {len(self._ids):,} nodes, {len(self._tail):,} edges>"

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocvr.errors import SettingsError
-from geocvr.units import WGS84
+from geocvr._core.errors import SettingsError
+from geocvr._core.units import WGS84
 
 _LUOHU_AND_FUTIAN = ("R5664194", "R5664191")
 _LONGEST_NAME = 255

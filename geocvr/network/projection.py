@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 import pyproj
 
-from geocvr.arrays import Floats
-from geocvr.errors import DataError
-from geocvr.units import WGS84
+from geocvr._core.arrays import Floats
+from geocvr._core.errors import DataError
+from geocvr._core.units import WGS84
 
 _SCALE_ERROR = 0.02
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocvr.arrays import Floats, Ids, Ints
+from geocvr._core.arrays import Floats, Ids, Ints
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 TAGS = ("highway", "name", "maxspeed")

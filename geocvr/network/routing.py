@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geocvr.arrays import Floats, Ints, Records
-from geocvr.heap import new_heap, pop, push
-from geocvr.jit import int64, kernel, small_kernel, unsigned
+from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.heap import new_heap, pop, push
+from geocvr._core.jit import int64, kernel, small_kernel, unsigned
 
 _LANDMARKS = 16
 _REMEMBERED_COSTS = 2**25  # 256 MB of whole-network searches, least recently used out first

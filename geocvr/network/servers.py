@@ -20,11 +20,11 @@ from urllib.parse import urlsplit
 import osmnx
 import requests
 
-from geocvr.errors import DownloadError
+from geocvr._core.errors import DownloadError
+from geocvr._core.notes import note
+from geocvr._core.units import WGS84
 from geocvr.network.roads import TAGS
 from geocvr.network.tags import direction, is_street
-from geocvr.notes import note
-from geocvr.units import WGS84
 
 _FIRST_ANSWER_S = 5.0
 _RETRY_WAITS_S = (5, 15, 30)

@@ -6,7 +6,7 @@ import statistics
 import numpy as np
 import pandas as pd
 
-from geocvr.arrays import Floats
+from geocvr._core.arrays import Floats
 
 CLASS_KMH = {
     "motorway": 100,

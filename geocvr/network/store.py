@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
-from geocvr.errors import DataError
-from geocvr.files import PathLike, as_path, atomic_file, write_text
+from geocvr._core.errors import DataError
+from geocvr._core.files import PathLike, as_path, atomic_file, write_text
 from geocvr.network.model import Network
 from geocvr.network.roads import TAGS, Lines
 
@@ -18,11 +18,11 @@ FORMAT = 1
 def write_network(network: Network, folder: PathLike) -> None:
     """Write ``network.json``, ``nodes.parquet`` and ``edges.parquet`` into `folder`."""
     folder = as_path(folder)
-    nodes = {"id": network.ids, "x": network.xy[:, 0], "y": network.xy[:, 1]}
-    edges = {"tail": network.tail, "head": network.head, "length": network.length}
-    for axis, values in zip("xy", network.shape_xy.T, strict=True):
-        edges[axis] = pa.LargeListArray.from_arrays(network.shape_start, values)
-    edges |= {tag: pa.array(network.tags[tag]) for tag in network.tags}
+    nodes = {"id": network._ids, "x": network._xy[:, 0], "y": network._xy[:, 1]}
+    edges = {"tail": network._tail, "head": network._head, "length": network._length}
+    for axis, values in zip("xy", network._shape_xy.T, strict=True):
+        edges[axis] = pa.LargeListArray.from_arrays(network._shape_start, values)
+    edges |= {tag: pa.array(network._tags[tag]) for tag in network._tags}
     for name, columns in (("nodes", nodes), ("edges", edges)):
         with atomic_file(folder / f"{name}.parquet") as draft, draft.open("wb") as file:
             pq.write_table(pa.table(columns), file, compression="zstd", write_page_checksum=True)
@@ -31,9 +31,9 @@ def write_network(network: Network, folder: PathLike) -> None:
         "name": network.name,
         "source": network.source,
         "crs": network.crs,
-        "made_up": network.made_up,
-        "fingerprint": network.fingerprint,
-        "area": shapely.to_wkb(network.area, hex=True),
+        "made_up": network._made_up,
+        "fingerprint": network._fingerprint,
+        "area": shapely.to_wkb(network._area, hex=True),
     }
     write_text(json.dumps(header, indent=1) + "\n", folder / "network.json")
 
@@ -59,18 +59,18 @@ def read_network(folder: PathLike) -> Network:
             name=header["name"],
             source=header["source"],
             crs=header["crs"],
-            made_up=header["made_up"],
-            ids=np.array(ids.tolist() if ids.dtype == object else ids),
-            xy=np.column_stack([nodes["x"], nodes["y"]]),
-            tail=edges["tail"].to_numpy().copy(),
-            head=edges["head"].to_numpy().copy(),
-            length=edges["length"].to_numpy().copy(),
-            shape_start=shapes.start,
-            shape_xy=shapes.xy,
-            tags=edges.select([*TAGS, "oneway"]).to_pandas(),
-            area=shapely.from_wkb(header["area"]),
+            _made_up=header["made_up"],
+            _ids=np.array(ids.tolist() if ids.dtype == object else ids),
+            _xy=np.column_stack([nodes["x"], nodes["y"]]),
+            _tail=edges["tail"].to_numpy().copy(),
+            _head=edges["head"].to_numpy().copy(),
+            _length=edges["length"].to_numpy().copy(),
+            _shape_start=shapes.start,
+            _shape_xy=shapes.xy,
+            _tags=edges.select([*TAGS, "oneway"]).to_pandas(),
+            _area=shapely.from_wkb(header["area"]),
         )
-        if network.fingerprint != header["fingerprint"]:
+        if network._fingerprint != header["fingerprint"]:
             raise ValueError("its files do not belong together")
     except DataError:
         raise

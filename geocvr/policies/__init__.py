@@ -4,7 +4,7 @@ Each class here is a policy: call it with a :class:`FleetState` to get one targe
 idle vehicle. A plain function that does the same is as good.
 """
 
-from geocvr.policies.anticipate import Anticipate
+from geocvr.policies.anticipate.policy import Anticipate
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
 from geocvr.policies.flow import MinCostFlow

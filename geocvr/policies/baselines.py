@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geocvr.arrays import Ids
+from geocvr._core.arrays import Ids
 from geocvr.policies.state import FleetState, answer, answer_or_hold, unpack
 
 

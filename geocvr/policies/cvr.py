@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from geocvr import checks
-from geocvr.arrays import Ids
+from geocvr._core import checks
+from geocvr._core.arrays import Ids
 from geocvr.coverage.partition import check_cells, new_coverage
 from geocvr.policies.forecast import check_learn, expected_demand
 from geocvr.policies.pi import PIController

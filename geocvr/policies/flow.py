@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geocvr import checks
-from geocvr.arrays import Floats, Ids, Ints
+from geocvr._core import checks
+from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr.demand.grid import squares
-from geocvr.demand.zones import zone_of_nodes
 from geocvr.network.model import Network
+from geocvr.network.zones import zone_of_nodes
 from geocvr.policies.forecast import check_learn, expected_demand
 from geocvr.policies.state import FleetState, answer_or_hold, unpack
 
@@ -73,7 +73,7 @@ class MinCostFlow:
         scenario, moment = unpack(state)
         idle, outside = moment.idle, int(plan.zone.max()) + 1
         zone = np.where(plan.zone < 0, outside, plan.zone)
-        demand = np.where(plan.zone < 0, 0, expected_demand(state, self.learn).origin)
+        demand = np.where(plan.zone < 0, 0, expected_demand(state, self.learn)._origin_share)
         soon = moment.arriving[moment.arriving_in_s <= self.interval]
         home = zone[idle.target]
         standing = np.bincount(home, minlength=outside + 1)
@@ -112,8 +112,8 @@ def apportion(shares: Floats, total: int) -> Ints:
 def _centres(network: Network, zone: Ints, demand: Floats) -> Ints:
     """Return, by zone, its node nearest its centre of demand."""
     mass = np.maximum(np.bincount(zone, demand), np.finfo(float).tiny)
-    x, y = (np.bincount(zone, demand * axis) / mass for axis in network.xy.T)
-    away = np.hypot(network.xy[:, 0] - x[zone], network.xy[:, 1] - y[zone])
+    x, y = (np.bincount(zone, demand * axis) / mass for axis in network._xy.T)
+    away = np.hypot(network._xy[:, 0] - x[zone], network._xy[:, 1] - y[zone])
     least = np.full(len(mass), np.inf)
     np.minimum.at(least, zone, away)
     nearest, centres = np.flatnonzero(away == least[zone]), np.full(len(mass), len(zone))

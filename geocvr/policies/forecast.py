@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geocvr import checks
-from geocvr.arrays import Floats
+from geocvr._core import checks
+from geocvr._core.arrays import Floats
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.policies.state import FleetState, unpack
@@ -44,11 +44,11 @@ def recent_rate(times: Floats, now: float) -> float:
 
 def _learned(state: FleetState, half_life: float) -> Demand:
     network, moment = state.network, unpack(state)[1]
-    nodes, grid = len(network.ids), grid_of(network, _PIXEL_M)
+    nodes, grid = len(network._ids), grid_of(network, _PIXEL_M)
     weight = 0.5 ** ((moment.time_s - moment.request_s) / half_life)
     seen = np.bincount(moment.request_origin, weight, nodes)
     # Each request is shared among the nodes around it, however many there are.
-    around = network.derived("learning", lambda: grid.around_nodes(np.ones(nodes), _SPREAD_M))
+    around = network._cached("learning", lambda: grid.around_nodes(np.ones(nodes), _SPREAD_M))
     shares = grid.around_nodes(seen / around, _SPREAD_M) + _PRIOR_REQUESTS / nodes
     shares /= shares.sum()
     return Demand(network, "learned from the requests so far", shares, shares)

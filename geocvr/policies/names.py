@@ -3,9 +3,9 @@
 from dataclasses import fields
 from typing import Any
 
-from geocvr import checks
-from geocvr.errors import SettingsError
-from geocvr.policies.anticipate import Anticipate
+from geocvr._core import checks
+from geocvr._core.errors import SettingsError
+from geocvr.policies.anticipate.policy import Anticipate
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
 from geocvr.policies.flow import MinCostFlow

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geocvr.arrays import Bools, Floats, Ids, Ints, read_only
-from geocvr.coverage.cells import Idle
+from geocvr._core.arrays import Bools, Floats, Ids, Ints, read_only
+from geocvr._core.errors import DataError, SettingsError
+from geocvr.coverage.cells import IdleVehicles
 from geocvr.demand.model import Demand
-from geocvr.errors import DataError, SettingsError
 from geocvr.network.model import Network
 from geocvr.network.routing import Router
 
@@ -41,7 +41,7 @@ class Moment(NamedTuple):
     time_s: float
     speed_kmh: float
     pace: float  # the router's cost units covered in a second
-    idle: Idle
+    idle: IdleVehicles
     ahead: Floats  # the cost from each idle vehicle to its next node
     arriving: Ints  # where the carrying vehicles will drop off
     arriving_in_s: Floats
@@ -85,7 +85,7 @@ class FleetState:
     @property
     def demand(self) -> Demand:
         """The expected demand at this time of day."""
-        return self._scenario.demand.during(self._scenario.clock_s + self._moment.time_s)
+        return self._scenario.demand._during(self._scenario.clock_s + self._moment.time_s)
 
     @property
     def fleet(self) -> int:
@@ -125,7 +125,7 @@ class FleetState:
     @property
     def lonlat(self) -> Floats:
         """The idle vehicles' positions, a row of lon and lat each."""
-        return read_only(self.network.to_lonlat(self._moment.idle.xy))
+        return read_only(self.network._to_lonlat(self._moment.idle.xy))
 
     @property
     def waiting(self) -> Ids:
@@ -158,12 +158,12 @@ class FleetState:
 
     def travel_times(self, nodes: ArrayLike) -> Floats:
         """Return the seconds from each idle vehicle (rows) to each of `nodes` (columns)."""
-        moment, rows = self._moment, self.network.index_of(np.atleast_1d(nodes))
+        moment, rows = self._moment, self.network._rows_of(np.atleast_1d(nodes))
         costs = self._scenario.router.costs(moment.idle.node, rows)
         return (moment.ahead[:, None] + costs) / moment.pace
 
     def _ids(self, rows: Ints) -> Ids:
-        return read_only(self.network.ids[rows])
+        return read_only(self.network._ids[rows])
 
 
 Policy = Callable[[FleetState], Any]
@@ -176,7 +176,7 @@ def unpack(state: FleetState) -> tuple[Scenario, Moment]:
 
 def answer(state: FleetState, rows: Ints, hold: Bools | None = None) -> Ids:
     """Return target rows as a policy's answer: ids, masked where a vehicle holds."""
-    ids = state.network.ids[rows]
+    ids = state.network._ids[rows]
     return ids if hold is None else np.ma.MaskedArray(ids, hold)
 
 
@@ -193,9 +193,9 @@ def ask(policy: Policy, state: FleetState) -> Ints:
         ids, hold = _ids_and_holds(given)
         if ids.shape == (len(state),):
             if hold is None:
-                return state.network.index_of(ids)
+                return state.network._rows_of(ids)
             rows, go = np.full(len(state), HOLD), ~hold
-            rows[go] = state.network.index_of(ids[go])
+            rows[go] = state.network._rows_of(ids[go])
             return rows
         problem = f"it returned {len(ids)} for {len(state)} vehicles"
         if ids.ndim != 1:

@@ -1,7 +1,7 @@
 """Kernels of a control step: read the fleet for the policy, and apply its answer."""
 
-from geocvr.arrays import Bools, Floats, Ints
-from geocvr.jit import int64, kernel
+from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.jit import int64, kernel
 from geocvr.network.positions import Shapes, point_on
 from geocvr.network.routing import Graph
 from geocvr.policies.state import HOLD

@@ -1,7 +1,7 @@
 """Kernels that move one vehicle through its states and along its streets."""
 
-from geocvr.heap import push
-from geocvr.jit import int64, kernel, small_kernel
+from geocvr._core.heap import push
+from geocvr._core.jit import int64, kernel, small_kernel
 from geocvr.network.routing import Graph, lower_bound, write_route
 from geocvr.simulation.world import ACTIVE, ASSIGNED, CARRYING, HOLDING, NONE, World
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from geocvr.arrays import Bools, Ints, Records
-from geocvr.coverage.cells import Idle
+from geocvr._core.arrays import Bools, Ints, Records
+from geocvr._core.errors import SettingsError
+from geocvr.coverage.cells import IdleVehicles
 from geocvr.demand.requests import Requests
-from geocvr.errors import SettingsError
 from geocvr.network.positions import shapes_of
 from geocvr.policies.state import FleetState, Moment, Policy, Scenario, ask
 from geocvr.simulation.control import COUNTS, TALLY, observe, populate, steer
@@ -118,14 +118,14 @@ class Engine:
         rows, xy, costs = np.empty((3, fleet), np.int64), np.empty((idle, 2)), np.empty(fleet)
         waiting = np.empty((2, arrived - clock["oldest"]), np.int64)
         carrying, count = observe(
-            self._graph, self._shapes, self._scenario.network.xy, world, rows, xy, costs, waiting
+            self._graph, self._shapes, self._scenario.network._xy, world, rows, xy, costs, waiting
         )
         pace = float(clock["pace"])
         moment = Moment(
             time_s=float(clock["now"]),
             speed_kmh=pace * self._traffic.kmh,
             pace=pace,
-            idle=Idle(rows[0, :idle], xy, rows[1, :idle], rows[2, :idle]),
+            idle=IdleVehicles(rows[0, :idle], xy, rows[1, :idle], rows[2, :idle]),
             ahead=costs[:idle],
             arriving=rows[2, idle : idle + carrying],
             arriving_in_s=costs[idle : idle + carrying] / pace,

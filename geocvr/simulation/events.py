@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geocvr.heap import pop, push
-from geocvr.jit import int64, kernel, small_kernel
+from geocvr._core.heap import pop, push
+from geocvr._core.jit import int64, kernel, small_kernel
 from geocvr.network.routing import Graph, route_cost
 from geocvr.simulation.driving import arrive
 from geocvr.simulation.matching import try_match

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geocvr import checks, limits
-from geocvr.arrays import Ints
-from geocvr.demand.fitting import fit_demand
-from geocvr.demand.locate import Located, locate_trips
+from geocvr._core import checks, limits
+from geocvr._core.arrays import Ints
+from geocvr._core.errors import DataError, SettingsError
+from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand
 from geocvr.demand.requests import Requests, draw_requests, replay_requests
 from geocvr.demand.resolve import as_demand
-from geocvr.demand.vehicles import locate_vehicles
 from geocvr.demand.window import replay_window, seconds_of_day
-from geocvr.errors import DataError, SettingsError
 from geocvr.network.model import Network
+from geocvr.network.trips import LocatedTrips, locate_trips
+from geocvr.network.vehicles import locate_vehicles
 from geocvr.simulation.settings import DEFAULT_RATES, Settings, fleet_size
 
 
@@ -30,7 +30,7 @@ class Workload(NamedTuple):
 
 def load_demand(
     network: Network, demand: Any, trips: Any, zones: Any
-) -> tuple[Demand, Located | None]:
+) -> tuple[Demand, LocatedTrips | None]:
     """Return the demand that policies see, and the trips to replay. Both can be passed in again."""
     if trips is None:
         if zones is not None and (demand is None or isinstance(demand, Demand)):
@@ -38,15 +38,17 @@ def load_demand(
         return as_demand(network, demand, zones), None
     if isinstance(trips, Demand):
         raise SettingsError("trips takes recorded trips to replay. Pass a Demand as demand=.")
-    located = trips if isinstance(trips, Located) else locate_trips(network, trips, zones=zones)
+    located = (
+        trips if isinstance(trips, LocatedTrips) else locate_trips(network, trips, zones=zones)
+    )
     if demand is None:
-        return fit_demand(network, located), located
+        return Demand._from_shares(network, fit_shares(network, located)), located
     return as_demand(network, demand, zones), located
 
 
 def workload(
     demand: Demand,
-    trips: Located | None,
+    trips: LocatedTrips | None,
     start: Any,
     end: Any,
     settings: Settings,
@@ -79,7 +81,7 @@ def place_fleet(network: Network, fleet: Any, rng: np.random.Generator) -> tuple
     """Return the vehicles' ids, which are integers or text, and their start nodes."""
     count = fleet_size(fleet)
     if count is not None:
-        return pd.RangeIndex(count, name="vehicle"), rng.integers(len(network.ids), size=count)
+        return pd.RangeIndex(count, name="vehicle"), rng.integers(len(network._ids), size=count)
     found = locate_vehicles(network, fleet)
     checks.whole("The number of start positions in fleet", len(found.node), 1, limits.FLEET)
     index = found.index.to_flat_index()

@@ -7,9 +7,9 @@ another search only after a drop-off or a rise in speed.
 
 import numpy as np
 
-from geocvr.arrays import Floats, Ints
-from geocvr.heap import pop, push
-from geocvr.jit import int64, kernel
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.heap import pop, push
+from geocvr._core.jit import int64, kernel
 from geocvr.network.routing import Graph, lower_bound, route_cost
 from geocvr.simulation.driving import assign
 from geocvr.simulation.world import NONE, SLACK, World

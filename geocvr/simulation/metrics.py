@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geocvr.arrays import Bools, Ids
+from geocvr._core.arrays import Bools, Ids
 from geocvr.simulation.world import ACTIVE, ASSIGNED, CARRYING, NONE, World
 
 KILOMETRES = ["rebalancing_km", "pickup_km", "occupied_km"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geocvr.arrays import Floats, Ints
+from geocvr._core.arrays import Floats, Ints
 from geocvr.network.model import Network
 from geocvr.network.positions import points_on
 
@@ -46,11 +46,11 @@ class Record:
         moved, node = move >= 0, np.tile(self.starts, (len(times), 1))
         edge, fraction = np.full(move.shape, -1), np.ones(move.shape)
         edge[moved] = edges = self.moves["edge"].to_numpy()[move[moved]]
-        node[moved] = network.head[edges]
+        node[moved] = network._head[edges]
         driven = np.broadcast_to(progress[:, None], move.shape)[moved] - entered[move[moved]]
         cost = self.cost[edges]
         fraction[moved] = np.divide(driven, cost, out=np.ones(len(cost)), where=driven < cost)
-        xy, driving = network.xy[node], fraction < 1
+        xy, driving = network._xy[node], fraction < 1
         xy[driving] = points_on(network, edge[driving], fraction[driving])
         made = self.decisions["time_s"].to_numpy().searchsorted(times, side="right")
         decision = self._latest(self.decisions, made)

@@ -10,8 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geocvr import checks
-from geocvr.coverage.cells import Idle
+from geocvr._core import checks
+from geocvr._core.files import PathLike
+from geocvr._core.text import count
+from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import (
     cell_frame,
     lonlat_columns,
@@ -20,11 +22,10 @@ from geocvr.coverage.partition import (
     vehicle_frame,
 )
 from geocvr.demand.model import Demand
-from geocvr.files import PathLike
 from geocvr.network.model import Network
 from geocvr.simulation.record import Frames, Record
+from geocvr.simulation.store import read_result, write_result
 from geocvr.simulation.world import ASSIGNED, STATES
-from geocvr.views.words import count
 
 if TYPE_CHECKING:
     import folium
@@ -60,7 +61,7 @@ class Result:
     requests: pd.DataFrame
     timeline: pd.DataFrame
     by_vehicle: pd.DataFrame
-    record: Record
+    _record: Record
 
     @property
     def peak_s(self) -> float:
@@ -86,7 +87,7 @@ class Result:
         columns = {
             "state": np.array(STATES)[now.state],
             **position,
-            "node": self.network.ids[now.node],
+            "node": self.network._ids[now.node],
             **target_columns(self.network, now.target),
         }
         points = gpd.points_from_xy(position["lon"], position["lat"])
@@ -102,13 +103,13 @@ class Result:
         """
         time, now = self._at(t)
         rows = np.flatnonzero(now.state < ASSIGNED)
-        idle = Idle(rows, now.xy[rows], now.node[rows], now.target[rows].astype(np.int64))
+        idle = IdleVehicles(rows, now.xy[rows], now.node[rows], now.target[rows].astype(np.int64))
         coverage = new_coverage(
             self.network,
             self.settings["cell_method"] if method is None else method,
             self.settings["cell_radius"] if radius is None else radius,
         )
-        demand, index = self.demand.during(self.settings["start_s"] + time), self.by_vehicle.index
+        demand, index = self.demand._during(self.settings["start_s"] + time), self.by_vehicle.index
         cells = cell_frame(self.network, coverage, idle, demand, index[rows], idle.target)
         cells.insert(0, "state", np.array(STATES)[now.state[rows]])
         return cells
@@ -120,19 +121,19 @@ class Result:
 
         It needs no connection, unless `tiles` adds a base map.
         """
-        from geocvr.simulation.explore import result_map
+        from geocvr.viz.result_map import result_map
 
         return result_map(self, None if t is None else self._time(t), tiles=tiles)
 
     def plot(self) -> Figure:
         """Return charts of vehicle states, waits, cancellations and empty kilometres."""
-        from geocvr.simulation.report import result_figure
+        from geocvr.viz.result_report import result_figure
 
         return result_figure(self)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page with the metrics, settings, charts and map."""
-        from geocvr.simulation.report import write_report
+        from geocvr.viz.result_report import write_report
 
         write_report([self], path)
 
@@ -141,9 +142,7 @@ class Result:
 
         `folder` must be new, empty, or hold only an earlier result, which is replaced.
         """
-        from geocvr.simulation.store import write_result
-
-        write_result(self, folder)
+        write_result(vars(self), folder)
 
     def _time(self, t: float | None) -> float:
         if t is None:
@@ -152,7 +151,7 @@ class Result:
 
     def _at(self, t: float | None) -> tuple[float, Frames]:
         time = self._time(t)
-        frames = self.record.frames(self.network, np.array([time]))
+        frames = self._record.frames(self.network, np.array([time]))
         return time, Frames(*(array[0] for array in frames))
 
     def _heading(self) -> str:
@@ -170,3 +169,8 @@ class Result:
         heading, source = html.escape(self._heading()), html.escape(self.demand.source)
         table = self._figures().to_frame().to_html(header=False)
         return f'<div class="tex2jax_ignore"><b>{heading}</b><br>Demand: {source}{table}</div>'
+
+
+def load_result(folder: PathLike) -> Result:
+    """Open a result that :meth:`Result.save` stored. It needs no connection and no other file."""
+    return Result(**read_result(folder))

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from geocvr._core.notes import progress_bar, warn
+from geocvr._core.version import __version__
 from geocvr.network.load import load_network
-from geocvr.notes import progress_bar, warn
 from geocvr.policies.cvr import CVR, CoveragePolicy
 from geocvr.policies.names import as_policy, policy_label
 from geocvr.policies.state import Policy, Scenario
@@ -17,7 +18,6 @@ from geocvr.simulation.metrics import request_table, summary, vehicle_table
 from geocvr.simulation.result import Result
 from geocvr.simulation.settings import DEFAULT_RATES, Settings, fleet_size
 from geocvr.simulation.speed import MFD, Speed, traffic_for
-from geocvr.version import __version__
 
 
 def simulate(
@@ -146,7 +146,7 @@ def simulate(
         "cell_radius": float(cells.radius),
         "version": __version__,
     }
-    requests = request_table(engine.world, network.ids, ids)
+    requests = request_table(engine.world, network._ids, ids)
     by_vehicle = vehicle_table(engine.world, ids, compliant, work.horizon)
     metrics = summary(requests, by_vehicle, settings.cancel_penalty * settings.pickup_tolerance)
     return Result(network, demand, described, metrics, requests, timeline, by_vehicle, record)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_list_like
 
-from geocvr import checks, limits
-from geocvr.arrays import Floats
-from geocvr.errors import SettingsError
+from geocvr._core import checks, limits
+from geocvr._core.arrays import Floats
+from geocvr._core.errors import SettingsError
+from geocvr._core.units import DAY_S
 from geocvr.simulation.speed import Speed, check_speed
-from geocvr.units import DAY_S
 
 DEFAULT_RATES = (600, 1200, 600)
 

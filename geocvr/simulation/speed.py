@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geocvr import checks
-from geocvr.arrays import Floats
-from geocvr.errors import SettingsError
+from geocvr._core import checks
+from geocvr._core.arrays import Floats
+from geocvr._core.errors import SettingsError
 from geocvr.network.model import Network
 from geocvr.network.routing import Router
 
@@ -75,9 +75,9 @@ def check_speed(speed: Any) -> Speed:
 def traffic_for(network: Network, speed: Speed, fleet: int, requests: int) -> Traffic:
     """Return the traffic of a run with this fleet and this many requests."""
     if isinstance(speed, str):
-        router = network.router(by_time=True)
+        router = network._router(by_time=True)
         seconds = max(router.graph.cost.sum(), 1e-9)
-        return Traffic(router, np.ones(1), 3.6 * network.length.sum() / seconds)
+        return Traffic(router, np.ones(1), 3.6 * network._length.sum() / seconds)
     if isinstance(speed, MFD):
-        return Traffic(network.router(), speed.speed(fleet + np.arange(requests + 2)) / 3.6, 3.6)
-    return Traffic(network.router(), np.array([speed / 3.6]), 3.6)
+        return Traffic(network._router(), speed.speed(fleet + np.arange(requests + 2)) / 3.6, 3.6)
+    return Traffic(network._router(), np.array([speed / 3.6]), 3.6)

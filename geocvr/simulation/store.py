@@ -11,12 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from geocvr._core.errors import DataError, GeocvrError
+from geocvr._core.files import PathLike, as_path, spare_name
 from geocvr.demand.store import demand_from_tables, demand_to_tables
-from geocvr.errors import DataError, GeocvrError
-from geocvr.files import PathLike, as_path, spare_name
 from geocvr.network.store import read_network, write_network
 from geocvr.simulation.record import Record
-from geocvr.simulation.result import Result
 
 FORMAT = 1
 _KIND = "geocvr result"
@@ -25,8 +24,11 @@ _TABLES = ("requests", "timeline", "by_vehicle")
 _LOGS = ("paces", "moves", "decisions")
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
+Fields = dict[str, Any]
+"""The fields of a :class:`Result`, by name."""
 
-def write_result(result: Result, folder: PathLike) -> None:
+
+def write_result(result: Fields, folder: PathLike) -> None:
     """Write `result` beside `folder`, and then move it into place."""
     final = as_path(folder).resolve()
     check_replaceable(final)
@@ -67,8 +69,8 @@ def check_replaceable(folder: Path) -> None:
             )
 
 
-def load_result(folder: PathLike) -> Result:
-    """Open a result that :meth:`Result.save` stored. It needs no connection and no other file."""
+def read_result(folder: PathLike) -> Fields:
+    """Return what :func:`write_result` stored."""
     folder = as_path(folder)
     if folder.name == _MANIFEST and folder.is_file():
         folder = folder.parent
@@ -95,21 +97,21 @@ def load_result(folder: PathLike) -> Result:
         raise _damaged(folder, f"{type(error).__name__}: {error}") from error
 
 
-def _write(result: Result, folder: Path) -> None:
-    write_network(result.network, folder / "network")
-    demand, tables = demand_to_tables(result.demand)
-    tables |= {name: getattr(result, name) for name in _TABLES}
-    tables |= {name: getattr(result.record, name) for name in _LOGS}
-    tables["starts"] = pd.DataFrame({"node": result.record.starts})
-    tables["costs"] = pd.DataFrame({"cost": result.record.cost})
+def _write(result: Fields, folder: Path) -> None:
+    write_network(result["network"], folder / "network")
+    demand, tables = demand_to_tables(result["demand"])
+    tables |= {name: result[name] for name in _TABLES}
+    tables |= {name: getattr(result["_record"], name) for name in _LOGS}
+    tables["starts"] = pd.DataFrame({"node": result["_record"].starts})
+    tables["costs"] = pd.DataFrame({"cost": result["_record"].cost})
     for name, table in tables.items():
         with (folder / f"{name}.parquet").open("wb") as file:
             table.to_parquet(file, compression="zstd", index=table.index.name is not None)
     manifest = {
         "kind": _KIND,
         "format": FORMAT,
-        "settings": result.settings,
-        "metrics": {name: None if np.isnan(v) else v for name, v in result.metrics.items()},
+        "settings": result["settings"],
+        "metrics": {name: None if np.isnan(v) else v for name, v in result["metrics"].items()},
         # JSON files are left out, since Git and editors may change their line ends.
         "files": {
             path.relative_to(folder).as_posix(): _digest(path) if path.suffix != ".json" else None
@@ -121,7 +123,7 @@ def _write(result: Result, folder: Path) -> None:
     (folder / _MANIFEST).write_text(text + "\n", encoding="utf-8")
 
 
-def _read(folder: Path, manifest: dict[str, Any]) -> Result:
+def _read(folder: Path, manifest: dict[str, Any]) -> Fields:
     tables = {}
     for name, digest in manifest["files"].items():
         path = folder / name
@@ -134,14 +136,14 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Result:
             tables[path.stem] = file.read(use_threads=False).to_pandas(use_threads=False)
     network = read_network(folder / "network")
     starts, cost = tables["starts"]["node"].to_numpy(), tables["costs"]["cost"].to_numpy()
-    return Result(
-        network=network,
-        demand=demand_from_tables(network, manifest["demand"], tables),
-        settings=manifest["settings"],
-        metrics=pd.Series(manifest["metrics"], dtype=float, name="value"),
-        record=Record(starts, cost, *(tables[name] for name in _LOGS)),
+    return {
+        "network": network,
+        "demand": demand_from_tables(network, manifest["demand"], tables),
+        "settings": manifest["settings"],
+        "metrics": pd.Series(manifest["metrics"], dtype=float, name="value"),
+        "_record": Record(starts, cost, *(tables[name] for name in _LOGS)),
         **{name: tables[name] for name in _TABLES},
-    )
+    }
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:

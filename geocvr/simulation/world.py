@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocvr.arrays import Floats, Ints, Records
+from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.heap import new_heap
 from geocvr.demand.requests import Requests
-from geocvr.heap import new_heap
 from geocvr.network.model import Network
 from geocvr.network.routing import Search, new_search
 from geocvr.simulation.speed import Traffic
@@ -104,7 +104,7 @@ def new_world(
     network: Network, traffic: Traffic, starts: Ints, requests: Requests, log_rows: int
 ) -> World:
     """Return a world at time 0, with no vehicle in it yet."""
-    fleet, count, nodes = len(starts), len(requests.time), len(network.ids)
+    fleet, count, nodes = len(starts), len(requests.time), len(network._ids)
     vehicles = np.zeros(fleet, _VEHICLE)
     vehicles["node"] = vehicles["goal"] = starts
     vehicles["edge"] = NONE
@@ -121,7 +121,7 @@ def new_world(
         bounds=new_heap(fleet),
         routes=np.empty(2 * nodes + log_rows, np.int32),
         search=new_search(traffic.router.graph.out),
-        length=network.length,
+        length=network._length,
         pace=traffic.pace,
         metres=np.zeros((fleet, len(STATES))),
         seen_s=np.zeros(count),

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
-from geocvr.errors import SettingsError
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
 from geocvr.simulation.speed import MFD
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from geocvr.errors import SettingsError
-from geocvr.files import PathLike, as_path, write_csv
+from geocvr._core.errors import SettingsError
+from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr.policies.names import as_policy
 from geocvr.studies.choices import Choice, choices, label_of
 from geocvr.studies.identity import policy_identity

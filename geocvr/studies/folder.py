@@ -10,13 +10,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from geocvr.errors import DataError, SettingsError
-from geocvr.files import PathLike, as_path, write_text
-from geocvr.notes import note, warn
+from geocvr._core.errors import DataError, SettingsError
+from geocvr._core.files import PathLike, as_path, write_text
+from geocvr._core.notes import note, warn
+from geocvr._core.version import __version__
 from geocvr.studies.identity import same
 from geocvr.studies.plan import Case
 from geocvr.studies.worker import Outcome
-from geocvr.version import __version__
 
 FORMAT, VERSION = "geocvr sweep", 1
 _MADE_FROM = {"demand": ("demand", "trips", "zones"), "trips": ("trips", "zones")}

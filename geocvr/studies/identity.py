@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from geocvr.demand.locate import Located
 from geocvr.demand.model import Demand
-from geocvr.demand.vehicles import Vehicles
 from geocvr.network.model import Network
+from geocvr.network.trips import LocatedTrips
+from geocvr.network.vehicles import Vehicles
 from geocvr.policies.names import BUILT_IN, policy_label
 from geocvr.policies.state import Policy
 from geocvr.simulation.speed import MFD
@@ -39,16 +39,16 @@ def same(first: Any, second: Any) -> bool:
 def identity(value: Any) -> Any:
     """Return the identity of a loaded input, or of a checked setting other than the policy."""
     if isinstance(value, Network):
-        tags = [value.tags[name] for name in ("highway", "maxspeed")]
+        tags = [value._tags[name] for name in ("highway", "maxspeed")]
         return {
-            "streets": _digest(value.ids, value.tail, value.head, *tags),
-            "lengths": _sketch(value.length),
-            "nodes": _sketch(value.xy - value.xy.mean(axis=0)),
-            "area_km2": float(f"{value.area.area / 1e6:.3g}"),
+            "streets": _digest(value._ids, value._tail, value._head, *tags),
+            "lengths": _sketch(value._length),
+            "nodes": _sketch(value._xy - value._xy.mean(axis=0)),
+            "area_km2": float(f"{value._area.area / 1e6:.3g}"),
         }
     if isinstance(value, Demand):
         return _demand(value)
-    if isinstance(value, Located):
+    if isinstance(value, LocatedTrips):
         time = value.time
         if time is not None and time.dtype.kind == "M":
             time = time.astype("M8[us]").astype(np.int64)
@@ -86,16 +86,18 @@ def policy_identity(policy: Policy) -> Any:
 def _demand(demand: Demand) -> dict[str, Any]:
     """Leave out the mixtures' numbers: they follow from the rest, by way of scikit-learn."""
     found: dict[str, Any] = {
-        "origins": _sketch(demand.origin),
-        "destinations": _sketch(demand.destination),
-        "mixtures": demand.mixtures is not None,
+        "origins": _sketch(demand._origin_share),
+        "destinations": _sketch(demand._destination_share),
+        "mixtures": demand._mixtures is not None,
     }
-    if pairs := demand.pairs:
+    if pairs := demand._pairs:
         sites = _digest(pairs.origin, pairs.destination, pairs.site_start, pairs.site_nodes)
         found["pairs"] = [sites, *_sketch(pairs.trips)]
-    if demand.periods:
-        by_period = np.concatenate([[each.origin, each.destination] for each in demand.periods])
-        found["periods"] = [float(demand.period), *_sketch(by_period)]
+    if demand._periods:
+        by_period = np.concatenate(
+            [[each._origin_share, each._destination_share] for each in demand._periods]
+        )
+        found["periods"] = [float(demand._period), *_sketch(by_period)]
     return found
 
 

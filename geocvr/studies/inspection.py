@@ -90,7 +90,7 @@ class _Walk:
         if isinstance(value, set | frozenset):
             return sorted(map(self.digest, value))
         if isinstance(value, Network | Demand):
-            return [value.fingerprint]
+            return [value._fingerprint]
         if isinstance(value, np.ndarray):
             content = value.tolist() if value.dtype.hasobject else _hash(value.tobytes())
             return [str(value.dtype), value.shape, content]

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geocvr.demand.locate import Located, locate_trips
 from geocvr.demand.model import Demand
-from geocvr.demand.vehicles import locate_vehicles, read_vehicles
+from geocvr.io.vehicles import read_vehicles
 from geocvr.network.load import load_network
+from geocvr.network.trips import LocatedTrips, locate_trips
+from geocvr.network.vehicles import locate_vehicles
 from geocvr.policies.names import as_policy
 from geocvr.simulation.inputs import load_demand, place_fleet, workload
 from geocvr.simulation.settings import fleet_size
@@ -78,8 +79,8 @@ class Plan:
             self._known[key] = arguments, build(*arguments)
         return self._known[key][1]
 
-    def _demand(self, demand: Any, trips: Any, zones: Any) -> tuple[Demand, Located | None]:
-        if not isinstance(trips, Demand | Located | None):
+    def _demand(self, demand: Any, trips: Any, zones: Any) -> tuple[Demand, LocatedTrips | None]:
+        if not isinstance(trips, Demand | LocatedTrips | None):
             trips = self._once(self._locate, trips, zones)
         if trips is not None and not isinstance(demand, Demand | None):
             demand = self._once(self._demand, demand, None, zones)[0]
@@ -87,7 +88,7 @@ class Plan:
         self.shared += [each for each in loaded if each is not None and each not in self.shared]
         return loaded
 
-    def _locate(self, trips: Any, zones: Any) -> Located:
+    def _locate(self, trips: Any, zones: Any) -> LocatedTrips:
         return locate_trips(self.network, trips, zones=zones)
 
     def _fleet(self, fleet: Any) -> tuple[Any, Any]:

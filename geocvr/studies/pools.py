@@ -12,11 +12,11 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from geocvr.errors import GeocvrError, SettingsError
-from geocvr.notes import warn
+from geocvr._core.errors import GeocvrError, SettingsError
+from geocvr._core.notes import warn
 from geocvr.policies.names import policy_label
 from geocvr.studies.inspection import inspect_policy
-from geocvr.studies.parcels import pack, unpack
+from geocvr.studies.serialization import pack, unpack
 from geocvr.studies.worker import Outcome, attempt, run_parcel
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from geocvr import checks
-from geocvr.errors import SettingsError
+from geocvr._core import checks
+from geocvr._core.errors import SettingsError
 from geocvr.policies.names import as_policy
 from geocvr.simulation.run import simulate
 from geocvr.simulation.settings import Settings, fleet_size

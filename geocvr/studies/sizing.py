@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geocvr import checks, limits
-from geocvr.errors import SettingsError
-from geocvr.files import PathLike, as_path, write_csv
-from geocvr.notes import note, warn
+from geocvr._core import checks, limits
+from geocvr._core.errors import SettingsError
+from geocvr._core.files import PathLike, as_path, write_csv
+from geocvr._core.notes import note, warn
 from geocvr.simulation.engine import GRIDLOCK_MESSAGE
 from geocvr.simulation.speed import MFD
 from geocvr.studies.choices import Choice
@@ -52,7 +52,7 @@ class FleetSize:
 
     def plot(self) -> Figure:
         """Return charts of service and empty kilometres against the fleet."""
-        from geocvr.views.studies import sizing_figure
+        from geocvr.viz.studies import sizing_figure
 
         return sizing_figure(summarize(self.runs), self.targets, self.fleet)
 

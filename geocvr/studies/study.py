@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
-from geocvr import checks
-from geocvr.errors import GeocvrError, SettingsError
-from geocvr.files import PathLike
-from geocvr.notes import note, progress_bar, warn
+from geocvr._core import checks
+from geocvr._core.errors import GeocvrError, SettingsError
+from geocvr._core.files import PathLike
+from geocvr._core.notes import note, progress_bar, warn
 from geocvr.studies.choices import Choice
 from geocvr.studies.folder import Folder
 from geocvr.studies.plan import Case, Plan

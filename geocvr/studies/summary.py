@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from geocvr import checks
-from geocvr.errors import DataError, SettingsError
+from geocvr._core import checks
+from geocvr._core.errors import DataError, SettingsError
 
 
 def summarize(

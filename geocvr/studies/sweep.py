@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from geocvr.errors import SettingsError
-from geocvr.files import PathLike, as_path, write_csv
+from geocvr._core.errors import SettingsError
+from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr.studies.choices import choices
 from geocvr.studies.settings import check_names, combinations
 from geocvr.studies.study import Study, report, run_table

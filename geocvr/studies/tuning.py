@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geocvr import checks
-from geocvr.errors import SettingsError
-from geocvr.files import PathLike, as_path, write_csv
-from geocvr.notes import note
+from geocvr._core import checks
+from geocvr._core.errors import SettingsError
+from geocvr._core.files import PathLike, as_path, write_csv
+from geocvr._core.notes import note
 from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
 from geocvr.studies.choices import Choice, choices
@@ -44,7 +44,7 @@ class Tuning:
 
     def plot(self) -> Figure:
         """Return a chart of θ and its two parts for each setting."""
-        from geocvr.views.studies import tuning_figure
+        from geocvr.viz.studies import tuning_figure
 
         return tuning_figure(self.curve)
 

@@ -14,11 +14,11 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from geocvr.errors import GeocvrError, GeocvrWarning
-from geocvr.notes import logger
+from geocvr._core.errors import GeocvrError, GeocvrWarning
+from geocvr._core.notes import logger
 from geocvr.simulation.run import simulate
 from geocvr.studies.inspection import is_installed
-from geocvr.studies.parcels import unpack
+from geocvr.studies.serialization import unpack
 
 # A Dask worker's threads share the state of `warnings`, and kernels hold the GIL in any case.
 _ONE_RUN_AT_A_TIME = threading.RLock()

@@ -9,7 +9,7 @@ import pytest
 import typer
 
 import geocvr
-from geocvr.cli import words
+from geocvr.cli import parsing
 from geocvr.cli.app import build_app
 
 ROOT = Path(__file__).parents[2]
@@ -47,7 +47,7 @@ def test_each_argument_in_python_is_an_option_with_the_same_default(name):
         default, shown = arguments[key].default, re.search(r"default: (.*)]", options[key].help)
         if shown and default not in (None, inspect.Parameter.empty):
             expected = list(default) if isinstance(default, tuple) else default
-            assert words.setting(key, shown[1]) == expected
+            assert parsing.setting(key, shown[1]) == expected
 
 
 def test_each_option_of_read_trips_is_a_flag():

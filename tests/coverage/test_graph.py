@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import shapely
 
-from geocvr.coverage import nearby
-from geocvr.coverage.cells import Idle
+from geocvr.coverage import distance_cache
+from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.graph import GraphCoverage
 from tests import towns
 
@@ -15,8 +15,8 @@ def reaching(network, metres):
 
 def two_way_distances(network):
     graph = nx.MultiGraph()
-    graph.add_weighted_edges_from(zip(network.tail, network.head, network.length, strict=True))
-    return nx.floyd_warshall_numpy(graph, nodelist=range(len(network.ids)))
+    graph.add_weighted_edges_from(zip(network._tail, network._head, network._length, strict=True))
+    return nx.floyd_warshall_numpy(graph, nodelist=range(len(network._ids)))
 
 
 def test_a_cell_worked_by_hand():
@@ -26,7 +26,7 @@ def test_a_cell_worked_by_hand():
     cells = coverage.measure(vehicles, demand)
     assert cells.mass == pytest.approx([0.4, 0.6])
     assert cells.moment == pytest.approx([0.1 * 100**2 + 0.3 * 200**2, 0.2 * 100**2 + 0.4 * 200**2])
-    assert list(network.ids[cells.target]) == [2, 9]
+    assert list(network._ids[cells.target]) == [2, 9]
     spans = shapely.bounds(coverage.geometries(vehicles))[:, ::2] - towns.CORNER[0]
     np.testing.assert_allclose(spans, [[0, 350], [550, 1000]], atol=1e-3)
 
@@ -37,34 +37,34 @@ def test_neighbours_meet_midway_along_a_street():
     assert list(shapely.length(shapes)) == pytest.approx([150, 350])
 
 
-@pytest.mark.parametrize("pool", [nearby.POOL_ENTRIES, 500], ids=["roomy", "evicting"])
+@pytest.mark.parametrize("pool", [distance_cache.POOL_ENTRIES, 500], ids=["roomy", "evicting"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_changing_fleet_has_the_cells_and_centroids_of_networkx(seed, pool, monkeypatch):
-    monkeypatch.setattr(nearby, "POOL_ENTRIES", pool)
+    monkeypatch.setattr(distance_cache, "POOL_ENTRIES", pool)
     network, rng = towns.random_town(seed), np.random.default_rng(seed)
-    nodes, reach = len(network.ids), 700
+    nodes, reach = len(network._ids), 700
     distance, coverage = two_way_distances(network), reaching(network, reach)
     spots = rng.choice(nodes, 12, replace=False)
     for step in range(60):
         if step % 25 == 0:
             weights = rng.random(nodes) * (rng.random(nodes) < 0.8)
-            demand = towns.demand(network, dict(zip(network.ids, weights, strict=True)))
+            demand = towns.demand(network, dict(zip(network._ids, weights, strict=True)))
         for mover in rng.choice(12, 3):
             spots[mover] = next(n for n in np.argsort(distance[spots[mover]]) if n not in spots)
         present = np.flatnonzero(rng.random(12) < 0.85)
         here = spots[present]
-        vehicles = Idle(present, network.xy[here], here, here)
+        vehicles = IdleVehicles(present, network._xy[here], here, here)
         cells, nearest = coverage.measure(vehicles, demand), distance[here].argmin(axis=0)
         owner = np.where(distance[here].min(axis=0) <= reach, nearest, -1)
         assert (coverage.owners(vehicles)[0] == owner).all()
         whole = coverage.whole_moments(vehicles, demand)
         for row, spot in enumerate(here):
-            mine = demand.origin * (owner == row)
+            mine = demand._origin_share * (owner == row)
             scores = np.where(owner == row, distance**2 @ mine, np.inf)
             assert cells.mass[row] == pytest.approx(mine.sum())
             assert cells.moment[row] == pytest.approx(scores[spot], rel=1e-6)
             assert whole[row] == pytest.approx(
-                distance[spot] ** 2 @ (demand.origin * (nearest == row))
+                distance[spot] ** 2 @ (demand._origin_share * (nearest == row))
             )
             if mine.any():
                 assert scores[cells.target[row]] == pytest.approx(scores.min(), rel=1e-5)
@@ -76,9 +76,11 @@ def test_the_coverage_cost_falls_for_a_fixed_fleet():
     demand, costs = towns.demand(network), []
     vehicles = towns.idle_at(network, [0, 1, 2, 12, 13, 26])
     for _ in range(15):
-        costs.append(demand.origin @ np.minimum(distance[vehicles.node].min(axis=0), 600) ** 2)
+        costs.append(
+            demand._origin_share @ np.minimum(distance[vehicles.node].min(axis=0), 600) ** 2
+        )
         target = coverage.measure(vehicles, demand).target
-        vehicles = Idle(vehicles.vehicle, network.xy[target], target, target)
+        vehicles = IdleVehicles(vehicles.vehicle, network._xy[target], target, target)
     assert (np.diff(costs) <= 1e-6).all()
     assert costs[-1] < 0.95 * costs[0]
 
@@ -88,8 +90,8 @@ def test_of_equal_centroids_the_current_target_is_kept_else_the_draw_chooses():
     demand, vehicle = towns.demand(network), towns.idle_at(network, [0])
 
     def chosen(target, draw):
-        heading = vehicle._replace(target=network.index_of([target]))
-        return network.ids[reaching(network, 900).measure(heading, demand, draw).target[0]]
+        heading = vehicle._replace(target=network._rows_of([target]))
+        return network._ids[reaching(network, 900).measure(heading, demand, draw).target[0]]
 
     assert [chosen(target, draw) for target in (1, 2) for draw in (0.1, 0.9)] == [1, 1, 2, 2]
     assert {chosen(0, 0.1), chosen(0, 0.9)} == {1, 2}
@@ -115,5 +117,5 @@ def test_more_vehicles_than_nodes_and_nodes_no_distance_apart():
     vehicles, coverage = towns.idle_at(network, [1, 2, 2, 1, 2]), reaching(network, 500)
     cells = coverage.measure(vehicles, towns.demand(network))
     assert sorted(cells.mass) == pytest.approx([0, 0, 0, 1 / 3, 2 / 3])
-    assert 3 in network.ids[cells.target]
+    assert 3 in network._ids[cells.target]
     assert shapely.length(coverage.geometries(vehicles)).sum() == pytest.approx(100)

@@ -19,7 +19,7 @@ def street():
 
 def draw(demand, rates=(20_000,), gamma=1.0, clock_s=0):
     requests = draw_requests(demand, np.array(rates), clock_s, gamma, np.random.default_rng(0))
-    ids = demand.network.ids
+    ids = demand.network._ids
     return requests.time, ids[requests.origin], ids[requests.destination]
 
 
@@ -118,7 +118,7 @@ def test_the_mixtures_density_is_scipys():
 
 
 def test_the_raster_stays_within_its_limit(monkeypatch):
-    monkeypatch.setattr(geocvr.limits, "RASTER_PIXELS", 100)
+    monkeypatch.setattr(geocvr._core.limits, "RASTER_PIXELS", 100)
     network = towns.grid()
     assert 25 < grid_of(network, 50).inside.size <= 100
     with pytest.raises(geocvr.SettingsError, match="radius must be at least"):

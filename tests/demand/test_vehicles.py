@@ -7,7 +7,8 @@ import pytest
 import shapely
 
 from geocvr import DataError
-from geocvr.demand.vehicles import locate_vehicles, read_vehicles
+from geocvr.io.vehicles import read_vehicles
+from geocvr.network.vehicles import locate_vehicles
 from tests.demand.town import FAR_END, at, town
 
 PLACES = [at(0.2, 0), at(3, 4), at(15, 0)]  # the last is on a road, nearly 2 km from a node
@@ -43,8 +44,8 @@ TABLE = pd.DataFrame(PLACES, INDEX, ["Longitude", "Latitude"])
 def test_every_form_keeps_the_order_and_the_true_positions(source, index):
     vehicles = locate_vehicles(town(), source)
     assert vehicles.index.tolist() == index
-    assert town().ids[vehicles.node].tolist() == [0, 43, FAR_END]
-    np.testing.assert_allclose(vehicles.xy, town().to_xy(np.array(PLACES)), rtol=0, atol=1e-3)
+    assert town()._ids[vehicles.node].tolist() == [0, 43, FAR_END]
+    np.testing.assert_allclose(vehicles.xy, town()._to_xy(np.array(PLACES)), rtol=0, atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from geocvr import DataError, GeocvrWarning, SettingsError
-from geocvr.demand.locate import locate_trips
 from geocvr.demand.window import replay_window, seconds_of_day, times_of_day
+from geocvr.network.trips import locate_trips
 from tests.demand.town import town
 
 DAY = ["2016-01-31 11:00", "2016-01-31 08:00:30", "2016-01-31 09:00", "2016-01-31 09:00"]

@@ -7,7 +7,8 @@ import shapely
 from geopandas.testing import assert_geodataframe_equal
 
 from geocvr import DataError
-from geocvr.demand.zones import read_zones, zone_of_nodes
+from geocvr.io.zones import read_zones
+from geocvr.network.zones import zone_of_nodes
 from tests.demand.town import block, town, zone_frame
 
 
@@ -88,7 +89,7 @@ def test_repeated_ids_merge_and_bad_rows_are_reported(caplog):
 def test_each_node_gets_its_first_zone():
     rows = zone_of_nodes(town(), [block(1, 0, 2, 0), block(0, 0, 1, 0)])
     assert {
-        int(node): int(row) for node, row in zip(town().ids, rows, strict=True) if row >= 0
+        int(node): int(row) for node, row in zip(town()._ids, rows, strict=True) if row >= 0
     } == {0: 1, 1: 0, 2: 0}
 
 

@@ -24,30 +24,30 @@ def graph_of(nodes, edges, kind=nx.MultiGraph, crs=UTM):
 
 
 def arcs(network):
-    return sorted(zip(*network.ids[[network.tail, network.head]].tolist(), strict=True))
+    return sorted(zip(*network._ids[[network._tail, network._head]].tolist(), strict=True))
 
 
 def assert_sound(network):
-    assert network.ids.dtype == np.int64 or network.ids.dtype.kind == "U"
-    for name, dtype in (ARRAYS | {"ids": network.ids.dtype}).items():
-        array = getattr(network, name)
+    assert network._ids.dtype == np.int64 or network._ids.dtype.kind == "U"
+    for name, dtype in (ARRAYS | {"ids": network._ids.dtype}).items():
+        array = getattr(network, f"_{name}")
         assert (array.dtype, array.flags.c_contiguous, array.flags.writeable) == (dtype, True, True)
-    assert (np.diff(network.tail) >= 0).all()
-    assert (np.diff(network.shape_start) >= 2).all()
-    assert (network.shape_xy[network.shape_start[:-1]] == network.xy[network.tail]).all()
-    assert (network.shape_xy[network.shape_start[1:] - 1] == network.xy[network.head]).all()
-    assert list(network.tags) == ["highway", "name", "maxspeed", "oneway"]
-    assert network.tags.index.equals(pd.RangeIndex(len(network.tail)))
-    assert network.tags.notna().all(axis=None)
+    assert (np.diff(network._tail) >= 0).all()
+    assert (np.diff(network._shape_start) >= 2).all()
+    assert (network._shape_xy[network._shape_start[:-1]] == network._xy[network._tail]).all()
+    assert (network._shape_xy[network._shape_start[1:] - 1] == network._xy[network._head]).all()
+    assert list(network._tags) == ["highway", "name", "maxspeed", "oneway"]
+    assert network._tags.index.equals(pd.RangeIndex(len(network._tail)))
+    assert network._tags.notna().all(axis=None)
     graph = nx.DiGraph(arcs(network))
-    assert len(graph) == len(network.ids)
+    assert len(graph) == len(network._ids)
     assert nx.is_strongly_connected(graph)
-    assert network.area.is_valid
-    assert shapely.dwithin(network.area, shapely.points(network.xy), 1).all()
+    assert network._area.is_valid
+    assert shapely.dwithin(network._area, shapely.points(network._xy), 1).all()
 
 
 def assert_same_roads(a, b):
     for name in ("ids", *ARRAYS):
-        np.testing.assert_array_equal(getattr(a, name), getattr(b, name), strict=True)
-    pd.testing.assert_frame_equal(a.tags, b.tags)
-    assert (a.crs, a.fingerprint) == (b.crs, b.fingerprint)
+        np.testing.assert_array_equal(getattr(a, f"_{name}"), getattr(b, f"_{name}"), strict=True)
+    pd.testing.assert_frame_equal(a._tags, b._tags)
+    assert (a.crs, a._fingerprint) == (b.crs, b._fingerprint)

@@ -18,13 +18,13 @@ def city():
 
 def test_the_city_is_pinned(city):
     assert_sound(city)
-    assert (len(city.ids), len(city.tail), city.tags["oneway"].sum()) == (1991, 6352, 506)
-    assert np.ptp(city.xy, axis=0) == pytest.approx([11752, 5897], abs=1)
-    assert city.length.sum() == pytest.approx(1_085_549, abs=2)
+    assert (len(city._ids), len(city._tail), city._tags["oneway"].sum()) == (1991, 6352, 506)
+    assert np.ptp(city._xy, axis=0) == pytest.approx([11752, 5897], abs=1)
+    assert city._length.sum() == pytest.approx(1_085_549, abs=2)
 
 
 def test_it_says_that_it_is_made_up(city):
-    assert city.made_up
+    assert city._made_up
     assert "made up" in city.name
     assert "made up" in city.source
     assert "OpenStreetMap" not in city.source
@@ -32,23 +32,23 @@ def test_it_says_that_it_is_made_up(city):
 
 def test_five_bridges_join_the_banks(city):
     graph = nx.DiGraph()
-    graph.add_edges_from(zip(city.tail, city.head, strict=True), capacity=1)
-    north = city.xy[:, 1] - city.xy[:, 1].mean()
+    graph.add_edges_from(zip(city._tail, city._head, strict=True), capacity=1)
+    north = city._xy[:, 1] - city._xy[:, 1].mean()
     graph.add_edges_from(("north", node) for node in np.flatnonzero(north > 1000))
     graph.add_edges_from((node, "south") for node in np.flatnonzero(north < -1500))
     assert nx.maximum_flow_value(graph, "north", "south") == 5
 
 
 def test_the_busy_centres_lie_on_its_streets(city):
-    _, metres = city.nearest(city.to_xy(np.array([(c.lon, c.lat) for c in CENTRES])))
+    _, metres = city._nearest_rows(city._to_xy(np.array([(c.lon, c.lat) for c in CENTRES])))
     assert metres.max() < 200
 
 
 def test_another_process_builds_the_same_city_without_the_slow_imports(city):
     code = (
-        "import sys, geocvr; print(geocvr.load_network('demo').fingerprint, "
+        "import sys, geocvr; print(geocvr.load_network('demo')._fingerprint, "
         "*{'osmnx', 'networkx', 'osmium'} & set(sys.modules))"
     )
     env = os.environ | {"PYTHONHASHSEED": "123"}
     output = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
-    assert output.split() == [city.fingerprint]
+    assert output.split() == [city._fingerprint]

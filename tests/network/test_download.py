@@ -46,7 +46,7 @@ def test_every_form_of_a_box_is_one_download_with_no_geocoding(server, monkeypat
     for place in (list(BOX), polygon, frame, frame.total_bounds, "114, 22.52, 114.03, 22.55"):
         assert_same_roads(load_network(place), network)
     assert len(server.asked("interpreter")) == 1
-    assert load_network(frame.to_crs(3857)).ids.tolist() == network.ids.tolist()
+    assert load_network(frame.to_crs(3857))._ids.tolist() == network._ids.tolist()
 
 
 def test_a_name_reaches_only_the_geocoder_and_as_text(server):
@@ -135,7 +135,7 @@ def test_a_bad_reply_is_an_error_that_is_not_cached(server, own_cache, endpoint,
     with pytest.raises(DownloadError, match=message):
         load_network("Futian")
     assert not list(own_cache.iterdir())
-    assert len(load_network("Futian").ids) > 50
+    assert len(load_network("Futian")._ids) > 50
 
 
 def test_a_redirect_is_followed(server):
@@ -218,8 +218,8 @@ def test_the_users_osmnx_settings_are_respected_unless_they_would_break_routing(
     assert {request.headers["User-Agent"] for request in server.requests} == {"my study"}
     assert "[timeout:77]" in server.asked("interpreter")[0]["data"]
     assert len(seen) == len(server.requests)
-    assert not network.tags["oneway"].any()
-    assert "primary" in set(network.tags["highway"])
+    assert not network._tags["oneway"].any()
+    assert "primary" in set(network._tags["highway"])
 
 
 def test_futian_is_simulated_from_the_recorded_replies_and_again_offline(recorded_osm_server):
@@ -230,4 +230,4 @@ def test_futian_is_simulated_from_the_recorded_replies_and_again_offline(recorde
     assert offline.metrics.equals(online.metrics)
     network = load_network("Futian, Shenzhen")
     assert_sound(network)
-    assert len(network.ids) == 4447  # 4,452 with the bus lanes and disused roads that OSMnx keeps
+    assert len(network._ids) == 4447  # 4,452 with the bus lanes and disused roads that OSMnx keeps

@@ -5,7 +5,8 @@ import osmium
 import osmnx
 import pytest
 
-from geocvr import DataError, limits, load_network
+from geocvr import DataError, load_network
+from geocvr._core import limits
 from tests.network.contract import arcs, assert_same_roads, assert_sound
 from tests.osm_server import grid, node, way
 
@@ -45,7 +46,7 @@ def extract(tmp_path):
 def test_every_packing_gives_the_same_network(extract, suffix):
     network = load_network(extract(grid(BOX, 4, 4), suffix))
     assert_sound(network)
-    assert (len(network.ids), len(network.tail)) == (12, 40)  # corners are only bends
+    assert (len(network._ids), len(network._tail)) == (12, 40)  # corners are only bends
     assert_same_roads(network, load_network(extract(grid(BOX, 4, 4))))
 
 
@@ -86,7 +87,7 @@ def test_files_and_downloads_agree_on_directions_and_classes(
 )
 def test_the_narrowest_access_tag_decides(extract, tags, is_open):
     network = load_network(extract([*NODES, STREET, way(2, [2, 5, 3], **tags)]))
-    assert (2 in network.ids) == is_open
+    assert (2 in network._ids) == is_open
 
 
 def test_a_cut_way_keeps_its_pieces_and_does_not_jump_the_gap(extract):
@@ -98,8 +99,8 @@ def test_ways_that_continue_each_other_become_one_edge(extract):
     ways = [way(1, [1, 2, 2, 5], maxspeed=30), way(2, [4, 5], highway="primary", maxspeed=50)]
     network = load_network(extract([*NODES, *ways]))
     assert arcs(network) == [(1, 4), (4, 1)]
-    assert network.shape_start.tolist() == [0, 4, 8]
-    assert network.tags.iloc[0].tolist() == ["primary", "", "30; 50", False]
+    assert network._shape_start.tolist() == [0, 4, 8]
+    assert network._tags.iloc[0].tolist() == ["primary", "", "30; 50", False]
 
 
 def test_files_from_editors_overpass_and_windows(extract, tmp_path):
@@ -163,9 +164,9 @@ def test_real_streets_are_simplified_as_osmnx_does_it(extract, recorded_osm_serv
     ]
     path = extract([e for e in elements if e["type"] == "node" and e["id"] in inside] + ways)
     ours, theirs = load_network(path), load_network(osmnx.graph_from_xml(path, retain_all=True))
-    assert len(ours.ids) > 500
+    assert len(ours._ids) > 500
     assert arcs(ours) == arcs(theirs)
-    assert ours.length.sum() == pytest.approx(theirs.length.sum(), rel=0.003)
+    assert ours._length.sum() == pytest.approx(theirs._length.sum(), rel=0.003)
 
 
 @pytest.mark.parametrize(
@@ -173,5 +174,5 @@ def test_real_streets_are_simplified_as_osmnx_does_it(extract, recorded_osm_serv
 )
 def test_real_extracts(shared, name, nodes):
     network = load_network(shared / name)
-    assert len(network.ids) == nodes
+    assert len(network._ids) == nodes
     assert_sound(network)

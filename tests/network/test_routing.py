@@ -16,7 +16,7 @@ from tests import towns
 @pytest.mark.parametrize("seed", range(3))
 def test_routes_and_costs_are_those_of_networkx(seed, by_time):
     network = towns.random_town(seed)
-    router, nodes = network.router(by_time=by_time), np.arange(len(network.ids))
+    router, nodes = network._router(by_time=by_time), np.arange(len(network._ids))
     graph = towns.as_networkx(network, router.graph.cost)
     exact = nx.floyd_warshall_numpy(graph, nodelist=nodes.tolist(), weight="cost")
     np.testing.assert_allclose(router.costs(nodes, nodes), exact, rtol=1e-12)
@@ -26,7 +26,7 @@ def test_routes_and_costs_are_those_of_networkx(seed, by_time):
     for source, target in itertools.product(nodes[::5].tolist(), nodes[::3].tolist()):
         route = router.route(source, target)
         assert router.graph.cost[route].sum() == pytest.approx(exact[source, target], rel=1e-12)
-        assert [source, *network.head[route]] == [*network.tail[route], target]
+        assert [source, *network._head[route]] == [*network._tail[route], target]
         assert 0 <= lower_bound(router.graph, source, target) <= exact[source, target]
 
 
@@ -59,25 +59,25 @@ def test_a_pickle_leaves_derived_tables_behind():
 
 def test_points_and_stretches_follow_the_shapes_as_shapely_does():
     network = towns.random_town(1)
-    edges = np.arange(len(network.tail))
+    edges = np.arange(len(network._tail))
     lines = shapely.linestrings(
-        network.shape_xy, indices=edges.repeat(np.diff(network.shape_start))
+        network._shape_xy, indices=edges.repeat(np.diff(network._shape_start))
     )
     begin, end = np.sort(np.random.default_rng(0).random((2, len(edges))), axis=0)
     expected = shapely.line_interpolate_point(lines, begin, normalized=True)
     found = points_on(network, edges, begin)
     np.testing.assert_allclose(found, shapely.get_coordinates(expected), rtol=0, atol=1e-6)
     parts = stretches(network, edges, begin, end)
-    np.testing.assert_allclose(shapely.length(parts), (end - begin) * network.length, atol=1e-6)
+    np.testing.assert_allclose(shapely.length(parts), (end - begin) * network._length, atol=1e-6)
 
 
 def test_route_lines_are_whole_and_empty_for_no_route():
     network = towns.random_town(1)
     starts = np.array([0, 7, 9])
-    routes = network.router().routes(starts, np.array([100, 7, 30]))
-    lines = shapely.transform(route_lines(network, starts, routes), network.to_xy)
+    routes = network._router().routes(starts, np.array([100, 7, 30]))
+    lines = shapely.transform(route_lines(network, starts, routes), network._to_xy)
     assert list(shapely.is_empty(lines)) == [False, True, False]
-    assert list(shapely.length(lines)) == pytest.approx([network.length[r].sum() for r in routes])
+    assert list(shapely.length(lines)) == pytest.approx([network._length[r].sum() for r in routes])
 
 
 def test_routes_stay_shortest_where_almost_all_of_them_tie():
@@ -85,6 +85,6 @@ def test_routes_stay_shortest_where_almost_all_of_them_tie():
     nodes = {n: 100.1 * np.array(divmod(n, side)) + rng.normal(0, 1e-6, 2) for n in range(side**2)}
     streets = [(n, n + 1) for n in nodes if (n + 1) % side] + [(n - side, n) for n in nodes][side:]
     network = towns.town(nodes, streets)
-    router, ends = network.router(), rng.choice(side**2, (2, 200))
-    found = [network.length[route].sum() for route in router.routes(*ends)]
+    router, ends = network._router(), rng.choice(side**2, (2, 200))
+    found = [network._length[route].sum() for route in router.routes(*ends)]
     np.testing.assert_allclose(found, router.costs(*ends).diagonal(), rtol=0, atol=1e-9)

@@ -21,7 +21,7 @@ def test_a_network_comes_back_bit_for_bit(tmp_path, make):
     again = read_network(tmp_path / "café 深圳")
     assert_sound(again)
     assert_same_roads(again, network)
-    for name in ("name", "source", "made_up"):
+    for name in ("name", "source", "_made_up"):
         assert getattr(again, name) == getattr(network, name)
 
 

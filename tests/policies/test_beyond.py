@@ -9,10 +9,11 @@ from scipy.optimize import linprog
 
 import geocvr
 from geocvr.demand.grid import squares
-from geocvr.policies import Anticipate, MinCostFlow, catchment
-from geocvr.policies.catchment import BINS, find_catchments
+from geocvr.policies import Anticipate, MinCostFlow
+from geocvr.policies.anticipate import catchment
+from geocvr.policies.anticipate.catchment import BINS, find_catchments
+from geocvr.policies.anticipate.value import count_vehicle, new_value_model, recount, saving
 from geocvr.policies.flow import apportion
-from geocvr.policies.outlook import count_vehicle, new_outlook, recount, saving
 from tests import towns
 
 
@@ -39,20 +40,20 @@ def test_flow_sends_the_nearest_spare_vehicles_and_leaves_each_zone_its_share():
 
 def test_flow_drives_as_little_as_the_transport_problem_allows():
     network, rng = towns.random_town(3), np.random.default_rng(0)
-    zone, starts = squares(network, 800), rng.choice(len(network.ids), 30)
+    zone, starts = squares(network, 800), rng.choice(len(network._ids), 30)
     hubs = np.unique(zone, return_index=True)[1]  # each zone's demand lies on one node
     wanted = rng.multinomial(30, np.ones(len(hubs)) / len(hubs))
-    demand = towns.demand(network, dict(zip(network.ids[hubs], wanted, strict=True)))
+    demand = towns.demand(network, dict(zip(network._ids[hubs], wanted, strict=True)))
     vehicles = network.nodes.iloc[starts]
     plan = geocvr.rebalance(network, vehicles, demand=demand, policy=MinCostFlow(800, fill=1))
-    assert list(np.bincount(zone[network.index_of(plan["target"])])) == list(
+    assert list(np.bincount(zone[network._rows_of(plan["target"])])) == list(
         np.trim_zeros(wanted, "b")
     )
     surplus = np.bincount(zone[starts], minlength=len(hubs)) - wanted
     home = zone[starts, None] == np.arange(len(hubs))
     allowed = home | ((surplus[zone[starts], None] > 0) & (surplus < 0))
     best = linprog(
-        np.where(home, 0, network.router().costs(starts, hubs)).ravel(),
+        np.where(home, 0, network._router().costs(starts, hubs)).ravel(),
         A_eq=np.vstack([np.repeat(np.eye(30), len(hubs), axis=1), np.tile(np.eye(len(hubs)), 30)]),
         b_eq=[*[1] * 30, *wanted],
         bounds=[(0, float(each)) for each in allowed.ravel()],
@@ -83,25 +84,27 @@ def test_flow_counts_a_vehicle_that_is_about_to_drop_off():
     assert result.metrics["rebalancing_km"] == 0
 
 
-def test_the_outlook_is_the_expected_time_to_the_first_free_vehicle():
+def test_the_value_model_is_the_expected_time_to_the_first_free_vehicle():
     street = towns.line(40, 500)
-    table = find_catchments(street, street.router().graph, np.ones(40), reach=3200 + 1e-3, side=100)
-    stake = (np.arange(40) == table.block[street.index_of([10])[0]]).astype(float)
-    outlook = new_outlook(np.full(40, 0.3), stake, penalty=8)  # a bin is 200 m
-    near, far, beyond = street.index_of([12, 6, 17])  # 5, 10 and 17.5 bins away
+    table = find_catchments(
+        street, street._router().graph, np.ones(40), reach=3200 + 1e-3, side=100
+    )
+    stake = (np.arange(40) == table.block[street._rows_of([10])[0]]).astype(float)
+    values = new_value_model(np.full(40, 0.3), stake, penalty=8)  # a bin is 200 m
+    near, far, beyond = street._rows_of([12, 6, 17])  # 5, 10 and 17.5 bins away
 
     def expected():
-        return outlook.ahead[:, 0].sum()
+        return values.ahead[:, 0].sum()
 
-    assert (expected(), saving(table, outlook, beyond)) == (BINS + 8, 0)
-    count_vehicle(table, outlook, far, 1.0)
+    assert (expected(), saving(table, values, beyond)) == (BINS + 8, 0)
+    count_vehicle(table, values, far, 1.0)
     assert expected() == pytest.approx(0.3 * 10 + 0.7 * 24)
-    before, promised = expected(), 0.3 * saving(table, outlook, near)
-    count_vehicle(table, outlook, near, 1.0)
+    before, promised = expected(), 0.3 * saving(table, values, near)
+    count_vehicle(table, values, near, 1.0)
     assert expected() == pytest.approx(0.3 * 5 + 0.7 * 0.3 * 10 + 0.49 * 24)
     assert before - expected() == pytest.approx(promised)
     surplus = np.zeros(40, np.int64)
-    recount(table, outlook, np.array([far, near]), np.array([near, near]), 1.0, surplus)
+    recount(table, values, np.array([far, near]), np.array([near, near]), 1.0, surplus)
     assert expected() == pytest.approx(0.51 * 5 + 0.49 * 24)
     assert not surplus.any()
 
@@ -109,7 +112,7 @@ def test_the_outlook_is_the_expected_time_to_the_first_free_vehicle():
 def test_catchments_that_would_not_fit_get_wider_blocks(monkeypatch):
     monkeypatch.setattr(catchment, "_MOST_ENTRIES", 1200)
     network = towns.grid()
-    table = find_catchments(network, network.router().graph, np.ones(121), reach=9000.0)
+    table = find_catchments(network, network._router().graph, np.ones(121), reach=9000.0)
     assert (len(table.site), len(table.entries)) == (9, 9 * 121)
 
 

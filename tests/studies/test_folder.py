@@ -83,12 +83,12 @@ def test_a_policy_that_only_failed_may_be_mended(sweep):
 
 
 def test_identity_forgives_the_last_bits_but_not_a_centimetre(town):
-    noise = np.random.default_rng(0).choice([-np.inf, np.inf], town.xy.shape)
-    rounded = replace(town, xy=np.nextafter(town.xy, noise), length=town.length * (1 + 1e-13))
+    noise = np.random.default_rng(0).choice([-np.inf, np.inf], town._xy.shape)
+    rounded = replace(town, _xy=np.nextafter(town._xy, noise), _length=town._length * (1 + 1e-13))
     assert same(identity(rounded), identity(town))
-    for edge in range(len(town.length)):
-        longer = town.length + 0.01 * (np.arange(len(town.length)) == edge)
-        assert not same(identity(replace(town, length=longer)), identity(town))
+    for edge in range(len(town._length)):
+        longer = town._length + 0.01 * (np.arange(len(town._length)) == edge)
+        assert not same(identity(replace(town, _length=longer)), identity(town))
 
 
 @pytest.mark.parametrize("content", ["", "[]", '{"seed": 0}'])

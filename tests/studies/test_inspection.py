@@ -6,7 +6,7 @@ from types import ModuleType
 import pytest
 
 from geocvr.studies.inspection import inspect_policy
-from geocvr.studies.parcels import pack, unpack
+from geocvr.studies.serialization import pack, unpack
 
 SOURCE = """
 import dataclasses, enum, functools, logging, re, threading

@@ -59,7 +59,7 @@ def test_densities_add_up_to_all_trips(reproduced):
 
 def test_a_second_call_makes_no_run_again(town, reproduced, made, monkeypatch):
     out, tables = reproduced
-    monkeypatch.setattr("geocvr.studies.reproduce.save_figure", lambda figure, path: None)
+    monkeypatch.setattr("geocvr.viz.reproduce.save_figure", lambda figure, path: None)
     again = geocvr.reproduce(town, out=out, **GIVEN)
     assert not made
     pd.testing.assert_frame_equal(again["runs"], tables["runs"])

@@ -1,0 +1,1 @@
+"""What every other folder uses: errors, checks, limits, logging, safe writing, kernel helpers."""

@@ -1,0 +1,12 @@
+"""The largest inputs that geocvr accepts. Each is checked before memory is allocated for it."""
+
+from geocvr._core.units import DAY_S
+
+FLEET = 100_000
+REQUESTS = 5_000_000
+DURATION_S = 31 * DAY_S
+CONTROL_STEPS = 1_000_000
+RADIUS_M = 100_000
+RASTER_PIXELS = 16_000_000
+DOWNLOAD_AREA_KM2 = 25_000
+DECOMPRESSED_BYTES = 16 * 2**30

@@ -1,0 +1,12 @@
+"""Counts and clock times in words."""
+
+
+def clock(seconds: float) -> str:
+    """Return seconds after a midnight as ``"08:30"``, or ``"day 2, 08:30"``."""
+    day, minutes = divmod(round(seconds) // 60, 24 * 60)
+    return f"day {day + 1}, " * (day > 0) + f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def count(number: int, noun: str) -> str:
+    """Return ``"1 vehicle"`` or ``"1,500 vehicles"``."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,91 @@
+"""One decision for a real fleet: positions in, targets and routes out."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from geocvr._core.errors import SettingsError
+from geocvr.coverage.cells import IdleVehicles
+from geocvr.coverage.partition import lonlat_columns, target_columns, vehicle_frame
+from geocvr.demand.resolve import as_demand
+from geocvr.network.load import load_network
+from geocvr.network.positions import route_lines
+from geocvr.network.vehicles import locate_vehicles
+from geocvr.policies.baselines import LP
+from geocvr.policies.cvr import CVRPI
+from geocvr.policies.names import as_policy, policy_label
+from geocvr.policies.state import HOLD, FleetState, Moment, Scenario, ask
+
+_SPEED_KMH = 36.0
+
+
+def rebalance(
+    place: Any, vehicles: Any, *, demand: Any = None, policy: Any = "cvr"
+) -> gpd.GeoDataFrame:
+    """Tell vehicles that are idle now where to go.
+
+    Parameters
+    ----------
+    place
+        Anything that :func:`load_network` takes.
+    vehicles
+        A point GeoDataFrame, a table or file with lon and lat, or a list of ``(lon, lat)``.
+    demand
+        A :class:`Demand`, or trips to fit one to. For an hour of a demand that changes through
+        the day, pass ``demand.at("08:30")``.
+    policy
+        As for :func:`simulate`, but for those that act on past requests: ``lp``, ``cvr_pi``, and
+        any with ``learn``.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row a vehicle, in the caller's order and index: its ``lon`` and ``lat``, the ``target``
+        node with ``target_lon`` and ``target_lat``, and the route there from the vehicle's nearest
+        node with its ``distance_m``. The route of a vehicle that stays is empty.
+    """
+    policy = as_policy(policy)
+    if isinstance(policy, LP | CVRPI) or getattr(policy, "learn", None) is not None:
+        raise SettingsError(
+            f"{policy_label(policy)} acts on past requests, which rebalance does not have. "
+            "Use cvr, cvr_graph, cvr_alpha, min_cost_flow or anticipate, without learn."
+        )
+    network = load_network(place)
+    found, router = locate_vehicles(network, vehicles), network._router()
+    idle = IdleVehicles.standing(found.xy, found.node)
+    demand = as_demand(network, demand)._whole_day
+    scenario = Scenario(network, demand, router, found.index.to_numpy(), np.random.default_rng(0))
+    target = node = idle.node
+    if len(node):
+        rows = ask(policy, FleetState(scenario, _standing(idle)))
+        target = np.where(rows == HOLD, node, rows)
+    routes = router.routes(node, target)
+    columns = {
+        **lonlat_columns(network, idle.xy),
+        **target_columns(network, target),
+        "distance_m": np.array([network._length[route].sum() for route in routes], float),
+    }
+    lines = route_lines(network, node, routes)
+    return vehicle_frame(network, columns, lines, found.index)
+
+
+def _standing(idle: IdleVehicles) -> Moment:
+    """Return the moment of a fleet that stands idle and has no past."""
+    no_nodes, no_times, count = np.zeros(0, np.int64), np.zeros(0), len(idle.node)
+    return Moment(
+        time_s=0.0,
+        speed_kmh=_SPEED_KMH,
+        pace=_SPEED_KMH / 3.6,
+        idle=idle,
+        ahead=np.zeros(count),
+        arriving=no_nodes,
+        arriving_in_s=no_times,
+        waiting=no_nodes,
+        canceled=no_nodes,
+        request_s=no_times,
+        request_origin=no_nodes,
+        pickup_s=no_times,
+        wait_s=no_times,
+        idle_counts=np.array([count], float),
+    )

@@ -1,0 +1,54 @@
+"""GeoJSON as RFC 7946 asks for it: WGS 84, counterclockwise exteriors, no ``crs`` member."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from geocvr._core.errors import DataError
+from geocvr._core.files import PathLike, as_path, atomic_file
+from geocvr._core.units import WGS84
+
+
+def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
+    """Write a partition, routes, vehicles or any other GeoDataFrame as GeoJSON, atomically.
+
+    The index becomes a property, called ``id`` if it has no name. Infinite and missing numbers, and
+    empty geometries, become ``null``. Durations become seconds.
+    """
+    if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name is None:
+        raise DataError(
+            f"to_geojson takes a GeoDataFrame with geometry, not a {type(frame).__name__}. "
+            "For a result, pass result.partition() or result.vehicles()."
+        )
+    if frame.crs is None:
+        raise DataError("The frame has no CRS, so its place is unknown. Use frame.set_crs(...).")
+    table = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
+    for column in table.columns:
+        if isinstance(table[column], gpd.GeoSeries) or table[column].dtype == "geometry":
+            table[column] = gpd.GeoSeries(table[column]).to_wkt()
+        elif pd.api.types.is_timedelta64_dtype(table[column]):
+            table[column] = table[column].dt.total_seconds()
+        elif pd.api.types.is_float_dtype(table[column]):
+            table[column] = table[column].replace([np.inf, -np.inf], np.nan)
+    shapes = frame.geometry.to_crs(WGS84).to_numpy()
+    features = gpd.GeoDataFrame(
+        _with_index(table), geometry=np.where(shapely.is_empty(shapes), None, shapes), crs=WGS84
+    )
+    with atomic_file(path) as draft:
+        draft.touch()  # so that a folder that refuses us is reported like any other
+        draft.unlink()
+        name = as_path(path).stem
+        pyogrio.write_dataframe(features, draft, layer=name, driver="GeoJSON", RFC7946="YES")
+
+
+def _with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Return `table` with its index as the first columns, under names that are free."""
+    names: list[str] = []
+    for name in table.index.names:
+        name = "id" if name is None else str(name)
+        while name in table.columns or name in names:
+            name += "_"
+        names.append(name)
+    return table.rename_axis(names).reset_index().rename(columns=str)

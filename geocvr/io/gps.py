@@ -1,0 +1,84 @@
+"""A GPS log with an occupancy flag becomes trips."""
+
+import numpy as np
+import pandas as pd
+
+from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.errors import DataError
+from geocvr.io import values
+from geocvr.io.times import TimeValues
+
+UNFINISHED = "begun or ended outside the log"
+_BRIEF_S = 10
+_LONE_FIX_S = 60  # between the two neighbours of a fix that differs from both
+_FIX_INTERVAL_S = 150  # logs are denser than this, and one vehicle's pick-ups are sparser
+_FLAGS = {
+    **dict.fromkeys(["1", "true", "t", "yes", "y", "occupied", "hired", "busy", "loaded"], 1.0),
+    **dict.fromkeys(["0", "false", "f", "no", "n", "vacant", "free", "empty", "idle"], 0.0),
+    **dict.fromkeys(["重车", "载客", "重", "有客", "是"], 1.0),
+    **dict.fromkeys(["空车", "空载", "空", "空驶", "否"], 0.0),
+}
+
+
+def occupancy(column: pd.Series, label: str) -> Floats:
+    """Return 1 where a vehicle carries someone, 0 where it does not, and NaN where unknown."""
+    words = values.ids(column).str.lower()
+    flags = words.map(_FLAGS).to_numpy(float, na_value=np.nan)
+    strange = words[words.notna() & np.isnan(flags)]
+    if len(strange) > len(words) / 20:
+        raise DataError(
+            f"Cannot tell which of the values in {label} mean that a vehicle is occupied, such as "
+            f"{', '.join(map(repr, strange.unique()[:5]))}. Make it 1 for occupied, 0 for vacant."
+        )
+    return flags
+
+
+def is_log(vehicle: Ints, time: TimeValues) -> bool:
+    """Tell whether each vehicle's rows follow each other as closely as a receiver's fixes."""
+    order, seconds = _by_vehicle(vehicle, time)
+    gaps = np.diff(seconds)[np.diff(vehicle[order]) == 0]
+    gaps = gaps[gaps > 0]
+    return len(gaps) > len(order) / 3 and bool(np.median(gaps) <= _FIX_INTERVAL_S)
+
+
+def has_several_vehicles(time: TimeValues, lonlat: Floats) -> bool:
+    """Tell whether fixes, taken in order of time, often jump further than a car can drive."""
+    order, seconds = _by_vehicle(np.zeros(len(time), np.intp), time)
+    degrees = np.hypot(*np.diff(lonlat[order], axis=0).T)
+    # A thousandth of a degree a second is some 400 km/h.
+    return bool((degrees > 0.002 + 0.001 * np.diff(seconds)).sum() > len(order) / 10)
+
+
+def rides(vehicle: Ints, time: TimeValues, occupied: Floats) -> tuple[Ints, Ints, int]:
+    """Return the rows at which rides start and end, and how many lack a start or an end.
+
+    A ride starts at its first occupied fix and ends at the next vacant one.
+    """
+    order, seconds = _by_vehicle(vehicle, time)
+    order = order[~_flickers(vehicle[order], seconds, occupied[order])]
+    who, busy = vehicle[order], occupied[order] == 1
+    opens = np.diff(who, prepend=-2) != 0
+    closes = np.diff(who, append=-2) != 0
+    first = np.flatnonzero(busy & (opens | ~np.roll(busy, 1)))
+    last = np.flatnonzero(busy & (closes | ~np.roll(busy, -1)))
+    whole = ~opens[first] & ~closes[last]
+    return order[first[whole]], order[last[whole] + 1], int((~whole).sum())
+
+
+def _flickers(who: Ints, seconds: Floats, flag: Floats) -> Bools:
+    """Mark the sorted fixes whose flag changes only for moments, which is a fault of the meter."""
+    first = np.flatnonzero((np.diff(who, prepend=-2) != 0) | (np.diff(flag, prepend=-1) != 0))
+    fixes = np.diff(first, append=len(who))
+    start, after = first[1:-1], first[2:]
+    brief = seconds[after] - seconds[start] < _BRIEF_S
+    lone = (fixes[1:-1] == 1) & (seconds[after] - seconds[start - 1] <= _LONE_FIX_S)
+    faulty = np.zeros(len(first), bool)
+    faulty[1:-1] = (who[start - 1] == who[after]) & (brief | lone)
+    return np.repeat(faulty, fixes)
+
+
+def _by_vehicle(vehicle: Ints, time: TimeValues) -> tuple[Ints, Floats]:
+    dated = time.dtype.kind == "M"
+    seconds = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s") if dated else time
+    order = np.lexsort((seconds, vehicle))
+    return order, seconds[order]

@@ -1,0 +1,160 @@
+"""The planned columns of a table become the standard columns of trips, before any is dropped."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocvr._core import notes
+from geocvr._core.arrays import Floats
+from geocvr._core.errors import DataError
+from geocvr.io import gps, points, values
+from geocvr.io.columns import Finder, option
+from geocvr.io.row_filter import AT_ZERO, MISSING, RowFilter
+from geocvr.io.table import Loaded, Table
+from geocvr.io.times import TimeOptions, Times, on_dates, read_times
+from geocvr.io.trip_columns import ENDS, Plan, plan_trips
+
+
+@dataclass
+class Records:
+    """A row for each trip, or each count of trips. Values that cannot be read are null."""
+
+    rows: int
+    points: dict[str, Floats] = field(default_factory=dict)  # by end
+    zones: dict[str, pd.Series] = field(default_factory=dict)  # by end
+    times: Times | None = None
+    count: Floats | None = None
+    dropped: dict[str, int] = field(default_factory=dict)
+
+    def complete_rows(self) -> RowFilter:
+        """Return which rows are complete."""
+        count = np.ones(self.rows) if self.count is None else self.count
+        row_filter = RowFilter(np.where(count >= 0, count, 1), self.dropped)
+        row_filter.kept &= count != 0  # no trip is lost with these
+        row_filter.drop(MISSING, ~(count >= 0))
+        if self.times is not None:
+            row_filter.drop(MISSING, pd.isna(self.times.values))
+        for end in self.zones.keys() - self.points.keys():
+            row_filter.drop(MISSING, self.zones[end].isna().to_numpy())
+        for lonlat in self.points.values():
+            row_filter.drop(MISSING, np.isnan(lonlat[:, 0]) | np.isnan(lonlat[:, 1]))
+        for lonlat in self.points.values():
+            row_filter.drop(AT_ZERO, (lonlat[:, 0] == 0) & (lonlat[:, 1] == 0))
+        return row_filter
+
+
+def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
+    """Load and convert the columns that make the trips."""
+    table, plan = finder.table, plan_trips(finder)
+    axes = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
+    loaded = table.load(set(plan.values()), axes)
+    records = Records(len(next(iter(loaded.values()))), dropped=dict(table.dropped))
+    plan = _without_blanks(table, plan, loaded)
+    for end, prefix in (("origin", ""), ("origin", "origin_"), ("destination", "destination_")):
+        if f"{prefix}lon" in plan:
+            lon, lat = plan[f"{prefix}lon"], plan[f"{prefix}lat"]
+            records.points[end] = points.from_axes(table, loaded, lon, lat, crs)
+    for end in ENDS:
+        if end in plan:
+            records.points[end] = points.from_shapes(table, loaded, plan[end], crs)[0]
+        if f"{end}_zone" in plan:
+            records.zones[end] = values.ids(loaded[plan[f"{end}_zone"]])
+    if "route" in plan:
+        records.points["origin"], last = points.from_shapes(table, loaded, plan["route"], crs)
+        if last is not None:
+            records.points["destination"] = last
+    if "count" in plan:
+        label = table.label(plan["count"])
+        records.count = values.quantities(loaded[plan["count"]], label, table.separator)
+    # Parsing times takes the most memory, so the text that is done with goes first.
+    later = plan.keys() & {"time", "date", "vehicle", "occupied"}
+    loaded = {plan[meaning]: loaded[plan[meaning]] for meaning in later}
+    records.times = _times(table, plan, loaded, options)
+    if "destination" not in records.points and plan.keys() & {"vehicle", "occupied"}:
+        return _from_log(finder, plan, loaded, records)
+    return records
+
+
+def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
+    """Leave out the columns that are wholly empty, where trips can do without them."""
+    blank = {meaning for meaning, position in plan.items() if values.is_blank(loaded[position])}
+    for end in ENDS:
+        axes = {f"{end}_lon", f"{end}_lat"}
+        if not axes <= blank:
+            blank -= axes
+    if not (plan.keys() - blank) & {"origin", "origin_lon", "origin_zone", "lon", "route"}:
+        return plan
+    blank -= {"lon", "lat", "count"}
+    for meaning in sorted(blank):
+        notes.note(f"Ignoring {table.label(plan[meaning])}, which is empty.")
+    return {meaning: position for meaning, position in plan.items() if meaning not in blank}
+
+
+def _times(table: Table, plan: Plan, loaded: Loaded, options: TimeOptions) -> Times | None:
+    def read(meaning: str) -> Times:
+        at = plan[meaning]
+        title = table.header[at] if table.header else ""
+        return read_times(loaded[at], title, table.label(at), options, table.separator)
+
+    if "time" not in plan:
+        dates = read("date") if "date" in plan else None
+        if dates is None or dates.values.dtype.kind != "M":
+            return None
+        # Dates alone would put every trip at midnight.
+        return dates if (dates.values > dates.values.astype("M8[D]")).any() else None
+    times = read("time")
+    if "date" in plan and times.values.dtype.kind != "M":
+        return on_dates(read("date"), times, table.label(plan["time"]))
+    return times
+
+
+def _from_log(finder: Finder, plan: Plan, loaded: Loaded, fixes: Records) -> Records:
+    """Return the rides in a GPS log, or `fixes` as they are if they turn out to be pick-ups."""
+    table = finder.table
+    # A flag that is only called "status" may as well be that of an order.
+    certain = "occupied" in plan and finder.ranked("occupied")[0][0] <= 0
+    if fixes.times is None:
+        if not certain:
+            return fixes
+        raise DataError(
+            f"{table.name} is a GPS log, but has no times. Name their column with "
+            f"{option({'time': 'THEIRS'})}."
+        )
+    vehicle = np.zeros(fixes.rows, np.intp)
+    if "vehicle" in plan:
+        vehicle = values.ids(loaded[plan["vehicle"]]).factorize()[0]
+    time, lonlat = fixes.times.values, fixes.points["origin"]
+    if not certain and not ("vehicle" in plan and gps.is_log(vehicle, time)):
+        return fixes
+    if "occupied" not in plan:
+        raise DataError(
+            f"{table.name} looks like a GPS log, but no column says when a vehicle is occupied. "
+            f"Name it with {option({'occupied': 'THEIRS'})}. If each row is a pick-up, pass "
+            f"{option({'vehicle': None})}."
+        )
+    occupied = gps.occupancy(loaded[plan["occupied"]], table.label(plan["occupied"]))
+    row_filter = fixes.complete_rows()
+    row_filter.drop(MISSING, np.isnan(occupied) | (vehicle < 0))
+    if row_filter.dropped:
+        notes.note(row_filter.report(table.name, "GPS fixes"))
+    rows = np.flatnonzero(row_filter.kept)
+    if "vehicle" not in plan and gps.has_several_vehicles(time[rows], lonlat[rows]):
+        raise DataError(
+            f"{table.name} is a GPS log of several vehicles, but no column tells them apart. "
+            f"Name it with {option({'vehicle': 'THEIRS'})}."
+        )
+    start, stop, unfinished = gps.rides(vehicle[rows], time[rows], occupied[rows])
+    if not len(start):
+        raise DataError(
+            f"The GPS log {table.name} holds no whole ride: {table.label(plan['occupied'])} never "
+            "goes from vacant to occupied and back. If each row is a pick-up, pass "
+            f"{option({'vehicle': None, 'occupied': None})}."
+        )
+    return Records(
+        len(start),
+        {"origin": lonlat[rows[start]], "destination": lonlat[rows[stop]]},
+        times=replace(fixes.times, values=time[rows[start]]),
+        dropped={gps.UNFINISHED: unfinished},
+    )

@@ -1,0 +1,156 @@
+"""Trips in any common form become one plain table."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from geocvr._core import notes
+from geocvr._core.errors import DataError
+from geocvr.io.columns import Columns, Finder, check_columns, wanted_names
+from geocvr.io.crs import parse_crs
+from geocvr.io.od_matrix import unfolded
+from geocvr.io.row_filter import RowFilter
+from geocvr.io.sources import IN_MEMORY, as_frame, is_file, open_file
+from geocvr.io.table import FrameTable, Table
+from geocvr.io.times import TIMEZONE_OPTION, TimeOptions, Times, from_utc
+from geocvr.io.trip_columns import ENDS, MEANINGS
+from geocvr.io.trip_records import Records, read_records
+
+
+def read_trips(
+    source: Any,
+    *,
+    columns: Columns | None = None,
+    crs: Any = None,
+    dayfirst: bool | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read trips from a file or a table, as they were saved.
+
+    Trips may be two points, two zones, a route, a pick-up alone, counts of any of these, or a
+    GPS log with an occupancy flag. Incomplete rows are dropped, and reported in one line.
+
+    Parameters
+    ----------
+    source
+        A path or an open file (CSV and the like, also compressed; Parquet; Excel; JSON; GeoJSON
+        and what else GeoPandas reads), a DataFrame or a GeoDataFrame.
+    columns
+        Maps the names below to the source's own, or to positions counted from 0, where they are
+        not recognised. ``None`` ignores a column. Further names are ``date`` (beside a time of
+        day), ``origin``, ``destination`` and ``route`` (geometries), and for a GPS log
+        ``vehicle``, ``lon``, ``lat`` and ``occupied``.
+    crs
+        The system of the coordinates, if not WGS 84: an EPSG code, ``"gcj02"`` or ``"bd09"``.
+    dayfirst
+        Whether 01/02/2016 is in February. Needed only if no date in the column shows it.
+    timezone
+        The city's time zone, such as ``"Asia/Shanghai"``, to which epoch times and stamps with
+        a zone are converted. Times without a zone are local already.
+    encoding
+        The text's encoding, if the guess is wrong.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Those that the source has of ``time``, ``origin_lon``, ``origin_lat``,
+        ``destination_lon``, ``destination_lat``, ``origin_zone``, ``destination_zone`` and
+        ``count``. ``time`` is local wall-clock time, or seconds if the source has no dates.
+        ``attrs["source"]`` names the source, and ``attrs["dropped"]`` counts trips by reason.
+
+    Examples
+    --------
+    >>> read_trips({"Pickup Longitude": [114.05], "Pickup Latitude": [22.54]})
+       origin_lon  origin_lat
+    0      114.05       22.54
+    """
+    trips, row_filter = read_and_filter_trips(
+        source, columns, crs, TimeOptions(dayfirst, timezone), encoding
+    )
+    if row_filter.dropped != _earlier(source).get("dropped", {}):
+        notes.note(row_filter.report(trips.attrs["source"]))
+    return trips
+
+
+def read_and_filter_trips(
+    source: Any,
+    columns: Columns | None = None,
+    crs: Any = None,
+    options: TimeOptions | None = None,
+    encoding: str | None = None,
+) -> tuple[pd.DataFrame, RowFilter]:
+    """Do the work of :func:`read_trips`, and leave it to the caller to report what was dropped."""
+    columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
+    earlier = _earlier(source)
+    options = replace(options or TimeOptions(), plain="time_of_day" in earlier)
+    table: Table
+    if is_file(source):
+        table = open_file(source, encoding, wanted_names(columns))
+    else:
+        table = FrameTable(earlier.get("source", IN_MEMORY), _flat(source))
+    records = read_records(Finder(table if columns else unfolded(table), columns), crs, options)
+    if earlier:
+        records.dropped = earlier["dropped"]
+        records.times = _as_before(records.times, earlier, options)
+    row_filter = records.complete_rows()
+    if not row_filter.kept.any():
+        why = f"dropped {row_filter.reasons}" if row_filter.dropped else "it is empty"
+        raise DataError(
+            f"There are no trips in {table.name}: {why}. Check the data, and that the right "
+            "columns are read (columns={NAME: THEIRS}, --column NAME=THEIRS)."
+        )
+    trips = _frame(records, row_filter)
+    trips.attrs = {"source": table.name, "dropped": dict(row_filter.dropped)}
+    if records.times is not None:
+        trips.attrs |= {"timezone": records.times.timezone, "time_of_day": records.times.of_day}
+        if records.times.timezone == "UTC" and options.timezone is None and not earlier:
+            notes.note(
+                f"The times in {table.name} are in UTC. For local times of day, pass "
+                f"{TIMEZONE_OPTION}."
+            )
+    return trips, row_filter
+
+
+def _earlier(source: Any) -> dict[Any, Any]:
+    """Return what :func:`read_trips` noted on `source`, if that is where it came from."""
+    ours = isinstance(source, pd.DataFrame) and {"source", "dropped"} <= source.attrs.keys()
+    return source.attrs if ours else {}
+
+
+def _as_before(times: Times | None, earlier: dict[Any, Any], options: TimeOptions) -> Times | None:
+    """Restore what plain datetimes and seconds cannot say about themselves."""
+    if times is None or times.timezone is not None:
+        return times
+    if times.values.dtype.kind != "M":
+        return Times(times.values, of_day=times.of_day or earlier.get("time_of_day", False))
+    if earlier.get("timezone") == "UTC":
+        return from_utc(times.values, options)
+    return Times(times.values, earlier.get("timezone"))
+
+
+def _flat(source: Any) -> pd.DataFrame:
+    """Return data as a frame in which a meaningful index, as `groupby` leaves, is columns too."""
+    if isinstance(source, pd.Series) and source.index.nlevels > 1:
+        source = source.rename("count")
+    frame = as_frame(source)
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("t")  # the weakest name for a time, which yields to a column
+    elif frame.index.name is None and frame.shape[1] > 1 and frame.index.equals(frame.columns):
+        frame = frame if isinstance(frame.index, pd.RangeIndex) else frame.rename_axis("origin")
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
+
+
+def _frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
+    kept = row_filter.kept
+    columns = {} if records.times is None else {"time": records.times.values[kept]}
+    for end in ENDS:
+        if end in records.points:
+            lon, lat = records.points[end].T
+            columns |= {f"{end}_lon": lon[kept], f"{end}_lat": lat[kept]}
+    columns |= {f"{end}_zone": zones.array[kept] for end, zones in records.zones.items()}
+    if records.count is not None:
+        columns["count"] = records.count[kept]
+    return pd.DataFrame(columns, copy=False)

@@ -1,0 +1,178 @@
+"""Read zones: polygons with ids."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geocvr._core import notes
+from geocvr._core.arrays import Ints
+from geocvr._core.errors import DataError
+from geocvr._core.units import WGS84
+from geocvr.io import geometries, values
+from geocvr.io.column_names import bare
+from geocvr.io.columns import Finder, listing, position_of, wanted_names
+from geocvr.io.crs import parse_crs, to_lonlat
+from geocvr.io.sources import as_frame, is_file, open_file
+from geocvr.io.table import FrameTable, Table
+from geocvr.io.trip_columns import holds_shapes
+
+COLUMN_OPTION = 'read_zones(..., column="THEIRS") (--zone-column THEIRS)'
+_NUMBERED = "row"  # the name of an index that only numbers the zones
+_ROW_NUMBERS = {"objectid", "fid", "ogcfid", "gid", "cartodbid", "unnamed0", "", _NUMBERED}
+
+
+def read_zones(
+    source: Any, *, column: str | int | None = None, crs: Any = None, encoding: str | None = None
+) -> gpd.GeoDataFrame:
+    """Read the outlines of zones.
+
+    Parameters
+    ----------
+    source
+        A path or a table of polygons: any format that GeoPandas reads, or a column of WKT.
+    column
+        The column of ids, if it is not recognised. Zones with no ids are numbered from 0.
+    crs
+        The system of the coordinates, if the source does not state it: an EPSG code, ``"gcj02"``
+        or ``"bd09"``.
+    encoding
+        The text's encoding, if the guess is wrong.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        In WGS 84, indexed by the ids as text. Rows that share an id are merged. Other columns
+        are kept, as text, if `column` is not given and no rows merge.
+    """
+    table, usual = _open(source, column, encoding)
+    if column is not None:
+        return _zones(table, position_of(table, column), crs)
+    return _zones(table, usual, crs, _attributes(table))
+
+
+def zones_for(source: Any, wanted: pd.Index) -> gpd.GeoDataFrame:
+    """Read zones, taking their ids from the column that holds the `wanted` ones."""
+    table, usual = _open(source, None, None)
+    others = _attributes(table) if usual is None else sorted({usual, *_attributes(table)})
+    ids = {position: values.ids(column) for position, column in table.load(others).items()}
+    hits = {
+        position: (match_ids(pd.Index(names.dropna().unique()), wanted) >= 0).mean()
+        for position, names in ids.items()
+    }
+    if usual is not None and (hits[usual] >= 0.5 or max(hits.values()) < 2 * hits[usual] + 1e-9):
+        return _zones(table, usual, None)
+    best = [position for position in others if hits[position] == max(hits.values()) > 0]
+    if not best or not all(ids[position].equals(ids[best[0]]) for position in best):
+        raise DataError(
+            f"Cannot tell which column of {table.name} holds the trips' zones, such as "
+            f"{', '.join(map(repr, wanted[:3]))}. {listing(table)} Name it with {COLUMN_OPTION}."
+        )
+    notes.note(f"The trips' zones are those in {table.label(best[0])}.")
+    return _zones(table, best[0], None)
+
+
+def match_ids(known: pd.Index, wanted: pd.Index) -> Ints:
+    """Return the row of each `wanted` id among the `known`, or -1.
+
+    Case and leading zeros, which spreadsheets drop, count only where they tell zones apart.
+    """
+
+    def loose(ids: pd.Index) -> list[str]:
+        return [name.lstrip("0") if name.isdigit() else name.casefold() for name in ids]
+
+    plain = pd.Series(np.arange(len(known)), loose(known))
+    rows = dict(plain[~plain.index.duplicated(keep=False)].items())
+    exact = {name: row for row, name in enumerate(known)}
+    pairs = zip(wanted, loose(wanted), strict=True)
+    return np.array([exact.get(name, rows.get(key, -1)) for name, key in pairs], np.intp)
+
+
+def _open(source: Any, column: str | int | None, encoding: str | None) -> tuple[Table, int | None]:
+    """Return the table, and the position of the column that most likely holds the ids."""
+    if is_file(source):
+        table = open_file(source, encoding, wanted_names({"zone": column}))
+        return table, _id_column(table)
+    frame = as_frame(source)
+    name = frame.attrs.get("source", "the table of zones")
+    index = frame.index
+    # Numbers in an index with no name are the ids only if no column could be.
+    if index.names == [None] and (frame.shape[1] == 1 or index.dtype.kind not in "iuf"):
+        frame = frame.rename_axis("name")
+    levels = [level for level in frame.index.names if level and level not in frame.columns]
+    table = FrameTable(name, frame.reset_index(levels) if levels else frame)
+    chosen = levels == index.names and bare(str(index.name)) not in _ROW_NUMBERS
+    return table, 0 if chosen else _id_column(table)
+
+
+def _attributes(table: Table) -> list[int]:
+    """Return the columns that could hold ids. Row numbers would match ids only by accident."""
+    return [
+        position
+        for position, title in enumerate(table.header or map(str, range(table.width)))
+        if not holds_shapes(table, position) and bare(title) not in _ROW_NUMBERS
+    ]
+
+
+def _id_column(table: Table) -> int | None:
+    return next((position for _, position in Finder(table, {}).ranked("zone")), None)
+
+
+def _zones(
+    table: Table, id_at: int | None, crs: Any, spare: Sequence[int] = ()
+) -> gpd.GeoDataFrame:
+    """Return the zones. If no rows merge, the `spare` columns stay, as they may be the true ids."""
+    given = parse_crs(crs)
+    found = [position for position in range(table.width) if holds_shapes(table, position)]
+    loaded = table.load({*found, *spare, *([] if id_at is None else [id_at])}) if found else {}
+    outlines = {position: _polygons(geometries.geometries(loaded[position])) for position in found}
+    shape_at = next((at for at in found if not shapely.is_missing(outlines[at]).all()), None)
+    if shape_at is None:
+        raise DataError(
+            f"{table.name} holds no polygons. {listing(table)} Zones must be outlines, as in a "
+            "shapefile, GeoJSON or a column of WKT."
+        )
+    declared = geometries.declared_crs(loaded[shape_at])
+    areas = outlines[shape_at]
+    points, owner = shapely.get_coordinates(areas, return_index=True)
+    points = to_lonlat(points, given, declared, table.name)
+    areas = shapely.set_coordinates(areas, np.nan_to_num(points))
+    ids = values.ids(pd.Series(np.arange(len(areas))) if id_at is None else loaded[id_at])
+    usable = ids.notna().to_numpy() & ~shapely.is_missing(areas)
+    usable[owner[~np.isfinite(points.sum(axis=1))]] = False
+    lost = int((~usable).sum()) + table.dropped.total()
+    if not usable.any():
+        raise DataError(f"No zone in {table.name} has an id. Name their column: {COLUMN_OPTION}.")
+    if lost:
+        notes.note(f"Dropped {lost:,} of the zones in {table.name}, for want of an id or outline.")
+    areas = areas[usable]
+    broken = ~shapely.is_valid(areas)
+    areas[broken] = _polygons(shapely.make_valid(areas[broken]))
+    codes, names = ids[usable].factorize()
+    merged = areas[np.unique(codes, return_index=True)[1]]
+    for code in np.flatnonzero(np.bincount(codes) > 1):
+        merged[code] = shapely.union_all(areas[codes == code])
+    index = pd.Index(names.tolist(), name=_NUMBERED if id_at is None else "zone")
+    zones = gpd.GeoDataFrame(geometry=gpd.GeoSeries(merged, index=index, crs=WGS84))
+    for at in spare if len(merged) == len(areas) else ():
+        title = table.header[at] if table.header else str(at)
+        if at != id_at and title not in (index.name, "geometry"):
+            zones[title] = values.ids(loaded[at]).array[usable]
+    zones.attrs["source"] = table.name
+    return zones
+
+
+def _polygons(geometries: geometries.Shapes) -> geometries.Shapes:
+    """Return the part of each geometry that has an area, or None."""
+    flat = (shapely.get_dimensions(geometries) == 2) & ~shapely.is_empty(geometries)
+    areas = np.where(flat, geometries, np.array(None))
+    mixed = shapely.get_type_id(areas) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for row in np.flatnonzero(mixed):
+        parts = shapely.get_parts(areas[row])
+        areas[row] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+    return areas

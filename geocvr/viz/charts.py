@@ -1,0 +1,212 @@
+"""Charts of one run, and of several side by side. Each function draws one panel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+
+from geocvr._core.arrays import Floats
+from geocvr._core.text import clock
+from geocvr._core.units import DAY_S
+from geocvr.viz import style
+from geocvr.viz.formatting import METRICS
+
+_BINS = 36
+_POINTS = 400
+_LABEL_LETTERS = 28
+_ROUND_STEPS_S = 60 * np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080])
+_STATE_LABELS = {
+    "active": "Rebalancing",
+    "holding": "Holding",
+    "assigned": "Assigned",
+    "carrying": "Carrying",
+}
+_PALE = "#d5d9de"
+
+
+@dataclass(frozen=True)
+class RunSeries:
+    """How a run went."""
+
+    label: str
+    timeline: pd.DataFrame  # time_s, the vehicles in each state, and running totals
+    requests: pd.DataFrame  # time_s, served, wait_s
+    start_s: float  # the time of day at time 0
+    duration_s: float
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The timeline, with no more rows than a chart can show."""
+        last = len(self.timeline) - 1
+        return self.timeline.iloc[np.unique(np.linspace(0, last, _POINTS).round().astype(int))]
+
+    @property
+    def bin_s(self) -> int:
+        """The round number of seconds over which requests are summed up."""
+        return _round_step(self.duration_s / _BINS)
+
+    def by_bin(self) -> pd.DataFrame:
+        """Return figures on the requests that were made in each bin, by the bin's middle."""
+        bins = max(int(np.ceil(self.duration_s / self.bin_s)), 1)
+        which = (self.requests["time_s"] // self.bin_s).clip(upper=bins - 1).astype(int)
+        waits = self.requests["wait_s"].groupby(which)
+        counts = {"served": waits.count(), "canceled": waits.size() - waits.count()}
+        table = pd.DataFrame({**counts, "mean": waits.mean(), "p90": waits.quantile(0.9)})
+        table = table.reindex(range(bins)).fillna(dict.fromkeys(counts, 0))
+        return table.set_axis((np.arange(bins) + 0.5) * self.bin_s)
+
+
+Panels = dict[str, Callable[[Axes], None]]
+"""What draws each panel, by its title."""
+
+
+def run_panels(run: RunSeries) -> Panels:
+    """Return the four charts of one run."""
+    return {
+        "Vehicles in each state": partial(_states, run),
+        "Wait for pick-up, by time of request (s)": partial(_waits, run),
+        f"Requests in each {run.bin_s // 60} min": partial(_outcomes, run),
+        "Empty kilometres so far": partial(_empty_kilometres, run),
+    }
+
+
+def comparison_panels(runs: Sequence[RunSeries]) -> Panels:
+    """Return four charts with a line for each run."""
+
+    def total(run: RunSeries, *columns: str) -> pd.Series:
+        return run.steps.set_index("time_s")[list(columns)].sum(axis="columns")
+
+    curves: dict[str, Callable[[RunSeries], pd.Series]] = {
+        "Idle vehicles": lambda run: total(run, "active", "holding"),
+        "Mean wait, by time of request (s)": lambda run: run.by_bin()["mean"],
+        "Requests canceled so far": lambda run: total(run, "canceled"),
+        "Empty kilometres so far": lambda run: total(run, "rebalancing_km", "pickup_km"),
+    }
+    return {title: partial(_lines, runs, curve) for title, curve in curves.items()}
+
+
+def interval_panels(summary: pd.DataFrame, metrics: Sequence[str]) -> Panels:
+    """Return a chart of each policy's mean and interval, for each of `metrics` in `summary`."""
+    return {
+        f"{METRICS[name].label} ({METRICS[name].unit})": partial(_intervals, rows, name)
+        for name in metrics
+        if len(rows := summary[summary["metric"] == name])
+    }
+
+
+def draw(panels: Panels, *, columns: int = 1, title: str = "") -> Figure:
+    """Return a figure of `panels`."""
+    figure = style.new_figure(len(panels) // columns, columns)
+    for axes, (heading, panel) in zip(figure.axes, panels.items(), strict=True):
+        panel(axes)
+        pad = 6 + 15 * _legend(axes)
+        axes.set_title(heading, loc="left", pad=pad, size=11, weight="bold", color=style.INK)
+    if title:
+        figure.suptitle(style.plain(title), x=0.01, ha="left", size=12, color=style.INK)
+    return figure
+
+
+def _states(run: RunSeries, axes: Axes) -> None:
+    steps, colors = run.steps, {**style.STATE_COLORS, "carrying": _PALE}
+    counts = steps[list(_STATE_LABELS)].to_numpy().T
+    axes.stackplot(steps["time_s"], counts, labels=_STATE_LABELS.values(), colors=colors.values())
+    _over_time(axes, [run])
+    axes.set_ylim(0, counts[:, 0].sum())
+
+
+def _waits(run: RunSeries, axes: Axes) -> None:
+    bins = run.by_bin()
+    axes.plot(bins["mean"], ".-", label="Mean", color=style.POLICY_COLORS[0])
+    axes.plot(bins["p90"], ".--", label="90th percentile", color=style.MUTED, linewidth=1)
+    _over_time(axes, [run])
+
+
+def _outcomes(run: RunSeries, axes: Axes) -> None:
+    bins = run.by_bin()
+    bars = partial(axes.bar, bins.index, width=0.85 * run.bin_s)
+    bars(bins["canceled"], label="Canceled", color=style.CANCELED_COLOR)
+    bars(bins["served"], bottom=bins["canceled"], label="Served", color=_PALE)
+    _over_time(axes, [run])
+
+
+def _empty_kilometres(run: RunSeries, axes: Axes) -> None:
+    steps = run.steps.set_index("time_s")
+    for name, state, line in ("rebalancing_km", "active", "-"), ("pickup_km", "assigned", "--"):
+        color = style.STATE_COLORS[state]
+        axes.plot(steps[name], line, label=METRICS[name].label, color=color, linewidth=2)
+    _over_time(axes, [run])
+
+
+def _lines(runs: Sequence[RunSeries], curve: Callable[[RunSeries], pd.Series], axes: Axes) -> None:
+    for number, (run, color) in enumerate(zip(runs, cycle(style.POLICY_COLORS))):
+        line = ("-", "--", ":")[number // len(style.POLICY_COLORS) % 3]
+        axes.plot(curve(run), line, label=_short(run.label), color=color, linewidth=1.5)
+    _over_time(axes, runs)
+
+
+def _intervals(rows: pd.DataFrame, name: str, axes: Axes) -> None:
+    mean, low, high = METRICS[name].factor * rows[["mean", "low", "high"]].to_numpy(float).T
+    colors = [color for color, _ in zip(cycle(style.POLICY_COLORS), mean)]
+    places: Floats = np.arange(len(rows), dtype=float)
+    axes.hlines(places, low, high, colors=colors, linewidth=2.5)
+    axes.scatter(mean, places, c=colors, s=45, zorder=3)
+    axes.set_yticks(places, [_short(policy) for policy in rows["policy"]], color=style.INK)
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+
+
+def _over_time(axes: Axes, runs: Sequence[RunSeries]) -> None:
+    """Label the x axis with the time of day, mark where requests end, and begin y at zero."""
+    start, end = runs[0].start_s, max(run.timeline["time_s"].iloc[-1] for run in runs)
+    step = _round_step(end / (4 if start + end > DAY_S else 7))
+    axes.set_xlim(0, max(end, 1))
+    axes.axvline(runs[0].duration_s, color=style.INK, linewidth=0.8, linestyle=":")
+    axes.xaxis.set_major_locator(MultipleLocator(step, offset=-start % step))
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda time, _: "\n".join(clock(start + time).split(", ")[::-1]))
+    )
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+
+
+def _legend(axes: Axes) -> int:
+    """Put the legend between the panel and its title, and return its number of rows."""
+    labels = axes.get_legend_handles_labels()[1]
+    if not labels:
+        return 0
+    columns = int(np.clip(64 // (max(map(len, labels)) + 4), 1, len(labels)))
+
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        labelcolor=style.MUTED,
+        handlelength=1.4,
+        handletextpad=0.5,
+        borderaxespad=0.3,
+        borderpad=0,
+        columnspacing=1.2,
+    )
+    return -(-len(labels) // columns)
+
+
+def _short(label: object) -> str:
+    """Return a label that leaves room for the chart. Either end may tell it apart."""
+    text, half = str(label), _LABEL_LETTERS // 2
+    return style.plain(
+        text if len(text) <= _LABEL_LETTERS else f"{text[: half - 1]}…{text[-half:]}"
+    )
+
+
+def _round_step(least: float) -> int:
+    return int(_ROUND_STEPS_S.take(_ROUND_STEPS_S.searchsorted(least), mode="clip"))

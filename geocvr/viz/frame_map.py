@@ -1,0 +1,49 @@
+"""The map of one step: cells, or routes."""
+
+from typing import Any
+
+import folium
+import geopandas as gpd
+
+from geocvr._core.errors import SettingsError
+from geocvr.demand.model import Demand
+from geocvr.demand.resolve import as_demand
+from geocvr.network.load import load_network
+from geocvr.viz.demand_map import demand_layers
+from geocvr.viz.maps import vehicle_map
+from geocvr.viz.network_map import road_layer
+from geocvr.viz.vehicle_layer import VehicleLayer
+
+
+def explore(
+    frame: gpd.GeoDataFrame, place: Any = None, *, demand: Any = None, tiles: Any = None
+) -> folium.Map:
+    """Return a map of vehicles with their cells or routes, which needs no connection.
+
+    Parameters
+    ----------
+    frame
+        What :func:`partition`, :func:`rebalance`, :meth:`Result.partition` or
+        :meth:`Result.vehicles` returned, or some of its rows.
+    place
+        The roads to draw: anything that :func:`load_network` takes. Without it there are none, and
+        nothing is downloaded.
+    demand
+        A :class:`Demand` to shade the map with or, if there is a `place`, trips to fit one to.
+    tiles
+        A base map, which needs a connection: a provider's name or a ``folium.TileLayer``.
+    """
+    plan = VehicleLayer(frame)
+    if place is not None:
+        network = load_network(place)
+    elif isinstance(demand, Demand):
+        network = demand.network
+    elif demand is None:
+        return vehicle_map(plan, None, False, [], tiles)
+    else:
+        raise SettingsError(
+            "Trips need roads to be fitted to. Pass the place as well, or a Demand instead."
+        )
+    base = road_layer(network)
+    layers = [] if demand is None else demand_layers(base, as_demand(network, demand))
+    return vehicle_map(plan, base, place is not None, layers, tiles)

@@ -1,0 +1,96 @@
+"""The maps: of a place, of a table of vehicles, and of runs."""
+
+import html
+from typing import Any
+
+import folium
+import numpy as np
+
+from geocvr._core.arrays import Floats
+from geocvr._core.notes import note, warn
+from geocvr._core.text import count
+from geocvr.viz import style
+from geocvr.viz.leaflet import folium_map
+from geocvr.viz.map_plane import MapPlane
+from geocvr.viz.replay import ReplayData, pack_replays, pack_still
+from geocvr.viz.road_layer import RoadLayer, credit
+from geocvr.viz.serialization import pack
+from geocvr.viz.shading import request_layers
+from geocvr.viz.vehicle_layer import VehicleLayer
+
+PAGE_BYTES = 25_000_000
+_RESERVE_BYTES = 1_500_000  # for the code, and for the charts and tables of a report
+_LEAST_ROOM_BYTES = 1_000_000
+_MARGIN_M = 100
+
+Layers = list[dict[str, Any]]
+
+
+def road_map(
+    place: RoadLayer, subtitle: str, caption: str, layers: Layers, tiles: Any
+) -> folium.Map:
+    """Return a map of the roads, over `layers` if there are any."""
+    content = {**_base_layer(place), "subtitle": subtitle, "caption": caption, "layers": layers}
+    return _map(place.name, place.plane, place.outline, [_pack(place.plane, content)], tiles)
+
+
+def vehicle_map(
+    plan: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Any
+) -> folium.Map:
+    """Return a map of cells or routes. `place` is named and credited even without its `roads`."""
+    plane = MapPlane.around(plan.lonlat) if place is None else place.plane
+    extent = plane.project(plan.lonlat)
+    content: dict[str, Any] = {"title": plan.kind.capitalize(), "credit": plan.credit}
+    if place is not None:
+        content, extent = _base_layer(place, roads=roads), np.vstack([extent, place.outline])
+    vehicles = plan.content(plane)
+    subtitle = count(len(vehicles["ids"]), "vehicle")
+    content |= {"subtitle": subtitle, "caption": plan.caption, "layers": layers, "plan": vehicles}
+    return _map(content["title"], plane, extent, [_pack(plane, content)], tiles)
+
+
+def run_map(
+    place: RoadLayer, runs: list[ReplayData], layers: Layers, time: float | None, tiles: Any
+) -> folium.Map:
+    """Return a map that replays one run or switches among several; with `time`, a still."""
+    layers = [*layers, *request_layers(place, [run.requests for run in runs])]
+    base = _pack(place.plane, {**_base_layer(place), "layers": layers})
+    if time is None:
+        room = max(PAGE_BYTES - _RESERVE_BYTES - len(base), _LEAST_ROOM_BYTES)
+        packed, thinned = pack_replays(place, runs, room)
+    else:
+        packed, thinned = [pack_still(place, run, time) for run in runs], ""
+    if thinned:
+        note(f"{thinned} result.explore(t=...) shows any second in full.")
+    parts = [base, pack({"notice": thinned}), *packed]
+    return _map(place.name, place.plane, place.outline, parts, tiles)
+
+
+def _base_layer(place: RoadLayer, *, roads: bool = True) -> dict[str, Any]:
+    named = {
+        "title": place.name,
+        "credit": credit(place.source, place.made_up),
+        "area": place.area(),
+    }
+    return {**named, "roads": place.roads()} if roads else named
+
+
+def _pack(plane: MapPlane, content: dict[str, Any]) -> str:
+    colors = {
+        "states": list(style.STATE_COLORS.values()),
+        "waiting": style.WAITING_COLOR,
+        "canceled": style.CANCELED_COLOR,
+        "cells": style.CELL_COLORS,
+    }
+    return pack({**content, "centre": [plane.lat, plane.lon], "colors": colors})
+
+
+def _map(title: str, plane: MapPlane, extent: Floats, parts: list[str], tiles: Any) -> folium.Map:
+    if (size := sum(map(len, parts))) > PAGE_BYTES:
+        warn(f"The map takes {size / 1e6:.0f} MB, and may open slowly. A smaller place takes less.")
+    extent = extent if len(extent) else np.zeros((1, 2))
+    corners = np.array([extent.min(axis=0) - _MARGIN_M, extent.max(axis=0) + _MARGIN_M])
+    view = folium_map(parts, plane.to_lonlat(corners), tiles)
+    page: Any = view.get_root()
+    page.title = html.escape(title)
+    return view

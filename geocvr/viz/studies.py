@@ -1,0 +1,183 @@
+"""Charts of many runs. Most take a summary: a row for each group and metric, with its interval."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geocvr.viz.style import INK, MUTED, POLICY_COLORS, STATE_COLORS, new_figure, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TITLES = {
+    "completion_rate": "Completion rate (%)",
+    "mean_wait_s": "Mean wait (s)",
+    "mean_system_time_s": "Mean system time (s)",
+    "rebalancing_km": "Rebalancing (km)",
+}
+_SERVICE = list(_TITLES)[:3]
+_BANDS = (("p5", "p95"), ("p12.5", "p87.5"), ("p25", "p75"), ("p37.5", "p62.5"))
+_BLUE, _ORANGE, _GREEN, _PINK, _SKY, _RED, _SLATE, _ = POLICY_COLORS
+_COLORS = {"cvr": _BLUE, "cvr_graph": _GREEN, "lp": _ORANGE, "do_nothing": _SLATE, "cvr_pi": _RED}
+_DASHES = ((1, 1), (3, 1), (5, 1, 1, 1), (7, 2))
+
+
+def add_caption(figure: Figure, text: str) -> None:
+    """Say beneath the charts what they were made from."""
+    lines = textwrap.fill(text, int(figure.get_figwidth() * 17))
+    figure.supxlabel(plain(lines), fontsize=7, color=MUTED)
+
+
+def set_title(axes: Any, text: str) -> None:
+    """Name a panel."""
+    axes.set_title(plain(text), loc="left", fontsize=10, color=INK)
+
+
+def hellinger_figure(table: pd.DataFrame) -> Figure:
+    """Return the Hellinger distance against γ."""
+    figure = new_figure()
+    [axes] = figure.axes
+    axes.plot(table["gamma"], table["hellinger"], marker="o")
+    axes.set(xlabel="γ", xticks=table["gamma"], ylim=(0, 1.1 * table["hellinger"].max() or 1))
+    set_title(axes, "Hellinger distance between origins and destinations")
+    return figure
+
+
+def band_figure(summary: pd.DataFrame) -> Figure:
+    """Return service against the fleet, a column for each γ, with percentile bands."""
+    by_gamma = summary.groupby("gamma")
+    size = (max(2.2 * len(by_gamma), 8), 7)
+    figure = new_figure(len(_SERVICE), len(by_gamma), size=size, sharex=True, sharey="row")
+    for column, (gamma, rows) in enumerate(by_gamma):
+        panels = figure.axes[column :: len(by_gamma)]
+        for axes, metric in zip(panels, _SERVICE, strict=True):
+            for policy, line in _metric(rows, metric).groupby("policy", sort=False):
+                color, fleet = _COLORS[policy], line["fleet"]
+                for low, high in _BANDS:
+                    axes.fill_between(fleet, line[low], line[high], color=color, alpha=0.14, lw=0)
+                axes.plot(fleet, line["mean"], color=color, label=policy)
+            axes.set_ylabel("" if column else _TITLES[metric])
+        set_title(panels[0], f"γ = {gamma:g}")
+        panels[-1].set_xlabel("Vehicles")
+    _legend(figure, figure.axes[0], "Means, and bands that hold 25, 50, 75 and 90% of the runs")
+    return figure
+
+
+def policy_figure(summary: pd.DataFrame) -> Figure:
+    """Return a panel for each metric, with a dot and its interval for each policy."""
+    policies = summary["policy"].unique()
+    figure = new_figure(1, len(_TITLES), size=(10.4, 1.3 + 0.33 * len(policies)), sharey=True)
+    for axes, metric in zip(figure.axes, _TITLES, strict=True):
+        for row, each in enumerate(_metric(summary, metric).itertuples()):
+            color = _COLORS.get(each.policy, _SKY)
+            axes.plot([each.low, each.high], [row, row], color=color, lw=2)
+            axes.plot(each.mean, row, "o", color=color, markersize=5)
+            text = f"{each.mean:,.{0 if metric == 'rebalancing_km' else 1}f}"
+            place: Any = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
+            axes.annotate(text, (each.mean, row), fontsize=8, color=INK, **place)
+        axes.margins(x=0.15)
+        axes.set_yticks(range(len(policies)), map(_name, policies))
+        axes.set_ylim(len(policies) - 0.6, -0.8)
+        set_title(axes, _TITLES[metric])
+    return figure
+
+
+def period_figure(summary: pd.DataFrame) -> Figure:
+    """Return service against the control period, a line for each policy."""
+    figure = new_figure(1, len(_SERVICE), size=(10.4, 3.6))
+    for axes, metric in zip(figure.axes, _SERVICE, strict=True):
+        for policy, line in _metric(summary, metric).groupby("policy", sort=False):
+            _line(axes, line, "control_period", _COLORS[policy], policy)
+        axes.set_xlabel("Control period (s)")
+        set_title(axes, _TITLES[metric])
+    _legend(figure, figure.axes[0], "Means with 95% intervals")
+    return figure
+
+
+def timeline_figure(table: pd.DataFrame) -> Figure:
+    """Return each policy's vehicle states over time, then all their distances and cancellations."""
+    runs = table.assign(hours=table["time_s"] / 3600).groupby("policy", sort=False)
+    rows = (len(runs) + 4) // 3
+    figure = new_figure(rows, 3, size=(10.4, 2.5 * rows + 0.6), sharex=True)
+    distance, canceled = figure.axes[-2:]
+    dashes = iter(_DASHES)
+    for axes, (policy, run) in zip(figure.axes, runs, strict=False):
+        states = run[list(STATE_COLORS)].to_numpy().T
+        axes.stackplot(run["hours"], states, labels=STATE_COLORS, colors=STATE_COLORS.values())
+        axes.margins(0)
+        set_title(axes, f"Vehicles under {_name(policy)}")
+        look: Any = {"color": _COLORS.get(policy, _SKY), "label": _name(policy), "lw": 1.3}
+        look["linestyle"] = "-" if policy in _COLORS else (0, next(dashes))
+        distance.plot(run["hours"], run["rebalancing_km"], **look)
+        canceled.plot(run["hours"], run["canceled"], **look)
+    set_title(distance, "Rebalancing so far (km)")
+    set_title(canceled, "Cancellations so far")
+    canceled.legend(fontsize=6.5, frameon=False, labelspacing=0.2, loc="upper left")
+    for axes in figure.axes[-3:]:
+        axes.set_xlabel("Hours")
+    _legend(figure, figure.axes[0], "One run of each policy, on the same requests")
+    return figure
+
+
+def tuning_figure(curve: pd.DataFrame) -> Figure:
+    """Return a column for each tuned setting: θ with the chosen value, and its two parts."""
+    stages = curve.groupby("setting", sort=False)
+    figure = new_figure(3, len(stages), size=(10.4, 6), sharex="col", sharey="row")
+    for column, (setting, stage) in enumerate(stages):
+        panels = figure.axes[column :: len(stages)]
+        for axes, name in zip(panels, ("theta", *list(_TITLES)[2:]), strict=True):
+            ordered, chosen = stage.sort_values("value"), stage[stage["chosen"]]
+            axes.plot(ordered["value"], ordered[name], marker="o", markersize=3)
+            axes.plot(chosen["value"], chosen[name], "o", color=_RED)
+            axes.set_ylabel("" if column else _TITLES.get(name, "θ"))
+        set_title(panels[0], f"Chosen {setting}: {chosen['value'].iloc[0]:g}")
+        panels[-1].set_xlabel(setting)
+    return figure
+
+
+def sizing_figure(summary: pd.DataFrame, targets: Mapping[str, float], fleet: int | None) -> Figure:
+    """Return service and rebalancing against the fleet, with the targets and the answer."""
+    figure = new_figure(1, 3, size=(10.4, 3.2))
+    shown = ("completion_rate", "mean_wait_s", "rebalancing_km")
+    for axes, metric in zip(figure.axes, shown, strict=True):
+        _line(axes, _metric(summary, metric), "fleet", _BLUE)
+        if metric in targets:
+            level = targets[metric] * _scale(metric)
+            axes.axhline(level, color=MUTED, lw=1, linestyle="--", label="target")
+        if fleet is not None:
+            axes.axvline(fleet, color=_RED, lw=1, label=f"fleet of {fleet:,}")
+        axes.set_xlabel("Vehicles")
+        axes.set_ylim(0, None)
+        set_title(axes, _TITLES[metric])
+    _legend(figure, figure.axes[shown.index(next(iter(targets)))], "Means with 95% intervals")
+    return figure
+
+
+def _name(policy: str) -> str:
+    """Spell out the default α, which stands among the others."""
+    return "cvr_alpha:alpha=0.6" if policy == "cvr_alpha" else policy
+
+
+def _scale(metric: str) -> int:
+    return 100 if metric == "completion_rate" else 1
+
+
+def _metric(summary: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Return the rows of one metric, in the unit of its title."""
+    rows = summary[summary["metric"] == metric]
+    return rows.assign(**{name: rows[name] * _scale(metric) for name in rows.loc[:, "mean":]})
+
+
+def _line(axes: Any, rows: pd.DataFrame, x: str, color: str, label: str | None = None) -> None:
+    axes.fill_between(rows[x], rows["low"], rows["high"], color=color, alpha=0.15, lw=0)
+    axes.plot(rows[x], rows["mean"], color=color, label=label, marker="o", markersize=3)
+
+
+def _legend(figure: Figure, axes: Any, title: str) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    look: dict[str, Any] = {"frameon": False, "fontsize": 9, "title_fontsize": 9}
+    figure.legend(handles, labels, loc="outside upper center", ncols=4, title=title, **look)

@@ -1,0 +1,26 @@
+"""The order of folders is checked by import-linter. This checks the modules inside them."""
+
+import ast
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import geocvr
+
+PACKAGE = Path(geocvr.__file__).parent
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    imports = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                named = {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+                imports[name] |= named & paths.keys()
+        if not name.startswith("geocvr.viz."):  # explore(), plot() and report() call upward
+            imports[name] = {each for each in imports[name] if not each.startswith("geocvr.viz.")}
+    assert "geocvr.network.model" in imports["geocvr.demand.model"]
+    assert len(list(TopologicalSorter(imports).static_order())) == len(paths)
