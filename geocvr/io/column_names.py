@@ -37,6 +37,17 @@ _TIME = (
 )
 _DATE = "(?:date|datum|fecha|日期)"
 _REQUEST = "(?:request|requested|req|rq|order|booking|booked|call|下单|订单|叫车|呼叫|发单)"
+_UNITS_S = {
+    "ms|msecs?|millis|milliseconds?|毫秒": 0.001,
+    "s|secs?|seconds?|sek|sekunden|segundos|secondes|秒": 1.0,
+    "m|mins?|minutes?|minuten|minutos|分钟|分": 60.0,
+    "h|hrs?|hours?|stunden|horas|heures|小时": 3600.0,
+}
+_UNIT = f"(?:in)?(?:{'|'.join(_UNITS_S)})"
+_RIDE = "(?:trip|ride|travel|journey|行程|行驶|载客|订单)"
+_DURATION = (
+    f"{_RIDE}?(?:duration|dur|dauer|duracion|duree|时长|用时|耗时)|{_RIDE}time|fahrzeit|fahrtdauer"
+)
 
 
 def _spellings() -> dict[str, list[str]]:
@@ -60,6 +71,7 @@ def _spellings() -> dict[str, list[str]]:
             joined(f"{_ZONE}|communityarea"),
             joined(f"censustract|tract|(?:{_ZONE})name|{_NUMBER}(?<!stationid)"),
         ]
+        found[f"{end}_node"] = [joined(f"(?:osm)?(?:node|vertex){_NUMBER}?|nodeindex|osmid|节点")]
         found[end] = [joined(_SHAPE), f"{side}{_SPOT}"]
     start = f"{_PREFIX}(?:{_ENDS['origin']})"
     # Short words for the start make real words with a short one for time: "sat", "pts".
@@ -69,6 +81,14 @@ def _spellings() -> dict[str, list[str]]:
         f"(?!at$)(?:gps|定位|记录)?{_TIME}",
         "t|seconds|createdat|utc",
     ]
+    finish = f"{_PREFIX}(?:{_ENDS['destination']}|completed?|finished|dropped(?:off)?|stop)"
+    found["request_time"] = [f"{_REQUEST}(?:{_TIME}|{_DATE})|{_TIME}{_REQUEST}|createdat"]
+    for meaning, side, surest in (("pickup_time", start, "pick"), ("dropoff_time", finish, "drop")):
+        found[meaning] = [
+            f"(?=.*{surest})(?:{side}{_TIME}|{_TIME}{side})",
+            f"(?!.?(?:at|ts|dt)$)(?:{side}{_TIME}|{_TIME}{side})",
+            f"{side}{_DATE}|{_DATE}{side}",
+        ]
     found["date"] = [
         f"{_REQUEST}{_DATE}",
         f"{start}{_DATE}|{_DATE}{start}",
@@ -82,6 +102,22 @@ def _spellings() -> dict[str, list[str]]:
             "(?:n|num|numberof|noof|total)?(?:trips|rides|orders|requests|pickups|journeys)"
             "|(?:trip|trips|ride|order|request|pickup|od)?counts?|订单数量?|订单量|出行量|出行次数",
             "flows?|volume|demand|cnt|freq|frequency|n|anzahl|fahrten|viajes|数量|次数|流量",
+        ],
+        "duration_s": [
+            "durations",
+            f"(?:{_DURATION}){_UNIT}|{_RIDE}(?:seconds|secs|minutes|mins|hours)",
+            _DURATION,
+        ],
+        "passengers": [
+            "(?:n|num|numberof|noof)?(?:passengers|pax|riders)|(?:passenger|pax|rider)"
+            "(?:count|cnt|num|number)|numberpassengers?|partysize|groupsize|乘客数量?|乘客人数|载客人数"
+            "|fahrgaste|pasajeros|passagers",
+        ],
+        "fare": [
+            "fare",
+            "(?:trip|ride|base|basepassenger|meter)?fare(?:amount|amt)?(?:usd|eur|gbp|cny|rmb)?"
+            "|fahrpreis|tarifa|车费",
+            "total(?:amount|amt|fare|cost|price)|triptotal|(?:trip|ride)?price|(?:订单)?金额|费用",
         ],
         "vehicle": [
             f"(?:vehicle|veh|taxi|cab|car){_NUMBER}?|车辆{_NUMBER}?|车牌号?|车号",
@@ -133,7 +169,23 @@ def meanings(name: str) -> dict[str, int]:
     return {}
 
 
+def stated_unit_s(name: str) -> float | None:
+    """Return the seconds in the unit of time that ends a column's name, as in "Duration (min)"."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|毫秒|分钟|小时|[秒分]", name)
+    stuck = re.fullmatch(f"(?:{_DURATION}|{_RIDE})(?:in)?(.{{2,}})", bare(name))
+    for word in (*words[-1:], *(stuck.groups() if stuck else ())):
+        for pattern, seconds in _UNITS_S.items():
+            if re.fullmatch(pattern, word.lower()):
+                return seconds
+    return None
+
+
 def mentions_axis(name: str) -> bool:
     """Tell whether a name holds a word for longitude or latitude, whatever else it holds."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[经經纬緯]度", name)
     return any(re.fullmatch(f"{_LON}|{_LAT}", word.lower()) for word in words)
+
+
+def says_zone(name: str) -> bool:
+    """Tell whether a name holds a word for a zone or a station, so that its ids are not nodes."""
+    return bool(re.search(f"{_ZONE}|location|tract|station|geo|code|msoa|lsoa", bare(name)))

@@ -6,7 +6,7 @@ import pandas as pd
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr.io import values
-from geocvr.io.times import TimeValues
+from geocvr.io.times import TimeValues, to_seconds
 
 UNFINISHED = "begun or ended outside the log"
 _BRIEF_S = 10
@@ -78,7 +78,6 @@ def _flickers(who: Ints, seconds: Floats, flag: Floats) -> Bools:
 
 
 def _by_vehicle(vehicle: Ints, time: TimeValues) -> tuple[Ints, Floats]:
-    dated = time.dtype.kind == "M"
-    seconds = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s") if dated else time
+    seconds = to_seconds(time)
     order = np.lexsort((seconds, vehicle))
     return order, seconds[order]

@@ -41,5 +41,5 @@ def unfolded(table: Table) -> Table:
         "count": counts[row, column],
     }
     long = FrameTable(table.name, pd.DataFrame(pairs))
-    long.dropped = table.dropped
+    long.dropped, long.source_rows = table.dropped, row + first
     return long

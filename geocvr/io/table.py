@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from geocvr._core.arrays import Ints
+
 SAMPLE_ROWS = 200
 Loaded = dict[int, pd.Series]
 """Whole columns, by position."""
@@ -27,6 +29,8 @@ class Table(ABC):
         What parts the fields of a text file, else "".
     dropped
         Lines that `load` could not make rows of, by reason.
+    source_rows
+        For a table that was reshaped, the source's row that each row came from.
     """
 
     def __init__(self, name: str, header: Sequence[str] | None, sample: pd.DataFrame) -> None:
@@ -35,6 +39,7 @@ class Table(ABC):
         self.sample = sample
         self.separator = ""
         self.dropped: Counter[str] = Counter()
+        self.source_rows: Ints | None = None
 
     @property
     def width(self) -> int:
@@ -49,6 +54,10 @@ class Table(ABC):
         """Return a column's first values, without the blank ones."""
         values = self.sample.iloc[:, position].dropna().tolist()
         return [value for value in values if not isinstance(value, str) or value.strip()]
+
+    def title(self, position: int) -> str:
+        """Return a column's name, or "" if it has none."""
+        return self.header[position] if self.header else ""
 
     def label(self, position: int) -> str:
         """Return how a message names a column."""

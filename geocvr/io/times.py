@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geocvr._core import notes
-from geocvr._core.arrays import Floats
+from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.io.timestamps import parse_timestamps
@@ -37,11 +37,24 @@ class Times:
         The zone whose clock `values` show, if the source or the user names one.
     of_day
         Whether seconds were written as a time of day.
+    utc
+        The same moments in UTC, if the source says what they are.
     """
 
     values: TimeValues
     timezone: str | None = None
     of_day: bool = False
+    utc: TimeValues | None = None
+
+    @property
+    def dated(self) -> bool:
+        """Whether the values are datetimes, not seconds."""
+        return self.values.dtype.kind == "M"
+
+    def take(self, rows: Ints) -> "Times":
+        """Return these rows."""
+        utc = None if self.utc is None else self.utc[rows]
+        return Times(self.values[rows], self.timezone, self.of_day, utc)
 
 
 @dataclass(frozen=True)
@@ -79,7 +92,8 @@ def read_times(
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         zone = options.timezone or str(column.dt.tz)
         local = column.dt.tz_convert(options.timezone or column.dt.tz).dt.tz_localize(None)
-        return Times(local.to_numpy("M8[us]"), zone if is_timezone(zone) else None)
+        utc = column.dt.tz_convert(None).to_numpy("M8[us]")
+        return Times(local.to_numpy("M8[us]"), zone if is_timezone(zone) else None, utc=utc)
     if column.dtype.kind == "m":
         return Times(column.dt.total_seconds().to_numpy(float))
     if column.dtype.kind == "M":
@@ -99,7 +113,14 @@ def from_utc(values: TimeValues, options: TimeOptions) -> Times:
     """Return UTC datetimes on the clock of the user's time zone, or as they are without one."""
     zone = options.timezone or "UTC"
     local = pd.DatetimeIndex(values, tz="UTC").tz_convert(zone).tz_localize(None)
-    return Times(local.to_numpy("M8[us]"), zone)
+    return Times(local.to_numpy("M8[us]"), zone, utc=values)
+
+
+def to_seconds(values: TimeValues) -> Floats:
+    """Return seconds as they are, and datetimes as seconds since 1970."""
+    if values.dtype.kind != "M":
+        return values
+    return np.asarray((values - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
 
 
 def on_dates(dates: Times, times: Times, label: str) -> Times:
@@ -181,10 +202,12 @@ def _from_text(text: pa.ChunkedArray, label: str, options: TimeOptions) -> Times
     offsets = np.unique(stamps.offset[zoned])
     if not len(offsets):
         return Times(_datetimes(wall))
+    utc = _datetimes(wall - stamps.offset)
+    everywhere = utc if (zoned | ~dated).all() else None
     if options.timezone is not None:
-        moved = from_utc(_datetimes(wall - stamps.offset), options).values
-        return Times(np.where(zoned, moved, _datetimes(wall)), options.timezone)
+        local = np.where(zoned, from_utc(utc, options).values, _datetimes(wall))
+        return Times(local, options.timezone, utc=everywhere)
     if np.ptp(offsets) > 3600:  # more than daylight saving explains
         raise DataError(f"The times in {label} are in several zones. Pass {TIMEZONE_OPTION}.")
     only = dt.timezone(dt.timedelta(seconds=offsets[0]))
-    return Times(_datetimes(wall), str(only) if len(offsets) == 1 else None)
+    return Times(_datetimes(wall), str(only) if len(offsets) == 1 else None, utc=everywhere)

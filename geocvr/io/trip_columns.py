@@ -7,7 +7,7 @@ import shapely
 
 from geocvr._core import notes
 from geocvr._core.errors import DataError
-from geocvr.io.column_names import meanings, mentions_axis
+from geocvr.io.column_names import meanings, mentions_axis, says_zone
 from geocvr.io.columns import Finder, listing, option
 from geocvr.io.geometries import geometries, is_shape
 from geocvr.io.table import Table
@@ -18,7 +18,11 @@ MEANINGS = (
     *(f"{end}_{part}" for end in ENDS for part in ("lon", "lat", "zone")),
     *("count", "date", "origin", "destination", "route"),
     *("vehicle", "lon", "lat", "occupied"),
+    *("duration_s", "passengers", "fare", "origin_node", "destination_node"),
+    *("pickup_time", "dropoff_time"),
 )
+ORIGINS = {"origin", "origin_lon", "origin_zone", "origin_node", "lon", "route"}
+"""The meanings that can say where a trip starts."""
 Plan = dict[str, int]
 """The position of each column to load, by its meaning."""
 
@@ -32,7 +36,9 @@ def plan_trips(finder: Finder) -> Plan:
         plan = _positions(finder)
     else:
         plan = _ends(finder)
-    if not plan.keys() & {"origin", "origin_lon", "origin_zone", "lon", "route"}:
+    for end in ENDS:
+        plan |= {} if end in finder.unwanted else finder.surest(f"{end}_node")
+    if not plan.keys() & ORIGINS:
         raise DataError(
             f"Cannot tell where the trips in {table.name} start. {listing(table)} Say which is "
             f"which, as in {option(_suggestion(table))}. The names are {', '.join(MEANINGS)}."
@@ -50,7 +56,41 @@ def plan_trips(finder: Finder) -> Plan:
             f"The numbers in {table.label(plan['count'])} are read as counts of trips. If they "
             f"are not, pass {option({'count': None})}."
         )
-    return plan
+    return plan | _measures(finder, plan)
+
+
+def _measures(finder: Finder, plan: Plan) -> Plan:
+    """Return the columns that give the duration, the passengers and the fare."""
+    found: Plan = {}
+    for meaning in ("duration_s", "passengers", "fare"):
+        free = [at for _, at in finder.ranked(meaning) if at not in plan.values()]
+        found |= {meaning: free[0]} if free else {}
+    # Beside a count, a start and an end are those of a period, not of a ride.
+    if "duration_s" in finder.unwanted or ("count" in plan and "dropoff_time" not in finder.named):
+        return found
+    table = finder.table
+    starts = [at for _, at in finder.ranked("pickup_time") if at != plan.get("date")]
+    if "time" in plan and "pickup_time" not in finder.unwanted:
+        known = meanings(table.title(plan["time"]))
+        if "pickup_time" in known and "time" in finder.named and "pickup_time" not in finder.named:
+            starts.insert(0, plan["time"])
+        elif "request_time" not in known:
+            starts.append(plan["time"])
+    elif "date" in plan:
+        starts += [at for _, at in finder.ranked("pickup_time")]
+    ends = [at for _, at in finder.ranked("dropoff_time")]
+    if "dropoff_time" not in finder.unwanted:
+        ends += [at for _, at in finder.ranked("destination") if _holds_times(table, at)]
+    return found | ({"pickup_time": starts[0], "dropoff_time": ends[0]} if starts and ends else {})
+
+
+def may_be_nodes(finder: Finder, plan: Plan) -> bool:
+    """Tell whether the zones' columns have names, such as "start", that suit node ids as well."""
+    zones = {meaning: at for meaning, at in plan.items() if meaning.endswith("_zone")}
+    return bool(zones) and not any(
+        meaning in finder.named or says_zone(finder.table.title(at))
+        for meaning, at in zones.items()
+    )
 
 
 def holds_shapes(table: Table, position: int) -> bool:
@@ -106,6 +146,8 @@ def _end(finder: Finder, end: str) -> Plan:
         return {end if holds_shapes(table, finder.named[end]) else zone: finder.named[end]}
     if zone in finder.named and not finder.named.keys() & {f"{end}_lon", f"{end}_lat"}:
         return {zone: finder.named[zone]}
+    if f"{end}_node" in finder.named and f"{end}_lon" not in finder.named:
+        return {}
     plan = finder.pair(f"{end}_")
     loose = [position for _, position in finder.ranked(end)]
     points = [position for position in loose if holds_shapes(table, position)]

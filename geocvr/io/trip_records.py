@@ -1,20 +1,23 @@
 """The planned columns of a table become the standard columns of trips, before any is dropped."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geocvr._core import notes
-from geocvr._core.arrays import Floats
+from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr.io import gps, points, values
 from geocvr.io.columns import Finder, option
+from geocvr.io.measures import MEASURES, elapsed, plausible_durations, read_measures
 from geocvr.io.row_filter import AT_ZERO, MISSING, RowFilter
 from geocvr.io.table import Loaded, Table
 from geocvr.io.times import TimeOptions, Times, on_dates, read_times
-from geocvr.io.trip_columns import ENDS, Plan, plan_trips
+from geocvr.io.trip_columns import ENDS, ORIGINS, Plan, may_be_nodes, plan_trips
+
+_OPTIONAL = {*MEASURES, "pickup_time", "dropoff_time"}
 
 
 @dataclass
@@ -24,8 +27,12 @@ class Records:
     rows: int
     points: dict[str, Floats] = field(default_factory=dict)  # by end
     zones: dict[str, pd.Series] = field(default_factory=dict)  # by end
+    nodes: dict[str, pd.Series] = field(default_factory=dict)  # by end
     times: Times | None = None
     count: Floats | None = None
+    measures: dict[str, Floats] = field(default_factory=dict)
+    source_rows: Ints | None = None  # where rows are not those of the source
+    may_be_nodes: bool = False  # whether the zones' ids could be node ids
     dropped: dict[str, int] = field(default_factory=dict)
 
     def complete_rows(self) -> RowFilter:
@@ -38,6 +45,8 @@ class Records:
             row_filter.drop(MISSING, pd.isna(self.times.values))
         for end in self.zones.keys() - self.points.keys():
             row_filter.drop(MISSING, self.zones[end].isna().to_numpy())
+        for end in self.nodes.keys() - self.points.keys() - self.zones.keys():
+            row_filter.drop(MISSING, self.nodes[end].isna().to_numpy())
         for lonlat in self.points.values():
             row_filter.drop(MISSING, np.isnan(lonlat[:, 0]) | np.isnan(lonlat[:, 1]))
         for lonlat in self.points.values():
@@ -52,6 +61,7 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
     loaded = table.load(set(plan.values()), axes)
     records = Records(len(next(iter(loaded.values()))), dropped=dict(table.dropped))
     plan = _without_blanks(table, plan, loaded)
+    records.source_rows, records.may_be_nodes = table.source_rows, may_be_nodes(finder, plan)
     for end, prefix in (("origin", ""), ("origin", "origin_"), ("destination", "destination_")):
         if f"{prefix}lon" in plan:
             lon, lat = plan[f"{prefix}lon"], plan[f"{prefix}lat"]
@@ -61,6 +71,8 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
             records.points[end] = points.from_shapes(table, loaded, plan[end], crs)[0]
         if f"{end}_zone" in plan:
             records.zones[end] = values.ids(loaded[plan[f"{end}_zone"]])
+        if f"{end}_node" in plan:
+            records.nodes[end] = values.ids(loaded[plan[f"{end}_node"]])
     if "route" in plan:
         records.points["origin"], last = points.from_shapes(table, loaded, plan["route"], crs)
         if last is not None:
@@ -69,9 +81,10 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
         label = table.label(plan["count"])
         records.count = values.quantities(loaded[plan["count"]], label, table.separator)
     # Parsing times takes the most memory, so the text that is done with goes first.
-    later = plan.keys() & {"time", "date", "vehicle", "occupied"}
+    later = plan.keys() & {"time", "date", "vehicle", "occupied", *_OPTIONAL}
     loaded = {plan[meaning]: loaded[plan[meaning]] for meaning in later}
     records.times = _times(table, plan, loaded, options)
+    records.measures = read_measures(finder, plan, loaded, records.times, options)
     if "destination" not in records.points and plan.keys() & {"vehicle", "occupied"}:
         return _from_log(finder, plan, loaded, records)
     return records
@@ -84,9 +97,9 @@ def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
         axes = {f"{end}_lon", f"{end}_lat"}
         if not axes <= blank:
             blank -= axes
-    if not (plan.keys() - blank) & {"origin", "origin_lon", "origin_zone", "lon", "route"}:
+    if not (plan.keys() - blank) & ORIGINS:
         return plan
-    blank -= {"lon", "lat", "count"}
+    blank -= {"lon", "lat", "count", *_OPTIONAL}
     for meaning in sorted(blank):
         notes.note(f"Ignoring {table.label(plan[meaning])}, which is empty.")
     return {meaning: position for meaning, position in plan.items() if meaning not in blank}
@@ -95,8 +108,7 @@ def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
 def _times(table: Table, plan: Plan, loaded: Loaded, options: TimeOptions) -> Times | None:
     def read(meaning: str) -> Times:
         at = plan[meaning]
-        title = table.header[at] if table.header else ""
-        return read_times(loaded[at], title, table.label(at), options, table.separator)
+        return read_times(loaded[at], table.title(at), table.label(at), options, table.separator)
 
     if "time" not in plan:
         dates = read("date") if "date" in plan else None
@@ -152,9 +164,16 @@ def _from_log(finder: Finder, plan: Plan, loaded: Loaded, fixes: Records) -> Rec
             "goes from vacant to occupied and back. If each row is a pick-up, pass "
             f"{option({'vehicle': None, 'occupied': None})}."
         )
+    start, stop = rows[start], rows[stop]
+    times = fixes.times.take(start)
+    measures = {"duration_s": plausible_durations(elapsed(times, fixes.times.take(stop)))}
+    if "passengers" in fixes.measures:
+        measures["passengers"] = fixes.measures["passengers"][start]
     return Records(
         len(start),
-        {"origin": lonlat[rows[start]], "destination": lonlat[rows[stop]]},
-        times=replace(fixes.times, values=time[rows[start]]),
+        {"origin": lonlat[start], "destination": lonlat[stop]},
+        times=times,
+        measures={} if "duration_s" in finder.unwanted else measures,
+        source_rows=start,
         dropped={gps.UNFINISHED: unfinished},
     )

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geocvr._core import notes
+from geocvr._core.arrays import Ints
 from geocvr._core.errors import DataError
+from geocvr.io import values
 from geocvr.io.columns import Columns, Finder, check_columns, wanted_names
 from geocvr.io.crs import parse_crs
 from geocvr.io.od_matrix import unfolded
@@ -66,7 +69,7 @@ def read_trips(
        origin_lon  origin_lat
     0      114.05       22.54
     """
-    trips, row_filter = read_and_filter_trips(
+    trips, row_filter, _ = read_and_filter_trips(
         source, columns, crs, TimeOptions(dayfirst, timezone), encoding
     )
     if row_filter.dropped != _earlier(source).get("dropped", {}):
@@ -80,8 +83,11 @@ def read_and_filter_trips(
     crs: Any = None,
     options: TimeOptions | None = None,
     encoding: str | None = None,
-) -> tuple[pd.DataFrame, RowFilter]:
-    """Do the work of :func:`read_trips`, and leave it to the caller to report what was dropped."""
+) -> tuple[pd.DataFrame, RowFilter, Ints]:
+    """Do the work of :func:`read_trips`, and leave it to the caller to report what was dropped.
+
+    The last value is the position in `source` of each trip that was kept.
+    """
     columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
     earlier = _earlier(source)
     options = replace(options or TimeOptions(), plain="time_of_day" in earlier)
@@ -110,7 +116,10 @@ def read_and_filter_trips(
                 f"The times in {table.name} are in UTC. For local times of day, pass "
                 f"{TIMEZONE_OPTION}."
             )
-    return trips, row_filter
+    if records.may_be_nodes or earlier.get("may_be_nodes"):
+        trips.attrs["may_be_nodes"] = True
+    rows = np.flatnonzero(row_filter.kept)
+    return trips, row_filter, rows if records.source_rows is None else records.source_rows[rows]
 
 
 def _earlier(source: Any) -> dict[Any, Any]:
@@ -153,4 +162,7 @@ def _frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
     columns |= {f"{end}_zone": zones.array[kept] for end, zones in records.zones.items()}
     if records.count is not None:
         columns["count"] = records.count[kept]
+    columns |= {name: measure[kept] for name, measure in records.measures.items()}
+    for end, nodes in records.nodes.items():
+        columns[f"{end}_node"] = values.integers_if_whole(nodes[kept]).array
     return pd.DataFrame(columns, copy=False)

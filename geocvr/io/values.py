@@ -48,8 +48,11 @@ def coordinates(column: pd.Series, label: str) -> Floats:
     return _numbers(text(column), label)
 
 
-def quantities(column: pd.Series, label: str, separator: str) -> Floats:
-    """Return a column of counts or seconds, in which a comma or a dot may part thousands."""
+def quantities(column: pd.Series, label: str | None, separator: str) -> Floats:
+    """Return a column of counts or seconds, in which a comma or a dot may separate thousands.
+
+    `label` names the column in errors. With None, doubtful values become NaN and nothing is raised.
+    """
     if pd.api.types.is_numeric_dtype(column):
         return _finite(column.to_numpy(float, na_value=np.nan))
     cells = text(column)
@@ -60,6 +63,8 @@ def quantities(column: pd.Series, label: str, separator: str) -> Floats:
             other = pc.any(pc.match_substring(cells, "." if mark == "," else ",")).as_py()
             twice = pc.max(pc.count_substring(marked, mark)).as_py() > 1
             if not (other or twice or separator == mark):
+                if label is None:
+                    return _numbers(pc.if_else(pc.match_substring(cells, mark), None, cells), None)
                 raise DataError(
                     f"{marked[0].as_py()!r} in {label} may be a decimal or a number of thousands. "
                     "Save the column without thousands separators, or with other than three "
@@ -74,9 +79,10 @@ def _finite(values: Floats) -> Floats:
     return np.where(infinite, np.nan, values) if infinite.any() else values
 
 
-def _numbers(cells: pa.ChunkedArray, label: str) -> Floats:
+def _numbers(cells: pa.ChunkedArray, label: str | None) -> Floats:
     values = _finite(np.concatenate([[], *map(_chunk_numbers, cells.chunks)]))
-    check_readable(cells, ~np.isnan(values), label, "numbers")
+    if label is not None:
+        check_readable(cells, ~np.isnan(values), label, "numbers")
     return values
 
 
@@ -136,3 +142,13 @@ def ids(column: pd.Series) -> pd.Series:
     composed = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
     names = pa.array(composed, pa.string())
     return pd.Series(pd.arrays.ArrowStringArray(names.take(pa.array(codes, mask=codes < 0))))
+
+
+def integers_if_whole(names: pd.Series) -> pd.Series:
+    """Return text ids as integers if that loses nothing, and as they are otherwise."""
+    if not names.dropna().str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+        return names
+    whole = pa.array(names).cast(pa.int64())
+    return whole.to_pandas(
+        types_mapper={pa.int64(): pd.Int64Dtype()}.get if whole.null_count else None
+    )

@@ -18,6 +18,7 @@ ROAD_M = 300
 NODE_M = 1000
 """No trip is moved further than this, even along a road."""
 _SAME_CITY_M = 2000
+_SAME_REGION_M = 200_000
 
 
 def snap(network: Network, lonlat: Floats) -> Ints:
@@ -30,6 +31,11 @@ def snap(network: Network, lonlat: Floats) -> Ints:
     nodes = np.full(len(xy), -1)
     nodes[rows[close]] = nearest[close]
     return nodes
+
+
+def in_region(network: Network, lonlat: Floats) -> Bools:
+    """Tell which points are near enough to the network to be the end of a real ride."""
+    return _in_box(network, network._to_xy(lonlat), _SAME_REGION_M)
 
 
 def near_roads(network: Network, xy: Floats, to_node: Floats) -> Bools:

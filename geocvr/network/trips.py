@@ -11,12 +11,15 @@ import pandas as pd
 from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
+from geocvr.io import values
+from geocvr.io.measures import MEASURES
 from geocvr.io.row_filter import RowFilter
+from geocvr.io.sources import is_file
 from geocvr.io.times import TimeValues
 from geocvr.io.trip_columns import ENDS
 from geocvr.io.trips import read_and_filter_trips
 from geocvr.io.zones import COLUMN_OPTION, match_ids, zones_for
-from geocvr.network.snapping import ROAD_M, misplaced, snap
+from geocvr.network.snapping import ROAD_M, in_region, misplaced, snap
 from geocvr.network.zones import nodes_inside
 
 if TYPE_CHECKING:
@@ -25,7 +28,8 @@ if TYPE_CHECKING:
 TOO_FAR = "too far from any road"
 UNKNOWN_ZONE = "in an unknown zone"
 EMPTY_ZONE = "in a zone outside the network"
-_MEASURES = ("duration_s", "passengers", "fare")
+UNKNOWN_NODE = "at an unknown node"
+BAD_FIX = "in another part of the world"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,12 @@ class LocatedTrips:
         Each row's recorded value, NaN where it is unknown; None if the source has no such column.
     time_step_s
         If the times are rounded down to a coarse grid, its step; else 0.
+    rows
+        The position of each row in the caller's table or, for a file, in ``read_trips(file)``.
+        A ride from a GPS log has the row of its first fix, and a matrix's cell that of its origin.
+    outside
+        The real trips that were dropped because an end lies outside the network. Bad fixes and
+        unknown ids are not among them.
     """
 
     origin: Ints
@@ -70,28 +80,39 @@ class LocatedTrips:
     passengers: Floats | None = None
     fare: Floats | None = None
     time_step_s: float = 0.0
+    rows: Ints | None = None
+    outside: int = 0
 
 
 def locate_trips(network: Network, trips: Any, *, zones: Any = None) -> LocatedTrips:
     """Keep the trips with both ends on `network`, and report the others in one line.
 
-    An end that has coordinates goes to its nearest node. `zones` serves the ends that have none.
+    An end that has coordinates goes to its nearest node. An end without them goes to its zone if
+    `zones` is given, and otherwise to the node that it names.
     """
-    table, _ = read_and_filter_trips(trips)
+    table, _, rows = read_and_filter_trips(trips)
     source = table.attrs["source"]
     count = table["count"].to_numpy(float) if "count" in table else np.ones(len(table))
     row_filter = RowFilter(count, table.attrs["dropped"])
     points = {
         end: table[[f"{end}_lon", f"{end}_lat"]].to_numpy() for end in ENDS if f"{end}_lon" in table
     }
-    zoned = [end for end in ENDS if end not in points and f"{end}_zone" in table]
     sites = {end: snap(network, lonlat) for end, lonlat in points.items()}
     for end, nodes in sites.items():
         if nodes.max() < 0 and (why := misplaced(network, points[end], f"the {end}s in {source}")):
             raise DataError(why)
-        row_filter.drop(TOO_FAR, nodes < 0)
-    # If there are points, the first sites are the nodes themselves.
-    site_nodes = np.arange(len(network._ids) if points else 0)
+        astray = nodes < 0
+        astray[astray] = ~in_region(network, points[end][astray])
+        row_filter.drop(BAD_FIX, astray)
+    others = [end for end in ENDS if end not in points]
+    named = _named_nodes(network, table, others, use_zones=zones is not None)
+    for reason, found in ((UNKNOWN_NODE, named), (TOO_FAR, sites)):
+        for nodes in found.values():
+            row_filter.drop(reason, nodes < 0)
+    sites |= named
+    zoned = [end for end in ENDS if end not in sites and f"{end}_zone" in table]
+    # If there are points or node ids, the first sites are the nodes themselves.
+    site_nodes = np.arange(len(network._ids) if sites else 0)
     sizes = np.ones(len(site_nodes), np.intp)
     if zoned:
         zone_sites, zone_sizes, zone_nodes = _zone_sites(network, table, zoned, zones, row_filter)
@@ -104,8 +125,13 @@ def locate_trips(network: Network, trips: Any, *, zones: Any = None) -> LocatedT
             f"No trip in {source} lies wholly in {network.name}: dropped {row_filter.reasons}."
             f"{reach} Pass a place that covers the trips (--place)."
         )
+    outside = sum(row_filter.dropped.get(reason, 0) for reason in (TOO_FAR, EMPTY_ZONE))
     if row_filter.dropped:
-        notes.note(row_filter.report(source))
+        notes.note(
+            row_filter.report(source)
+            + f" Of these, {outside:,} had an end outside the network, so a fleet that served "
+            "them too would be larger." * (outside > 0)
+        )
     return LocatedTrips(
         origin=sites["origin"][kept],
         destination=sites["destination"][kept] if "destination" in sites else None,
@@ -118,8 +144,42 @@ def locate_trips(network: Network, trips: Any, *, zones: Any = None) -> LocatedT
         timezone=table.attrs.get("timezone"),
         time_of_day=table.attrs.get("time_of_day", False),
         time_step_s=table.attrs.get("time_step_s", 0.0),
-        **{name: table[name].to_numpy(float)[kept] for name in _MEASURES if name in table},
+        rows=np.flatnonzero(kept) if is_file(trips) else rows[kept],
+        outside=outside,
+        **{name: table[name].to_numpy(float)[kept] for name in MEASURES if name in table},
     )
+
+
+def _named_nodes(
+    network: Network, table: pd.DataFrame, ends: list[str], *, use_zones: bool
+) -> dict[str, Ints]:
+    """Return the node rows (-1 if unknown) of those `ends` that are given by node id."""
+    source, known = table.attrs["source"], pd.Index(network._ids.astype(str))
+
+    def node_rows(column: str) -> Ints:
+        codes, names = values.ids(table[column]).factorize()
+        return np.append(known.get_indexer(names.astype(object)), -1)[codes]
+
+    ends = [end for end in ends if not (use_zones and f"{end}_zone" in table)]
+    found = {end: node_rows(f"{end}_node") for end in ends if f"{end}_node" in table}
+    for end, nodes in found.items():
+        if nodes.max() < 0:
+            raise DataError(
+                f"None of the {end} nodes in {source}, such as "
+                f"{table[f'{end}_node'].iloc[:1].tolist()[0]!r}, is in {network.name}, whose ids "
+                f"are like {', '.join(known[:3])}. Pass the network that goes with these trips "
+                "(--place)."
+            )
+    if table.attrs.get("may_be_nodes"):
+        unsure = [end for end in ends if end not in found and f"{end}_zone" in table]
+        guessed = {end: node_rows(f"{end}_zone") for end in unsure}
+        if guessed and np.mean(np.concatenate([*guessed.values()]) >= 0) > 0.5:
+            notes.note(
+                f"The ids in {source} are read as nodes of {network.name}. If they are zones, "
+                "pass their outlines as zones= (--zones)."
+            )
+            found |= guessed
+    return found
 
 
 def _zone_sites(
@@ -132,8 +192,8 @@ def _zone_sites(
     if zones is None:
         raise DataError(
             f"The trips in {source} give zones, such as {examples}, for the {ends[0]}. Pass the "
-            "zones' outlines as zones= (--zones), or name the columns of coordinates with "
-            "columns={NAME: THEIRS} (--column NAME=THEIRS)."
+            "zones' outlines as zones= (--zones), or name the columns of coordinates or node ids "
+            "with columns={NAME: THEIRS} (--column NAME=THEIRS)."
         )
     outlines = zones_for(zones, wanted)
     rows = match_ids(outlines.index, wanted)

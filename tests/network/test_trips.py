@@ -30,7 +30,9 @@ def test_points_go_to_their_nearest_nodes_and_one_line_reports_the_rest(caplog):
     assert (located.time.tolist(), located.count.tolist()) == ([5, 8], [1, 1])
     assert located.dropped == {"at (0, 0)": 1, "too far from any road": 1}
     assert caplog.messages == [
-        "Kept 2 of 4 trips in the table; dropped 1 at (0, 0), 1 too far from any road."
+        "Kept 2 of 4 trips in the table; dropped 1 at (0, 0), 1 too far from any road. "
+        "Of these, 1 had an end outside the network, so a fleet that served them too would be "
+        "larger."
     ]
     assert locate_trips(town(), read_trips(table)).dropped == located.dropped
 
@@ -133,3 +135,31 @@ def test_real_trips_in_manhattan(shared):
     green = locate_trips(network, folder / "green-2025.parquet", zones=folder / "taxi_zones.shp")
     assert len(green.count) + sum(green.dropped.values()) == 46_912
     assert green.dropped["in an unknown zone"] == 673
+
+
+def test_real_trips_outside_are_counted_apart_from_bad_fixes():
+    inside, beyond = at(1, 1), at(0, 20)
+    table = trips(
+        ((0, 0), inside), (inside, inside), (beyond, (-70, -40)), (inside, beyond), (inside, inside)
+    )
+    located = locate_trips(town(), table.set_axis(list("abcde")).assign(fare=range(5)))
+    assert (located.rows.tolist(), located.fare.tolist(), located.outside) == ([1, 4], [1, 4], 1)
+    assert located.dropped["in another part of the world"] == 1
+
+
+@pytest.mark.parametrize("names", [("from_node", "to_node"), ("start", "end")])
+def test_trips_by_node_id(names):
+    table = read_trips(dict(zip(names, ([0, 2, 999], [44, 11, 1]), strict=True)))
+    located = locate_trips(town(), table)
+    assert nodes(located, located.origin) == [[0], [2]]
+    assert nodes(located, located.destination) == [[44], [11]]
+    assert (located.dropped, located.outside) == ({"at an unknown node": 1}, 0)
+
+
+def test_node_ids_yield_to_coordinates_and_zones_are_never_nodes():
+    located = locate_trips(town(), trips((at(0, 0), at(4, 4))).assign(origin_node=2))
+    assert nodes(located, located.origin) == [[0]]
+    with pytest.raises(DataError, match="zones="):
+        locate_trips(town(), {"PULocationID": [1], "DOLocationID": [2]})
+    with pytest.raises(DataError, match="None of the origin nodes"):
+        locate_trips(town(), {"origin_node": [999]})
