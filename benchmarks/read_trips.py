@@ -2,18 +2,25 @@
 
 The file is generated, with the 19 columns and the long decimals of New York's 2016 taxi records.
 Run ``python benchmarks/read_trips.py``. It needs 1 GB in the temporary folder, on Linux or macOS.
+With the argument ``matrix``, it times a matrix of counts between 3,000 zones instead.
 """
 
 import json
 import subprocess
 import sys
 import tempfile
+import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+
+from geocvr import read_trips
 
 ROWS = 5_000_000
 _BATCH = 100_000
@@ -91,5 +98,28 @@ def measure(time_format: str = "%Y-%m-%d %H:%M:%S") -> dict[str, float]:
     return figures | {"time_ratio": figures["geocvr_s"] / figures["pandas_s"]}
 
 
+def measure_matrix(zones: int = 3000, filled: float = 1.0) -> dict[str, float]:
+    """Return each reader's least CPU seconds in three reads of a square matrix of counts.
+
+    `filled` is the share of its cells that are not 0.
+    """
+    rng = np.random.default_rng(0)
+    counts = rng.integers(1, 100, (zones, zones)) * (rng.random((zones, zones)) < filled)
+    ids = np.arange(1, zones + 1)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "matrix.csv")
+        pd.DataFrame(counts, ids, ids).to_csv(path)
+        if (total := read_trips(path)["count"].sum()) != counts.sum():
+            raise RuntimeError(f"geocvr read {total:,} of {counts.sum():,} trips")
+        figures = {
+            f"{name}_s": min(
+                timeit.Timer(partial(read, path), timer=time.process_time).repeat(3, 1)
+            )
+            for name, read in (("pandas", pd.read_csv), ("geocvr", read_trips))
+        }
+    return figures | {"time_ratio": figures["geocvr_s"] / figures["pandas_s"]}
+
+
 if __name__ == "__main__":
-    print(json.dumps(measure(*sys.argv[1:]), indent=2))
+    matrix = sys.argv[1:] == ["matrix"]
+    print(json.dumps(measure_matrix() if matrix else measure(*sys.argv[1:]), indent=2))

@@ -1,5 +1,6 @@
 """Writing that never leaves half a file, and never turns a user's text into a formula."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -23,6 +24,27 @@ def as_path(path: PathLike) -> Path:
 def spare_name(path: Path) -> Path:
     """Return an unused hidden name beside `path`, with the same suffix."""
     return path.with_name(f".geocvr-{uuid.uuid4().hex}{path.suffix}")
+
+
+def check_writable(folder: PathLike) -> None:
+    """Raise :class:`OSError` unless files can be created in `folder`. Nothing is left behind.
+
+    If the folder does not exist yet, its nearest existing parent is tried. There is one attempt,
+    whereas :func:`tempfile.TemporaryFile` retries almost for ever in a closed folder on Windows.
+    """
+    path = as_path(folder).absolute()
+    existing = next((each for each in (path, *path.parents) if os.path.lexists(each)), None)
+    if existing is None:  # a drive that is not there
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path.anchor)
+    probe = spare_name(existing / "probe")
+    probe.touch(exist_ok=False)
+    probe.unlink()
+
+
+def is_desktop_litter(path: PathLike) -> bool:
+    """Tell whether a file is one that macOS or Windows leaves in folders unasked."""
+    name = Path(path).name.lower()
+    return name in (".ds_store", "thumbs.db", "desktop.ini") or name.startswith("._")
 
 
 @contextmanager

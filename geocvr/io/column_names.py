@@ -7,7 +7,9 @@ joined to a quantity ("longitude"), in either order.
 import re
 import unicodedata
 from functools import cache, lru_cache
+from itertools import pairwise
 
+_LONGEST_NAME = 200
 _ENDS = {
     "origin": (
         "origin|orig|ori|org|o|pickup|pick|pu|p|start|started|starting|s|from|dep|depart|departure"
@@ -21,11 +23,11 @@ _ENDS = {
     ),
 }
 _PREFIX = "(?:(?:tpep|lpep|trip|ride|order|订单|乘客)(?!.$))?"  # "trips" is not "trip start"
-_LON = "longitude|long|lon|lng|longitud|longitudine|laengengrad|langengrad|经度|經度"
-_LAT = "latitude|lat|latitud|latitudine|breitengrad|纬度|緯度|维度"
+_LON = "longitude|long|lon|lng|longitud|longitudine|laengengrad|langengrad|jingdu|jing|经度|經度"
+_LAT = "latitude|lat|latitud|latitudine|breitengrad|weidu|wei|纬度|緯度|维度"
 _X, _Y = "x|easting", "y|northing"
 _SYSTEM = "(?:wgs84|wgs|gcj02|gcj|bd09|gps|deg|degrees|dd|coord|coordinate|坐标)?"
-_SPOT = "(?:centroid|station|location|loc|point|position|stop|passenger|地点|位置|点|地|站)*"
+_SPOT = "(?:centroid|station|location|loc|point|position|stop|block|passenger|地点|位置|点|地|站)*"
 _ZONE = (
     "zone|taxizone|zona|taz|area|region|district|cell|grid|h3|hex|geohash|区域|小区|网格|栅格|区"
 )
@@ -33,7 +35,7 @@ _NUMBER = "(?:id|no|nr|num|number|code|编号|编码)"
 _SHAPE = "geometry|geom|thegeom|wkt|wkb|coordinates|coords|lonlat|lnglat|坐标|经纬度"
 _TIME = (
     "(?:datetime|dateandtime|timestamp|time|at|ts|dt|epoch|unixtime|zeit|uhrzeit|heure|hora"
-    "|时间|時間|时刻|时间戳)(?:s|sec|secs|seconds|ms|utc|gmt|local)?"
+    "|时间|時間|时刻|时间戳)(?:s|sec|secs|seconds|ms|utc|gmt|local|tr)?"
 )
 _DATE = "(?:date|datum|fecha|日期)"
 _REQUEST = "(?:request|requested|req|rq|order|booking|booked|call|下单|订单|叫车|呼叫|发单)"
@@ -53,11 +55,11 @@ _DURATION = (
 def _spellings() -> dict[str, list[str]]:
     """Return, for each meaning, patterns from the surest to the weakest."""
     found = {}
-    for number, (end, words) in enumerate(_ENDS.items(), start=1):
-        side = f"{_PREFIX}(?:{words})"
+    for number, (end, spelled) in enumerate(_ENDS.items(), start=1):
+        side = f"{_PREFIX}(?:{spelled})"
 
         def joined(part: str, side: str = side) -> str:
-            return f"{side}{_SPOT}(?:{part})|(?:{part}){side}"
+            return f"{side}{_SPOT}(?:{part})|(?:{part})(?:of|at)?{side}"
 
         for axis, degrees, metres in (("lon", _LON, _X), ("lat", _LAT, _Y)):
             found[f"{end}_{axis}"] = [
@@ -70,25 +72,31 @@ def _spellings() -> dict[str, list[str]]:
             joined(f"(?:{_ZONE}|location){_NUMBER}"),
             joined(f"{_ZONE}|communityarea"),
             joined(f"censustract|tract|(?:{_ZONE})name|{_NUMBER}(?<!stationid)"),
+            joined("geocode") + f"|(?:geocode|{_ZONE}){number}",
         ]
         found[f"{end}_node"] = [joined(f"(?:osm)?(?:node|vertex){_NUMBER}?|nodeindex|osmid|节点")]
         found[end] = [joined(_SHAPE), f"{side}{_SPOT}"]
     start = f"{_PREFIX}(?:{_ENDS['origin']})"
     # Short words for the start make real words with a short one for time: "sat", "pts".
     found["time"] = [
-        f"{_REQUEST}{_TIME}",
-        f"(?!.?(?:at|ts|dt)$)(?:{start}{_TIME}|{_TIME}{start})",
+        f"{_REQUEST}{_TIME}|requestedon",
+        f"(?!.?(?:at|ts|dt)$)(?:{start}{_TIME}|{_TIME}(?:of)?{start})|startedon",
         f"(?!at$)(?:gps|定位|记录)?{_TIME}",
         "t|seconds|createdat|utc",
+        f"(?:{_REQUEST}|{start})time{_UNIT}",
     ]
     finish = f"{_PREFIX}(?:{_ENDS['destination']}|completed?|finished|dropped(?:off)?|stop)"
-    found["request_time"] = [f"{_REQUEST}(?:{_TIME}|{_DATE})|{_TIME}{_REQUEST}|createdat"]
+    found["request_time"] = [
+        f"{_REQUEST}(?:{_TIME}|{_DATE})|{_TIME}{_REQUEST}|createdat|requestedon"
+    ]
     for meaning, side, surest in (("pickup_time", start, "pick"), ("dropoff_time", finish, "drop")):
         found[meaning] = [
-            f"(?=.*{surest})(?:{side}{_TIME}|{_TIME}{side})",
-            f"(?!.?(?:at|ts|dt)$)(?:{side}{_TIME}|{_TIME}{side})",
+            f"(?=.*{surest})(?:{side}{_TIME}|{_TIME}(?:of)?{side})",
+            f"(?!.?(?:at|ts|dt)$)(?:{side}(?:{_TIME}|(?<=ed)on)|{_TIME}(?:of)?{side})",
             f"{side}{_DATE}|{_DATE}{side}",
         ]
+    for meaning, unit in (("hour", "hour|hr|stunde|小时"), ("minute", "minute|分钟")):
+        found[meaning] = [f"(?:{_REQUEST}|{start}(?<=..))?(?:{unit})(?:of(?:the)?day)?"]
     found["date"] = [
         f"{_REQUEST}{_DATE}",
         f"{start}{_DATE}|{_DATE}{start}",
@@ -102,6 +110,10 @@ def _spellings() -> dict[str, list[str]]:
             "(?:n|num|numberof|noof|total)?(?:trips|rides|orders|requests|pickups|journeys)"
             "|(?:trip|trips|ride|order|request|pickup|od)?counts?|订单数量?|订单量|出行量|出行次数",
             "flows?|volume|demand|cnt|freq|frequency|n|anzahl|fahrten|viajes|数量|次数|流量",
+        ],
+        "weight": [
+            "all|allmodes|total|sum|value|(?:trip|od)?weights?|wt|commuters|workers|persons|people"
+            "|travell?ers|lambda|λ|q|rate|intensity|(?:trips|requests|flow)per(?:hour|min|s|sec)"
         ],
         "duration_s": [
             "durations",
@@ -120,7 +132,7 @@ def _spellings() -> dict[str, list[str]]:
             "total(?:amount|amt|fare|cost|price)|triptotal|(?:trip|ride)?price|(?:订单)?金额|费用",
         ],
         "vehicle": [
-            f"(?:vehicle|veh|taxi|cab|car){_NUMBER}?|车辆{_NUMBER}?|车牌号?|车号",
+            f"(?:vehicle|veh|taxi|cab|car){_NUMBER}?|(?:车辆|出租车)(?:{_NUMBER}|标识)?|车牌号?|车号",
             f"driver{_NUMBER}?|medallion|plate|licen[cs]eplate|司机{_NUMBER}",
             "id|编号",
         ],
@@ -153,12 +165,14 @@ def bare(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def meanings(name: str) -> dict[str, int]:
     """Return what a column of this name may hold, each with a rank: 0 is the surest."""
+    if len(name) > _LONGEST_NAME or name.isdecimal():
+        return {}
     without_unit = re.sub(r"[(\[（].*?[)\]）]", "", name)
     # Database exports put the table's name, and a dot, before each column's.
-    for spelling in map(bare, (name, without_unit, name.rpartition(".")[2])):
+    for spelling in dict.fromkeys(map(bare, (name, without_unit, name.rpartition(".")[2]))):
         found = {
             meaning: rank
             for meaning, rank, pattern in reversed(_patterns())
@@ -169,21 +183,38 @@ def meanings(name: str) -> dict[str, int]:
     return {}
 
 
+def words(name: str) -> list[str]:
+    """Split a name into lower-case words, at punctuation and at changes of case."""
+    found = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[经經纬緯]度|毫秒|分钟|小时|[秒分]", name)
+    return [word.lower() for word in found]
+
+
 def stated_unit_s(name: str) -> float | None:
     """Return the seconds in the unit of time that ends a column's name, as in "Duration (min)"."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|毫秒|分钟|小时|[秒分]", name)
+    last = words(re.sub(r"(?i)[\W_]*of[\W_]*(the)?[\W_]*day", "", name))[-1:]
     stuck = re.fullmatch(f"(?:{_DURATION}|{_RIDE})(?:in)?(.{{2,}})", bare(name))
-    for word in (*words[-1:], *(stuck.groups() if stuck else ())):
+    for word in (*last, *(stuck.groups() if stuck else ())):
         for pattern, seconds in _UNITS_S.items():
-            if re.fullmatch(pattern, word.lower()):
+            if re.fullmatch(pattern, word):
                 return seconds
     return None
 
 
-def mentions_axis(name: str) -> bool:
-    """Tell whether a name holds a word for longitude or latitude, whatever else it holds."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[经經纬緯]度", name)
-    return any(re.fullmatch(f"{_LON}|{_LAT}", word.lower()) for word in words)
+def axis_in(name: str) -> str | None:
+    """Return "lon" or "lat" if a name has a word for just one of them, whatever else it has."""
+    return _only_match({"lon": _LON, "lat": _LAT}, words(name))
+
+
+def end_in(name: str) -> str | None:
+    """Return "origin" or "destination" if a name has a word for just one of them."""
+    parts = words(name)
+    joined = [first + second for first, second in pairwise(parts)]  # "drop off"
+    return _only_match(_ENDS, [word for word in parts + joined if len(word) > 2 or word == "to"])
+
+
+def _only_match(patterns: dict[str, str], parts: list[str]) -> str | None:
+    found = [key for key in patterns if any(re.fullmatch(patterns[key], word) for word in parts)]
+    return found[0] if len(found) == 1 else None
 
 
 def says_zone(name: str) -> bool:

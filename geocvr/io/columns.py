@@ -2,6 +2,8 @@
 
 import difflib
 import numbers
+import re
+import shlex
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -11,6 +13,9 @@ from geocvr.io.column_names import bare, meanings
 from geocvr.io.table import Table
 
 Columns = Mapping[str, str | int | None]
+"""The source's name or position for each of geocvr's column names. None ignores a column."""
+Plan = dict[str, int]
+"""The position of each column to load, by its meaning."""
 _LISTED = 40
 
 
@@ -78,18 +83,17 @@ class Finder:
             for meaning, theirs in columns.items()
             if meaning not in self.unwanted
         }
+        self._recognised: dict[str, list[tuple[int, int]]] = {}
+        for position, title in enumerate(table.header or []):
+            for meaning, rank in meanings(title).items():
+                if meaning not in self.unwanted and position not in self.named.values():
+                    self._recognised.setdefault(meaning, []).append((rank, position))
 
     def ranked(self, meaning: str) -> list[tuple[int, int]]:
         """Return the rank and position of each column that may have `meaning`, surest first."""
         if meaning in self.named:
             return [(-1, self.named[meaning])]
-        return sorted(
-            (meanings(title)[meaning], position)
-            for position, title in enumerate(self.table.header or [])
-            if meaning in meanings(title)
-            and meaning not in self.unwanted
-            and position not in self.named.values()
-        )
+        return sorted(self._recognised.get(meaning, []))
 
     def surest(self, meaning: str) -> dict[str, int]:
         """Return the position of the surest column under its meaning, the leftmost of equals."""
@@ -138,5 +142,12 @@ def listing(table: Table) -> str:
 def option(columns: Mapping[str, object]) -> str:
     """Return how to pass `columns`, in Python and on the command line."""
     words = [f"{meaning}={'' if theirs is None else theirs}" for meaning, theirs in columns.items()]
-    flags = " ".join(f'--column "{word}"' if " " in word else f"--column {word}" for word in words)
+    flags = " ".join(f"--column {_quoted(word)}" for word in words)
     return f"columns={dict(columns)!r} ({flags})"
+
+
+def _quoted(word: str) -> str:
+    """Quote a word for a shell, in double quotes where possible since Windows knows no others."""
+    if re.fullmatch(r"[\w=.:/-]*", word):
+        return word
+    return shlex.quote(word) if re.search(r'["$`!\\]', word) else f'"{word}"'

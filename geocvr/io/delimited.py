@@ -4,11 +4,10 @@ Arrow parses the blocks in which every line is one regular row. The standard lib
 slower and more forgiving, takes the rest.
 """
 
-import csv
 import io
 import re
 from collections import Counter, deque
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -18,18 +17,18 @@ import pyarrow as pa
 import pyarrow.csv
 
 from geocvr._core import notes
+from geocvr._core.arrays import Floats
 from geocvr._core.errors import DataError
 from geocvr.io.encodings import decode
 from geocvr.io.header import find_layout, is_filler, text_frame
+from geocvr.io.separators import LONGEST_LINE, choose_separator, commonest, parse_rows
 from geocvr.io.streams import Stream
 from geocvr.io.table import SAMPLE_ROWS, Loaded, Table
 
 CUT_OFF = "cut-off end of file"
 TOO_MANY_FIELDS = "more fields than the header"
-_SEPARATORS = "\t;|,， "  # of two that fit equally well, the earlier wins
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _THREADS = 2
-_LONGEST_LINE = 32 * 2**20
 
 
 class DelimitedTable(Table):
@@ -44,16 +43,14 @@ class DelimitedTable(Table):
                 "Excel or GeoJSON."
             )
         lines = "".join(islice(io.StringIO(start), SAMPLE_ROWS))
-        separator = max(_SEPARATORS, key=lambda each: _fit(lines, each, wanted))
-        if separator == " " and not _fit(lines, " ", wanted)[0] and "(" in lines:
-            separator = ","  # a single column of WKT
-        rows = _parse(lines, separator)
+        separator = choose_separator(lines, wanted, stream.name)
+        rows = parse_rows(lines, separator)
         layout = find_layout(rows, wanted)
         if layout.header is None and layout.first == len(rows):
             raise DataError(f"{stream.name} is empty. Export or download it again.")
         data = [row for row in rows[layout.first :] if not is_filler(row)]
         self._skipped = layout.first
-        self._fields = _commonest(map(len, data)) or len(layout.header or [])
+        self._fields = commonest(map(len, data)) or len(layout.header or [])
         width = self._fields if layout.header is None else len(layout.header)
         if sum(any(map(str.strip, row[width:])) for row in data) > len(data) / 2:
             raise DataError(
@@ -95,6 +92,27 @@ class DelimitedTable(Table):
             for position, chunks in zip(wanted, zip(*parts, strict=True), strict=True)
         }
 
+    def load_matrix(self) -> tuple[pd.Series, Floats] | None:
+        """Return the first column and the others, if every cell of those is a plain number."""
+        if self.separator in "， ":
+            return None
+        text = "".join(self._blocks()).split("\n", self._skipped)[-1]
+        if self._stream.cut_off or (self.separator == ";" and "." in text):
+            return None  # the dot may separate thousands
+        names = list(map(str, range(self.width)))
+        types = dict.fromkeys(names, pa.float64()) | {"0": pa.string()}
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text.encode()),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=LONGEST_LINE),
+                pyarrow.csv.ParseOptions(delimiter=self.separator),
+                pyarrow.csv.ConvertOptions(column_types=types),
+            )
+        except pa.ArrowInvalid:
+            return None
+        side = table[0].to_pandas()
+        return side, np.array([column.to_numpy() for column in table.columns[1:]]).T
+
     def _blocks(self, *, quiet: bool = False) -> Iterator[str]:
         """Yield whole lines. Only the last block may lack its final line end."""
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
@@ -103,9 +121,9 @@ class DelimitedTable(Table):
             if cut := _last_row_end(held):
                 yield held[:cut]
             held = held[cut:] + newlines.decode(piece)
-            if len(held) > _LONGEST_LINE:
+            if len(held) > LONGEST_LINE:
                 raise DataError(
-                    f"{self._stream.name} has a line of over {_LONGEST_LINE >> 20} MiB, so it is "
+                    f"{self._stream.name} has a line of over {LONGEST_LINE >> 20} MiB, so it is "
                     "not a table. Save it as CSV, with a row on each line."
                 )
         held += newlines.decode("", final=True)
@@ -144,7 +162,7 @@ class DelimitedTable(Table):
         return columns[: len(wanted)]
 
     def _irregular(self, block: str, wanted: list[int], skip: int) -> list[pa.Array]:
-        rows = [row for row in _parse(block, self.separator)[skip:] if not is_filler(row)]
+        rows = [row for row in parse_rows(block, self.separator)[skip:] if not is_filler(row)]
         width = self.width
         if rows and not block.endswith("\n") and len(rows[-1]) < min(width, self._fields):
             self.dropped[CUT_OFF] += 1
@@ -184,39 +202,3 @@ def _last_row_end(text: str) -> int:
         quotes -= text.count('"', earlier, cut)
         cut = earlier
     return last  # a stray quote
-
-
-def _parse(text: str, separator: str) -> list[list[str]]:
-    if separator == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
-    limit = csv.field_size_limit(_LONGEST_LINE)  # a zone's outline is longer than the default
-    try:
-        lines = io.StringIO(text)
-        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        # A quote that never closes must spoil its own line only.
-        return [
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            for line in text.removesuffix("\n").split("\n")
-        ]
-    finally:
-        csv.field_size_limit(limit)
-
-
-def _fit(text: str, separator: str, wanted: Collection[str]) -> tuple[bool, int, bool]:
-    """Rank a separator by the names that it reveals, then by how evenly it splits the rows."""
-    if separator not in text:
-        return False, 0, False
-    rows = _parse(text, separator)
-    layout = find_layout(rows, wanted)
-    widths = [len(row) for row in rows[layout.first :] if not is_filler(row)]
-    names = len(layout.header or [])
-    usual = _commonest(widths) or names
-    even = usual > 1 and widths.count(usual) >= len(widths) / 2 and names != 1
-    # Spaces also part the words of names and titles, so they must fit the rows exactly.
-    named = layout.recognised if separator != " " or names == usual else 0
-    return named > 1, named * (named > 1), even
-
-
-def _commonest(numbers: Iterable[int]) -> int:
-    return next((number for number, _ in Counter(numbers).most_common(1)), 0)

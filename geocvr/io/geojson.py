@@ -1,11 +1,14 @@
 """GeoJSON as RFC 7946 asks for it: WGS 84, counterclockwise exteriors, no ``crs`` member."""
 
+import io
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
 
+from geocvr._core import notes
 from geocvr._core.errors import DataError
 from geocvr._core.files import PathLike, as_path, atomic_file
 from geocvr._core.units import WGS84
@@ -36,11 +39,17 @@ def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
     features = gpd.GeoDataFrame(
         _with_index(table), geometry=np.where(shapely.is_empty(shapes), None, shapes), crs=WGS84
     )
+    target = as_path(path)
+    if target.suffix.lower() not in ("", ".geojson", ".json"):
+        notes.warn(
+            f"{target.name} is written as GeoJSON, whatever its name says. Name it "
+            f"{target.stem}.geojson or, for another format, use frame.to_file(...)."
+        )
+    # GDAL writes to memory, since it would take a "!" in the path for the end of an archive's name.
+    content = io.BytesIO()
+    pyogrio.write_dataframe(features, content, layer=target.stem, driver="GeoJSON", RFC7946="YES")
     with atomic_file(path) as draft:
-        draft.touch()  # so that a folder that refuses us is reported like any other
-        draft.unlink()
-        name = as_path(path).stem
-        pyogrio.write_dataframe(features, draft, layer=name, driver="GeoJSON", RFC7946="YES")
+        draft.write_bytes(content.getvalue())
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,12 @@
 """GeoJSON, JSON records, and the formats that GeoPandas reads."""
 
+import glob
 import json
 import re
+import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -15,10 +19,11 @@ from geocvr.io.streams import Stream, reading
 
 SUFFIXES = (".shp", ".gpkg", ".fgb", ".kml", ".kmz", ".gml", ".gpx", ".tab", ".mif", ".topojson")
 _GAP = re.compile(r"(?:[\s\x1e]|(?://|```).*\n?)*+")  # also comments and code fences
+_URL_SYNTAX = re.compile(r"[!;\t\r\n]")
 _MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 
 
-def read_layer(path: Path, encoding: str | None) -> pd.DataFrame:
+def read_layer(path: Path, encoding: str | None = None) -> pd.DataFrame:
     """Return the only layer of a file that GDAL opens."""
     import pyogrio
 
@@ -29,14 +34,38 @@ def read_layer(path: Path, encoding: str | None) -> pd.DataFrame:
                     f"{path.name} needs {path.with_suffix(part).name} beside it. A shapefile is "
                     "several files: copy them all."
                 )
-    with reading(path.name, RuntimeError, ValueError):
-        layers = [name for name, shape in pyogrio.list_layers(path) if shape is not None]
+    with reading(path.name, RuntimeError, ValueError), _gdal_path(path) as plain:
+        layers = [name for name, shape in pyogrio.list_layers(plain) if shape is not None]
         if len(layers) > 1:
             raise DataError(
                 f"{path.name} has several layers: {', '.join(layers)}. Save one as a file of its "
                 "own, or pass geopandas.read_file(path, layer=...)."
             )
-        return pyogrio.read_dataframe(path, layer=next(iter(layers), None), encoding=encoding)
+        return pyogrio.read_dataframe(plain, layer=next(iter(layers), None), encoding=encoding)
+
+
+@contextmanager
+def _gdal_path(path: Path) -> Iterator[Path]:
+    """Yield `path` or, if pyogrio would take part of it for the syntax of a URL, a plain copy."""
+    path = path.absolute()
+    if not _URL_SYNTAX.search(str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        if _URL_SYNTAX.search(folder):
+            raise DataError(
+                f"GDAL cannot open {path}, because of the '!' or ';' in its path, nor a copy in "
+                f"{folder}. Move the file, or set TMPDIR to a folder without them."
+            )
+        copy = Path(folder, _URL_SYNTAX.sub("_", path.name))
+        if path.is_dir():
+            shutil.copytree(path, copy)
+        else:  # a shapefile is several files with one stem
+            for part in path.parent.glob(f"{glob.escape(path.stem)}.*"):
+                if part.is_file() and part != path:
+                    shutil.copyfile(part, Path(folder, _URL_SYNTAX.sub("_", part.name)))
+            shutil.copyfile(path, copy)
+        yield copy
 
 
 def read_zipped_layer(archive: Stream, files: list[Stream], encoding: str | None) -> pd.DataFrame:

@@ -1,17 +1,26 @@
 """A GPS log with an occupancy flag becomes trips."""
 
+import re
+from collections.abc import Mapping
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr.io import values
+from geocvr.io.table import Table
 from geocvr.io.times import TimeValues, to_seconds
 
 UNFINISHED = "begun or ended outside the log"
 _BRIEF_S = 10
 _LONE_FIX_S = 60  # between the two neighbours of a fix that differs from both
 _FIX_INTERVAL_S = 150  # logs are denser than this, and one vehicle's pick-ups are sparser
+_FASTEST_DEGREES_PER_S = 0.001  # some 400 km/h
+_STANDING_DEGREES = 0.00005  # some 5 m
+_MOST_ID_COLUMNS = 8
+_ID = re.compile(r"[\w -]{1,64}")
 _FLAGS = {
     **dict.fromkeys(["1", "true", "t", "yes", "y", "occupied", "hired", "busy", "loaded"], 1.0),
     **dict.fromkeys(["0", "false", "f", "no", "n", "vacant", "free", "empty", "idle"], 0.0),
@@ -33,6 +42,55 @@ def occupancy(column: pd.Series, label: str) -> Floats:
     return flags
 
 
+def is_flag(ids: pd.Series) -> bool:
+    """Tell whether a column of text holds both "occupied" and "vacant", and nothing else."""
+    return {_FLAGS.get(word.lower()) for word in ids.dropna().unique()} == {0, 1}
+
+
+def id_columns(table: Table) -> list[int]:
+    """Return the first few columns whose values could be the ids of vehicles, or flags."""
+    plain = (
+        at
+        for at in range(table.width)
+        if (examples := table.examples(at))
+        and all(isinstance(value, str | int) and _ID.fullmatch(str(value)) for value in examples)
+    )
+    return list(islice(plain, _MOST_ID_COLUMNS))
+
+
+def find_tracks(
+    candidates: Mapping[int, Ints], time: TimeValues, lonlat: Floats
+) -> tuple[bool, int | None]:
+    """Tell whether rows are the tracks of vehicles, and which of `candidates` holds their ids.
+
+    The column is None if the rows make one track without any.
+    """
+    groups: dict[int | None, Ints] = {}
+    groups.update(candidates.items())
+    groups[None] = np.zeros(len(time), np.intp)
+    scores = {at: _fixes_on_course(ids, time, lonlat) for at, ids in groups.items()}
+    best = max(scores, key=scores.__getitem__)
+    return (True, best) if scores[best] >= 3 else (False, None)
+
+
+def _fixes_on_course(vehicle: Ints, time: TimeValues, lonlat: Floats) -> int:
+    """Count the fixes that lie on the way from the one before to the one after.
+
+    Most of a moving vehicle's fixes do, and few pick-ups. The count is 0 unless most do.
+    """
+    order, seconds = _by_vehicle(vehicle, time)
+    points, gaps = lonlat[order], np.diff(seconds)
+    steps = np.hypot(*np.diff(points, axis=0).T)
+    soon = (np.diff(vehicle[order]) == 0) & (gaps <= _FIX_INTERVAL_S)
+    if soon.sum() <= len(order) / 3:
+        return 0
+    moved, drivable = soon & (steps > _STANDING_DEGREES), steps <= _FASTEST_DEGREES_PER_S * gaps
+    direct = np.hypot(*(points[2:] - points[:-2]).T) > 0.85 * (steps[:-1] + steps[1:])
+    moving = moved[:-1] & moved[1:]
+    on_course = int((moving & drivable[:-1] & drivable[1:] & direct).sum())
+    return on_course if on_course > 0.6 * moving.sum() else 0
+
+
 def is_log(vehicle: Ints, time: TimeValues) -> bool:
     """Tell whether each vehicle's rows follow each other as closely as a receiver's fixes."""
     order, seconds = _by_vehicle(vehicle, time)
@@ -45,8 +103,9 @@ def has_several_vehicles(time: TimeValues, lonlat: Floats) -> bool:
     """Tell whether fixes, taken in order of time, often jump further than a car can drive."""
     order, seconds = _by_vehicle(np.zeros(len(time), np.intp), time)
     degrees = np.hypot(*np.diff(lonlat[order], axis=0).T)
-    # A thousandth of a degree a second is some 400 km/h.
-    return bool((degrees > 0.002 + 0.001 * np.diff(seconds)).sum() > len(order) / 10)
+    return bool(
+        (degrees > 0.002 + _FASTEST_DEGREES_PER_S * np.diff(seconds)).sum() > len(order) / 10
+    )
 
 
 def rides(vehicle: Ints, time: TimeValues, occupied: Floats) -> tuple[Ints, Ints, int]:

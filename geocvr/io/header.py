@@ -41,7 +41,7 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
             len(cell) < 100 and (bare(cell) in wanted or bool(meanings(cell))) for cell in row
         )
         for index, row in enumerate(top)
-        if not any(map(_VALUE.fullmatch, row))
+        if not any(map(_VALUE.fullmatch, row)) or _has_numbered_column(row, wanted)
     }
     likely = [index for index, score in scores.items() if score > (index not in wide)]
     if likely:
@@ -62,6 +62,17 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
         len(cell) > 1 or not cell.isalpha() for cell in below if cell
     )
     return Layout(header, at + 1 + units, scores.get(at, 0))
+
+
+def _has_numbered_column(row: Row, wanted: Collection[str]) -> bool:
+    """Tell whether a row with numbers in it is a header, whose numbers are names such as "2019"."""
+    if not all(cell.isdecimal() for cell in row if _VALUE.fullmatch(cell)):
+        return False
+    # Short words, such as "S" and "to", are values as often as names.
+    names = {cell for cell in row if not cell.isdecimal() and len(cell) < 100}
+    return (
+        sum(bare(cell) in wanted or (len(cell) > 2 and bool(meanings(cell))) for cell in names) > 1
+    )
 
 
 def _with_groups(names: list[str], above: list[str]) -> list[str]:

@@ -17,7 +17,7 @@ from geocvr._core.errors import DataError
 from geocvr._core.units import DAY_S
 from geocvr.io import values
 from geocvr.io.column_names import stated_unit_s
-from geocvr.io.columns import Finder
+from geocvr.io.columns import Finder, Plan
 from geocvr.io.table import Loaded, Table
 from geocvr.io.times import TimeOptions, Times, read_times, to_seconds
 
@@ -29,7 +29,7 @@ _CURRENCY = r"^(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3})\s*|\s*(?:\p{Sc}|[A-Z]{3}|元)$"
 
 
 def read_measures(
-    finder: Finder, plan: dict[str, int], loaded: Loaded, times: Times | None, options: TimeOptions
+    finder: Finder, plan: Plan, loaded: Loaded, times: Times | None, options: TimeOptions
 ) -> dict[str, Floats]:
     """Return the measures that the table has. `times` is the column ``plan["time"]``, as read."""
     table, found = finder.table, {}
@@ -64,7 +64,7 @@ def elapsed(start: Times, end: Times) -> Floats:
 
 
 def _durations(
-    finder: Finder, plan: dict[str, int], loaded: Loaded, times: Times | None, options: TimeOptions
+    finder: Finder, plan: Plan, loaded: Loaded, times: Times | None, options: TimeOptions
 ) -> Floats | None:
     """Prefer a column that states its unit, then the two times, then a column without a unit."""
     table = finder.table
@@ -97,12 +97,12 @@ def _durations(
 
 
 def _between_times(
-    table: Table, plan: dict[str, int], loaded: Loaded, times: Times | None, options: TimeOptions
+    table: Table, plan: Plan, loaded: Loaded, times: Times | None, options: TimeOptions
 ) -> Floats:
     """Return the drop-off time minus the pick-up time."""
 
     def read(at: int, dayfirst: bool | None) -> Times:
-        if at == plan.get("time") and times is not None:
+        if at == plan.get("time", plan.get("date")) and times is not None:
             return times
         chosen = replace(options, dayfirst=dayfirst)
         return read_times(loaded[at], table.title(at), table.label(at), chosen, table.separator)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr.io import values
 from geocvr.io.column_names import meanings
 from geocvr.io.header import TOTALS
@@ -23,23 +24,37 @@ def unfolded(table: Table) -> Table:
     side = values.ids(table.sample.iloc[first:, 0])
     if side.duplicated().any() or side.isin(destinations.dropna()).mean() <= 0.5:
         return table
-    columns = {
-        position: column.iloc[first:] for position, column in table.load(range(table.width)).items()
-    }
-    origins = values.ids(columns[0])
-    counts = np.column_stack(
-        [
-            values.quantities(columns[at], table.label(at), table.separator)
-            for at in range(1, table.width)
-        ]
-    )
-    counts[:, destinations.str.casefold().isin(TOTALS)] = 0
-    row, column = np.nonzero(np.nan_to_num(counts))
+    labels, counts = (None if first else table.load_matrix()) or _load_cells(table, first)
+    origins = values.ids(labels)
+    filled = np.isfinite(counts) & (counts != 0)
+    filled[:, _is_total(destinations)] = False
+    filled[_is_total(origins)] = False
+    row, column = np.nonzero(filled)
     pairs = {
-        "origin_zone": origins.array[row],
-        "destination_zone": destinations.array[column],
-        "count": counts[row, column],
+        "origin_zone": _repeated(origins, row),
+        "destination_zone": _repeated(destinations, column),
+        "count": counts[filled],
     }
-    long = FrameTable(table.name, pd.DataFrame(pairs))
+    long = FrameTable(table.name, pd.DataFrame(pairs, copy=False))
     long.dropped, long.source_rows = table.dropped, row + first
     return long
+
+
+def _load_cells(table: Table, first: int) -> tuple[pd.Series, Floats]:
+    """Read the matrix a column at a time, with numbers in any notation."""
+    columns = {at: column.iloc[first:] for at, column in table.load(range(table.width)).items()}
+    counts = [
+        values.quantities(columns[at], table.label(at), table.separator)
+        for at in range(1, table.width)
+    ]
+    return columns[0], np.column_stack(counts)
+
+
+def _is_total(zones: pd.Series) -> Bools:
+    return zones.str.casefold().str.rstrip(":：").isin(TOTALS).to_numpy(bool)
+
+
+def _repeated(zones: pd.Series, positions: Ints) -> pd.Categorical:
+    """Return ``zones[positions]`` without writing out each id again."""
+    codes, names = zones.factorize()
+    return pd.Categorical.from_codes(codes.astype(np.int32)[positions], names)

@@ -16,6 +16,8 @@ class _ParquetTable(Table):
         first = next(file.iter_batches(SAMPLE_ROWS), schema.empty_table())
         super().__init__(stream.name, schema.names, first.to_pandas(ignore_metadata=True))
         self._stream, self._names, self._rows = stream, schema.names, file.metadata.num_rows
+        # Spark writes moments in UTC under this type, which has no way to say so.
+        self._utc = {column.path for column in file.schema if column.physical_type == "INT96"}
 
     def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
         # Repeated values pack to almost nothing, so the stored size says little.
@@ -23,6 +25,9 @@ class _ParquetTable(Table):
         with reading(self.name, pa.ArrowException), self._stream.seekable() as raw:
             table = pq.ParquetFile(raw).read([self._names[at] for at in positions])
             frame = table.to_pandas(ignore_metadata=True)
+        for name in self._utc & set(frame.columns):
+            if frame[name].dt.tz is None:
+                frame[name] = frame[name].dt.tz_localize("UTC")
         return {at: frame[self._names[at]] for at in positions}
 
 

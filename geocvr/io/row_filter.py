@@ -10,10 +10,15 @@ MISSING = "missing or unreadable"
 AT_ZERO = "at (0, 0)"
 
 
+def format_trips(trips: float) -> str:
+    """Return a number of trips as "1,500" or, for a small fractional count, as "0.4"."""
+    return f"{trips:,.0f}" if trips >= 100 else f"{trips:.3g}"
+
+
 class RowFilter:
     """Keeps track of the rows that are left, where row i stands for ``count[i]`` trips."""
 
-    def __init__(self, count: Floats, earlier: Mapping[str, int]) -> None:
+    def __init__(self, count: Floats, earlier: Mapping[str, float]) -> None:
         self.kept = np.ones(len(count), bool)
         self.dropped = {reason: trips for reason, trips in earlier.items() if trips}
         self._count = count
@@ -22,18 +27,19 @@ class RowFilter:
         """Drop those of `rows` that are left."""
         lost = rows & self.kept
         if lost.any():
-            trips = max(1, round(float(self._count[lost].sum())))
-            self.dropped[reason] = self.dropped.get(reason, 0) + trips
+            trips = self.dropped.get(reason, 0) + float(self._count[lost].sum())
+            self.dropped[reason] = round(trips) if trips.is_integer() else trips
             self.kept &= ~lost
 
     @property
     def reasons(self) -> str:
         """The dropped counts in words, the largest first."""
         ranked = sorted(self.dropped.items(), key=lambda item: -item[1])
-        return ", ".join(f"{trips:,} {reason}" for reason, trips in ranked)
+        return ", ".join(f"{format_trips(trips)} {reason}" for reason, trips in ranked)
 
     def report(self, source: str, things: str = "trips") -> str:
         """Return the one line that tells the user what was dropped."""
-        kept = round(float(self._count[self.kept].sum()))
+        kept = float(self._count[self.kept].sum())
         total = kept + sum(self.dropped.values())
-        return f"Kept {kept:,} of {total:,} {things} in {source}; dropped {self.reasons}."
+        share = f"{format_trips(kept)} of {format_trips(total)}"
+        return f"Kept {share} {things} in {source}; dropped {self.reasons}."

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core.errors import DataError
-from geocvr._core.files import as_path
-from geocvr.io import gis, parquet
+from geocvr._core.files import as_path, is_desktop_litter
+from geocvr.io import gis, parquet, tntp
 from geocvr.io.delimited import DelimitedTable
 from geocvr.io.encodings import check_encoding, decode
 from geocvr.io.spreadsheets import check_extents, read_workbook
+from geocvr.io.stacking import StackedTable
 from geocvr.io.streams import Stream, members
-from geocvr.io.table import FrameTable, StackedTable, Table
+from geocvr.io.table import FrameTable, Table
 
 IN_MEMORY = "the table"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -62,7 +63,9 @@ def open_file(source: Any, encoding: str | None, wanted: Collection[str] = ()) -
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         return _open(Stream.of_path(path), encoding, wanted)
     if parts := parquet.parts_of(path):
-        return _stack(path.name, [parquet.read_parquet(Stream.of_path(part)) for part in parts])
+        return StackedTable(
+            path.name, [parquet.read_parquet(Stream.of_path(part)) for part in parts], wanted
+        )
     if path.suffix.lower() == ".gdb" or any(path.glob("*.shp")):
         return FrameTable(path.name, gis.read_layer(path, encoding))
     raise DataError(f"{path} is a folder. Pass one of the files in it.")
@@ -83,17 +86,22 @@ def _open(stream: Stream, encoding: str | None, wanted: Collection[str]) -> Tabl
     text = next(decode(stream, encoding, quiet=True), "").lstrip()
     if gis.is_json(text):
         return FrameTable(stream.name, gis.read_json(stream, encoding))
+    if tntp.is_tntp(text):
+        flows = tntp.read_tntp("".join(decode(stream, encoding)), stream.name)
+        return FrameTable(stream.name, flows)
     if re.match(r"(?i)<(!doctype )?html", text):
         raise DataError(f"{stream.name} is a web page, not data. Download the file itself.")
     if text.startswith("version https://git-lfs"):
-        raise DataError(f"{stream.name} only points to its data. Fetch that with git lfs pull.")
+        raise DataError(
+            f"{stream.name} is a Git LFS pointer, not the data. Fetch that with git lfs pull."
+        )
     if text.startswith("<?xml"):
         raise DataError(f"{stream.name} is XML, not a table. Save it as CSV or GeoJSON.")
     return DelimitedTable(stream, encoding, wanted)
 
 
 def _open_zip(archive: Stream, encoding: str | None, wanted: Collection[str]) -> Table:
-    files = members(archive)
+    files = [file for file in members(archive) if not is_desktop_litter(file.name)]
     if any(file.name in _WORKBOOK_PARTS for file in files):
         check_extents(archive.name, files)
         return read_workbook(archive, wanted)
@@ -102,13 +110,4 @@ def _open_zip(archive: Stream, encoding: str | None, wanted: Collection[str]) ->
     files = [file for file in files if not _NOT_DATA.search(PurePosixPath(file.name).name)]
     if not files or any(file.head().startswith(b"PK\x03\x04") for file in files):
         raise DataError(f"{archive.name} holds no plain table. Unpack it and pass the file inside.")
-    return _stack(archive.name, [_open(file, encoding, wanted) for file in files])
-
-
-def _stack(name: str, parts: list[Table]) -> Table:
-    if any((part.header, part.width) != (parts[0].header, parts[0].width) for part in parts):
-        raise DataError(
-            f"{name} holds tables with different columns: "
-            f"{', '.join(part.name for part in parts[:10])}. Take out the one you need and pass it."
-        )
-    return StackedTable(name, parts)
+    return StackedTable(archive.name, [_open(file, encoding, wanted) for file in files], wanted)

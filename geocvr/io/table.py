@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geocvr._core.arrays import Ints
+from geocvr._core.arrays import Floats, Ints
 
 SAMPLE_ROWS = 200
 Loaded = dict[int, pd.Series]
@@ -26,7 +26,7 @@ class Table(ABC):
     sample
         The first rows.
     separator
-        What parts the fields of a text file, else "".
+        What separates the fields of a text file, else "".
     dropped
         Lines that `load` could not make rows of, by reason.
     source_rows
@@ -59,6 +59,15 @@ class Table(ABC):
         """Return a column's name, or "" if it has none."""
         return self.header[position] if self.header else ""
 
+    def reference(self, position: int) -> str | int:
+        """Return a column's name for ``columns=`` if that is unique, or else its position."""
+        title = self.title(position)
+        return title if title and self.header and self.header.count(title) == 1 else position
+
+    def load_matrix(self) -> tuple[pd.Series, Floats] | None:
+        """Return the first column and the numbers in the others, if there is a fast way to."""
+        return None
+
     def label(self, position: int) -> str:
         """Return how a message names a column."""
         title = repr(self.header[position]) if self.header else position
@@ -77,27 +86,13 @@ class FrameTable(Table):
         super().__init__(name, header if named else None, frame.iloc[:SAMPLE_ROWS])
         self.frame = frame
 
+    def load_matrix(self) -> tuple[pd.Series, Floats] | None:
+        """Return the first column and the others, if those are all numeric."""
+        cells = self.frame.iloc[:, 1:]
+        if not all(map(pd.api.types.is_numeric_dtype, cells.dtypes)):
+            return None
+        return self.frame.iloc[:, 0], cells.to_numpy(float, na_value=float("nan"))
+
     def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
         """Return these columns, which are the caller's own and must not be written to."""
         return {position: self.frame.iloc[:, position] for position in positions}
-
-
-class StackedTable(Table):
-    """Parts with the same columns, one below the other."""
-
-    def __init__(self, name: str, parts: Sequence[Table]) -> None:
-        super().__init__(name, parts[0].header, parts[0].sample)
-        self.separator = parts[0].separator
-        self._parts = parts
-
-    def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
-        """Return these columns of all the parts."""
-        loaded = [part.load(positions, numeric) for part in self._parts]
-        self.dropped = sum((part.dropped for part in self._parts), Counter())
-        return {at: _joined([columns[at] for columns in loaded]) for at in positions}
-
-
-def _joined(columns: list[pd.Series]) -> pd.Series:
-    if len({column.dtype for column in columns}) > 1:
-        columns = [column.astype(object) for column in columns]
-    return pd.concat(columns, ignore_index=True)

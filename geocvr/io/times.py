@@ -15,6 +15,7 @@ from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.units import DAY_S
+from geocvr.io.column_names import meanings, stated_unit_s
 from geocvr.io.timestamps import parse_timestamps
 from geocvr.io.values import check_readable, quantities
 from geocvr.io.values import text as as_text
@@ -166,6 +167,9 @@ def _from_numbers(values: Floats, title: str, label: str) -> Times:
     if typical >= 1e8:
         seconds = values / 1000 ** ((digits - 9) // 3)
         return Times(_datetimes(np.where(seconds >= 1e8, seconds, np.nan)), "UTC")
+    if (unit := stated_unit_s(title) or 1) != 1:
+        known_as = meanings(title)
+        return Times(values * unit, of_day="hour" in known_as or "day" in title.lower())
     fine = not re.search(r"(?i)[\W_]s\W?$|sec", title) and _could_be_days(known[:10_000])
     low, high = known.min(), known.max()
     dated = _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1]

@@ -10,12 +10,13 @@ from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr.io import gps, points, values
-from geocvr.io.columns import Finder, option
+from geocvr.io.columns import Finder, Plan, option
 from geocvr.io.measures import MEASURES, elapsed, plausible_durations, read_measures
 from geocvr.io.row_filter import AT_ZERO, MISSING, RowFilter
 from geocvr.io.table import Loaded, Table
-from geocvr.io.times import TimeOptions, Times, on_dates, read_times
-from geocvr.io.trip_columns import ENDS, ORIGINS, Plan, may_be_nodes, plan_trips
+from geocvr.io.time_columns import read_trip_times
+from geocvr.io.times import TimeOptions, Times
+from geocvr.io.trip_columns import ENDS, ORIGINS, may_be_nodes, plan_trips
 
 _OPTIONAL = {*MEASURES, "pickup_time", "dropoff_time"}
 
@@ -33,7 +34,7 @@ class Records:
     measures: dict[str, Floats] = field(default_factory=dict)
     source_rows: Ints | None = None  # where rows are not those of the source
     may_be_nodes: bool = False  # whether the zones' ids could be node ids
-    dropped: dict[str, int] = field(default_factory=dict)
+    dropped: dict[str, float] = field(default_factory=dict)
 
     def complete_rows(self) -> RowFilter:
         """Return which rows are complete."""
@@ -58,7 +59,8 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
     """Load and convert the columns that make the trips."""
     table, plan = finder.table, plan_trips(finder)
     axes = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
-    loaded = table.load(set(plan.values()), axes)
+    ids = _possible_vehicle_columns(finder, plan)
+    loaded = table.load({*plan.values(), *ids}, axes)
     records = Records(len(next(iter(loaded.values()))), dropped=dict(table.dropped))
     plan = _without_blanks(table, plan, loaded)
     records.source_rows, records.may_be_nodes = table.source_rows, may_be_nodes(finder, plan)
@@ -81,13 +83,21 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
         label = table.label(plan["count"])
         records.count = values.quantities(loaded[plan["count"]], label, table.separator)
     # Parsing times takes the most memory, so the text that is done with goes first.
-    later = plan.keys() & {"time", "date", "vehicle", "occupied", *_OPTIONAL}
-    loaded = {plan[meaning]: loaded[plan[meaning]] for meaning in later}
-    records.times = _times(table, plan, loaded, options)
+    later = plan.keys() & {"time", "date", "minute", "vehicle", "occupied", *_OPTIONAL}
+    loaded = {at: loaded[at] for at in [*ids, *(plan[meaning] for meaning in later)]}
+    records.times = read_trip_times(finder, plan, loaded, options)
     records.measures = read_measures(finder, plan, loaded, records.times, options)
-    if "destination" not in records.points and plan.keys() & {"vehicle", "occupied"}:
-        return _from_log(finder, plan, loaded, records)
+    if "destination" not in records.points and (ids or plan.keys() & {"vehicle", "occupied"}):
+        return _from_log(finder, plan, loaded, records, ids)
     return records
+
+
+def _possible_vehicle_columns(finder: Finder, plan: Plan) -> list[int]:
+    """Return the columns that could show a table of single points to be a GPS log."""
+    single = plan.keys() & {"lon", "route"} and plan.keys() & {"time", "date"}
+    if not single or "count" in plan or "vehicle" in {*finder.named, *finder.unwanted}:
+        return []
+    return [at for at in gps.id_columns(finder.table) if at not in plan.values()]
 
 
 def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
@@ -105,24 +115,9 @@ def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
     return {meaning: position for meaning, position in plan.items() if meaning not in blank}
 
 
-def _times(table: Table, plan: Plan, loaded: Loaded, options: TimeOptions) -> Times | None:
-    def read(meaning: str) -> Times:
-        at = plan[meaning]
-        return read_times(loaded[at], table.title(at), table.label(at), options, table.separator)
-
-    if "time" not in plan:
-        dates = read("date") if "date" in plan else None
-        if dates is None or dates.values.dtype.kind != "M":
-            return None
-        # Dates alone would put every trip at midnight.
-        return dates if (dates.values > dates.values.astype("M8[D]")).any() else None
-    times = read("time")
-    if "date" in plan and times.values.dtype.kind != "M":
-        return on_dates(read("date"), times, table.label(plan["time"]))
-    return times
-
-
-def _from_log(finder: Finder, plan: Plan, loaded: Loaded, fixes: Records) -> Records:
+def _from_log(
+    finder: Finder, plan: Plan, loaded: Loaded, fixes: Records, ids: list[int]
+) -> Records:
     """Return the rides in a GPS log, or `fixes` as they are if they turn out to be pick-ups."""
     table = finder.table
     # A flag that is only called "status" may as well be that of an order.
@@ -138,12 +133,23 @@ def _from_log(finder: Finder, plan: Plan, loaded: Loaded, fixes: Records) -> Rec
     if "vehicle" in plan:
         vehicle = values.ids(loaded[plan["vehicle"]]).factorize()[0]
     time, lonlat = fixes.times.values, fixes.points["origin"]
-    if not certain and not ("vehicle" in plan and gps.is_log(vehicle, time)):
+    is_log = "vehicle" in plan and gps.is_log(vehicle, time)
+    if not is_log and "vehicle" not in finder.named.keys() | finder.unwanted:
+        # The vehicles' column may have a name that is not recognised.
+        codes = {at: values.ids(loaded[at]).factorize()[0] for at in ids}
+        is_log, at = gps.find_tracks(codes, time, lonlat)
+        if at is not None and "occupied" in plan:
+            plan, vehicle = plan | {"vehicle": at}, codes[at]
+            notes.note(f"The vehicles of the GPS log are those in {table.label(at)}.")
+        elif is_log:
+            vehicle[:] = 0
+    if not certain and not is_log:
         return fixes
     if "occupied" not in plan:
         raise DataError(
-            f"{table.name} looks like a GPS log, but no column says when a vehicle is occupied. "
-            f"Name it with {option({'occupied': 'THEIRS'})}. If each row is a pick-up, pass "
+            f"{table.name} looks like a GPS log, but has no occupancy flag, so rides cannot be "
+            f"found in it. If a column says when a vehicle is occupied, name it with "
+            f"{option({'occupied': 'THEIRS'})}. If each row is a pick-up, pass "
             f"{option({'vehicle': None})}."
         )
     occupied = gps.occupancy(loaded[plan["occupied"]], table.label(plan["occupied"]))

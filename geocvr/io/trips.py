@@ -16,6 +16,7 @@ from geocvr.io.od_matrix import unfolded
 from geocvr.io.row_filter import RowFilter
 from geocvr.io.sources import IN_MEMORY, as_frame, is_file, open_file
 from geocvr.io.table import FrameTable, Table
+from geocvr.io.time_columns import time_step_s
 from geocvr.io.times import TIMEZONE_OPTION, TimeOptions, Times, from_utc
 from geocvr.io.trip_columns import ENDS, MEANINGS
 from geocvr.io.trip_records import Records, read_records
@@ -91,6 +92,8 @@ def read_and_filter_trips(
     columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
     earlier = _earlier(source)
     options = replace(options or TimeOptions(), plain="time_of_day" in earlier)
+    if earlier and "count" not in source and set(source.columns) <= set(MEANINGS):
+        columns = {"count": None, **columns}  # the first read has said what might be counts
     table: Table
     if is_file(source):
         table = open_file(source, encoding, wanted_names(columns))
@@ -116,6 +119,16 @@ def read_and_filter_trips(
                 f"The times in {table.name} are in UTC. For local times of day, pass "
                 f"{TIMEZONE_OPTION}."
             )
+        count = None if records.count is None else trips["count"].to_numpy()
+        if step := time_step_s(trips["time"].to_numpy(), count, earlier.get("time_step_s", 0.0)):
+            trips.attrs["time_step_s"] = step
+    if options.timezone not in (None, trips.attrs.get("timezone")):
+        why = "has no times" if records.times is None else "has times that are taken as local"
+        notes.warn(
+            f"timezone (--timezone) has no effect, since {table.name} {why}. It converts only "
+            'epoch times and times with a zone. If yours are in UTC, add "utc" to the name of '
+            "their column."
+        )
     if records.may_be_nodes or earlier.get("may_be_nodes"):
         trips.attrs["may_be_nodes"] = True
     rows = np.flatnonzero(row_filter.kept)

@@ -113,8 +113,7 @@ def _index(column: pd.Series, label: str) -> pd.Index:
             f"Each vehicle needs a row and an id of its own, but {label} {fault}. Keep one "
             f"position a vehicle, or number the rows with {option({'vehicle': None})}."
         )
-    whole = ids.str.fullmatch(r"(0|[1-9][0-9]{0,17})").all()
-    return pd.Index(ids.astype("int64") if whole else ids.tolist(), name="vehicle")
+    return pd.Index(values.integers_if_whole(ids).tolist(), name="vehicle")
 
 
 def name_vehicles(index: pd.Index, rows: Bools) -> str:

@@ -126,7 +126,7 @@ def _id_column(table: Table) -> int | None:
 def _zones(
     table: Table, id_at: int | None, crs: Any, spare: Sequence[int] = ()
 ) -> gpd.GeoDataFrame:
-    """Return the zones. If no rows merge, the `spare` columns stay, as they may be the true ids."""
+    """Return the zones. The `spare` columns stay if they can, as they may hold the trips' ids."""
     given = parse_crs(crs)
     found = [position for position in range(table.width) if holds_shapes(table, position)]
     loaded = table.load({*found, *spare, *([] if id_at is None else [id_at])}) if found else {}
@@ -154,15 +154,20 @@ def _zones(
     broken = ~shapely.is_valid(areas)
     areas[broken] = _polygons(shapely.make_valid(areas[broken]))
     codes, names = ids[usable].factorize()
-    merged = areas[np.unique(codes, return_index=True)[1]]
+    firsts = np.unique(codes, return_index=True)[1]
+    merged = areas[firsts]
     for code in np.flatnonzero(np.bincount(codes) > 1):
         merged[code] = shapely.union_all(areas[codes == code])
     index = pd.Index(names.tolist(), name=_NUMBERED if id_at is None else "zone")
     zones = gpd.GeoDataFrame(geometry=gpd.GeoSeries(merged, index=index, crs=WGS84))
-    for at in spare if len(merged) == len(areas) else ():
-        title = table.header[at] if table.header else str(at)
-        if at != id_at and title not in (index.name, "geometry"):
-            zones[title] = values.ids(loaded[at]).array[usable]
+    for at in spare:
+        title = table.title(at) if table.header else str(at)
+        while title in (index.name, "geometry") or title in zones:
+            title += "_name" if title == "zone" else "_"
+        column = values.ids(loaded[at])[usable]
+        each = column.factorize()[0]
+        if at != id_at and (each == each[firsts][codes]).all():
+            zones[title] = column.array[firsts]
     zones.attrs["source"] = table.name
     return zones
 

@@ -13,7 +13,7 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr.io import values
 from geocvr.io.measures import MEASURES
-from geocvr.io.row_filter import RowFilter
+from geocvr.io.row_filter import RowFilter, format_trips
 from geocvr.io.sources import is_file
 from geocvr.io.times import TimeValues
 from geocvr.io.trip_columns import ENDS
@@ -73,7 +73,7 @@ class LocatedTrips:
     site_start: Ints
     site_nodes: Ints
     source: str
-    dropped: dict[str, int]
+    dropped: dict[str, float]
     timezone: str | None = None
     time_of_day: bool = False
     duration_s: Floats | None = None
@@ -81,7 +81,7 @@ class LocatedTrips:
     fare: Floats | None = None
     time_step_s: float = 0.0
     rows: Ints | None = None
-    outside: int = 0
+    outside: float = 0
 
 
 def locate_trips(network: Network, trips: Any, *, zones: Any = None) -> LocatedTrips:
@@ -127,11 +127,13 @@ def locate_trips(network: Network, trips: Any, *, zones: Any = None) -> LocatedT
         )
     outside = sum(row_filter.dropped.get(reason, 0) for reason in (TOO_FAR, EMPTY_ZONE))
     if row_filter.dropped:
-        notes.note(
-            row_filter.report(source)
-            + f" Of these, {outside:,} had an end outside the network, so a fleet that served "
-            "them too would be larger." * (outside > 0)
-        )
+        line = row_filter.report(source)
+        if outside:
+            line += (
+                f" Of these, {format_trips(outside)} had an end outside the network, so a fleet "
+                "that served them too would be larger."
+            )
+        notes.note(line)
     return LocatedTrips(
         origin=sites["origin"][kept],
         destination=sites["destination"][kept] if "destination" in sites else None,
