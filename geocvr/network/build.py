@@ -1,7 +1,7 @@
-"""Roads from any source become a :class:`Network`, whose order depends on the roads alone."""
+"""Build a :class:`Network` from roads. The result does not depend on their order in the source."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,30 +15,13 @@ from geocvr._core.notes import warn
 from geocvr.network.model import Network
 from geocvr.network.projection import plane_for, read_crs
 from geocvr.network.roads import TAGS, Lines, Roads, number_points
+from geocvr.network.speeds import given_seconds
 
 _MARGIN_M = 100  # between the outermost streets and the boundary
 _SAME_POINT_M = 0.5
 _STRAY_SHAPE_M = 2000  # a shape that ends further from its node belongs somewhere else
 _WARN_DROPPED = 0.1
 _HILBERT_BITS = 16
-
-
-class _Edges(NamedTuple):
-    tail: Ints
-    head: Ints
-    length: Floats
-    shapes: Lines
-    tags: pd.DataFrame
-
-    def take(self, rows: Ints, backwards: Bools | bool = False) -> "_Edges":
-        tail, head = self.tail[rows], self.head[rows]
-        return _Edges(
-            np.where(backwards, head, tail),
-            np.where(backwards, tail, head),
-            self.length[rows],
-            self.shapes.take(rows, backwards),
-            self.tags.iloc[rows].reset_index(drop=True),
-        )
 
 
 def build_network(roads: Roads, *, one_way: bool = True) -> Network:
@@ -54,12 +37,13 @@ def build_network(roads: Roads, *, one_way: bool = True) -> Network:
     row = np.full(len(roads.ids), -1)
     row[kept[order]] = np.arange(len(kept))
 
-    edges = _Edges(row[roads.tail], row[roads.head], roads.length, roads.shapes, roads.tags)
-    edges = edges.take(np.flatnonzero((edges.tail >= 0) & (edges.head >= 0)))
+    edges = replace(roads, tail=row[roads.tail], head=row[roads.head])
+    edges = edges.take_edges(np.flatnonzero((edges.tail >= 0) & (edges.head >= 0)))
     drawn = Lines(edges.shapes.start, project(edges.shapes.xy))
     shapes = _pin(drawn, xy[edges.tail], xy[edges.head], roads.name)
     measured = (drawn.counts > 0) | np.isnan(edges.length)
-    edges = edges._replace(shapes=shapes, length=np.where(measured, shapes.lengths(), edges.length))
+    edges = replace(edges, shapes=shapes, length=np.where(measured, shapes.lengths(), edges.length))
+    edges = replace(edges, seconds=given_seconds(edges), kmh=None)
     edges = _in_order(edges if one_way else _both_ways(edges))
 
     if roads.area is None:
@@ -87,8 +71,19 @@ def two_way(network: Network) -> Network:
     """Return `network` with every street open in both directions."""
     if not network._tags["oneway"].any():
         return network
-    shapes = Lines(network._shape_start, network._shape_xy)
-    edges = _Edges(network._tail, network._head, network._length, shapes, network._tags[list(TAGS)])
+    edges = Roads(
+        name=network.name,
+        source=network.source,
+        crs=network.crs,
+        ids=network._ids,
+        xy=network._xy,
+        tail=network._tail,
+        head=network._head,
+        length=network._length,
+        shapes=Lines(network._shape_start, network._shape_xy),
+        tags=network._tags[list(TAGS)],
+        seconds=network._given_s,
+    )
     return replace(network, **_fields(_in_order(_both_ways(edges))))
 
 
@@ -187,7 +182,7 @@ def _digest(*columns: np.ndarray | pd.Series) -> np.ndarray:
     return pd.util.hash_pandas_object(table, index=False).to_numpy()
 
 
-def _has_no_twin(edges: _Edges) -> Bools:
+def _has_no_twin(edges: Roads) -> Bools:
     """Tell the edges whose street has no edge in the other direction."""
     starts, xy = edges.shapes.start[:-1], edges.shapes.xy
     corners = np.hstack([np.minimum.reduceat(xy, starts), np.maximum.reduceat(xy, starts)])
@@ -196,22 +191,23 @@ def _has_no_twin(edges: _Edges) -> Bools:
     return ~back.isin(_digest(edges.tail, edges.head, street)).to_numpy()
 
 
-def _both_ways(edges: _Edges) -> _Edges:
+def _both_ways(edges: Roads) -> Roads:
     count = len(edges.tail)
     rows = np.concatenate([np.arange(count), np.flatnonzero(_has_no_twin(edges))])
-    return edges.take(rows, np.arange(len(rows)) >= count)
+    return edges.take_edges(rows, np.arange(len(rows)) >= count)
 
 
-def _in_order(edges: _Edges) -> _Edges:
-    """Sort by tail, head and length, and what is still tied by its shape and tags."""
+def _in_order(edges: Roads) -> Roads:
+    """Sort by tail, head and length, and what is still tied by its shape, tags and time."""
     _, step = number_points(edges.shapes.counts)
     shape = np.add.reduceat(_digest(step, *edges.shapes.xy.T), edges.shapes.start[:-1])
     rest = _digest(shape, *(edges.tags[tag] for tag in TAGS))
     ends = edges.tail.astype(np.int64) << 32 | edges.head
-    return edges.take(np.lexsort((rest, edges.length, ends)))
+    times = [] if edges.seconds is None else [edges.seconds]
+    return edges.take_edges(np.lexsort((*times, rest, edges.length, ends)))
 
 
-def _fields(edges: _Edges) -> dict[str, Any]:
+def _fields(edges: Roads) -> dict[str, Any]:
     return {
         "_tail": edges.tail.astype(np.int32),
         "_head": edges.head.astype(np.int32),
@@ -219,6 +215,7 @@ def _fields(edges: _Edges) -> dict[str, Any]:
         "_shape_start": edges.shapes.start,
         "_shape_xy": edges.shapes.xy,
         "_tags": edges.tags.astype(str).assign(oneway=_has_no_twin(edges)),
+        "_given_s": edges.seconds,
     }
 
 

@@ -18,7 +18,7 @@ from geocvr._core.files import as_path, spare_name
 from geocvr._core.notes import note, warn
 from geocvr.network.model import Network
 from geocvr.network.places import Query
-from geocvr.network.store import FORMAT, read_network, write_network
+from geocvr.network.store import read_network, write_network
 
 # The settings of OSMnx that change which roads a download holds, at their defaults.
 _OSMNX_DEFAULTS = {
@@ -39,10 +39,10 @@ def cache_entry(query: Query, one_way: bool) -> Path:
     ]
     digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:24]
     home = os.environ.get("GEOCVR_CACHE") or platformdirs.user_cache_dir("geocvr", appauthor=False)
-    return as_path(home) / f"networks-{FORMAT}" / f"{digest}-{'one' if one_way else 'two'}-way"
+    return as_path(home) / "networks-1" / f"{digest}-{'one' if one_way else 'two'}-way"
 
 
-def recall(entry: Path) -> Network | None:
+def read_cached(entry: Path) -> Network | None:
     """Return the network in `entry`, or None if it is absent or damaged."""
     if not os.path.lexists(entry):
         return None
@@ -53,7 +53,7 @@ def recall(entry: Path) -> Network | None:
         return None
 
 
-def remember(network: Network, entry: Path) -> None:
+def write_cached(network: Network, entry: Path) -> None:
     """Keep `network` in `entry`, unless a sound one is there. Failing to is only a warning."""
     draft, damaged = spare_name(entry), spare_name(entry)
     try:

@@ -12,7 +12,7 @@ from geocvr._core.units import WGS84
 from geocvr.io.compression import unreadable, with_packing
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
 from geocvr.network.speeds import CLASS_KMH
-from geocvr.network.tags import direction, is_open, is_street, merge_tag
+from geocvr.network.tags import direction, is_drivable, merge_tag
 
 if TYPE_CHECKING:
     from osmium.io import File
@@ -60,7 +60,7 @@ def _read_ways(file: "File") -> tuple[list[_Way], _Positions]:
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(classes):
         assert isinstance(way, osmium.osm.Way)
         tags = dict(way.tags)
-        if way.visible and len(way.nodes) > 1 and is_street(tags) and is_open(tags):
+        if way.visible and len(way.nodes) > 1 and is_drivable(tags):
             nodes = list(way.nodes)
             kept = tuple(tags.get(tag, "") for tag in TAGS)
             ways[way.id] = _Way([node.ref for node in nodes], direction(tags), kept)

@@ -1,10 +1,9 @@
-"""Roads from GraphML, as any version of OSMnx or NetworkX saves it.
+"""Read roads from GraphML, as any version of OSMnx or NetworkX saves it.
 
 The file is read as a stream, and only the attributes that matter are kept. NetworkX's reader
 holds the whole document and a graph of it, which for a metropolis is many gigabytes.
 """
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
@@ -12,11 +11,10 @@ from xml.etree.ElementTree import Element, ParseError, iterparse
 
 from geocvr._core.errors import DataError
 from geocvr.io.compression import open_unpacked, unreadable, with_packing
-from geocvr.network.graphs import attribute_roads
-from geocvr.network.roads import TAGS, Roads
+from geocvr.network.graphs import attribute_roads, with_graph_crs
+from geocvr.network.roads import TAGS, Roads, parse_ids
 
-_WANTED = {"crs", "x", "y", "length", "geometry", "osmid", *TAGS}
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_WANTED = {"crs", "x", "y", "length", "geometry", "osmid", "travel_time", "speed_kph", *TAGS}
 _Attributes = dict[str, str]
 
 
@@ -28,7 +26,7 @@ class _Document:
     edges: list[tuple[str, str, str | None, _Attributes]] = field(default_factory=list)
 
 
-def read_graphml(path: Path) -> Roads:
+def read_graphml(path: Path, crs: object = None) -> Roads:
     """Read the first graph in a GraphML file, compressed or not."""
     try:
         with with_packing(path) as packed, open_unpacked(*packed) as file:
@@ -50,16 +48,16 @@ def read_graphml(path: Path) -> Roads:
             tail.append(row[source])
             head.append(row[target])
             edges.append(attributes)
-    numbered = all(_INTEGER.fullmatch(node) for node in row)
-    return attribute_roads(
+    roads = attribute_roads(
         name=path.name.partition(".")[0] or path.name,
         source=f"the file {path.name}",
         crs=document.graph.get("crs") or None,
-        nodes={int(node) if numbered else node: data for node, data in document.nodes.items()},
+        nodes=dict(zip(parse_ids(list(row)).tolist(), document.nodes.values(), strict=True)),
         tail=tail,
         head=head,
         edges=edges,
     )
+    return with_graph_crs(roads, crs)
 
 
 def _parse(file: IO[bytes]) -> _Document:

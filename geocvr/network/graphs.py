@@ -1,12 +1,10 @@
-"""Roads from OSMnx and NetworkX graphs."""
+"""Read roads from OSMnx and NetworkX graphs."""
 
 from __future__ import annotations
 
-import ast
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,14 +13,16 @@ import shapely
 
 from geocvr._core.arrays import Floats, Ids
 from geocvr._core.errors import DataError
+from geocvr._core.notes import warn
+from geocvr.network.projection import with_crs
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
-from geocvr.network.tags import merge_tag
+from geocvr.network.tags import tag_text
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def read_graph(graph: nx.Graph) -> Roads:
+def read_graph(graph: nx.Graph, crs: object = None) -> Roads:
     """Read a graph whose nodes have ``x`` and ``y`` in its ``crs``, without changing it."""
     row = {node: index for index, node in enumerate(graph)}
     tail, head, edges = [], [], []
@@ -33,7 +33,7 @@ def read_graph(graph: nx.Graph) -> Roads:
                 tail.append(row[u])
                 head.append(row[v])
                 edges.append(data)
-    return attribute_roads(
+    roads = attribute_roads(
         name=str(graph.name or "the graph"),
         source="a graph in memory",
         crs=graph.graph.get("crs"),
@@ -42,6 +42,7 @@ def read_graph(graph: nx.Graph) -> Roads:
         head=head,
         edges=edges,
     )
+    return with_graph_crs(roads, crs)
 
 
 def attribute_roads(
@@ -55,15 +56,10 @@ def attribute_roads(
     edges: Sequence[Mapping[str, Any]],
 ) -> Roads:
     """Read nodes and directed edges with OSMnx's attributes, each as a value or as its text."""
-    if crs is None:
-        raise DataError(
-            f"No crs is set on {name}, so its x and y could mean anything. "
-            "Set graph.graph['crs'], to 'EPSG:4326' if they are lon and lat."
-        )
     x, y = (_numbers([node.get(axis) for node in nodes.values()], axis, name) for axis in "xy")
     if any("osmid" in edge for edge in edges):
         source = f"{source}, {OSM_CREDIT}"
-    tags = {tag: [_tag_text(tag, edge.get(tag)) for edge in edges] for tag in TAGS}
+    tags = {tag: [tag_text(tag, edge.get(tag)) for edge in edges] for tag in TAGS}
     return Roads(
         name=name,
         source=source,
@@ -75,7 +71,38 @@ def attribute_roads(
         length=_numbers([edge.get("length") for edge in edges], "length", name),
         shapes=_shapes([edge.get("geometry") for edge in edges], name),
         tags=pd.DataFrame(tags, dtype=str),
+        seconds=_optional_numbers(edges, "travel_time", name),
+        kmh=_optional_numbers(edges, "speed_kph", name),
     )
+
+
+def with_graph_crs(roads: Roads, crs: object) -> Roads:
+    """Apply the user's `crs` to a graph's roads. Without one, the graph must state its own."""
+    if crs is not None:
+        return with_crs(roads, crs)
+    if roads.crs is None:
+        raise DataError(
+            f"No crs is set on {roads.name}, so its x and y could mean anything. Set "
+            "graph.graph['crs'] or pass crs= (--road-crs): 'EPSG:4326' if they are lon and lat."
+        )
+    return roads
+
+
+def _optional_numbers(edges: Sequence[Mapping[str, Any]], attribute: str, name: str) -> Floats:
+    """Return an attribute that a graph can do without, so that a bad one is only a warning."""
+    numbers, unread = np.full(len(edges), np.nan), []
+    for index, edge in enumerate(edges):
+        if (value := edge.get(attribute)) is not None:
+            try:
+                numbers[index] = float(value)
+            except (TypeError, ValueError, OverflowError):
+                unread += [value] if str(value) not in ("", "None", "<NA>") else []
+    if unread:
+        warn(
+            f"The {attribute} of {len(unread):,} of the edges of {name} is not used, because it "
+            f"is not one number, such as {unread[0]!r:.40}."
+        )
+    return numbers
 
 
 def _ids(ids: Sequence[Hashable], name: str) -> Ids:
@@ -111,26 +138,4 @@ def _shapes(values: list[Any], name: str) -> Lines:
         raise DataError(
             f"The geometry of an edge of {name} is not a WKT line ({error}). Mend or remove it."
         ) from error
-    pieces = shapely.get_type_id(lines) == shapely.GeometryType.MULTILINESTRING
-    lines[pieces] = shapely.line_merge(lines[pieces])
-    lines[shapely.get_dimensions(lines) != 1] = None
-    return Lines.of(shapely.get_num_coordinates(lines), shapely.get_coordinates(lines))
-
-
-def _tag_text(tag: str, value: object) -> str:
-    """Return one text for a tag, which is a list where OSMnx has merged ways that differ."""
-    if value is None:
-        return ""
-    if isinstance(value, str):
-        return _listed_text(tag, value) if value.startswith("[") else value
-    values = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
-    return merge_tag(tag, (str(each) for each in values if pd.isna(each) is not True))
-
-
-@lru_cache(maxsize=4096)
-def _listed_text(tag: str, text: str) -> str:
-    """Read a list as GraphML holds it."""
-    try:
-        return _tag_text(tag, ast.literal_eval(text))
-    except (ValueError, SyntaxError, TypeError, RecursionError):
-        return text
+    return Lines.from_shapes(lines)

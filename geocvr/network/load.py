@@ -1,54 +1,88 @@
-"""The one door through which roads come in."""
+"""Load a road network from a place name, file, table or graph."""
 
-import difflib
+from __future__ import annotations
+
 import os
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
+
+import pandas as pd
 
 from geocvr._core import checks
-from geocvr._core.errors import DataError, GeocvrWarning
-from geocvr._core.files import as_path
+from geocvr._core.errors import DataError, GeocvrWarning, SettingsError
 from geocvr._core.notes import note
+from geocvr.io.crs import parse_crs
 from geocvr.network.build import build_network, two_way
-from geocvr.network.cache import cache_entry, recall, remember
+from geocvr.network.cache import cache_entry, read_cached, write_cached
 from geocvr.network.demo import demo_roads
-from geocvr.network.extracts import read_extract
-from geocvr.network.graphml import read_graphml
 from geocvr.network.graphs import read_graph
 from geocvr.network.model import Network
-from geocvr.network.places import Query, as_query, names_a_file
+from geocvr.network.places import Query, as_query
 from geocvr.network.roads import Roads
+from geocvr.network.sources import read_source
 
-Place = Any
-"""Anything that :func:`load_network` takes."""
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import networkx as nx
+    import pyproj
+    import shapely
+
+TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+"""A table in memory, or the path of one."""
+
+Place: TypeAlias = (
+    "TableSource | tuple[TableSource, TableSource] | Sequence[str] | Sequence[float]"
+    " | shapely.Geometry | gpd.GeoSeries | nx.Graph | Network | None"
+)
+"""Anything that :func:`load_network` takes as its first argument."""
 
 
-def load_network(place: Place = None, *, one_way: bool = True) -> Network:
-    """Return the roads of a place: their largest strongly connected part, measured in metres.
+def load_network(
+    place: Place = None,
+    *,
+    one_way: bool = True,
+    nodes: TableSource | None = None,
+    crs: str | int | pyproj.CRS | None = None,
+) -> Network:
+    """Load the road network of a place, from OpenStreetMap or from your own data.
+
+    Only the largest part in which every node can reach every other is kept.
 
     Parameters
     ----------
     place
         One of:
 
-        - a name or a list of names, a Shapely polygon in lon and lat, a GeoDataFrame of
-          polygons, or ``(west, south, east, north)``: downloaded from OpenStreetMap, then cached;
+        - a name or a list of names, polygons (Shapely in lon and lat, GeoPandas or a file), or
+          ``(west, south, east, north)``: downloaded from OpenStreetMap, then cached;
         - ``None``: Luohu and Futian in Shenzhen, likewise;
         - a ``.graphml``, ``.osm``, ``.osm.bz2``, ``.osm.gz`` or ``.osm.pbf`` file;
+        - road lines: a GeoDataFrame, GeoPackage, shapefile or GeoJSON file;
+        - a table of edges, with `nodes`; a ``(nodes, edges)`` pair; or a folder of both tables;
         - an OSMnx or NetworkX graph, or a :class:`Network`, which is never changed;
         - ``"demo"``: a made-up city that needs no connection.
     one_way
         Whether to respect one-way streets. If not, every street is open in both directions.
+    nodes
+        The table of nodes, with their ids and positions, if `place` is a table of edges.
+    crs
+        The coordinate system of lines, tables or a graph that do not state their own, such as
+        ``"EPSG:2263"`` or ``"gcj02"``. Lon and lat in a table need none.
+
+    Returns
+    -------
+    Network
+        The roads, measured in metres.
 
     Raises
     ------
     DownloadError
         If the place is not in the cache and cannot be downloaded.
     DataError
-        If the file or graph does not hold a road network.
+        If the file, table or graph does not hold a road network.
     SettingsError
         If `place` is none of the above, or too large to download.
 
@@ -56,43 +90,45 @@ def load_network(place: Place = None, *, one_way: bool = True) -> Network:
     --------
     >>> load_network("demo")
     <Network of Demo City (made up): 1,991 nodes, 6,352 edges>
+
+    A one-way block of three streets, from tables:
+
+    >>> nodes = pd.DataFrame({"id": [1, 2, 3], "x": [0, 300, 300], "y": [0, 0, 400]})
+    >>> edges = pd.DataFrame({"u": [1, 2, 3], "v": [2, 3, 1], "travel_time": [30, 45, 50]})
+    >>> load_network(edges, nodes=nodes, crs="EPSG:32650").distance(2, 1)
+    900.0
     """
     one_way = checks.flag("one_way", one_way)
+    system = parse_crs(crs)
+    is_demo = isinstance(place, str) and place.strip().lower() == "demo"
+    if "networkx" in sys.modules and isinstance(place, sys.modules["networkx"].Graph):
+        _refuse_unused(nodes=nodes)
+        return build_network(read_graph(place, system), one_way=one_way)
+    if not is_demo and not isinstance(place, Network):
+        place = read_source(place, nodes, system)
+        if isinstance(place, Roads):
+            return build_network(place, one_way=one_way)
+    _refuse_unused(nodes=nodes, crs=crs)
     if isinstance(place, Network):
         return place if one_way else place._cached("two-way", lambda: two_way(place))
-    if isinstance(place, str) and place.strip().lower() == "demo":
-        roads = demo_roads()
-    elif "networkx" in sys.modules and isinstance(place, sys.modules["networkx"].Graph):
-        roads = read_graph(place)
-    elif names_a_file(place):
-        roads = _read_file(as_path(place.strip() if isinstance(place, str) else place))
-    else:
-        return _downloaded(as_query(place), one_way)
-    return build_network(roads, one_way=one_way)
+    if is_demo:
+        return build_network(demo_roads(), one_way=one_way)
+    return _downloaded(as_query(place), one_way)
 
 
-def _read_file(path: Path) -> Roads:
-    if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises on a name that is too long)
-        close = []
-        with suppress(OSError, ValueError):
-            close = difflib.get_close_matches(path.name, [p.name for p in path.parent.iterdir()], 1)
-        hint = f"Did you mean {path.with_name(close[0])}?" if close else "Check the path."
-        raise DataError(f"There is no such file as {path}. {hint}")
-    suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
-    if path.suffix.lower() != ".zip" and not path.is_dir():
-        if ".graphml" in suffixes:
-            return read_graphml(path)
-        if suffixes & {".osm", ".pbf", ".xml"}:
-            return read_extract(path)
-    raise DataError(
-        f"{path} is not a road file. Give a .graphml, .osm, .osm.bz2, .osm.gz or .osm.pbf file. "
-        "If it holds an outline, pass geopandas.read_file(path) to download the roads inside."
-    )
+def _refuse_unused(**options: object) -> None:
+    uses = {
+        "nodes": "nodes (--nodes) goes with a table of edges",
+        "crs": "crs (--road-crs) goes with road lines, tables or a graph",
+    }
+    for name, value in options.items():
+        if value is not None:
+            raise SettingsError(f"{uses[name]}, which this place is not. Leave it out.")
 
 
 def _downloaded(query: Query, one_way: bool) -> Network:
     entry = cache_entry(query, one_way)
-    if network := recall(entry):
+    if network := read_cached(entry):
         note(f"Roads from the cache: {network.source}.")
         return network
 
@@ -100,8 +136,8 @@ def _downloaded(query: Query, one_way: bool) -> Network:
 
     roads = download_roads(query)
     network = build_network(roads, one_way=one_way)
-    remember(network, entry)
+    write_cached(network, entry)
     # The other `one_way` must load offline too, and its largest part is a different one.
     with warnings.catch_warnings(action="ignore", category=GeocvrWarning), suppress(DataError):
-        remember(build_network(roads, one_way=not one_way), cache_entry(query, not one_way))
+        write_cached(build_network(roads, one_way=not one_way), cache_entry(query, not one_way))
     return network

@@ -20,6 +20,7 @@ from geocvr._core.caching import Cached
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
 from geocvr.network.routing import Router
+from geocvr.network.speeds import free_flow_kmh
 
 if TYPE_CHECKING:
     import folium
@@ -53,6 +54,7 @@ class Network(Cached):
     _shape_xy: Floats
     _tags: pd.DataFrame  # a row an edge: highway, name, maxspeed (text, "" if unknown), oneway
     _area: shapely.Geometry  # the boundary, projected
+    _given_s: Floats | None = None  # the source's own seconds by edge, NaN where it has none
 
     @property
     def nodes(self) -> gpd.GeoDataFrame:
@@ -72,7 +74,8 @@ class Network(Cached):
         table = pd.concat([pd.DataFrame(ends), self._tags], axis="columns")
         edge = np.repeat(np.arange(len(self._tail)), np.diff(self._shape_start))
         lines = shapely.linestrings(self._shape_lonlat, indices=edge)
-        return gpd.GeoDataFrame(table, geometry=lines, crs=WGS84)
+        edges = gpd.GeoDataFrame(table, geometry=lines, crs=WGS84)
+        return edges if self._given_s is None else edges.assign(travel_time=self._given_s.copy())
 
     @property
     def boundary(self) -> shapely.Geometry:
@@ -124,12 +127,17 @@ class Network(Cached):
         """Return the router on lengths, or on free-flow seconds."""
 
         def build() -> Router:
-            from geocvr.network.speeds import free_flow_kmh
-
-            cost = self._length / (free_flow_kmh(self._tags) / 3.6) if by_time else self._length
+            cost = self._free_flow_s if by_time else self._length
             return Router(len(self._ids), self._tail, self._head, cost)
 
         return self._cached(("router", by_time), build)
+
+    @cached_property
+    def _free_flow_s(self) -> Floats:
+        """The seconds by edge on empty roads: the source's own, else by speed limit or class."""
+        usual = self._length / (free_flow_kmh(self._tags) / 3.6)
+        given = self._given_s
+        return usual if given is None else np.where(np.isnan(given), usual, given)
 
     @cached_property
     def _fingerprint(self) -> str:
@@ -138,6 +146,8 @@ class Network(Cached):
         for array in (self._ids, self._xy, self._tail, self._head, self._length, self._shape_xy):
             digest.update(array.tobytes())
         digest.update("\n".join([*self._tags["highway"], *self._tags["maxspeed"]]).encode())
+        if self._given_s is not None:
+            digest.update(np.nan_to_num(self._given_s, nan=-1.0).tobytes())
         return digest.hexdigest()
 
     @cached_property

@@ -1,16 +1,21 @@
-"""The choice of a plane on which a metre is a metre."""
+"""Decide which coordinate system roads are in, and project them to metres."""
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyproj
 
 from geocvr._core.arrays import Floats
 from geocvr._core.errors import DataError
+from geocvr._core.notes import warn
 from geocvr._core.units import WGS84
+from geocvr.io.crs import to_lonlat
+from geocvr.network.roads import Lines, Roads
 
 _SCALE_ERROR = 0.02
+_WIDEST_DEGREES = 10  # small coordinates that spread further are hardly a city's lon and lat
 
 
 def read_crs(value: object, name: str) -> pyproj.CRS:
@@ -27,6 +32,43 @@ def read_crs(value: object, name: str) -> pyproj.CRS:
             "Give an EPSG code, such as 'EPSG:4326' for lon and lat."
         )
     return crs
+
+
+def with_crs(roads: Roads, given: object) -> Roads:
+    """Return `roads` with their coordinate system settled.
+
+    `given` is the user's, from :func:`geocvr.io.crs.parse_crs`. It yields to the one that the
+    source declares, unless that is WGS 84, which GeoJSON declares whatever it holds.
+    """
+    declared = None if roads.crs is None else read_crs(roads.crs, roads.name)
+    xy = roads.xy[np.isfinite(roads.xy).all(axis=1)]
+    if not len(xy):
+        return replace(roads, crs=WGS84)  # building the network reports these nodes
+    small = (np.abs(xy) <= 360).all()
+    lon, lat = xy.T
+    spread = max(np.ptp(lat), min(np.ptp(lon), np.ptp(lon % 360)))
+    projected = getattr(given, "is_projected", False)
+    if declared is not None and (
+        not declared.equals(WGS84, ignore_axis_order=True) or (small and projected)
+    ):
+        if given is not None and given != declared:
+            warn(f"crs (--road-crs) is not used, because {roads.name} is in {declared.name}.")
+        return replace(roads, crs=declared)
+    example = "({:.10g}, {:.10g})".format(*xy[len(xy) // 2])
+    if projected and small and spread < 1:
+        raise DataError(
+            f"The coordinates of {roads.name}, such as {example}, are degrees, but crs is a "
+            "projection. Leave out crs (--road-crs)."
+        )
+    if not projected and (not small or (spread > _WIDEST_DEGREES and not (given or declared))):
+        raise DataError(
+            f"The coordinates of {roads.name}, such as {example}, do not look like lon and lat. "
+            'Pass their system, as in crs="EPSG:2263" (--road-crs EPSG:2263).'
+        )
+    if isinstance(given, str) and (np.abs(lat) <= 90).all():  # a shifted Chinese system
+        nodes, shapes = (to_lonlat(p, given, None, roads.name) for p in (roads.xy, roads.shapes.xy))
+        return replace(roads, crs=WGS84, xy=nodes, shapes=Lines(roads.shapes.start, shapes))
+    return replace(roads, crs=given if isinstance(given, pyproj.CRS) else WGS84)
 
 
 def plane_for(crs: pyproj.CRS, xy: Floats, name: str) -> tuple[str, Callable[[Floats], Floats]]:

@@ -1,15 +1,26 @@
-"""Roads as a source gives them: in any order and CRS, and not yet checked."""
+"""The common form that every road reader returns, before it is checked and projected."""
 
-from dataclasses import dataclass
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from geocvr._core.arrays import Floats, Ids, Ints
+from geocvr._core.arrays import Bools, Floats, Ids, Ints
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 TAGS = ("highway", "name", "maxspeed")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def parse_ids(texts: list[str]) -> Ids:
+    """Return node ids as integers if all of them are written as integers, and else as text."""
+    if all(map(_INTEGER.fullmatch, texts)):
+        with suppress(OverflowError):
+            return np.array([int(text) for text in texts], np.int64)
+    return np.array(texts)
 
 
 def number_points(counts: Ints) -> tuple[Ints, Ints]:
@@ -29,6 +40,15 @@ class Lines:
     def of(cls, counts: Ints, xy: Floats) -> "Lines":
         """Cut `xy` into lines with these numbers of points."""
         return cls(np.concatenate([[0], np.cumsum(counts)]).astype(np.int64), xy)
+
+    @classmethod
+    def from_shapes(cls, shapes: np.ndarray) -> "Lines":
+        """Convert Shapely lines. Anything else becomes a line with no points."""
+        lines = shapes.copy()
+        pieces = shapely.get_type_id(lines) == shapely.GeometryType.MULTILINESTRING
+        lines[pieces] = shapely.line_merge(lines[pieces])
+        lines[shapely.get_dimensions(lines) != 1] = None
+        return cls.of(shapely.get_num_coordinates(lines), shapely.get_coordinates(lines))
 
     @property
     def counts(self) -> Ints:
@@ -52,7 +72,7 @@ class Lines:
 
 @dataclass(frozen=True)
 class Roads:
-    """What every source hands to :func:`geocvr.network.build.build_network`."""
+    """Nodes and directed edges in any order and coordinate system, as a source gives them."""
 
     name: str
     source: str
@@ -66,3 +86,19 @@ class Roads:
     tags: pd.DataFrame  # a row an edge: the text columns `TAGS`
     area: shapely.Geometry | None = None  # in `crs`
     made_up: bool = False
+    seconds: Floats | None = None  # the source's own travel times, NaN if unknown
+    kmh: Floats | None = None  # its own speeds, which count where it gives no time
+
+    def take_edges(self, rows: Ints, backwards: Bools | bool = False) -> "Roads":
+        """Return the roads with the edges at `rows`, reversed where `backwards` is true."""
+        tail, head = self.tail[rows], self.head[rows]
+        return replace(
+            self,
+            tail=np.where(backwards, head, tail),
+            head=np.where(backwards, tail, head),
+            length=self.length[rows],
+            shapes=self.shapes.take(rows, backwards),
+            tags=self.tags.iloc[rows].reset_index(drop=True),
+            seconds=None if self.seconds is None else self.seconds[rows],
+            kmh=None if self.kmh is None else self.kmh[rows],
+        )

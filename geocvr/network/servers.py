@@ -24,7 +24,7 @@ from geocvr._core.errors import DownloadError
 from geocvr._core.notes import note
 from geocvr._core.units import WGS84
 from geocvr.network.roads import TAGS
-from geocvr.network.tags import direction, is_street
+from geocvr.network.tags import direction, is_drivable
 
 _FIRST_ANSWER_S = 5.0
 _RETRY_WAITS_S = (5, 15, 30)
@@ -157,7 +157,7 @@ def _streets_only(reply: dict[str, Any], host: str) -> requests.Response:
             f"{host} broke off its reply ({str(remark)[:200]}). Try again later, choose a "
             f"smaller place, or raise osmnx.settings.requests_timeout. {_OFFLINE}"
         )
-    ways = [e for e in reply["elements"] if e["type"] == "way" and is_street(e.get("tags", {}))]
+    ways = [e for e in reply["elements"] if e["type"] == "way" and is_drivable(e.get("tags", {}))]
     for way in ways:
         way["tags"]["oneway"] = {1: "yes", 0: "no", -1: "-1"}[direction(way["tags"])]
     nodes = {e["id"]: e for e in reply["elements"] if e["type"] == "node"}

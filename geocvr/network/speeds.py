@@ -1,4 +1,4 @@
-"""Road classes that a taxi may drive on, and how fast it goes there when the road is empty."""
+"""Drivable road classes, and free-flow speeds from a source's times, limits or classes."""
 
 import re
 import statistics
@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Floats
+from geocvr._core.notes import warn
+from geocvr._core.units import DAY_S
+from geocvr.network.roads import Roads
 
 CLASS_KMH = {
     "motorway": 100,
@@ -30,6 +33,7 @@ _OTHER_KMH = {"service": 20, "track": 20}
 _UNKNOWN_KMH = 30
 _WALK_KMH = 7
 _PLAUSIBLE_KMH = 3, 200
+_INSTANT_M = 5  # the time of so short an edge may have been rounded to 0
 _UNIT_KMH = {"mph": 1.609344, "knots": 1.852}
 _SPEED = re.compile(r"(?:[a-z]{2}:zone:?)?(\d+(?:\.\d+)?)\s*(mph|knots|km/?h|kph)?")
 
@@ -44,6 +48,34 @@ def free_flow_kmh(tags: pd.DataFrame) -> Floats:
     posted = np.array([_posted_kmh(limit) for limit in limits])[codes]
     usual = tags["highway"].map(CLASS_KMH | _OTHER_KMH).astype(float).fillna(_UNKNOWN_KMH)
     return np.where(np.isnan(posted), usual.to_numpy(), posted)
+
+
+def given_seconds(roads: Roads) -> Floats | None:
+    """Return the seconds that the source gives for each edge, as a time or else as a speed.
+
+    They are NaN where it gives neither, and the result is None if that is so everywhere.
+    """
+    absent = np.full(len(roads.length), np.nan)
+    times, kmh = (absent if each is None else each for each in (roads.seconds, roads.kmh))
+    with np.errstate(all="ignore"):
+        from_speed = np.where((kmh > 0) & (kmh < np.inf), roads.length / (kmh / 3.6), np.nan)
+    usable = (times < DAY_S) & ((times > 0) | ((times == 0) & (roads.length < _INSTANT_M)))
+    seconds = np.where(usable, times, np.where(from_speed < DAY_S, from_speed, np.nan))
+    known = ~np.isnan(seconds)
+    if unusable := ((~np.isnan(times) & ~usable) | (~np.isnan(kmh) & ~known)).sum():
+        warn(
+            f"{unusable:,} of the edges of {roads.name} have a travel_time or speed that is zero, "
+            "negative or endless. Their speed comes from their other attributes."
+        )
+    if not known.any():
+        return None
+    mean_kmh = 3.6 * roads.length[known].sum() / max(seconds[known].sum(), 1e-9)
+    if not 1 <= mean_kmh <= _PLAUSIBLE_KMH[1]:
+        warn(
+            f"The times and speeds of {roads.name} come to {mean_kmh:,.1f} km/h on average. "
+            "Check that travel_time is in seconds and speed_kph in km/h."
+        )
+    return seconds
 
 
 def _posted_kmh(limit: str) -> float:

@@ -1,4 +1,4 @@
-"""A network on disk, in open formats that give back every bit."""
+"""Save a network as JSON and Parquet files, and read it back exactly."""
 
 import json
 
@@ -12,7 +12,8 @@ from geocvr._core.files import PathLike, as_path, atomic_file, write_text
 from geocvr.network.model import Network
 from geocvr.network.roads import TAGS, Lines
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. It adds ``travel_time``; a network without that is still saved as 1."""
 
 
 def write_network(network: Network, folder: PathLike) -> None:
@@ -23,11 +24,13 @@ def write_network(network: Network, folder: PathLike) -> None:
     for axis, values in zip("xy", network._shape_xy.T, strict=True):
         edges[axis] = pa.LargeListArray.from_arrays(network._shape_start, values)
     edges |= {tag: pa.array(network._tags[tag]) for tag in network._tags}
+    if network._given_s is not None:
+        edges["travel_time"] = network._given_s
     for name, columns in (("nodes", nodes), ("edges", edges)):
         with atomic_file(folder / f"{name}.parquet") as draft, draft.open("wb") as file:
             pq.write_table(pa.table(columns), file, compression="zstd", write_page_checksum=True)
     header = {
-        "format": FORMAT,
+        "format": 1 if network._given_s is None else FORMAT,
         "name": network.name,
         "source": network.source,
         "crs": network.crs,
@@ -69,6 +72,7 @@ def read_network(folder: PathLike) -> Network:
             _shape_xy=shapes.xy,
             _tags=edges.select([*TAGS, "oneway"]).to_pandas(),
             _area=shapely.from_wkb(header["area"]),
+            _given_s=edges["travel_time"].to_numpy().copy() if header["format"] > 1 else None,
         )
         if network._fingerprint != header["fingerprint"]:
             raise ValueError("its files do not belong together")

@@ -1,35 +1,63 @@
-"""What OSM tags mean for a taxi, the same for downloads, files and graphs."""
+"""Interpret OSM tags for a taxi: road classes, access, barriers and one-way streets."""
 
+import ast
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
 
 from geocvr.network.speeds import CLASS_KMH
 
+FORWARD, BACKWARD, BOTH, CLOSED = 1, -1, 0, 2
+"""How a line may be driven: as it is drawn, against that, in both directions, or not at all."""
+
+ONE_WAY_VALUES = {
+    **dict.fromkeys(["yes", "true", "1", "y", "f", "ft", "forward", "oneway", "one-way"], FORWARD),
+    **dict.fromkeys(["-1", "reverse", "t", "tf", "backward", "reversed"], BACKWARD),
+    **dict.fromkeys(["no", "false", "0", "n", "b", "both", "tw", "twoway", "two-way"], BOTH),
+    "alternating": BOTH,  # takes turns within minutes, as on a narrow bridge
+    "reversible": CLOSED,  # changes with the time of day, so neither direction can be relied on
+    "nv": CLOSED,
+}
+ACCESS_KEYS = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # narrowest first
+_NO_ACCESS = {"no", "private", "agricultural", "forestry", "delivery", "military", "emergency"}
+BARRIERS = (
+    *("bollard", "block", "wall", "fence", "jersey_barrier", "chain", "debris", "log", "planter"),
+    *("bus_trap", "sump_buster", "cycle_barrier", "motorcycle_barrier", "kissing_gate", "stile"),
+    *("turnstile", "full-height_turnstile", "retaining_wall", "guard_rail"),
+)
+"""The barriers that stop a car unless their access tags let it through."""
 _RANK = {highway: rank for rank, highway in enumerate(CLASS_KMH)}
-_ACCESS_KEYS = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # narrowest first
-_ONE_WAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1}
-_TWO_WAY = {"no", "false", "0", "reversible", "alternating"}
 
 
-def is_street(tags: Mapping[str, str]) -> bool:
-    """Tell whether a way is a road of a drivable class."""
-    return tags.get("highway") in CLASS_KMH and tags.get("area") != "yes"
+def is_drivable(tags: Mapping[str, str]) -> bool:
+    """Tell whether a way is a road of a drivable class that a taxi may enter."""
+    is_street = tags.get("highway") in CLASS_KMH and tags.get("area") != "yes"
+    return is_street and is_open(tags) and direction(tags) != CLOSED
 
 
-def is_open(tags: Mapping[str, str]) -> bool:
-    """Tell whether a taxi may enter a way."""
-    return next((tags[key] for key in _ACCESS_KEYS if key in tags), "") not in ("no", "private")
+def is_open(tags: Mapping[str, str], default: bool = True) -> bool:
+    """Tell whether the most specific access tag lets a taxi in, or `default` if there is none."""
+    for key in ACCESS_KEYS:
+        if stated := tags.get(key):
+            return not {value.strip() for value in stated.lower().split(";")} <= _NO_ACCESS
+    return default
+
+
+def is_blocked(tags: Mapping[str, str]) -> bool:
+    """Tell whether a node is a barrier that a taxi cannot pass. A gate is open unless tagged."""
+    barrier = tags.get("barrier", "no")
+    return barrier != "no" and not is_open(tags, default=barrier not in BARRIERS)
 
 
 def direction(tags: Mapping[str, str]) -> int:
-    """Return 1 if a way is driven only as it is drawn, -1 if only against that, else 0."""
-    stated = tags.get("oneway", "")
-    if stated in _ONE_WAY or stated in _TWO_WAY:
-        return _ONE_WAY.get(stated, 0)
+    """Return how a way may be driven. Motorways and roundabouts are one-way unless tagged."""
     implied = tags.get("highway") == "motorway" or tags.get("junction") in (
         "roundabout",
         "circular",
     )
-    return int(implied)
+    return ONE_WAY_VALUES.get(tags.get("oneway", "").strip().lower(), FORWARD if implied else BOTH)
 
 
 def merge_tag(tag: str, values: Iterable[str]) -> str:
@@ -41,3 +69,22 @@ def merge_tag(tag: str, values: Iterable[str]) -> str:
     if tag == "highway":
         return min(texts, key=lambda text: _RANK.get(text, len(_RANK)), default="")
     return "; ".join(texts)
+
+
+def tag_text(tag: str, value: object) -> str:
+    """Return one text for a tag, which is a list where OSMnx has merged ways that differ."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return _listed_text(tag, value) if value.startswith("[") else value
+    values = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
+    return merge_tag(tag, (str(each) for each in values if pd.isna(each) is not True))
+
+
+@lru_cache(maxsize=4096)
+def _listed_text(tag: str, text: str) -> str:
+    """Read a list as GraphML holds it."""
+    try:
+        return tag_text(tag, ast.literal_eval(text))
+    except (ValueError, SyntaxError, TypeError, RecursionError):
+        return text

@@ -40,11 +40,13 @@ def identity(value: Any) -> Any:
     """Return the identity of a loaded input, or of a checked setting other than the policy."""
     if isinstance(value, Network):
         tags = [value._tags[name] for name in ("highway", "maxspeed")]
+        times = {} if value._given_s is None else {"times": _sketch(value._free_flow_s)}
         return {
             "streets": _digest(value._ids, value._tail, value._head, *tags),
             "lengths": _sketch(value._length),
             "nodes": _sketch(value._xy - value._xy.mean(axis=0)),
             "area_km2": float(f"{value._area.area / 1e6:.3g}"),
+            **times,
         }
     if isinstance(value, Demand):
         return _demand(value)

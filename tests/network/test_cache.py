@@ -7,7 +7,7 @@ import osmnx
 import pytest
 
 from geocvr import DownloadError, GeocvrWarning, load_network
-from geocvr.network.cache import cache_entry, recall
+from geocvr.network.cache import cache_entry, read_cached
 from geocvr.network.places import as_query
 from tests.network.contract import assert_same_roads
 from tests.osm_server import FUTIAN, grid, node, way
@@ -66,8 +66,8 @@ RACE = f"""
 import sys
 from pathlib import Path
 from geocvr import load_network
-from geocvr.network.cache import recall
-from geocvr.network.cache import remember
+from geocvr.network.cache import read_cached
+from geocvr.network.cache import write_cached
 from pathlib import Path
 
 network = load_network({BOX})
@@ -76,8 +76,8 @@ print(flush=True)
 input()
 for number in range(20):
     entry = Path(sys.argv[1], str(number))
-    remember(network, entry)
-    assert recall(entry)._fingerprint == network._fingerprint
+    write_cached(network, entry)
+    assert read_cached(entry)._fingerprint == network._fingerprint
 """
 
 
@@ -92,7 +92,7 @@ def test_two_processes_share_the_cache_and_can_write_at_once(osm_server, tmp_pat
         for process in (one, two):
             process.stdin.write(b"\n")
     assert (one.returncode, two.returncode) == (0, 0)
-    assert [recall(e)._fingerprint for e in tmp_path.iterdir()] == [network._fingerprint] * 20
+    assert [read_cached(e)._fingerprint for e in tmp_path.iterdir()] == [network._fingerprint] * 20
 
 
 @pytest.mark.parametrize(
