@@ -6,7 +6,14 @@ Start with :func:`simulate`. Names load on first use, which keeps ``import geocv
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geocvr._core.errors import DataError, DownloadError, GeocvrError, GeocvrWarning, SettingsError
+from geocvr._core.errors import (
+    DataError,
+    DownloadError,
+    GeocvrError,
+    GeocvrWarning,
+    GridlockError,
+    SettingsError,
+)
 from geocvr._core.version import __version__
 
 if TYPE_CHECKING:
@@ -22,7 +29,8 @@ if TYPE_CHECKING:
     from geocvr.network.model import Network
     from geocvr.simulation.result import Result, load_result
     from geocvr.simulation.run import simulate
-    from geocvr.simulation.speed import MFD
+    from geocvr.simulation.stepping import Simulation
+    from geocvr.simulation.traffic import MFD
     from geocvr.studies.compare import compare
     from geocvr.studies.sizing import size_fleet
     from geocvr.studies.summary import summarize
@@ -33,8 +41,9 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Demand": "demand.model",
-    "MFD": "simulation.speed",
+    "MFD": "simulation.traffic",
     "Network": "network.model",
+    "Simulation": "simulation.stepping",
     "Result": "simulation.result",
     "compare": "studies.compare",
     "explore": "viz.frame_map",
@@ -61,9 +70,11 @@ __all__ = [
     "DownloadError",
     "GeocvrError",
     "GeocvrWarning",
+    "GridlockError",
     "Network",
     "Result",
     "SettingsError",
+    "Simulation",
     "__version__",
     "compare",
     "explore",

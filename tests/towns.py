@@ -70,11 +70,12 @@ def lonlat(network, nodes):
 
 
 def trips(network, rows):
-    """Return a table of (time, origin, destination) by node id."""
-    time, origin, destination = zip(*rows, strict=True)
+    """Return a table of (time, origin, destination) by node id, or those and the passengers."""
+    time, origin, destination, *party = zip(*rows, strict=True)
     columns = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
     ends = np.hstack([lonlat(network, origin), lonlat(network, destination)])
-    return pd.DataFrame(ends, columns=columns).assign(time=np.array(time, float))
+    table = pd.DataFrame(ends, columns=columns).assign(time=np.array(time, float))
+    return table.assign(passengers=party[0]) if party else table
 
 
 def demand(network, weights=None):

@@ -16,6 +16,11 @@ Records = Any
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
+def record_type(**fields: str) -> np.dtype[np.void]:
+    """Return the dtype of a structured array with these fields."""
+    return np.dtype(list(fields.items()), align=True)
+
+
 def read_only(array: _Array) -> _Array:
     """Return a view of `array` that cannot be written to."""
     view = array.view()

@@ -6,8 +6,6 @@ import numbers
 from collections.abc import Collection
 from typing import cast
 
-import numpy as np
-
 from geocvr._core.errors import SettingsError
 
 
@@ -49,6 +47,6 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 def flag(name: str, value: object) -> bool:
     """Return `value` if it is true or false, since text such as ``"no"`` would count as true."""
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
         raise SettingsError(f"{name} must be True or False, not {value!r}.")
     return bool(value)

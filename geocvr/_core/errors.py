@@ -9,6 +9,10 @@ class SettingsError(GeocvrError, ValueError):
     """A setting is outside what is allowed, or the settings together cannot run."""
 
 
+class GridlockError(SettingsError):
+    """So many cars are on the road that the MFD's speed has fallen to zero."""
+
+
 class DataError(GeocvrError, ValueError):
     """A file, table or graph cannot be read, or does not fit the network."""
 
@@ -19,3 +23,8 @@ class DownloadError(GeocvrError):
 
 class GeocvrWarning(UserWarning):
     """The work went on, but its result may not be what the user meant."""
+
+
+# Tracebacks name each class as users import it.
+for _kind in (GeocvrError, SettingsError, GridlockError, DataError, DownloadError, GeocvrWarning):
+    _kind.__module__ = "geocvr"

@@ -4,8 +4,12 @@ Notes go through the ``geocvr`` logger, so raising its level to ``WARNING`` sile
 """
 
 import logging
+import re
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -29,9 +33,32 @@ if logger.level == logging.NOTSET:
     logger.setLevel(logging.INFO)
 
 
+_ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+
+
+@contextmanager
+def command_line() -> Iterator[None]:
+    """Within the block, messages name options and not Python arguments."""
+    token = _ON_COMMAND_LINE.set(True)
+    try:
+        yield
+    finally:
+        _ON_COMMAND_LINE.reset(token)
+
+
+def in_callers_words(text: str) -> str:
+    """On the command line, rewrite arguments in backquotes: `rates="observed"` as an option."""
+
+    def as_option(found: re.Match[str]) -> str:
+        flag, value = found[1].replace("_", "-"), (found[2] or "").strip('"')
+        return f"--no-{flag}" if value == "False" else f"--{flag} {value}".rstrip()
+
+    return re.sub(r"`([a-z_]+)(?:=([^`]+))?`", as_option, text) if _ON_COMMAND_LINE.get() else text
+
+
 def note(text: str) -> None:
     """Tell the user what happened, in one line."""
-    logger.info("%s", text)
+    logger.info("%s", in_callers_words(text))
 
 
 def warn(text: str) -> None:

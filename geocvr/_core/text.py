@@ -10,3 +10,8 @@ def clock(seconds: float) -> str:
 def count(number: int, noun: str) -> str:
     """Return ``"1 vehicle"`` or ``"1,500 vehicles"``."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def duration(seconds: float) -> str:
+    """Return ``"45 min"`` or ``"1.5 h"``."""
+    return f"{seconds / 60:.3g} min" if seconds < 3600 else f"{seconds / 3600:.3g} h"

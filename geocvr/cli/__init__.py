@@ -1,4 +1,4 @@
-"""Words on a command line become calls.
+"""Command-line interface.
 
 Commands import the rest of geocvr only when they run, which keeps ``--help`` instant.
 """

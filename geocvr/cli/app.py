@@ -6,16 +6,18 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
+from functools import cache, partial
 from typing import Annotated, Any
 
 import typer
 
 from geocvr._core.errors import GeocvrError
+from geocvr._core.notes import command_line, in_callers_words
 from geocvr._core.version import __version__
 from geocvr.cli import many_runs, one_run
-from geocvr.cli.options import Answer
-from geocvr.cli.policy_files import fault_in_policy_file
+from geocvr.cli.function_files import fault_in_function_file
+from geocvr.cli.options import Answer, SettingOptions
 
 COMMANDS: tuple[Callable[..., Answer], ...] = (
     one_run.simulate,
@@ -33,14 +35,15 @@ def main(words: Sequence[str] | None = None) -> None:
     """Run the command in `words`, by default the process's own, and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, CSV and JSON are UTF-8
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+    warn_once = cache(partial(_say, "warning"))
+    with warnings.catch_warnings(), command_line():
+        warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
         try:
             typer.main.get_command(build_app()).main(words, prog_name="geocvr")
         except KeyboardInterrupt:
             sys.exit(_INTERRUPTED)
         except Exception as error:
-            fault = error if isinstance(error, GeocvrError) else fault_in_policy_file(error)
+            fault = error if isinstance(error, GeocvrError) else fault_in_function_file(error)
             if fault is None:
                 raise
             _say("error", fault)
@@ -80,22 +83,21 @@ def _geocvr(
 
 
 def _as_command(function: Callable[..., Answer]) -> Callable[..., None]:
-    """Spread each dataclass among the parameters into options, and print the answer."""
-    declared = inspect.signature(function).parameters
-    groups = {n: p.annotation for n, p in declared.items() if isinstance(p.annotation, type)}
-    spread = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for name, own in declared.items()
-        for parameter in (
-            inspect.signature(groups[name]).parameters.values()
-            if is_dataclass(own.annotation)
-            else [own]
-        )
-    ]
+    """Spread each group among the parameters into its options, and print the answer."""
+    spread: list[inspect.Parameter] = []
+    groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
+    for name, own in inspect.signature(function).parameters.items():
+        marker, members = getattr(own.annotation, "__metadata__", [None])[0], [own]
+        if isinstance(marker, SettingOptions):
+            members, groups[name] = marker.parameters(), (_given, marker.names)
+        elif isinstance(own.annotation, type) and is_dataclass(own.annotation):
+            members = list(inspect.signature(own.annotation).parameters.values())
+            groups[name] = own.annotation, [each.name for each in members]
+        spread += [each.replace(kind=each.KEYWORD_ONLY) for each in members]
 
     def command(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{each.name: given.pop(each.name) for each in fields(group)})
+        for name, (group, members) in groups.items():
+            given[name] = group(**{member: given.pop(member) for member in members})
         with redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the result
             answer = function(**given)
         print(answer.text.rstrip("\n"), flush=True)
@@ -108,5 +110,10 @@ def _as_command(function: Callable[..., Answer]) -> Callable[..., None]:
     return command
 
 
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def _say(kind: str, message: object) -> None:
-    print(f"geocvr: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr, flush=True)
+    text = in_callers_words(" ".join(str(message).splitlines()))
+    print(f"geocvr: {kind}: {text}", file=sys.stderr, flush=True)

@@ -1,11 +1,12 @@
-"""Options become a loaded network and settings. What is quickest to check comes first."""
+"""Load the network and the files that a command's options name, the quickest checks first."""
 
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import geocvr
 from geocvr._core.errors import SettingsError
 from geocvr.cli import parsing
-from geocvr.cli.options import Data, PaperRun, Reading
+from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
 from geocvr.io.times import TimeOptions
 from geocvr.io.trips import read_and_filter_trips
@@ -13,8 +14,10 @@ from geocvr.io.vehicles import read_vehicles
 from geocvr.io.zones import read_zones
 from geocvr.network.load import load_network
 from geocvr.network.model import Network
+from geocvr.network.travel_times import TravelTimes
+from geocvr.simulation.inputs import check_settings
 from geocvr.studies.choices import choices
-from geocvr.studies.settings import check_settings, combinations
+from geocvr.studies.settings import combinations
 
 _VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle")
 
@@ -28,26 +31,22 @@ class Inputs(NamedTuple):
 
 
 def load(
-    data: Data,
-    reading: Reading,
-    run: PaperRun | None = None,
-    vary: dict[str, list[Any]] | None = None,
-    **more: str | None,
+    data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None = None
 ) -> Inputs:
     """Check the settings, read the files, and load the roads, in that order.
 
-    `more` holds a command's own settings. ``vehicles`` among them is a file of positions.
+    `run` holds the settings that were given. ``vehicles`` among them is a file of positions.
     """
-    texts = {"demand": data.demand, "zones": data.zones, **asdict(run or PaperRun()), **more}
-    given = {
+    given: dict[str, Any] = {
         name: text if name == "vehicles" else parsing.setting(name, text)
-        for name, text in texts.items()
+        for name, text in {"demand": data.demand, "zones": data.zones, **run}.items()
         if text is not None
     }
     varied: dict[str, Any] = dict(vary or {})
     plain = {name: value for name, value in given.items() if name != "vehicles"}
     for combination in combinations(varied, plain):
-        check_settings(plain | combination)
+        together = plain | combination
+        check_settings({k: v for k, v in together.items() if not isinstance(v, Path)})
     files = _Files(reading, {name: [value] for name, value in given.items()} | varied)
     settings = {name: files.read(name, value) for name, value in given.items()}
     for name, values in varied.items():
@@ -56,7 +55,13 @@ def load(
     if data.period is not None or not data.paired:
         _check_fitting(settings, varied)
     places: list[Any] = data.place or [None]
-    network = load_network(places if len(places) > 1 else places[0], one_way=data.one_way)
+    place = places if len(places) > 1 else places[0]
+    network = load_network(place, one_way=data.one_way, nodes=data.nodes, crs=data.road_crs)
+    if "speed" in settings:
+        settings["speed"] = _travel_times(network, settings["speed"])
+    elif any(isinstance(each, Path) for each in varied.get("speed", [])):
+        speeds = choices("speed", varied["speed"])
+        varied["speed"] = {label: _travel_times(network, each) for label, each in speeds}
     if data.period is not None or not data.paired:
         _fit_demand(network, data, settings, varied)
     return Inputs(network, settings, varied)
@@ -96,6 +101,16 @@ class _Files:
         return value
 
 
+def _travel_times(network: Network, speed: Any) -> Any:
+    """Return the travel times in a saved folder or a table, or `speed` if it is no path."""
+    if not isinstance(speed, Path):
+        return speed
+    path = speed.expanduser()
+    return (
+        geocvr.load_travel_times(path) if path.is_dir() else TravelTimes.from_table(network, path)
+    )
+
+
 def _check_fitting(settings: dict[str, Any], varied: dict[str, Any]) -> None:
     if "zones" in varied or not ("demand" in varied or settings.keys() & {"demand", "trips"}):
         raise SettingsError(
@@ -111,9 +126,11 @@ def _fit_demand(
     zones = settings.get("zones") if "trips" in settings | varied else settings.pop("zones", None)
 
     def fit(trips: Any) -> Demand:
-        period = parsing.number(data.period)
+        period = parsing.number(data.period, "seconds")
         return Demand.from_trips(network, trips, zones=zones, paired=data.paired, period=period)
 
+    if settings.get("speed") == "trips" and "demand" in settings and "trips" not in settings:
+        settings["speed"] = TravelTimes.from_trips(network, settings["demand"], zones=zones)
     if "demand" in varied:
         varied["demand"] = {label: fit(trips) for label, trips in varied["demand"].items()}
     else:

@@ -8,18 +8,16 @@ from typing import Annotated, Any
 import geocvr
 from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr.cli.options import (
-    POLICY_HELP,
     Answer,
     Data,
-    Fleet,
-    Json,
+    Format,
+    Given,
     Machines,
-    PaperRun,
-    Policy,
     Reading,
-    Run,
+    SettingOptions,
     option,
     switch,
+    usage,
 )
 
 _SEEDS_HELP = "A count, or seeds such as 3,7 or 100-129."
@@ -31,17 +29,19 @@ _CONNECT_S = 10
 def compare(
     *,
     data: Data,
-    policy: Annotated[list[str], option("NAME", f"{POLICY_HELP} Give two or more.")],
+    policy: Annotated[
+        list[str],
+        option("NAME", f"{usage('policy')} Give two or more.", None, "--policy", "--policies"),
+    ],
     baseline: Annotated[
         str | None, option("NAME", "The policy to measure against.", "the first")
     ] = None,
-    fleet: Fleet = None,
-    run: Run,
+    run: Annotated[Given, SettingOptions(without=("policy", "seed"))],
     reading: Reading,
     seeds: Seeds = None,
     machines: Machines,
     out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write a report too.")] = None,
-    json: Json = False,
+    style: Format,
 ) -> Answer:
     """Compare policies on the same requests."""
     from geocvr._core.notes import note
@@ -53,7 +53,7 @@ def compare(
         given, None if baseline is None else parsing.setting("policy", baseline)
     )
     with _study(machines, seeds, out) as study:
-        network, settings, _ = inputs.load(data, reading, run, fleet=fleet)
+        network, settings, _ = inputs.load(data, reading, run)
         table = geocvr.compare(network, policies=dict(listed), **study, **settings)
     counts = table[table["metric"] == "requests"].set_index("policy")["runs"]
     every = _seeds(seeds or "30")
@@ -64,7 +64,7 @@ def compare(
         results = _one_run_each(network, listed, every[0], settings)
         write_report(results, study["out"] / "report.html", summary=table)
         note(f"Wrote report.html, comparison.csv and runs.csv in {study['out']}.")
-    return Answer(output.json_text(table) if json else output.comparison_text(table), failed)
+    return Answer(output.table_text(table, style) or output.comparison_text(table), failed)
 
 
 def sweep(
@@ -77,9 +77,7 @@ def sweep(
             "A setting and its values; repeat for more. Rates and trip files come one to a --vary.",
         ),
     ],
-    policy: Policy = None,
-    fleet: Fleet = None,
-    run: Run,
+    run: Annotated[Given, SettingOptions(without=("seed",))],
     reading: Reading,
     seeds: Seeds = None,
     machines: Machines,
@@ -87,7 +85,7 @@ def sweep(
     summary: Annotated[
         bool, switch("--summary", "Print means and 95% intervals, not each run.")
     ] = False,
-    json: Json = False,
+    style: Format,
 ) -> Answer:
     """Run every combination of some settings, and print CSV."""
     from geocvr._core.files import csv_text
@@ -100,12 +98,12 @@ def sweep(
         check_names([name := name.replace("-", "_")])
         values.setdefault(name, []).extend(parsing.several(name, [text]))
     with _study(machines, seeds, out) as study:
-        loaded = inputs.load(data, reading, run, values, policy=policy, fleet=fleet)
+        loaded = inputs.load(data, reading, run, values)
         runs = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
     if out is not None:
         note(f"Wrote runs.csv and summary.csv in {study['out']}.")
     table = geocvr.summarize(runs) if summary else runs
-    return Answer(output.json_text(table) if json else csv_text(table), runs["error"].notna().any())
+    return Answer(output.table_text(table, style) or csv_text(table), runs["error"].notna().any())
 
 
 def size_fleet(
@@ -116,13 +114,12 @@ def size_fleet(
     ] = None,
     mean_wait_s: Annotated[str | None, option("SECONDS", "The longest mean wait.")] = None,
     max_fleet: Annotated[str | None, option("N", "The largest fleet to try.", "5000")] = None,
-    policy: Policy = None,
-    run: Run,
+    run: Annotated[Given, SettingOptions(without=("fleet", "seed"))],
     reading: Reading,
     seeds: Annotated[str | None, option("N", _SEEDS_HELP, "10")] = None,
     machines: Machines,
     out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write the curve too.")] = None,
-    json: Json = False,
+    style: Format,
 ) -> Answer:
     """Find the smallest fleet that meets a target."""
     from geocvr._core.notes import note
@@ -131,18 +128,19 @@ def size_fleet(
     from geocvr.viz.style import save_figure
 
     own: dict[str, Any] = check_targets(
-        parsing.number(completion_rate), parsing.number(mean_wait_s)
+        parsing.number(completion_rate, "share"), parsing.number(mean_wait_s, "seconds")
     )
     if max_fleet is not None:
-        own["max_fleet"] = parsing.number(max_fleet)
+        own["max_fleet"] = parsing.number(max_fleet, "count")
     with _study(machines, seeds, out) as study:
-        network, settings, _ = inputs.load(data, reading, run, policy=policy)
+        network, settings, _ = inputs.load(data, reading, run)
         found = geocvr.size_fleet(network, **own, **study, **settings)
     if out is not None:
         save_figure(found.plot(), study["out"] / "curve.png")
         note(f"Wrote curve.png, curve.csv and runs.csv in {study['out']}.")
     whole = {"fleet": found.fleet, "answer": repr(found), "curve": found.curve}
-    text = output.json_text(whole) if json else f"{found!r}\n\n{output.curve_text(found.curve)}"
+    text = output.json_text(whole) if style.json else output.table_text(found.curve, style)
+    text = text or f"{found!r}\n\n{output.curve_text(found.curve)}"
     return Answer(text, found.fleet is None)
 
 
@@ -151,23 +149,26 @@ def reproduce(
     data: Data,
     out: Annotated[str, option("FOLDER", f"For the tables and charts. {_KEEP_HELP}")],
     quick: Annotated[bool, switch("--quick", "Try fewer values, with 3 seeds.")] = False,
-    fleet: Annotated[str | None, option("N", "The fleet of the paper's tables.", "150")] = None,
-    run: PaperRun,
+    run: Annotated[Given, SettingOptions(without=("policy", "seed", "control_period"), gamma=0.5)],
     reading: Reading,
     seeds: Seeds = None,
     machines: Machines,
-    json: Json = False,
+    style: Format,
 ) -> Answer:
     """Run the paper's experiments."""
+    import pandas as pd
+
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
 
     with _study(machines, seeds, out) as study:
-        network, settings, _ = inputs.load(data, reading, run, fleet=fleet)
+        network, settings, _ = inputs.load(data, reading, run)
         tables = geocvr.reproduce(network, quick=quick, **study, **settings)
     note(f"Wrote {len(tables)} tables and {len(tables) - 1} charts in {study['out']}.")
     main = {name: tables[name] for name in ("policies", "holding")}
-    text = output.json_text(main) if json else "\n\n".join(map(output.means_text, main.values()))
+    both = pd.concat(main, names=["table"]).reset_index("table")
+    text = output.json_text(main) if style.json else output.table_text(both, style)
+    text = text or "\n\n".join(map(output.means_text, main.values()))
     return Answer(text, tables["runs"]["error"].notna().any())
 
 
@@ -222,11 +223,10 @@ def _one_run_each(network: Any, listed: Any, seed: int, settings: dict[str, Any]
     """Return a result of each policy under its label. The sweep has given their warnings."""
     import warnings
 
-    from geocvr.simulation.inputs import load_demand
+    from geocvr.simulation.inputs import check_settings, load_inputs
 
-    given = [settings.get(name) for name in ("demand", "trips", "zones")]
-    demand, trips = load_demand(network, *given)
-    settings = settings | {"demand": demand, "trips": trips, "zones": None, "seed": seed}
+    settings = vars(load_inputs(network, check_settings(settings | {"seed": seed})))
+    del settings["policy"]
     with warnings.catch_warnings(action="ignore"):
         results = {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}
     return [replace(r, settings=r.settings | {"policy": name}) for name, r in results.items()]

@@ -1,9 +1,14 @@
 """The options that commands share, in groups. One that is left out takes Python's default."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from inspect import Parameter
 from typing import Annotated, Any, NamedTuple
 
 import typer
+
+from geocvr._core.errors import SettingsError
+from geocvr.simulation.settings import DECLARATIONS, DEFAULTS
 
 
 class Answer(NamedTuple):
@@ -13,10 +18,10 @@ class Answer(NamedTuple):
     failed: bool = False
 
 
-def option(metavar: str, text: str, default: str | None = None) -> Any:
+def option(metavar: str, text: str, default: str | None = None, *flags: str) -> Any:
     """Return an option that takes a value. `default` is only for the help to show."""
     shown = text if default is None else f"{text}  [default: {default}]"
-    return typer.Option(metavar=metavar, help=shown, show_default=False)
+    return typer.Option(*flags, metavar=metavar, help=shown, show_default=False)
 
 
 def switch(flags: str, text: str) -> Any:
@@ -24,13 +29,62 @@ def switch(flags: str, text: str) -> Any:
     return typer.Option(flags, help=text, show_default=False)
 
 
-_GAMMA_HELP = "The share of destinations that follow the data."
-POLICY_HELP = "A name, a name with settings such as cvr_alpha:alpha=0.4, or FILE.py:function."
-Policy = Annotated[str | None, option("NAME", POLICY_HELP, "cvr")]
-Fleet = Annotated[
-    str | None, option("N|FILE", "A number of vehicles, or a file of start positions.", "150")
-]
-Json = Annotated[bool, switch("--json", "Print the result as JSON.")]
+_METAVARS = {
+    **{"seconds": "SECONDS", "share": "SHARE", "number": "NUMBER", "count": "N", "file": "FILE"},
+    **{"time": "TIME", "fleet": "N|FILE", "rates": "N,N,...", "shifts": "N,N,...|FILE"},
+    "speed": "KM/H",
+}
+
+
+class SettingOptions:
+    """Marks a parameter that stands for an option for each of some settings of a run.
+
+    The parameter receives the options that were given, as a dict. `defaults` are for the help to
+    show, where a command's differ.
+    """
+
+    def __init__(self, *, without: Collection[str] = (), **defaults: object) -> None:
+        self.names = [name for name in DECLARATIONS if name not in (*without, "demand", "zones")]
+        self._defaults = DEFAULTS | defaults
+
+    def parameters(self) -> list[Parameter]:
+        """Return the options, as Typer wants them."""
+        return [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=self._option(name))
+            for name in self.names
+        ]
+
+    def _option(self, name: str) -> Any:
+        declared, default = DECLARATIONS[name], self._defaults[name]
+        text, flag = usage(name), name.replace("_", "-")
+        if declared.kind == "flag":
+            shown = f"{text}  [default: {'on' if default else 'off'}]"
+            return Annotated[bool | None, switch(f"--{flag}/--no-{flag}", shown)]
+        if isinstance(default, tuple):
+            default = ",".join(map(str, default))
+        elif default is not None:
+            default = str(default).removesuffix(".0")
+        return Annotated[str | None, option(_METAVARS.get(declared.kind, "NAME"), text, default)]
+
+
+def usage(name: str) -> str:
+    """Return a setting's help on the command line."""
+    return DECLARATIONS[name].usage or DECLARATIONS[name].help.replace('"', "")
+
+
+Given = dict[str, str | bool]
+
+
+@dataclass
+class Format:
+    """How a table is printed."""
+
+    json: Annotated[bool, switch("--json", "Print the result as JSON.")] = False
+    csv: Annotated[bool, switch("--csv", "Print the result as CSV.")] = False
+
+    def __post_init__(self) -> None:
+        if self.json and self.csv:
+            raise SettingsError("Pass --json or --csv, not both.")
 
 
 @dataclass
@@ -41,15 +95,21 @@ class Data:
         list[str] | None,
         option(
             "NAME",
-            "A name (repeat for several), a box W,S,E,N, a road file, or demo.",
+            "A name (repeat for several), a box W,S,E,N, a road file or folder, or demo.",
             "Luohu and Futian",
         ),
+    ] = None
+    nodes: Annotated[str | None, option("FILE", "The nodes, if --place is a table of edges.")] = (
+        None
+    )
+    road_crs: Annotated[
+        str | None, option("CODE", "The roads' coordinate system, if their files do not state it.")
     ] = None
     one_way: Annotated[
         bool, switch("--one-way/--two-way", "Obey one-way streets (the default), or not.")
     ] = True
-    demand: Annotated[str | None, option("FILE", "Trips to fit the demand to.")] = None
-    zones: Annotated[str | None, option("FILE", "Outlines, for trips that name zones.")] = None
+    demand: Annotated[str | None, option("FILE", usage("demand"))] = None
+    zones: Annotated[str | None, option("FILE", usage("zones"))] = None
     paired: Annotated[
         bool,
         switch("--paired/--unpaired", "Keep who goes where (the default), or draw the ends apart."),
@@ -78,45 +138,6 @@ class Reading:
         str | None, option("ZONE", "The city's time zone, such as Asia/Shanghai.")
     ] = None
     encoding: Annotated[str | None, option("NAME", "The files' encoding, such as gbk.")] = None
-
-
-@dataclass
-class PaperRun:
-    """The settings of a simulation that the paper's experiments leave to the user."""
-
-    trips: Annotated[str | None, option("FILE", "Recorded trips to replay.")] = None
-    start: Annotated[
-        str | None, option("TIME", "Where the replay begins; without --trips, the time of day.")
-    ] = None
-    end: Annotated[str | None, option("TIME", "Where the replay ends.")] = None
-    rates: Annotated[str | None, option("N,N,...", "Requests in each hour.", "600,1200,600")] = None
-    gamma: Annotated[str | None, option("SHARE", _GAMMA_HELP, "0.5")] = None
-    speed: Annotated[
-        str | None, option("KM/H", "A number, roads, mfd, or mfd:scale=4,free_speed=40.", "mfd")
-    ] = None
-    match_tolerance: Annotated[
-        str | None, option("SECONDS", "When a request with no vehicle is canceled.", "60")
-    ] = None
-    pickup_tolerance: Annotated[
-        str | None, option("SECONDS", "The longest wait that a match may promise.", "300")
-    ] = None
-    cancel_penalty: Annotated[
-        str | None, option("NUMBER", "What a cancellation costs, in pick-up tolerances.", "1.5")
-    ] = None
-    matching: Annotated[str | None, option("NAME", "fcfs or batch.", "fcfs")] = None
-    compliance: Annotated[
-        str | None, option("SHARE", "The share of vehicles that follow the policy.", "1")
-    ] = None
-
-
-@dataclass
-class Run(PaperRun):
-    """The settings of a simulation, other than its policy, fleet and seed."""
-
-    gamma: Annotated[str | None, option("SHARE", _GAMMA_HELP, "1")] = None
-    control_period: Annotated[
-        str | None, option("SECONDS", "The time between the policy's decisions.", "10")
-    ] = None
 
 
 @dataclass

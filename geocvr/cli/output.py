@@ -1,8 +1,7 @@
-"""Results become text, and places to write to are checked before the work begins."""
+"""Format results as text, and check output paths before the work begins."""
 
 import json
 import math
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core.errors import SettingsError
-from geocvr._core.files import as_path
+from geocvr._core.files import as_path, check_writable, csv_text
+from geocvr.cli.options import Format
 
 _DIGITS = {"completion_rate": 3, "mean_wait_s": 1, "mean_system_time_s": 1, "rebalancing_km": 1}
 
@@ -18,6 +18,11 @@ _DIGITS = {"completion_rate": 3, "mean_wait_s": 1, "mean_system_time_s": 1, "reb
 def json_text(value: Any) -> str:
     """Return strict JSON, in which a table is a list of rows and a missing number is null."""
     return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def table_text(table: pd.DataFrame, style: Format) -> str | None:
+    """Return `table` as JSON or CSV if one of them was asked for."""
+    return json_text(table) if style.json else csv_text(table) if style.csv else None
 
 
 def means_text(summary: pd.DataFrame) -> str:
@@ -59,10 +64,12 @@ def output_folder(flag: str, text: str) -> Path:
         raise SettingsError(f"{flag} is empty. Give it a path.")
     path = as_path(text)
     try:
-        nearest = next(each for each in (path, *path.absolute().parents) if each.exists())
+        nearest = next((each for each in (path, *path.absolute().parents) if each.exists()), None)
+        if nearest is None:
+            raise SettingsError(f"Cannot write to {flag} {text}: there is no such drive.")
         if not nearest.is_dir():
             raise SettingsError(f"{flag} needs a folder at {nearest}, but that is a file.")
-        tempfile.TemporaryFile(dir=nearest).close()
+        check_writable(nearest)
     except OSError as error:
         raise SettingsError(f"Cannot write to {flag} {text}: {error.strerror}.") from error
     return path

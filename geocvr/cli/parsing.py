@@ -1,52 +1,75 @@
-"""Text becomes the values that Python takes. The functions that get them check their range."""
+"""Parse the text of options. The functions that get the values check their range."""
 
 import os
 import re
 from contextlib import suppress
 from dataclasses import fields
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
-from geocvr.cli.policy_files import load_policy, names_policy_file
-from geocvr.simulation.speed import MFD
+from geocvr._core.notes import warn
+from geocvr.cli.function_files import load_function, names_function_file
+from geocvr.simulation.settings import DECLARATIONS
+from geocvr.simulation.traffic import MFD
 
 FILES = ("demand", "trips", "zones")
-_ONE_AT_A_TIME = (*FILES, "rates")
+_ONE_AT_A_TIME = (*FILES, "rates", "shifts")
 _OWN_SETTING = re.compile(r"\s*\w+\s*=")
+_SECONDS = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
+_UNITS: dict[str, dict[str, float]] = {
+    "seconds": {**_SECONDS},
+    "hours": {unit: seconds / 3600 for unit, seconds in _SECONDS.items()},
+    "share": {"%": 0.01},
+    "speed": {"km/?h|kph": 1, "mph": 1.609344, "m/s": 3.6},
+    "metres": {"m": 1, "km": 1000},
+}
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def number(text: str | None) -> Any:
-    """Return an int or a float, or `text` as it is if it is neither."""
-    for kind in (int, float):
-        with suppress(TypeError, ValueError):
-            return kind(text)  # type: ignore[arg-type]
+def number(text: str | None, kind: str = "") -> Any:
+    """Return the number in `text`, such as "5min" or "95%" for their `kind`, or else `text`."""
+    plain = re.sub(r"^(\d{1,3}(?:,\d{3})+)$", lambda found: found[1].replace(",", ""), text or "")
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(plain if kind in ("count", "fleet") else text or "")
+    for unit, factor in _UNITS.get(kind, {}).items():
+        if found := re.fullmatch(rf"\s*(\d+\.?\d*|\.\d+)\s*(?:{unit})\s*", text or "", re.I):
+            return round(float(found[1]) * factor, 12)
     return text
 
 
-def setting(name: str, text: str) -> Any:
+def setting(name: str, text: str | bool) -> Any:
     """Return the value of one setting of :func:`simulate`. A file stays a path."""
-    if name in (*FILES, "start", "end"):
+    kind = DECLARATIONS[name].kind
+    if isinstance(text, bool) or kind == "file":
         return text
-    if name == "policy":
-        return load_policy(text) if names_policy_file(text) else text
-    if name == "rates":
-        return [number(rate) for rate in text.strip("()[] ").split(",")]
-    if name == "speed" and text.startswith("mfd:"):
-        return _mfd(text)
-    value = number(text)
-    if name == "fleet" and isinstance(value, str) and not os.path.exists(value):  # noqa: PTH110
+    if kind == "flag":
+        return _FLAGS.get(text.lower(), text)
+    if kind == "time":
+        return text if isinstance(number(text), int | float) else number(text, "seconds")
+    if kind in ("policy", "matching"):
+        return load_function(text) if names_function_file(text) else text
+    if kind == "speed":
+        return _speed(text)
+    if kind in ("rates", "shifts"):
+        listed = [number(each) for each in _split(name, text.strip("()[] "))]
+        return text if text == "observed" or (kind == "shifts" and _is_path(text)) else listed
+    value = number(text, "hours" if name == "hours" else kind)
+    if name == "fleet" and isinstance(value, str) and not _is_path(value):
         raise SettingsError(
             f"fleet must be a count or a file of start positions, and {text!r} is neither."
         )
-    return value
+    return None if value == "none" else value
 
 
 def several(name: str, texts: list[str]) -> list[Any]:
     """Return the values in comma-separated lists. ``a:x=1,y=2,b`` holds two."""
     values: list[str] = []
     for text in texts:
-        first, *rest = [text] if name in _ONE_AT_A_TIME else text.split(",")
+        first, *rest = [text] if name in _ONE_AT_A_TIME else _split(name, text)
         values.append(first)
         for part in rest:
             if _OWN_SETTING.match(part):
@@ -80,11 +103,38 @@ def seeds(text: str) -> Any:
     return found
 
 
+def _is_path(text: str) -> bool:
+    return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111 (never raises)
+
+
+def _split(name: str, text: str) -> list[str]:
+    """Split a list at its commas, and warn of one that may be a thousands separator."""
+    parts = text.split(",")
+    for first, second in pairwise(parts):
+        grouped = re.fullmatch(r"[1-9]\d{0,2},\d{3}", f"{first},{second}")
+        if grouped and (second[0] == "0" or (name == "rates" and int(second) > 20 * int(first))):
+            warn(
+                f"In {name}, {first},{second} is read as the two values {first} and {int(second)}. "
+                f"If you mean one number, write {first}{second}."
+            )
+    return parts
+
+
+def _speed(text: str) -> Any:
+    """Return the speed setting. A file or folder of travel times is returned as a Path."""
+    if text.startswith("mfd:"):
+        return _mfd(text)
+    hourly = [number(each, "speed") for each in text.split(",")]
+    if isinstance(hourly[0], str):
+        return Path(text) if text not in ("mfd", "roads", "trips") and _is_path(text) else text
+    return hourly if len(hourly) > 1 else hourly[0]
+
+
 def _mfd(text: str) -> MFD:
     known = [each.name for each in fields(MFD)]
     given = [part.partition("=") for part in text.removeprefix("mfd:").split(",")]
     settings = {
-        checks.choice("A setting of mfd", name.strip(), known): number(value)
+        checks.choice("A setting of mfd", name.strip(), known): number(value, "speed")
         for name, _, value in given
     }
     return MFD(**settings)

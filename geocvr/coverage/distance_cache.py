@@ -5,7 +5,7 @@ numbers in each of a few strips, so its distances fit in a few plain slices of o
 grows with nodes × neighbourhood, up to a cap at which the pool is emptied and fills anew.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class DistanceCache(NamedTuple):
     pool: Floats
     used: Ints  # runs, and entries of the pool
     bounds: Ints  # working memory: (strips, 2)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "DistanceCache":
+        return self
 
 
 def cached_distances(network: Network, reach: float) -> DistanceCache:
@@ -64,7 +67,7 @@ def _new_table(network: Network, reach: float) -> DistanceCache:
         xy=network._xy[node],
         strip=strip[node].astype(np.int32),
         arcs=arcs,
-        search=new_search(arcs),
+        search=new_search(nodes, len(arcs.arcs)),
         rows=np.zeros(nodes, _ROW),
         offset=np.empty(runs, np.int64),
         within=np.empty((runs, 2), np.int32),

@@ -6,8 +6,9 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.units import DAY_S
 from geocvr.demand.mixture import Mixture
+from geocvr.demand.observed import observe_trips
 from geocvr.demand.shares import Pairs, Shares
-from geocvr.demand.window import times_of_day
+from geocvr.demand.window import seconds_of_trips
 from geocvr.network.model import Network
 from geocvr.network.trips import LocatedTrips
 
@@ -16,20 +17,23 @@ def fit_shares(
     network: Network, trips: LocatedTrips, paired: bool = True, period: float | None = None
 ) -> Shares:
     """Return the demand of `trips`, by time of day if `period` is given."""
-    source = f"{trips.count.sum():,.0f} trips from {trips.source}"
+    total = trips.count.sum()
+    source = f"{round(total, 0 if total >= 100 else 3):,.15g} trips from {trips.source}"
     if trips.destination is None:
         source += "; pick-ups alone, so destinations follow the origins"
     whole = _count(network, trips, np.arange(len(trips.count)), paired, source)
     mixtures = Mixture.fit(network._xy, whole.origin), Mixture.fit(network._xy, whole.destination)
-    whole = whole._replace(mixtures=mixtures)
+    whole = whole._replace(mixtures=mixtures, observed=observe_trips(network, trips))
     if period is None:
         return whole
     if trips.time is None:
         raise DataError(f"period= needs trips with times, and {trips.source} has none.")
-    slot = times_of_day(trips) // period
+    # A count for a longer stretch than one period, such as an hour, serves every period in it.
+    second, step = seconds_of_trips(trips) % DAY_S, max(trips.time_step_s, 1e-6)
     periods = []
     for number in range(int(np.ceil(DAY_S / period))):
-        rows = np.flatnonzero((slot == number) & (trips.count > 0))
+        during = (second < (number + 1) * period) & (second + step > number * period)
+        rows = np.flatnonzero(during & (trips.count > 0))
         hours, minutes = divmod(int(number * period // 60), 60)
         label = f"{source}, in the period from {hours:02}:{minutes:02}"
         periods.append(_count(network, trips, rows, paired, label) if len(rows) else whole)

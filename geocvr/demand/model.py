@@ -18,6 +18,7 @@ from geocvr.demand.defaults import default_shares
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.grid import Grid
 from geocvr.demand.mixture import Mixture
+from geocvr.demand.observed import Observed
 from geocvr.demand.shares import Pairs, Shares
 from geocvr.demand.window import seconds_of_day
 from geocvr.network.load import load_network
@@ -51,6 +52,7 @@ class Demand(Cached):
     _mixtures: tuple[Mixture, Mixture] | None = None
     _period: float = DAY_S
     _periods: tuple[Demand, ...] = ()
+    _observed: Observed | None = None
 
     @classmethod
     def from_trips(
@@ -103,7 +105,7 @@ class Demand(Cached):
         distinct = {id(each): each for each in shares.periods}
         built = {key: cls._from_shares(network, each) for key, each in distinct.items()}
         periods = tuple(built[id(each)] for each in shares.periods)
-        return cls(network, *shares[:-1], periods)
+        return cls(network, *shares[:-2], periods, shares.observed)
 
     @property
     def origins(self) -> pd.Series:

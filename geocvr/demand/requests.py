@@ -1,4 +1,4 @@
-"""Requests: drawn from a demand, or replayed from recorded trips."""
+"""Make the requests of a run: draw them from a demand, or replay recorded trips."""
 
 from typing import NamedTuple
 
@@ -9,9 +9,12 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
+from geocvr.demand.observed import party_sizes
 from geocvr.demand.shares import Pairs
 from geocvr.demand.window import Window
 from geocvr.network.trips import LocatedTrips
+
+_SCALING_PERIOD_S = 900
 
 
 class Requests(NamedTuple):
@@ -20,14 +23,27 @@ class Requests(NamedTuple):
     time: Floats
     origin: Ints
     destination: Ints
+    passengers: Ints
+
+    def take(self, rows: Ints | slice) -> "Requests":
+        """Return some of the requests."""
+        return Requests(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
 def draw_requests(
-    demand: Demand, rates: Floats, clock_s: float, gamma: float, rng: np.random.Generator
+    demand: Demand,
+    expected: Floats,
+    bounds: Floats,
+    clock_s: float,
+    gamma: float,
+    rng: np.random.Generator,
 ) -> Requests:
-    """Return Poisson arrivals at `rates` an hour, from `clock_s` seconds after midnight."""
-    hour = np.repeat(np.arange(len(rates)), rng.poisson(rates))
-    time = np.sort((hour + rng.random(len(hour))) * 3600)
+    """Return Poisson arrivals, with `expected` requests between each two times in `bounds`.
+
+    Time 0 is `clock_s` seconds after midnight.
+    """
+    period = np.repeat(np.arange(len(expected)), rng.poisson(expected))
+    time = np.sort(bounds[period] + rng.random(len(period)) * np.diff(bounds)[period])
     origin, destination = np.empty((2, len(time)), np.int64)
     slot = (clock_s + time) % DAY_S // demand._period
     for number in np.unique(slot):
@@ -35,20 +51,29 @@ def draw_requests(
         now = demand._during(clock_s + time[rows[0]])
         origin[rows], ends = _draw_ends(now, len(rows), rng)
         destination[rows] = _unbalance(now, ends, gamma, rng)
-    return Requests(time, origin, destination)
+    parties = demand._observed and demand._observed.parties
+    return Requests(
+        time, origin, destination, 1 + _choose(np.array(parties or [1]), len(time), rng)
+    )
 
 
 def replay_requests(
-    trips: LocatedTrips, window: Window, demand: Demand, gamma: float, rng: np.random.Generator
+    trips: LocatedTrips,
+    window: Window,
+    demand: Demand,
+    gamma: float,
+    scale: float,
+    spread_s: float,
+    rng: np.random.Generator,
 ) -> Requests:
-    """Return the trips in `window` at their own times.
+    """Return the trips in `window` at their own times, each put off by up to `spread_s`.
 
     An end that is a zone takes a node at random, and a missing destination comes from `demand`.
     """
     count = trips.count[window.rows]
-    if count.sum() > limits.REQUESTS:
+    if (total := count.sum() * max(scale, 1)) > limits.REQUESTS:
         raise SettingsError(
-            f"{window.label} holds {count.sum():,.0f} trips, and the limit is "
+            f"{window.label} holds {total:,.0f} trips, and the limit is "
             f"{limits.REQUESTS:,}. Choose a shorter window with start and end."
         )
     if np.any(count != np.rint(count)):
@@ -57,22 +82,43 @@ def replay_requests(
             "Pass it as demand= to draw requests from it."
         )
     repeats = count.astype(np.int64)
-    rows = window.rows.repeat(repeats)
+    rows, time = window.rows.repeat(repeats), window.seconds.astype(float).repeat(repeats)
+    if spread_s:
+        time = time + rng.random(len(time)) * np.minimum(spread_s, window.duration_s - time)
+    if scale < 1:
+        kept = rng.random(len(rows)) < scale
+        rows, time = rows[kept], time[kept]
+    elif scale > 1:
+        more_rows, more_times = _draw_more(time, scale - 1, window.duration_s, rng)
+        rows, time = np.append(rows, rows[more_rows]), np.append(time, more_times)
+    order = np.argsort(time, kind="stable")
+    rows, time = rows[order], time[order]
     origin = _node_of_site(trips, trips.origin[rows], rng)
     if trips.destination is None:
         destination = _choose(demand._destination_share, len(rows), rng)
     else:
         destination = _node_of_site(trips, trips.destination[rows], rng)
-    time = window.seconds.astype(float).repeat(repeats)
-    return Requests(time, origin, _unbalance(demand, destination, gamma, rng))
+    destination = _unbalance(demand, destination, gamma, rng)
+    return Requests(time, origin, destination, party_sizes(trips, rows))
+
+
+def _draw_more(
+    time: Floats, factor: float, duration: float, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Draw `factor` times as many trips again, from the demand of each quarter of an hour.
+
+    Return, for each, the trip whose two ends it takes, and a time of its own.
+    """
+    like = np.repeat(np.arange(len(time)), rng.poisson(factor, len(time)))
+    begin = time[like] // _SCALING_PERIOD_S * _SCALING_PERIOD_S
+    return like, begin + rng.random(len(like)) * np.minimum(_SCALING_PERIOD_S, duration - begin)
 
 
 def _draw_ends(demand: Demand, size: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     pairs = demand._pairs
     if pairs is None:
-        return _choose(demand._origin_share, size, rng), _choose(
-            demand._destination_share, size, rng
-        )
+        origin = _choose(demand._origin_share, size, rng)
+        return origin, _choose(demand._destination_share, size, rng)
     rows = _choose(pairs.trips, size, rng)
     origin = _node_of_site(pairs, pairs.origin[rows], rng)
     return origin, _node_of_site(pairs, pairs.destination[rows], rng)

@@ -6,10 +6,14 @@ import numpy as np
 
 from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
+from geocvr.io.trips import TripSource
 from geocvr.network.model import Network
 
+DemandLike = Demand | TripSource
+"""A :class:`Demand`, or trips to fit one to."""
 
-def as_demand(network: Network, demand: Any, zones: Any = None) -> Demand:
+
+def as_demand(network: Network, demand: DemandLike | None, zones: Any = None) -> Demand:
     """Return the default for None, a Demand as it is, and a fitted one for trips."""
     if demand is None:
         return Demand.default(network)

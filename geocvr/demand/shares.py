@@ -5,6 +5,7 @@ from typing import NamedTuple
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.units import DAY_S
 from geocvr.demand.mixture import Mixture
+from geocvr.demand.observed import Observed
 
 
 class Pairs(NamedTuple):
@@ -27,3 +28,4 @@ class Shares(NamedTuple):
     mixtures: tuple[Mixture, Mixture] | None = None
     period: float = DAY_S
     periods: tuple["Shares", ...] = ()
+    observed: Observed | None = None

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geocvr.demand.mixture import Mixture
 from geocvr.demand.model import Demand
+from geocvr.demand.observed import Observed
 from geocvr.demand.shares import Pairs
 from geocvr.network.model import Network
 
@@ -17,6 +18,8 @@ def demand_to_tables(demand: Demand) -> tuple[dict[str, Any], dict[str, pd.DataF
     """Return a header and tables. Their ``part`` 0 is the whole day, and the rest its periods."""
     parts = [demand, *demand._periods]
     header = {"period": demand._period, "parts": [_describe(part) for part in parts]}
+    if demand._observed is not None:
+        header["observed"] = demand._observed._asdict()
     shares, pairs = [], []
     for number, part in enumerate(parts):
         node = np.flatnonzero(part._origin_share + part._destination_share)
@@ -55,7 +58,8 @@ def demand_from_tables(
         return Demand(network, described["source"], origin, destination, pairs, mixtures, **day)
 
     periods = tuple(part(number) for number in range(1, len(header["parts"])))
-    return part(0, _period=header["period"], _periods=periods)
+    observed = Observed(**header["observed"]) if "observed" in header else None
+    return part(0, _period=header["period"], _periods=periods, _observed=observed)
 
 
 def _describe(demand: Demand) -> dict[str, Any]:

@@ -45,8 +45,8 @@ class Window:
     label: str
 
 
-class _Bound(NamedTuple):
-    """One end of a window, in seconds: plain, after midnight, or since 1970."""
+class ParsedTime(NamedTuple):
+    """A time in seconds: plain, after midnight, or since 1970."""
 
     kind: Literal["plain", "clock", "dated"]
     seconds: float
@@ -54,30 +54,29 @@ class _Bound(NamedTuple):
 
 def seconds_of_day(value: Any) -> float:
     """Return the seconds after midnight of "08:00", a time, a datetime or plain seconds."""
-    return _bound("The time of day", value, None).seconds % DAY_S
+    return parse_time("The time of day", value, None).seconds % DAY_S
 
 
-def times_of_day(located: LocatedTrips) -> Floats:
-    """Return the seconds after midnight of each trip."""
+def seconds_of_trips(located: LocatedTrips) -> Floats:
+    """Return each trip's time in seconds: since 1970 if it has a date."""
     time = _times(located)
-    if time.dtype.kind == "M":
-        return (time - time.astype("M8[D]")) / np.timedelta64(1, "s")
-    return time % DAY_S
+    return (time - _EPOCH) / np.timedelta64(1, "s") if time.dtype.kind == "M" else time
 
 
-def replay_window(located: LocatedTrips, start: Any, end: Any) -> Window:
+def replay_window(
+    located: LocatedTrips, start: Any, end: Any, length: float | None = None, spread_s: float = 0
+) -> Window:
     """Choose the trips from `start` up to, but not including, `end`.
 
     Each bound is a datetime, a time of day, either of these as text, seconds, or None. With no
     `start`, plain seconds count from 0, and other times from the minute of the first trip. With
     no `end`, the window includes the last trip. With neither, of many dates only the busiest is
-    replayed, with a warning.
+    replayed, with a warning. `length` may stand in for `end`. `spread_s` is the period that each
+    recorded time stands for.
     """
-    time = _times(located)
-    dated = time.dtype.kind == "M"
-    seconds = (time - _EPOCH) / np.timedelta64(1, "s") if dated else time
-    opening = None if start is None else _bound("start", start, located.timezone)
-    closing = None if end is None else _bound("end", end, located.timezone)
+    seconds, dated = seconds_of_trips(located), _times(located).dtype.kind == "M"
+    opening = None if start is None else parse_time("start", start, located.timezone)
+    closing = None if end is None else parse_time("end", end, located.timezone)
     bounds = [bound for bound in (opening, closing) if bound is not None]
     kinds = {bound.kind for bound in bounds}
     if "dated" in kinds and not dated:
@@ -108,7 +107,11 @@ def replay_window(located: LocatedTrips, start: Any, end: Any) -> Window:
             seconds = np.where(seconds < first, seconds + DAY_S, seconds)  # one day, overnight
     if dated and not bounds and last - first > _ABOUT_A_DAY_S:
         first, last = _busiest_day(seconds, span)
-    if len(bounds) < 2 and last - first > _ABOUT_A_DAY_S:
+    if length is not None:
+        last = first + length
+    elif closing is None and spread_s > 0:
+        last = max(last, seconds[seconds < last].max() + spread_s)
+    if len(bounds) < 2 and length is None and last - first > _ABOUT_A_DAY_S:
         raise SettingsError(f"{span}, which is more than a day. {_advice(seconds, dated)}")
     if last - first > limits.DURATION_S:
         raise SettingsError(
@@ -135,7 +138,8 @@ def _times(located: LocatedTrips) -> TimeValues:
     return located.time
 
 
-def _bound(name: str, value: Any, timezone: str | None) -> _Bound:
+def parse_time(name: str, value: Any, timezone: str | None) -> ParsedTime:
+    """Read the setting `name`: seconds, a time of day or a datetime, or any of these as text."""
     written = value
     if isinstance(value, str):
         with suppress(ValueError):
@@ -144,20 +148,22 @@ def _bound(name: str, value: Any, timezone: str | None) -> _Bound:
         value = pd.Timedelta(value).total_seconds()
     if isinstance(value, numbers.Real):
         if 0 <= float(value) < math.inf and not isinstance(value, bool):
-            return _Bound("plain", float(value))
+            return ParsedTime("plain", float(value))
     elif isinstance(value, str | dt.date | dt.time | np.datetime64):
         with suppress(DataError):
             times = read_times(pd.Series([str(value)]), "", name, TimeOptions(timezone=timezone))
             if not pd.isna(moment := times.values[0]):
                 if times.values.dtype.kind == "M":
-                    return _Bound("dated", float((moment - _EPOCH) / np.timedelta64(1, "s")))
-                return _Bound("clock", float(moment))
+                    return ParsedTime("dated", float((moment - _EPOCH) / np.timedelta64(1, "s")))
+                return ParsedTime("clock", float(moment))
     raise SettingsError(
         f'{name} must be like "2016-01-31 08:00" or "08:00", or seconds from 0, not {written!r}.'
     )
 
 
-def _on_its_day(opening: _Bound, closing: _Bound | None, seconds: Floats, span: str) -> float:
+def _on_its_day(
+    opening: ParsedTime, closing: ParsedTime | None, seconds: Floats, span: str
+) -> float:
     """Put a start that has no date on the day of the end, or else on the one day of the trips."""
     if closing is not None and closing.kind == "dated":
         return closing.seconds - ((closing.seconds - opening.seconds) % DAY_S or DAY_S)
@@ -170,7 +176,7 @@ def _on_its_day(opening: _Bound, closing: _Bound | None, seconds: Floats, span: 
     return float(starts[np.argmax(inside)])
 
 
-def _closing(closing: _Bound, first: float, dated: bool, opening: _Bound | None) -> float:
+def _closing(closing: ParsedTime, first: float, dated: bool, opening: ParsedTime | None) -> float:
     """Return the end of a window. A time of day means the next one after the start."""
     if closing.kind == "dated" or (closing.kind == "plain" and not dated):
         return closing.seconds

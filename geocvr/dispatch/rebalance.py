@@ -15,7 +15,9 @@ from geocvr.network.vehicles import locate_vehicles
 from geocvr.policies.baselines import LP
 from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
-from geocvr.policies.state import HOLD, FleetState, Moment, Scenario, ask
+from geocvr.policies.observation import standing_fleet
+from geocvr.policies.state import FleetState, Scenario
+from geocvr.policies.targets import HOLD, to_node_rows
 
 _SPEED_KMH = 36.0
 
@@ -55,10 +57,11 @@ def rebalance(
     found, router = locate_vehicles(network, vehicles), network._router()
     idle = IdleVehicles.standing(found.xy, found.node)
     demand = as_demand(network, demand)._whole_day
-    scenario = Scenario(network, demand, router, found.index.to_numpy(), np.random.default_rng(0))
+    scenario = Scenario(network, demand, found.index.to_numpy(), np.random.default_rng(0))
     target = node = idle.node
     if len(node):
-        rows = ask(policy, FleetState(scenario, _standing(idle)))
+        state = FleetState(scenario, router, standing_fleet(idle, _SPEED_KMH / 3.6, _SPEED_KMH))
+        rows = to_node_rows(state, policy(state))
         target = np.where(rows == HOLD, node, rows)
     routes = router.routes(node, target)
     columns = {
@@ -68,24 +71,3 @@ def rebalance(
     }
     lines = route_lines(network, node, routes)
     return vehicle_frame(network, columns, lines, found.index)
-
-
-def _standing(idle: IdleVehicles) -> Moment:
-    """Return the moment of a fleet that stands idle and has no past."""
-    no_nodes, no_times, count = np.zeros(0, np.int64), np.zeros(0), len(idle.node)
-    return Moment(
-        time_s=0.0,
-        speed_kmh=_SPEED_KMH,
-        pace=_SPEED_KMH / 3.6,
-        idle=idle,
-        ahead=np.zeros(count),
-        arriving=no_nodes,
-        arriving_in_s=no_times,
-        waiting=no_nodes,
-        canceled=no_nodes,
-        request_s=no_times,
-        request_origin=no_nodes,
-        pickup_s=no_times,
-        wait_s=no_times,
-        idle_counts=np.array([count], float),
-    )

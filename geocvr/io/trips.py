@@ -179,3 +179,6 @@ def _frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
     for end, nodes in records.nodes.items():
         columns[f"{end}_node"] = values.integers_if_whole(nodes[kept]).array
     return pd.DataFrame(columns, copy=False)
+
+
+TripSource = Any

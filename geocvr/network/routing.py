@@ -1,11 +1,12 @@
 """Exact shortest routes on any cost per edge.
 
-The search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle inequality, the
+Where they fit in memory, hub labels give the cost between two nodes without a search. Otherwise
+the search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle inequality, the
 costs to and from a few far-flung nodes bound the cost between any two nodes from below.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,6 +15,8 @@ from scipy.sparse.csgraph import dijkstra
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.heap import new_heap, pop, push
 from geocvr._core.jit import int64, kernel, small_kernel, unsigned
+from geocvr.network.dissection import Hierarchy
+from geocvr.network.hub_labels import HubLabels, build_labels, label_cost
 
 _LANDMARKS = 16
 _REMEMBERED_COSTS = 2**25  # 256 MB of whole-network searches, least recently used out first
@@ -47,6 +50,7 @@ class Graph(NamedTuple):
     cost: Floats
     landmarks: Ints  # a row a node: cost from each landmark, then minus the cost to each
     unit: float  # the cost of 1 in `landmarks`; integers let the bound use vector instructions
+    labels: HubLabels
 
 
 def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
@@ -57,21 +61,28 @@ def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
     return Arcs(np.searchsorted(source[order], np.arange(nodes + 1)), arcs)
 
 
-def new_search(arcs: Arcs) -> Search:
+def new_search(nodes: int, edges: int) -> Search:
     """Return working memory for searches. Kernels hold the GIL, so threads can share it."""
-    labels = np.zeros(len(arcs.first) - 1, _LABEL)
-    heap = new_heap(len(arcs.arcs) + 1)
+    labels = np.zeros(nodes, _LABEL)
+    heap = new_heap(edges + 1)
     return Search(labels, heap, np.zeros(1, np.int64), np.zeros(len(labels), np.int64))
 
 
 class Router:
-    """Shortest routes on a strongly connected graph."""
+    """Shortest routes on a strongly connected graph. With a `hierarchy`, it builds hub labels."""
 
-    def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats) -> None:
+    def __init__(
+        self, nodes: int, tail: Ints, head: Ints, cost: Floats, hierarchy: Hierarchy | None = None
+    ) -> None:
         out, into = group_arcs(nodes, tail, head, cost), group_arcs(nodes, head, tail, cost)
-        self.graph = Graph(out, into, tail, head, cost, *_place_landmarks(out, into))
-        self._nodes, self._search = np.arange(nodes), new_search(out)
+        labels = build_labels(hierarchy, tail, head, cost)
+        self.graph = Graph(out, into, tail, head, cost, *_place_landmarks(out, into), labels)
+        self.nbytes = labels.costs.nbytes + 256 * nodes + 48 * len(tail)
+        self._nodes, self._search = np.arange(nodes), new_search(nodes, len(tail))
         self._costs_to = lru_cache(_REMEMBERED_COSTS // nodes)(self._search_to)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Router":
+        return self
 
     def route(self, source: int, target: int) -> Ints:
         """Return the edges of a shortest route."""
@@ -182,6 +193,16 @@ def _gather_costs(
 @kernel
 def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Return the least cost from `source` to `target`, or infinity if that is above `limit`."""
+    if len(graph.labels.first):
+        cost = label_cost(graph.labels, source, target) * graph.labels.unit
+    else:
+        cost = _search_route(graph, search, source, target, limit)
+    return cost if cost <= limit else np.inf
+
+
+@kernel
+def _search_route(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
+    """Label a shortest route by A* and return its cost, giving up beyond `limit`."""
     labels, heap, out = search.labels, search.heap, graph.out
     number, size, node = _begin(search, source), int64(0), source
     while node != target:
@@ -217,7 +238,9 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
 @kernel
 def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
     """Write a shortest route's edges to the front of `edges`, and return how many there are."""
-    route_cost(graph, search, source, target, np.inf)
+    if len(graph.labels.first):
+        return _follow_labels(graph, source, target, edges)
+    _search_route(graph, search, source, target, np.inf)
     count, node = 0, target
     while node != source:
         edges[count] = search.labels[node].edge
@@ -225,4 +248,24 @@ def write_route(graph: Graph, search: Search, source: int, target: int, edges: I
         count += 1
     for index in range(count // 2):
         edges[index], edges[count - 1 - index] = edges[count - 1 - index], edges[index]
+    return count
+
+
+@small_kernel
+def _follow_labels(graph: Graph, source: int, target: int, edges: Ints) -> int:
+    """At each node, take the first edge that leaves exactly the rest of the least cost."""
+    labels, out = graph.labels, graph.out
+    count, node, left = 0, source, label_cost(labels, source, target)
+    while node != target:
+        index, last = out.first[unsigned(node)], out.first[unsigned(node + 1)] - 1
+        while index < last:
+            arc = out.arcs[unsigned(index)]
+            rest = left - labels.edge_cost[unsigned(arc.edge)]
+            if label_cost(labels, int64(arc.node), target) == rest:
+                break
+            index += 1
+        arc = out.arcs[unsigned(index)]
+        edges[count], node = arc.edge, int64(arc.node)
+        left -= labels.edge_cost[unsigned(arc.edge)]
+        count += 1
     return count

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geocvr._core.arrays import Ids
-from geocvr.policies.state import FleetState, answer, answer_or_hold, unpack
+from geocvr.policies.state import FleetState
+from geocvr.policies.targets import go_then_hold, to_node_ids
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class DoNothing:
 
     def __call__(self, state: FleetState) -> Ids:
         """Tell every idle vehicle to hold."""
-        return answer(state, unpack(state)[1].idle.node, np.ones(len(state), bool))
+        return to_node_ids(state, state.arrays.idle.node, np.ones(len(state), bool))
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ class LP:
         """Return a target for each idle vehicle; one that has nowhere to go holds."""
         from scipy.optimize import linear_sum_assignment
 
-        scenario, moment = unpack(state)
-        idle, origins = moment.idle, np.concatenate([moment.waiting, moment.canceled])
+        now = state.arrays
+        idle, origins = now.idle, np.concatenate([now.waiting["origin"], now.canceled])
         target = idle.target.copy()
         if len(origins):
-            costs = moment.ahead[:, None] + scenario.router.costs(idle.node, origins)
+            costs = now.ahead[:, None] + state.router.costs(idle.node, origins)
             vehicles, requests = linear_sum_assignment(costs)
             target[vehicles] = origins[requests]
-        return answer_or_hold(state, target)
+        return go_then_hold(state, target)

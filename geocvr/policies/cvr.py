@@ -11,7 +11,8 @@ from geocvr._core.arrays import Ids
 from geocvr.coverage.partition import check_cells, new_coverage
 from geocvr.policies.forecast import check_learn, expected_demand
 from geocvr.policies.pi import PIController
-from geocvr.policies.state import FleetState, answer, unpack
+from geocvr.policies.state import FleetState
+from geocvr.policies.targets import to_node_ids
 
 
 class CoveragePolicy:
@@ -27,22 +28,22 @@ class CoveragePolicy:
 
     def __call__(self, state: FleetState) -> Ids:
         """Return a target for each idle vehicle, masked for those that hold."""
-        idle, held = unpack(state)[1].idle, self._held(state)
+        idle, held = state.arrays.idle, self._held(state)
         if held >= len(state):
-            return answer(state, idle.node, np.ones(len(state), bool))
+            return to_node_ids(state, idle.node, np.ones(len(state), bool))
         key = "coverage", self.method, self.radius
         if key not in state.memory:
             state.memory[key] = new_coverage(state.network, self.method, self.radius)
         coverage, demand = state.memory[key], expected_demand(state, self.learn)
         cells = coverage.measure(idle, demand, state.rng.random())
         if held == 0:
-            return answer(state, cells.target)
+            return to_node_ids(state, cells.target)
         # Those hold whose radius takes in the most of their whole cell's polar moment.
         whole = coverage.whole_moments(idle, demand)
         ratio = np.divide(cells.moment, whole, out=np.sign(cells.mass), where=whole > 0)
         hold = np.zeros(len(state), bool)
         hold[np.argsort(-ratio.round(6), kind="stable")[:held]] = True
-        return answer(state, cells.target, hold)
+        return to_node_ids(state, cells.target, hold)
 
     def _held(self, state: FleetState) -> int:
         return 0
@@ -145,11 +146,11 @@ class CVRPI(CoveragePolicy):
 
 def _service_level(state: FleetState, begin: float, end: float) -> float:
     """Return y for the pick-ups and control steps after `begin`, up to and including `end`."""
-    scenario, moment = unpack(state)
-    first, last = moment.pickup_s.searchsorted([begin, end], side="right")
+    now = state.arrays
+    first, last = now.pickup_s.searchsorted([begin, end], side="right")
     if first == last:
         return 0.0
-    final = int(end / scenario.control_period + 1e-9)
-    steps = slice(min(int(begin / scenario.control_period + 1e-9) + 1, final), final + 1)
-    busy = state.fleet - moment.idle_counts[steps].mean()
-    return math.sqrt(moment.wait_s[first:last].mean() * busy)
+    final = int(end / state.control_period + 1e-9)
+    steps = slice(min(int(begin / state.control_period + 1e-9) + 1, final), final + 1)
+    busy = state.fleet - now.idle_counts[steps].mean()
+    return math.sqrt(now.wait_s[first:last].mean() * busy)

@@ -1,9 +1,12 @@
 """Zonal rebalancing, the standard baseline: a target for each zone, then a transport problem."""
 
+import numbers
+import os
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ids, Ints
@@ -11,7 +14,8 @@ from geocvr.demand.grid import squares
 from geocvr.network.model import Network
 from geocvr.network.zones import zone_of_nodes
 from geocvr.policies.forecast import check_learn, expected_demand
-from geocvr.policies.state import FleetState, answer_or_hold, unpack
+from geocvr.policies.state import FleetState
+from geocvr.policies.targets import go_then_hold
 
 
 class _Plan(NamedTuple):
@@ -52,14 +56,25 @@ class MinCostFlow:
         checks.number("fill", self.fill, 0, 1)
         check_learn(self.learn)
 
+    def __eq__(self, other: object) -> bool:
+        # Equal policies share one plan in `state.memory`, even if each is made anew at every step.
+        if not isinstance(other, MinCostFlow) or hash(self) != hash(other):
+            return False
+        if isinstance(self.zones, pd.DataFrame | pd.Series):
+            return self.zones is other.zones or self.zones.equals(other.zones)
+        return self.zones is other.zones or _plain(self.zones) is not None
+
+    def __hash__(self) -> int:
+        return hash((self.interval, self.fill, self.learn, _plain(self.zones)))
+
     def __call__(self, state: FleetState) -> Ids:
         """Return a target for each idle vehicle; one that has nowhere to go holds."""
         plan = state.memory.get(self) or _Plan(self._zones_of(state.network), -1)
-        target = unpack(state)[1].idle.target
+        target = state.arrays.idle.target
         if (number := int(state.time_s // self.interval)) != plan.number:
             state.memory[self] = plan._replace(number=number)
             target = self._replan(state, plan)
-        return answer_or_hold(state, target)
+        return go_then_hold(state, target)
 
     def _zones_of(self, network: Network) -> Ints:
         """Return each node's zone, or -1 outside the user's zones."""
@@ -70,11 +85,11 @@ class MinCostFlow:
     def _replan(self, state: FleetState, plan: _Plan) -> Ints:
         from scipy.optimize import linear_sum_assignment
 
-        scenario, moment = unpack(state)
-        idle, outside = moment.idle, int(plan.zone.max()) + 1
+        now = state.arrays
+        idle, outside = now.idle, int(plan.zone.max()) + 1
         zone = np.where(plan.zone < 0, outside, plan.zone)
         demand = np.where(plan.zone < 0, 0, expected_demand(state, self.learn)._origin_share)
-        soon = moment.arriving[moment.arriving_in_s <= self.interval]
+        soon = now.arriving[now.arriving_in_s <= self.interval]
         home = zone[idle.target]
         standing = np.bincount(home, minlength=outside + 1)
         supply = standing + np.bincount(zone[soon], minlength=outside + 1)
@@ -89,14 +104,19 @@ class MinCostFlow:
         # vehicle that it must keep, which only its own vehicles can take and which always fills.
         short, slots = np.unique(slots, return_inverse=True)
         centres = _centres(state.network, zone, demand)[short]
-        costs = scenario.router.costs(idle.node[movable], centres)[:, slots]
-        costs += moment.ahead[movable, None]
+        costs = state.router.costs(idle.node[movable], centres)[:, slots]
+        costs += now.ahead[movable, None]
         kept = np.repeat(np.arange(outside + 1), np.where(spare > 0, standing - spare, 0))
         keeping = np.where(home[movable, None] == kept, -1 - costs.max(), np.inf)
         rows, columns = linear_sum_assignment(np.hstack([costs, keeping]))
         moved = columns < len(slots)
         target[movable[rows[moved]]] = centres[slots[columns[moved]]]
         return target
+
+
+def _plain(zones: object) -> object:
+    """Return `zones` if it is a number or a path, else None."""
+    return zones if isinstance(zones, numbers.Real | str | os.PathLike) else None
 
 
 def apportion(shares: Floats, total: int) -> Ints:

@@ -6,7 +6,7 @@ from geocvr._core import checks
 from geocvr._core.arrays import Floats
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
-from geocvr.policies.state import FleetState, unpack
+from geocvr.policies.state import FleetState
 
 _REFRESH_S = 300
 _RATE_WINDOW_S = 900
@@ -43,10 +43,10 @@ def recent_rate(times: Floats, now: float) -> float:
 
 
 def _learned(state: FleetState, half_life: float) -> Demand:
-    network, moment = state.network, unpack(state)[1]
+    network, now = state.network, state.arrays
     nodes, grid = len(network._ids), grid_of(network, _PIXEL_M)
-    weight = 0.5 ** ((moment.time_s - moment.request_s) / half_life)
-    seen = np.bincount(moment.request_origin, weight, nodes)
+    weight = 0.5 ** ((now.time_s - now.request_s) / half_life)
+    seen = np.bincount(now.request_origin, weight, nodes)
     # Each request is shared among the nodes around it, however many there are.
     around = network._cached("learning", lambda: grid.around_nodes(np.ones(nodes), _SPREAD_M))
     shares = grid.around_nodes(seen / around, _SPREAD_M) + _PRIOR_REQUESTS / nodes

@@ -9,7 +9,7 @@ from geocvr.policies.anticipate.policy import Anticipate
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
 from geocvr.policies.flow import MinCostFlow
-from geocvr.policies.state import Policy
+from geocvr.policies.targets import Policy
 
 BUILT_IN: dict[str, Any] = {
     "do_nothing": DoNothing,

@@ -1,73 +1,66 @@
-"""What a policy sees, and how its answer is read."""
+"""The state of the fleet, as a rebalancing policy or a matching function sees it."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geocvr._core.arrays import Bools, Floats, Ids, Ints, read_only
-from geocvr._core.errors import DataError, SettingsError
-from geocvr.coverage.cells import IdleVehicles
+from geocvr._core.arrays import Floats, Ids, Ints, read_only
+from geocvr._core.errors import SettingsError
+from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 from geocvr.network.routing import Router
-
-HOLD = -1
-"""Among target rows: stop at the next node."""
+from geocvr.policies.observation import STATES, Observation
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """What stays the same through a run."""
+    """What every :class:`FleetState` of one run shares."""
 
     network: Network
     demand: Demand
-    router: Router
     vehicle_ids: Ids
     rng: np.random.Generator
-    clock_s: float = 0.0
+    start_s: float = 0.0
     control_period: float = 10.0
     pickup_tolerance: float = 300.0
     cancel_penalty: float = 1.5
+    seats: int = 1
     memory: dict[Hashable, Any] = field(default_factory=dict)
 
 
-class Moment(NamedTuple):
-    """The fleet at one control step, and the past. Nodes are rows, and no array changes later."""
-
-    time_s: float
-    speed_kmh: float
-    pace: float  # the router's cost units covered in a second
-    idle: IdleVehicles
-    ahead: Floats  # the cost from each idle vehicle to its next node
-    arriving: Ints  # where the carrying vehicles will drop off
-    arriving_in_s: Floats
-    waiting: Ints  # origins
-    canceled: Ints  # origins, of the last control period
-    request_s: Floats  # every request so far
-    request_origin: Ints
-    pickup_s: Floats  # every pick-up so far
-    wait_s: Floats
-    idle_counts: Floats  # at each control step so far, this one included
-
-
 class FleetState:
-    """What a policy may know at one control step: the present and the past, read-only.
+    """What a policy or a matching function may know at one control step. It is read-only.
 
-    A policy is any function from a `FleetState` to one target node id for each idle vehicle, in the
-    order of `vehicles`. ``None`` in place of an id tells that vehicle to hold.
+    It holds the present and the past, and never a future request. ``len(state)`` is the number of
+    idle vehicles. A policy is any function from a `FleetState` to the idle vehicles' targets.
+
+    Examples
+    --------
+    >>> import geocvr
+    >>> state = geocvr.Simulation("demo", fleet=3).state
+    >>> state.all_vehicles["state"].tolist()
+    ['holding', 'holding', 'holding']
     """
 
-    __slots__ = ("_moment", "_scenario")
+    __slots__ = ("_insertion_costs", "_now", "_router", "_scenario")
 
-    def __init__(self, scenario: Scenario, moment: Moment) -> None:
-        self._scenario, self._moment = scenario, moment
+    def __init__(
+        self,
+        scenario: Scenario,
+        router: Router,
+        now: Observation,
+        insertion_costs: Callable[[], Floats] | None = None,
+    ) -> None:
+        self._scenario, self._router, self._now = scenario, router, now
+        self._insertion_costs = insertion_costs
 
     def __len__(self) -> int:
-        return len(self._moment.ahead)
+        return len(self._now.ahead)
 
     def __repr__(self) -> str:
         return f"<FleetState at {self.time_s:g} s: {len(self)} of {self.fleet} vehicles idle>"
@@ -75,7 +68,12 @@ class FleetState:
     @property
     def time_s(self) -> float:
         """Seconds since the start of the run."""
-        return self._moment.time_s
+        return self._now.time_s
+
+    @property
+    def time_of_day_s(self) -> float:
+        """Seconds since the last midnight."""
+        return (self._scenario.start_s + self._now.time_s) % DAY_S
 
     @property
     def network(self) -> Network:
@@ -85,7 +83,12 @@ class FleetState:
     @property
     def demand(self) -> Demand:
         """The expected demand at this time of day."""
-        return self._scenario.demand._during(self._scenario.clock_s + self._moment.time_s)
+        return self._scenario.demand._during(self.time_of_day_s)
+
+    @property
+    def forecast(self) -> Demand:
+        """The expected demand over the whole day. ``forecast.at(time)`` looks ahead."""
+        return self._scenario.demand
 
     @property
     def fleet(self) -> int:
@@ -93,9 +96,29 @@ class FleetState:
         return len(self._scenario.vehicle_ids)
 
     @property
+    def seats(self) -> int:
+        """The run's setting of this name."""
+        return self._scenario.seats
+
+    @property
+    def control_period(self) -> float:
+        """The run's setting of this name."""
+        return self._scenario.control_period
+
+    @property
+    def pickup_tolerance(self) -> float:
+        """The run's setting of this name."""
+        return self._scenario.pickup_tolerance
+
+    @property
+    def cancel_penalty(self) -> float:
+        """The run's setting of this name."""
+        return self._scenario.cancel_penalty
+
+    @property
     def speed_kmh(self) -> float:
-        """The speed of traffic; with ``speed="roads"``, the network's mean."""
-        return self._moment.speed_kmh
+        """The speed of traffic. Where each street has its own, this is the network's mean."""
+        return self._now.speed_kmh
 
     @property
     def rng(self) -> np.random.Generator:
@@ -110,112 +133,160 @@ class FleetState:
     @property
     def vehicles(self) -> Ids:
         """The ids of the idle vehicles."""
-        return read_only(self._scenario.vehicle_ids[self._moment.idle.vehicle])
+        return read_only(self._scenario.vehicle_ids[self._now.idle.vehicle])
 
     @property
     def nodes(self) -> Ids:
         """The node at which each idle vehicle stands, or the next on its way."""
-        return self._ids(self._moment.idle.node)
+        return self._ids(self._now.idle.node)
 
     @property
     def targets(self) -> Ids:
         """The node that each idle vehicle is heading for, or stands at."""
-        return self._ids(self._moment.idle.target)
+        return self._ids(self._now.idle.target)
 
     @property
     def lonlat(self) -> Floats:
         """The idle vehicles' positions, a row of lon and lat each."""
-        return read_only(self.network._to_lonlat(self._moment.idle.xy))
+        return read_only(self.network._to_lonlat(self._now.idle.xy))
+
+    @property
+    def all_vehicles(self) -> pd.DataFrame:
+        """Every vehicle, by id.
+
+        The columns are its ``state``, ``lon``, ``lat``, next ``node`` and ``target``, the
+        passengers on board as ``load``, whether it is ``on_duty`` and so takes new requests, and
+        ``free_in_s``, the seconds until it has finished its last stop.
+        """
+        rows = self._now.vehicles
+        lon, lat = self.network._to_lonlat(np.column_stack([rows["x"], rows["y"]])).T
+        table = {
+            "state": np.array(STATES)[rows["state"]],
+            "lon": lon,
+            "lat": lat,
+            "node": self._ids(rows["node"]),
+            "target": self._ids(rows["target"]),
+            "load": rows["load"].astype(np.int64),
+            "on_duty": rows["on_duty"],
+            "free_in_s": rows["free_in_s"],
+        }
+        return pd.DataFrame(table, pd.Index(self._scenario.vehicle_ids, name="vehicle"))
+
+    @property
+    def stops(self) -> pd.DataFrame:
+        """Every planned stop, in the order in which each vehicle will make them.
+
+        The columns are ``vehicle``, ``request``, ``kind`` (``"pickup"`` or ``"dropoff"``),
+        ``node``, ``passengers``, the seconds ``in_s`` until the vehicle arrives, and ``latest_s``,
+        the time that the rider was promised.
+        """
+        rows = self._now.stops
+        table = {
+            "vehicle": self._scenario.vehicle_ids[rows["vehicle"]],
+            "request": rows["request"].astype(np.int64),
+            "kind": np.where(rows["load_change"] > 0, "pickup", "dropoff"),
+            "node": self._ids(rows["node"]),
+            "passengers": np.abs(rows["load_change"]).astype(np.int64),
+            "in_s": rows["in_s"],
+            "latest_s": rows["latest_s"],
+        }
+        return pd.DataFrame(table)
+
+    @property
+    def waiting_requests(self) -> pd.DataFrame:
+        """The requests that have no vehicle yet, by id and oldest first.
+
+        The columns are ``time_s``, ``origin``, ``destination``, ``passengers`` and ``direct_s``.
+        """
+        rows = self._now.waiting
+        table = {
+            "time_s": rows["time_s"],
+            "origin": self._ids(rows["origin"]),
+            "destination": self._ids(rows["destination"]),
+            "passengers": rows["passengers"],
+            "direct_s": rows["direct_s"],
+        }
+        return pd.DataFrame(table, pd.Index(rows["request"], name="request", copy=True))
 
     @property
     def waiting(self) -> Ids:
         """The origins of the requests that have no vehicle yet, oldest first."""
-        return self._ids(self._moment.waiting)
+        return self._ids(self._now.waiting["origin"])
 
     @property
     def canceled(self) -> Ids:
         """The origins of the requests that were canceled in the last control period."""
-        return self._ids(self._moment.canceled)
+        return self._ids(self._now.canceled)
 
     @property
     def arriving(self) -> pd.DataFrame:
-        """The carrying vehicles: the ``node`` of each drop-off, and ``in_s`` seconds until it."""
-        moment = self._moment
-        return pd.DataFrame({"node": self._ids(moment.arriving), "in_s": moment.arriving_in_s})
+        """The carrying vehicles that stay on duty: the ``node`` and ``in_s`` of each last stop."""
+        now = self._now
+        return pd.DataFrame({"node": self._ids(now.arriving), "in_s": now.arriving_in_s})
 
     @property
     def requests(self) -> pd.DataFrame:
         """The ``time_s`` and ``origin`` of every request so far."""
-        moment = self._moment
-        return pd.DataFrame(
-            {"time_s": moment.request_s, "origin": self._ids(moment.request_origin)}
-        )
+        now = self._now
+        return pd.DataFrame({"time_s": now.request_s, "origin": self._ids(now.request_origin)})
 
     @property
     def pickups(self) -> pd.DataFrame:
         """The ``time_s`` and ``wait_s`` of every pick-up so far."""
-        return pd.DataFrame({"time_s": self._moment.pickup_s, "wait_s": self._moment.wait_s})
+        return pd.DataFrame({"time_s": self._now.pickup_s, "wait_s": self._now.wait_s})
 
-    def travel_times(self, nodes: ArrayLike) -> Floats:
-        """Return the seconds from each idle vehicle (rows) to each of `nodes` (columns)."""
-        moment, rows = self._moment, self.network._rows_of(np.atleast_1d(nodes))
-        costs = self._scenario.router.costs(moment.idle.node, rows)
-        return (moment.ahead[:, None] + costs) / moment.pace
+    @property
+    def arrays(self) -> Observation:
+        """The same facts as NumPy arrays, for policies that must be fast. Do not write to them.
+
+        A node is its position in ``network.nodes``, and a vehicle its position in `all_vehicles`.
+        """
+        return self._now
+
+    @property
+    def router(self) -> Router:
+        """Shortest routes between node positions, on the streets' present costs.
+
+        ``router.costs(sources, targets) / arrays.speed`` is a matrix of seconds.
+        """
+        return self._router
+
+    def travel_times(self, nodes: ArrayLike, *, origins: ArrayLike | None = None) -> Floats:
+        """Return driving times at the present speed of traffic.
+
+        Parameters
+        ----------
+        nodes
+            The ids of the nodes to drive to.
+        origins
+            The ids of the nodes to drive from. By default, drives start from the idle vehicles.
+
+        Returns
+        -------
+        numpy.ndarray
+            Seconds, with a row for each idle vehicle or origin and a column for each of `nodes`.
+        """
+        now, targets = self._now, self.network._rows_of(np.atleast_1d(nodes))
+        if origins is None:
+            return (now.ahead[:, None] + self._router.costs(now.idle.node, targets)) / now.speed
+        sources = self.network._rows_of(np.atleast_1d(origins))
+        return self._router.costs(sources, targets) / now.speed
+
+    def insertion_costs(self) -> pd.DataFrame:
+        """Return what it would cost to give each waiting request to each vehicle.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Seconds, with a row for each waiting request and a column for each vehicle. With one
+            seat this is the time until the pick-up; in a pooled fleet it is the cost that the
+            built-in matching minimises. It is infinite where the vehicle cannot take the request.
+        """
+        if self._insertion_costs is None:
+            raise SettingsError("insertion_costs needs the present state of a running simulation.")
+        vehicles = pd.Index(self._scenario.vehicle_ids, name="vehicle")
+        requests = pd.Index(self._now.waiting["request"], name="request", copy=True)
+        return pd.DataFrame(self._insertion_costs().T / self._now.speed, requests, vehicles)
 
     def _ids(self, rows: Ints) -> Ids:
         return read_only(self.network._ids[rows])
-
-
-Policy = Callable[[FleetState], Any]
-
-
-def unpack(state: FleetState) -> tuple[Scenario, Moment]:
-    """Return the same facts as `state` holds, with nodes as rows and not ids."""
-    return state._scenario, state._moment
-
-
-def answer(state: FleetState, rows: Ints, hold: Bools | None = None) -> Ids:
-    """Return target rows as a policy's answer: ids, masked where a vehicle holds."""
-    ids = state.network._ids[rows]
-    return ids if hold is None else np.ma.MaskedArray(ids, hold)
-
-
-def answer_or_hold(state: FleetState, rows: Ints) -> Ids:
-    """Return :func:`answer`, in which a vehicle that already stands at its target holds."""
-    moment = unpack(state)[1]
-    return answer(state, rows, (rows == moment.idle.node) & (moment.ahead == 0))
-
-
-def ask(policy: Policy, state: FleetState) -> Ints:
-    """Call `policy`, and return its targets as node rows or :data:`HOLD`."""
-    given = policy(state)
-    try:
-        ids, hold = _ids_and_holds(given)
-        if ids.shape == (len(state),):
-            if hold is None:
-                return state.network._rows_of(ids)
-            rows, go = np.full(len(state), HOLD), ~hold
-            rows[go] = state.network._rows_of(ids[go])
-            return rows
-        problem = f"it returned {len(ids)} for {len(state)} vehicles"
-        if ids.ndim != 1:
-            problem = f"it returned an array of shape {ids.shape}"
-    except DataError as error:
-        problem = str(error).rstrip(".")
-    except (TypeError, ValueError):
-        problem = "it returned None" if given is None else f"it returned one {type(given).__name__}"
-    raise SettingsError(
-        "A policy must return one node id, or None to hold, for each idle vehicle in the order of "
-        f"state.vehicles. At {state.time_s:g} s, {problem}."
-    )
-
-
-def _ids_and_holds(given: Any) -> tuple[Ids, Bools | None]:
-    if isinstance(given, np.ma.MaskedArray):
-        return np.asarray(given), np.ma.getmaskarray(given)
-    if isinstance(given, np.ndarray) and given.dtype.kind in "iU":
-        return given, None
-    if isinstance(given, dict | set | str | pd.DataFrame):
-        raise TypeError
-    ids = np.array([None if each is np.ma.masked else each for each in given], object)
-    return ids, pd.isna(ids)

@@ -1,89 +1,118 @@
-"""Kernels of a control step: read the fleet for the policy, and apply its answer."""
+"""Kernels of a control step: describe the fleet for the policy, and apply its targets."""
 
-from geocvr._core.arrays import Bools, Floats, Ints
-from geocvr._core.jit import int64, kernel
+from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.jit import kernel
 from geocvr.network.positions import Shapes, point_on
 from geocvr.network.routing import Graph
-from geocvr.policies.state import HOLD
-from geocvr.simulation.driving import direct, enlist, metres_ahead
-from geocvr.simulation.events import set_pace
-from geocvr.simulation.world import ACTIVE, ASSIGNED, CARRYING, HOLDING, NONE, STATES, World
-
-COUNTS = (*STATES, "waiting", "requests", "served", "canceled")
-TALLY = (*COUNTS, "rebalancing_km", "pickup_km", "occupied_km", "speed_kmh", "time_s")
-_WAITING, _REQUESTS, _SERVED, _CANCELED, _REBALANCING, _PICKUP, _OCCUPIED, _PACE, _TIME = range(
-    4, 13
+from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, STATES
+from geocvr.policies.targets import HOLD
+from geocvr.simulation.arrays import NONE, SimArrays
+from geocvr.simulation.driving import (
+    cost_ahead,
+    distance_kind,
+    follow_stops,
+    is_idle,
+    metres_ahead,
+    set_goal,
+    share_ahead,
+    stop_duration,
 )
+
+KILOMETRES = ["rebalancing_km", "pickup_km", "occupied_km"]
+COUNTS = (*STATES, "waiting", "requests", "served", "canceled")
+TALLY = (*COUNTS, *KILOMETRES, "speed_kmh", "time_s")
+_WAITING, _REQUESTS, _SERVED, _CANCELED, _METRES = range(len(STATES), len(STATES) + 5)
 
 
 @kernel
-def populate(world: World) -> None:
-    """Put every vehicle on its start node, holding."""
-    set_pace(world)
-    for number in range(len(world.vehicles)):
-        direct(world, number, int64(HOLDING), world.vehicles[number].node)
-        enlist(world, number)
+def start_fleet(graph: Graph, sim: SimArrays) -> None:
+    """Put every vehicle on its start node, holding or off duty."""
+    sim.engine_state[0].idle = len(sim.vehicles)
+    for number in range(len(sim.vehicles)):
+        follow_stops(graph, sim, number)
 
 
 @kernel
 def observe(
-    graph: Graph,
     shapes: Shapes,
     node_xy: Floats,
-    world: World,
+    sim: SimArrays,
     rows: Ints,
-    xy: Floats,
-    costs: Floats,
-    waiting: Ints,
-) -> tuple[int, int]:
-    """Describe the fleet, and return how many vehicles carry a rider and how many requests wait.
+    values: Floats,
+    idle_xy: Floats,
+    vehicles: Records,
+    stops: Records,
+    waiting: Records,
+) -> int:
+    """Fill the arrays of an :class:`Observation`, and return how many vehicles are arriving.
 
     Idle vehicles fill the columns from the left, with number, node and goal in `rows` and the cost
-    to the node in `costs`. Carrying ones follow, with the goal and the cost to it.
+    to the node in `values`. Arriving ones follow, with their last stop and the seconds until it.
     """
-    clock, idle, carrying, count = world.clock[0], 0, world.clock[0].idle, 0
-    for number in range(len(world.vehicles)):
-        vehicle = world.vehicles[number]
-        if vehicle.state == CARRYING:
-            rows[2, carrying], costs[carrying] = vehicle.goal, vehicle.goal_due - clock.progress
-            carrying += 1
-        elif vehicle.state != ASSIGNED:
+    engine = sim.engine_state[0]
+    idle, arriving, planned, count = 0, engine.idle, 0, 0
+    for number in range(len(sim.vehicles)):
+        vehicle, seen, ahead = sim.vehicles[number], vehicles[number], cost_ahead(sim, number)
+        seen.state, seen.node, seen.target = vehicle.state, vehicle.node, vehicle.goal
+        seen.load, seen.on_duty, seen.free_in_s = vehicle.load, vehicle.on_duty, 0.0
+        seen.x, seen.y = node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
+        share = share_ahead(sim, number)
+        if share > 0:
+            seen.x, seen.y = point_on(shapes, vehicle.edge, 1 - share)
+        if is_idle(vehicle.state):
             rows[0, idle], rows[1, idle], rows[2, idle] = number, vehicle.node, vehicle.goal
-            costs[idle] = max(vehicle.due - clock.progress, 0.0)
-            xy[idle, 0], xy[idle, 1] = node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
-            if costs[idle] > 0:
-                fraction = 1 - costs[idle] / graph.cost[vehicle.edge]
-                xy[idle, 0], xy[idle, 1] = point_on(shapes, vehicle.edge, max(fraction, 0.0))
+            values[idle], idle_xy[idle, 0], idle_xy[idle, 1] = ahead, seen.x, seen.y
             idle += 1
-    for number in range(clock.oldest, clock.arrived):
-        if world.requests[number].vehicle == NONE:
-            waiting[0, count], waiting[1, count] = number, world.requests[number].origin
+            continue
+        node, stop, seconds = vehicle.node, vehicle.first_stop, ahead / engine.speed
+        while stop != NONE:
+            own, entry = sim.stops[stop], stops[planned]
+            entry.vehicle, entry.request, entry.node = number, stop // 2, own.node
+            entry.load_change, entry.latest_s = own.load_change, own.latest
+            entry.in_s = seconds + own.leg / engine.speed
+            node, stop, seconds = own.node, own.next, entry.in_s + stop_duration(sim, stop)
+            planned += 1
+        seen.free_in_s = seconds
+        if vehicle.state == CARRYING and vehicle.on_duty:
+            rows[2, arriving], values[arriving] = node, seconds
+            arriving += 1
+    for number in range(engine.oldest, engine.arrived):
+        request = sim.requests[number]
+        if request.vehicle == NONE:
+            row = waiting[count]
+            row.request, row.time_s, row.direct_s = number, request.time, request.direct_s
+            row.origin, row.destination = request.origin, request.destination
+            row.passengers = request.passengers
             count += 1
-    return carrying - idle, count
+    return arriving - engine.idle
 
 
 @kernel
-def steer(graph: Graph, world: World, targets: Ints, compliant: Bools, tally: Floats) -> None:
+def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
     """Give the idle vehicles their `targets`, or hold those past its end; then fill in `tally`."""
-    clock, idle = world.clock[0], 0
-    for number in range(len(world.vehicles)):
-        vehicle = world.vehicles[number]
-        if vehicle.state < ASSIGNED:
-            goal = targets[idle] if idle < len(targets) and compliant[number] else HOLD
+    engine, idle = sim.engine_state[0], 0
+    for number in range(len(sim.vehicles)):
+        vehicle = sim.vehicles[number]
+        if is_idle(vehicle.state):
+            goal = targets[idle] if idle < len(targets) and vehicle.compliant else HOLD
             state = HOLDING if goal == HOLD else ACTIVE
             goal = vehicle.node if goal == HOLD else goal
             if state != vehicle.state or goal != vehicle.goal:
-                direct(world, number, state, goal)
+                set_goal(sim, number, state, goal)
             idle += 1
         tally[vehicle.state] += 1
-        tally[_REBALANCING] += world.metres[number, ACTIVE]
-        tally[_PICKUP] += world.metres[number, ASSIGNED]
-        tally[_OCCUPIED] += world.metres[number, CARRYING]
-        tally[_REBALANCING + max(vehicle.state - 1, 0)] -= metres_ahead(graph, world, number)
-    tally[_REQUESTS], tally[_SERVED], tally[_CANCELED] = (
-        clock.arrived,
-        clock.pickups,
-        clock.canceled,
-    )
-    tally[_WAITING] = clock.arrived - clock.pickups - clock.canceled - tally[ASSIGNED]
-    tally[_PACE], tally[_TIME] = clock.pace, clock.now
+        for kind in range(3):
+            tally[_METRES + kind] += sim.metres[number, kind]
+        tally[_METRES + distance_kind(vehicle.state)] -= metres_ahead(sim, number)
+    tally[_WAITING] = engine.arrived - engine.matched - engine.canceled
+    tally[_REQUESTS], tally[_SERVED] = engine.arrived, engine.pickups
+    tally[_CANCELED], tally[-2], tally[-1] = engine.canceled, engine.speed, engine.now
+
+
+@kernel
+def metres_driven(sim: SimArrays, metres: Floats) -> None:
+    """Write what each vehicle has driven so far, by kind."""
+    for number in range(len(sim.vehicles)):
+        for kind in range(3):
+            metres[number, kind] = sim.metres[number, kind]
+        metres[number, distance_kind(sim.vehicles[number].state)] -= metres_ahead(sim, number)

@@ -1,112 +1,192 @@
-"""Kernels that move one vehicle through its states and along its streets."""
+"""Kernels that move one vehicle along its streets and through its stops and shifts."""
+
+import numpy as np
 
 from geocvr._core.heap import push
 from geocvr._core.jit import int64, kernel, small_kernel
 from geocvr.network.routing import Graph, lower_bound, write_route
-from geocvr.simulation.world import ACTIVE, ASSIGNED, CARRYING, HOLDING, NONE, World
+from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, OFF_DUTY
+from geocvr.simulation.arrays import NONE, OCCUPIED, REBALANCING, STOP_ENDS, TO_PICKUP, SimArrays
 
 
 @small_kernel
-def enlist(world: World, number: int) -> None:
-    """Add a vehicle to the idle ones."""
-    clock = world.clock[0]
-    world.idle[clock.idle], world.vehicles[number].slot = number, clock.idle
-    clock.idle += 1
+def is_idle(state: int) -> bool:
+    """Tell whether a vehicle in this state is the rebalancing policy's to steer."""
+    return state in (ACTIVE, HOLDING)
 
 
 @small_kernel
-def _delist(world: World, number: int) -> None:
-    clock, slot = world.clock[0], world.vehicles[number].slot
-    clock.idle -= 1
-    world.idle[slot] = last = world.idle[clock.idle]
-    world.vehicles[last].slot = slot
+def distance_kind(state: int) -> int:
+    """Return what the metres driven in this state are counted as."""
+    return OCCUPIED if state == CARRYING else TO_PICKUP if state == ASSIGNED else REBALANCING
 
 
 @small_kernel
-def _expect(world: World, number: int, due: float) -> None:
+def cost_ahead(sim: SimArrays, number: int) -> float:
+    """Return the cost that passes before a vehicle can leave its next node."""
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
+    if vehicle.stopped:
+        return (vehicle.stopped_until - engine.now) * engine.speed
+    return max(vehicle.due - engine.progress, 0.0)
+
+
+@small_kernel
+def share_ahead(sim: SimArrays, number: int) -> float:
+    """Return the share of its street that a vehicle has still to drive."""
+    vehicle = sim.vehicles[number]
+    left = vehicle.due - sim.engine_state[0].progress
+    return 0.0 if vehicle.edge == NONE or left <= 0 else min(left / vehicle.edge_cost, 1.0)
+
+
+@small_kernel
+def metres_ahead(sim: SimArrays, number: int) -> float:
+    """Return what is left of the street that a vehicle is on."""
+    share = share_ahead(sim, number)
+    return sim.length[sim.vehicles[number].edge] * share if share > 0 else 0.0
+
+
+@small_kernel
+def stop_duration(sim: SimArrays, stop: int) -> float:
+    """Return the seconds that a vehicle spends at a stop."""
+    engine = sim.engine_state[0]
+    return engine.boarding + (engine.overhead if stop % 2 == 0 else 0.0)
+
+
+@small_kernel
+def _expect(sim: SimArrays, number: int, due: float) -> None:
     """Queue the vehicle's arrival at its node."""
-    clock, vehicle = world.clock[0], world.vehicles[number]
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     vehicle.due, vehicle.queued = due, True
-    clock.queued = push(world.queue, clock.queued, due, number)
-    clock.driving += 1
+    engine.queued = push(sim.queue, engine.queued, due, number)
+    engine.driving += 1
 
 
 @small_kernel
-def direct(world: World, number: int, state: int, goal: int) -> None:
+def set_goal(sim: SimArrays, number: int, state: int, goal: int) -> None:
     """Give a vehicle a state and a goal. Its route is found at its next node, when it is needed."""
-    clock, vehicle = world.clock[0], world.vehicles[number]
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     if goal != vehicle.goal:
         vehicle.route_end = vehicle.route
+    engine.idle += int64(is_idle(state)) - int64(is_idle(vehicle.state))
     vehicle.state, vehicle.goal = state, goal
-    entry = world.decisions[clock.decisions]
-    entry.time_s, entry.vehicle, entry.target, entry.state = clock.now, number, goal, state
-    clock.decisions += 1
-    if not vehicle.queued and (goal != vehicle.node or state >= ASSIGNED):
-        _expect(world, number, clock.progress)
-
-
-@small_kernel
-def metres_ahead(graph: Graph, world: World, number: int) -> float:
-    """Return what is left of the street that a vehicle is on."""
-    vehicle = world.vehicles[number]
-    left = vehicle.due - world.clock[0].progress
-    if vehicle.edge == NONE or left <= 0:
-        return 0.0
-    return world.length[vehicle.edge] * min(left / graph.cost[vehicle.edge], 1.0)
+    entry = sim.decisions[engine.decisions]
+    entry.time_s, entry.vehicle, entry.target, entry.state = engine.now, number, goal, state
+    engine.decisions += 1
+    has_work = goal != vehicle.node or vehicle.first_stop != NONE
+    if has_work and not vehicle.queued and not vehicle.stopped:
+        _expect(sim, number, engine.progress)
 
 
 @kernel
-def assign(graph: Graph, world: World, number: int, request: int) -> None:
-    """Send an idle vehicle to a request. The rest of its street counts as pick-up distance."""
-    rest = metres_ahead(graph, world, number)
-    world.metres[number, ACTIVE] -= rest
-    world.metres[number, ASSIGNED] += rest
-    _delist(world, number)
-    world.vehicles[number].request = request
-    world.requests[request].vehicle, world.requests[request].matched = number, world.clock[0].now
-    direct(world, number, int64(ASSIGNED), world.requests[request].origin)
+def reopen_waiting(sim: SimArrays) -> None:
+    """Forget that the waiting requests were out of reach."""
+    engine = sim.engine_state[0]
+    engine.retry = True
+    for request in sim.requests[engine.oldest : engine.arrived]:
+        request.earliest = 0.0
 
 
 @small_kernel
-def arrive(graph: Graph, world: World, number: int) -> None:
-    """Handle a vehicle that has reached a node: drive on, pick up, drop off or stop."""
-    clock, vehicle = world.clock[0], world.vehicles[number]
-    vehicle.queued, vehicle.edge = False, NONE
-    clock.driving -= 1
-    if vehicle.node != vehicle.goal:
-        _drive_on(graph, world, number)
-    elif vehicle.state == ASSIGNED:
-        request = world.requests[vehicle.request]
-        request.pickup = world.pickups[0, clock.pickups] = clock.now
-        world.pickups[1, clock.pickups] = clock.now - request.time
-        clock.pickups += 1
-        vehicle.goal_due = clock.progress
-        direct(world, number, int64(CARRYING), request.destination)
-    elif vehicle.state == CARRYING:
-        world.requests[vehicle.request].dropoff = clock.now
-        direct(world, number, int64(HOLDING), vehicle.node)
-        enlist(world, number)
-        clock.retry = True
-        for request in world.requests[clock.oldest : clock.arrived]:
+def _update_availability(graph: Graph, sim: SimArrays, number: int) -> None:
+    """Add a vehicle to those that may take a request, or remove it from them."""
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
+    available = is_idle(vehicle.state) or engine.seats > 1
+    if (
+        engine.chaining and not available
+    ):  # a vehicle may have one ride queued after its present one
+        stop = vehicle.first_stop
+        available = stop == NONE or sim.stops[stop].next == NONE
+    available = available and vehicle.on_duty
+    if not available and vehicle.slot != NONE:
+        engine.available -= 1
+        sim.available[vehicle.slot] = last = sim.available[engine.available]
+        sim.vehicles[last].slot = vehicle.slot
+        vehicle.slot = NONE
+    elif available and vehicle.slot == NONE:
+        sim.available[engine.available], vehicle.slot = number, engine.available
+        engine.available += 1
+        engine.retry = True
+        for request in sim.requests[engine.oldest : engine.arrived]:
             if request.vehicle == NONE:
-                soonest = clock.progress + lower_bound(graph, vehicle.node, request.origin)
+                soonest = engine.progress + lower_bound(graph, vehicle.node, request.origin)
                 request.earliest = min(request.earliest, soonest)
 
 
+@kernel
+def follow_stops(graph: Graph, sim: SimArrays, number: int) -> None:
+    """Set a vehicle's state and goal after its stops, its load or its duty have changed."""
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
+    goal = vehicle.node if vehicle.first_stop == NONE else sim.stops[vehicle.first_stop].node
+    if vehicle.load > 0 or vehicle.stopped:
+        state = CARRYING
+    elif vehicle.first_stop != NONE:
+        state = ASSIGNED
+    else:
+        state = HOLDING if vehicle.on_duty else OFF_DUTY
+    measured_now = min(max(engine.now, engine.warmup), engine.horizon)
+    if vehicle.state == OFF_DUTY:
+        vehicle.off_duty_s += measured_now - vehicle.off_duty_since
+    vehicle.off_duty_since = measured_now
+    rest = metres_ahead(sim, number)  # the rest of its street is driven in the new state
+    sim.metres[number, distance_kind(vehicle.state)] -= rest
+    sim.metres[number, distance_kind(state)] += rest
+    set_goal(sim, number, int64(state), goal)
+    _update_availability(graph, sim, number)
+
+
 @small_kernel
-def _drive_on(graph: Graph, world: World, number: int) -> None:
-    clock, vehicle = world.clock[0], world.vehicles[number]
+def arrive(graph: Graph, sim: SimArrays, number: int) -> None:
+    """Handle a vehicle that has reached a node: it drives on, makes a stop, or parks."""
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
+    vehicle.queued, vehicle.edge = False, NONE
+    engine.driving -= 1
+    if vehicle.node != vehicle.goal:
+        _drive_on(graph, sim, number)
+    elif vehicle.first_stop != NONE:
+        _make_stop(graph, sim, number)
+
+
+@kernel
+def _make_stop(graph: Graph, sim: SimArrays, number: int) -> None:
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
+    stop = vehicle.first_stop
+    request = sim.requests[stop // 2]
+    vehicle.first_stop = sim.stops[stop].next
+    vehicle.load += sim.stops[stop].load_change
+    if stop % 2 == 0:
+        request.pickup = sim.pickups[0, engine.pickups] = engine.now
+        sim.pickups[1, engine.pickups] = engine.now - request.time
+        engine.pickups += 1
+        dropoff = sim.stops[stop + 1]
+        dropoff.latest = np.minimum(dropoff.latest, engine.now + request.longest_ride_s)
+    else:
+        request.dropoff = engine.now
+        engine.dropoffs += 1
+    duration = stop_duration(sim, stop)
+    if duration > 0:
+        vehicle.stopped, vehicle.stopped_until = True, engine.now + duration
+        engine.stopped += 1
+        timer = 3 * number + STOP_ENDS
+        engine.timers = push(sim.timers, engine.timers, vehicle.stopped_until, timer)
+    follow_stops(graph, sim, number)
+
+
+@small_kernel
+def _drive_on(graph: Graph, sim: SimArrays, number: int) -> None:
+    engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     if vehicle.route == vehicle.route_end:
-        free = world.routes[clock.routes :]
-        edges = write_route(graph, world.search, vehicle.node, vehicle.goal, free)
-        vehicle.route, vehicle.route_end = clock.routes, clock.routes + edges
-        vehicle.goal_due = clock.progress + world.search.labels[vehicle.goal].cost
-        clock.routes += edges
-    edge, idle = world.routes[vehicle.route], vehicle.state < ASSIGNED
+        free = sim.routes[engine.routes :]
+        edges = write_route(graph, sim.search, vehicle.node, vehicle.goal, free)
+        vehicle.route, vehicle.route_end = engine.routes, engine.routes + edges
+        engine.routes += edges
+    edge = sim.routes[vehicle.route]
     vehicle.route += 1
-    vehicle.edge, vehicle.node = edge, graph.head[edge]
-    world.metres[number, ACTIVE if idle else vehicle.state] += world.length[edge]
-    move = world.moves[clock.moves]
-    move.vehicle, move.edge, move.progress = number, edge, clock.progress
-    clock.moves += 1
-    _expect(world, number, clock.progress + graph.cost[edge])
+    vehicle.edge, vehicle.node, vehicle.edge_cost = edge, graph.head[edge], graph.cost[edge]
+    if vehicle.first_stop != NONE:
+        stop = sim.stops[vehicle.first_stop]
+        stop.leg = max(stop.leg - vehicle.edge_cost, 0.0)
+    sim.metres[number, distance_kind(vehicle.state)] += sim.length[edge]
+    move = sim.moves[engine.moves]
+    move.vehicle, move.edge, move.progress = number, edge, engine.progress
+    engine.moves += 1
+    _expect(sim, number, engine.progress + vehicle.edge_cost)

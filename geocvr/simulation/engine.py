@@ -1,172 +1,246 @@
-"""The clock: a plain loop over control steps, with compiled events in between."""
+"""The engine: it owns a run's arrays, and calls the kernels that change them."""
 
+import copy
 import math
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from geocvr._core.arrays import Bools, Ints, Records
-from geocvr._core.errors import SettingsError
+from geocvr._core.arrays import Bools, Floats, Ints, Records
+from geocvr._core.errors import GridlockError, SettingsError
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.demand.requests import Requests
+from geocvr.network.model import Network
 from geocvr.network.positions import shapes_of
-from geocvr.policies.state import FleetState, Moment, Policy, Scenario, ask
-from geocvr.simulation.control import COUNTS, TALLY, observe, populate, steer
-from geocvr.simulation.driving import assign
-from geocvr.simulation.events import FULL, GRIDLOCK, advance
-from geocvr.simulation.matching import best_pairs
-from geocvr.simulation.metrics import KILOMETRES
+from geocvr.policies.observation import STOP, VEHICLE, WAITING, Observation
+from geocvr.simulation.arrays import LOGS, NONE, SHIFT_ENDS, SHIFT_STARTS, SLACK, new_arrays
+from geocvr.simulation.control import apply_targets, metres_driven, observe, start_fleet
+from geocvr.simulation.events import FULL, GRIDLOCK, advance, change_period, update_speed
+from geocvr.simulation.matching import fill_insertion_costs, try_pair
 from geocvr.simulation.record import Record
-from geocvr.simulation.speed import Traffic
-from geocvr.simulation.world import World, new_world
+from geocvr.simulation.settings import Settings
+from geocvr.simulation.shifts import Duties
+from geocvr.simulation.traffic import Traffic
 
 LOG_ROWS = 2**17
-GRIDLOCK_MESSAGE = "Gridlock at"
-"""How that error begins. Only its text comes back from a worker, and fleet sizing looks for it."""
-_CLOSING_STEPS = 5000  # rows of the timeline after the last match; a longer tail gets one more
-_ALL_HOLD = np.zeros(0, np.int64)
+DRIVING_WEIGHT = 1.0
+"""In a pooled insertion's cost, a second of the vehicle's time counts as this much of a rider's."""
 
 
 class Engine:
-    """One run."""
+    """The vehicles and requests of one run, at one time.
+
+    Attributes
+    ----------
+    sim
+        The arrays.
+    router, kmh
+        The router of the present period, and the km/h of one of its cost units a second.
+    metres_in_warmup
+        What each vehicle had driven when the warm-up ended.
+    """
 
     def __init__(
         self,
-        scenario: Scenario,
+        network: Network,
+        settings: Settings,
         traffic: Traffic,
         starts: Ints,
         compliant: Bools,
+        duties: Duties,
         requests: Requests,
-        match_tolerance: float,
-        batch: bool,
+        horizon: float,
     ) -> None:
-        self._scenario, self._traffic, self._compliant = scenario, traffic, compliant
-        self._graph, self._shapes = traffic.router.graph, shapes_of(scenario.network)
-        self.world = new_world(scenario.network, traffic, starts, requests, LOG_ROWS)
-        self._clock = self.world.clock[0]
-        self._clock["match_tolerance"], self._clock["first_come"] = match_tolerance, not batch
-        self._clock["pickup_tolerance"] = scenario.pickup_tolerance
-        self._batch, self._canceled_before = batch, 0
-        self._moves: list[Records] = []
-        self._decisions: list[Records] = []
-        populate(self.world)
+        self._network, self._traffic, self._starts = network, traffic, starts
+        self._shapes = shapes_of(network)
+        self._logs: dict[str, list[Records]] = {name: [] for name in LOGS}
+        self.sim = new_arrays(network, traffic, starts, requests, 2 * len(duties.end), LOG_ROWS)
+        self.sim.vehicles["compliant"] = compliant
+        self._configure(settings, horizon)
+        self._set_shift_timers(duties)
+        self.metres_in_warmup = np.zeros_like(self.sim.metres)
+        self._warmup_end = settings.warmup or math.inf
+        self.state["period"] = self._enter_period(0.0)
+        update_speed(self.sim)
+        start_fleet(self.router.graph, self.sim)
 
-    def run(self, policy: Policy, horizon: float, tick: Callable[[], object]) -> pd.DataFrame:
-        """Rebalance until `horizon`, finish the accepted rides, and return the timeline."""
-        period, clock = self._scenario.control_period, self._clock
-        steps = control_steps(horizon, period)
-        matching = control_steps(clock["match_tolerance"], period)
-        tallies = np.zeros((steps + matching + _CLOSING_STEPS, len(TALLY)))
-        self._idle_counts = np.zeros(len(tallies))
-        for step in range(steps):
-            self._advance(step * period)
-            self._match_batch(step)
-            self._idle_counts[step] = idle = clock["idle"]
-            targets = _ALL_HOLD
-            if idle:
-                targets = ask(policy, FleetState(self._scenario, self._observe(step)[0]))
-            self._canceled_before = int(clock["canceled"])
-            steer(self._graph, self.world, targets, self._compliant, tallies[step])
-            tick()
-        self._advance(horizon)
-        steer(self._graph, self.world, _ALL_HOLD, self._compliant, np.zeros(len(TALLY)))
-        for step in range(steps, len(tallies)):
-            self._advance(step * period if step < len(tallies) - 1 else np.inf)
-            self._match_batch(step)
-            steer(self._graph, self.world, _ALL_HOLD, self._compliant, tallies[step])
-            if not clock["driving"] and clock["pickups"] + clock["canceled"] == clock["arrived"]:
+    @property
+    def state(self) -> Records:
+        """The time, the speed and the counters."""
+        return self.sim.engine_state[0]
+
+    @property
+    def waiting(self) -> int:
+        """The number of requests that have no vehicle yet."""
+        state = self.state
+        return int(state["arrived"] - state["matched"] - state["canceled"])
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether every request so far has ended, and no vehicle is moving or at a stop."""
+        state = self.state
+        ended = state["dropoffs"] + state["canceled"] == state["arrived"]
+        return bool(ended and not state["driving"] and not state["stopped"])
+
+    def advance(self, until: float) -> None:
+        """Run every event up to and including time `until`."""
+        while (pause := min(self._warmup_end, self._period_end)) <= until and pause < math.inf:
+            if pause == self._warmup_end:
+                self._run_events(math.nextafter(pause, 0))
+                self.metres_in_warmup, self._warmup_end = self.metres(), math.inf
+            elif until == math.inf and self.at_rest:
                 break
-        timeline = pd.DataFrame(tallies[: step + 1], columns=list(TALLY))
-        timeline["speed_kmh"] *= self._traffic.kmh
-        timeline[KILOMETRES] = timeline[KILOMETRES].clip(lower=0) / 1000
-        return timeline.astype(dict.fromkeys(COUNTS, "int64"))[["time_s", *TALLY[:-1]]]
+            else:
+                self._run_events(math.nextafter(pause, 0))  # an edge entered at `pause` pays anew
+                period = self._enter_period(pause)
+                change_period(self.router.graph, self.sim, pause, period)
+        self._run_events(until)
 
-    def record(self, starts: Ints) -> Record:
-        """Return what is needed to place every vehicle at any time of the finished run."""
-        self._drain_logs()
-        return Record(
-            starts=starts,
-            cost=self._graph.cost,
-            paces=_join([self.world.paces[: self._clock["paces"]]]),
-            moves=_join(self._moves),
-            decisions=_join(self._decisions),
+    def observe(self, canceled_before: int, idle_counts: Floats) -> Observation:
+        """Return a copy of the present, less the first `canceled_before` cancellations."""
+        sim, fleet = self.sim, len(self._starts)
+        now, speed, idle, arrived, matched, pickups, dropoffs, canceled = self.state[_SEEN].item()
+        rows, values, xy = np.empty((3, fleet), np.int64), np.empty(fleet), np.empty((idle, 2))
+        tables = (
+            np.empty(fleet, VEHICLE),
+            np.empty(2 * matched - pickups - dropoffs, STOP),
+            np.empty(arrived - matched - canceled, WAITING),
+        )
+        end = idle + observe(self._shapes, self._network._xy, sim, rows, values, xy, *tables)
+        return Observation(
+            now,
+            speed * self.kmh,
+            speed,
+            IdleVehicles(rows[0, :idle], xy, rows[1, :idle], rows[2, :idle]),
+            values[:idle],
+            rows[2, idle:end],
+            values[idle:end],
+            *tables,
+            canceled=sim.canceled[canceled_before:canceled],
+            request_s=sim.seen_s[:arrived],
+            request_origin=sim.seen_origin[:arrived],
+            pickup_s=sim.pickups[0, :pickups],
+            wait_s=sim.pickups[1, :pickups],
+            idle_counts=idle_counts,
         )
 
-    def _advance(self, until: float) -> None:
-        while (status := advance(self._graph, self.world, float(until))) == FULL:
+    def apply_targets(self, targets: Ints, tally: Floats) -> None:
+        """Give the idle vehicles their target rows, and fill in a row of the timeline."""
+        apply_targets(self.sim, targets, tally)
+        tally[-2] *= self.kmh
+
+    def insertion_costs(self, now: Observation) -> Floats:
+        """Return each waiting request's cost (columns) for each vehicle (rows), or infinity."""
+        if (now.time_s, len(now.waiting)) != (self.state["now"], self.waiting):
+            raise SettingsError("insertion_costs() needs the run's present state, not a past one.")
+        requests = now.waiting["request"].copy()
+        costs = np.full((len(self._starts), len(requests)), np.inf)
+        if self.state["busy_available"]:
+            fill_insertion_costs(self.router.graph, self.sim, requests, costs)
+            return costs
+        # With only idle vehicles to choose from, one search from each origin reaches them all.
+        budgets = (self.sim.stops["latest"][2 * requests] - now.time_s) * now.speed
+        drives = self.router.costs(now.idle.node, now.waiting["origin"], budgets.max(initial=0) + 1)
+        drives += now.ahead[:, None]
+        costs[now.idle.vehicle] = np.where(drives <= budgets + SLACK, drives, np.inf)
+        return costs
+
+    def assign(self, vehicle: int, request: int) -> bool:
+        """Give a waiting request to a vehicle, and say whether that could be done."""
+        if self.state["decisions"] + 2 * len(self._starts) >= len(self.sim.decisions):
             self._drain_logs()
-            self.world = _repack_routes(self.world)
+        available = self.sim.vehicles["slot"][vehicle] != NONE
+        return available and try_pair(self.router.graph, self.sim, int(vehicle), int(request))
+
+    def metres(self) -> Floats:
+        """Return what each vehicle has driven so far: rebalancing, to pick-ups and occupied."""
+        metres = np.empty_like(self.sim.metres)
+        metres_driven(self.sim, metres)
+        return metres
+
+    def record(self) -> Record:
+        """Return what is needed to place every vehicle at any time. This empties the logs."""
+        self._drain_logs()
+        logs = {name: _join(chunks) for name, chunks in self._logs.items()}
+        periods, logs["speeds"]["period"] = np.unique(logs["speeds"]["period"], return_inverse=True)
+        costs = np.array([self._traffic.costs(period) for period in periods])
+        return Record(starts=self._starts, costs=costs, **logs)
+
+    def copy(self, future: Requests | None = None) -> "Engine":
+        """Return an independent engine, with `future` in place of the requests still to come."""
+        other, old = copy.copy(self), self.sim
+        other._logs = {name: list(chunks) for name, chunks in self._logs.items()}
+        arrived = self.state["arrived"]
+        known = old.requests if future is None else old.requests[:arrived]
+        columns = [known[name] for name in Requests._fields]
+        if future is not None:
+            columns = [np.concatenate(pair) for pair in zip(columns, future, strict=True)]
+        timers = len(old.timers) - len(self._starts) - 1
+        new = new_arrays(
+            self._network, self._traffic, self._starts, Requests(*columns), timers, len(old.moves)
+        )
+        new = other.sim = new._replace(routes=old.routes.copy())
+        new.requests[:arrived] = old.requests[:arrived]
+        for name in set(old._fields) - {"requests", "search", "length", "speed_by_cars", "planned"}:
+            target, source = getattr(new, name), getattr(old, name)
+            used = min(target.shape[-1], source.shape[-1])
+            target[..., :used] = source[..., :used]
+        return other
+
+    def _configure(self, settings: Settings, horizon: float) -> None:
+        state, pooled = self.state, settings.seats > 1
+        for name in ("warmup", "match_tolerance", "pickup_tolerance", "boarding", "seats"):
+            state[name] = getattr(settings, name)
+        state["horizon"], state["overhead"] = horizon, self._traffic.overhead_s
+        state["max_delay"] = settings.max_delay if pooled else np.inf
+        state["max_detour"] = (pooled and settings.max_detour) or np.inf
+        state["chaining"], state["busy_available"] = settings.chaining, settings.chaining or pooled
+        state["driving_weight"] = DRIVING_WEIGHT
+        state["first_come"] = settings.matching == "fcfs"
+
+    def _set_shift_timers(self, duties: Duties) -> None:
+        self.sim.vehicles["on_duty"][duties.vehicle[duties.start == 0]] = True
+        times = np.append(duties.start, duties.end)
+        items = np.append(3 * duties.vehicle + SHIFT_STARTS, 3 * duties.vehicle + SHIFT_ENDS)
+        rows = np.flatnonzero((times > 0) & (times < np.inf))
+        rows = rows[np.argsort(times[rows], kind="stable")]  # a sorted array is a heap
+        timers = self.sim.timers[: len(rows)]
+        timers["key"], timers["item"], self.state["timers"] = times[rows], items[rows], len(rows)
+
+    def _enter_period(self, time: float) -> int:
+        period, self._period_end = self._traffic.period_at(time)
+        self.router, self.kmh = self._traffic.router(period), self._traffic.kmh(period)
+        return period
+
+    def _run_events(self, until: float) -> None:
+        while (status := advance(self.router.graph, self.sim, float(until))) == FULL:
+            self._drain_logs()
+            self._repack_routes()
         if status == GRIDLOCK:
-            raise SettingsError(
-                f"{GRIDLOCK_MESSAGE} {self._clock['now']:,.0f} s: with "
-                f"{len(self.world.vehicles):,} vehicles and {self._clock['private_cars']:,} "
-                "private cars, the MFD's speed is 0. "
-                "Its default fits central Shenzhen. For a larger city pass speed=MFD(scale=...) "
+            raise GridlockError(
+                f"Gridlock at {self.state['now']:,.0f} s: with {len(self._starts):,} vehicles and "
+                f"{self.state['private_cars']:,} private cars, the MFD's speed is 0. Its default "
+                "fits central Shenzhen. For a larger city pass speed=MFD(scale=...) "
                 "(--speed mfd:scale=...) or a constant speed, or lower the fleet or the rates."
             )
 
     def _drain_logs(self) -> None:
-        for name, chunks in (("moves", self._moves), ("decisions", self._decisions)):
-            chunks.append(getattr(self.world, name)[: self._clock[name]].copy())
-            self._clock[name] = 0
+        for name, chunks in self._logs.items():
+            chunks.append(getattr(self.sim, name)[: self.state[name]].copy())
+            self.state[name] = 0
 
-    def _observe(self, step: int) -> tuple[Moment, Ints]:
-        """Return the present, and the numbers of the waiting requests."""
-        world, clock, fleet = self.world, self._clock, len(self.world.vehicles)
-        idle, arrived, pickups = int(clock["idle"]), int(clock["arrived"]), int(clock["pickups"])
-        rows, xy, costs = np.empty((3, fleet), np.int64), np.empty((idle, 2)), np.empty(fleet)
-        waiting = np.empty((2, arrived - clock["oldest"]), np.int64)
-        carrying, count = observe(
-            self._graph, self._shapes, self._scenario.network._xy, world, rows, xy, costs, waiting
-        )
-        pace = float(clock["pace"])
-        moment = Moment(
-            time_s=float(clock["now"]),
-            speed_kmh=pace * self._traffic.kmh,
-            pace=pace,
-            idle=IdleVehicles(rows[0, :idle], xy, rows[1, :idle], rows[2, :idle]),
-            ahead=costs[:idle],
-            arriving=rows[2, idle : idle + carrying],
-            arriving_in_s=costs[idle : idle + carrying] / pace,
-            waiting=waiting[1, :count],
-            canceled=world.canceled[self._canceled_before : clock["canceled"]],
-            request_s=world.seen_s[:arrived],
-            request_origin=world.seen_origin[:arrived],
-            pickup_s=world.pickups[0, :pickups],
-            wait_s=world.pickups[1, :pickups],
-            idle_counts=self._idle_counts[: step + 1],
-        )
-        return moment, waiting[0, :count]
-
-    def _match_batch(self, step: int) -> None:
-        if not self._batch:
-            return
-        moment, numbers = self._observe(step)
-        left = moment.request_s[numbers] + self._scenario.pickup_tolerance - moment.time_s
-        budgets = left * moment.pace
-        costs = self._traffic.router.costs(
-            moment.idle.node, moment.waiting, budgets.max(initial=0) + 1
-        )
-        for row, column in zip(*best_pairs(moment.ahead[:, None] + costs, budgets), strict=True):
-            assign(self._graph, self.world, moment.idle.vehicle[row], numbers[column])
-        self._advance(moment.time_s)
+    def _repack_routes(self) -> None:
+        """Keep only the routes that are still to be driven, with as much room again."""
+        vehicles, old = self.sim.vehicles, self.sim.routes
+        lengths = vehicles["route_end"] - vehicles["route"]
+        ends, live = lengths.cumsum(), int(lengths.sum())
+        routes = np.empty(max(len(old), 2 * (live + len(self._network._ids))), np.int32)
+        routes[:live] = old[np.arange(live) + (vehicles["route_end"] - ends).repeat(lengths)]
+        vehicles["route"], vehicles["route_end"], self.state["routes"] = ends - lengths, ends, live
+        self.sim = self.sim._replace(routes=routes)
 
 
-def control_steps(horizon: float, period: float) -> int:
-    """Return how many multiples of `period`, from 0, lie before `horizon`."""
-    return max(math.ceil(horizon / period - 1e-9), 1)
-
-
-def _repack_routes(world: World) -> World:
-    """Keep only the routes that are still to be driven, with as much room again."""
-    vehicles = world.vehicles
-    lengths = vehicles["route_end"] - vehicles["route"]
-    ends, live = lengths.cumsum(), int(lengths.sum())
-    routes = np.empty(max(len(world.routes), 2 * (live + len(world.search.labels))), np.int32)
-    routes[:live] = world.routes[np.arange(live) + (vehicles["route_end"] - ends).repeat(lengths)]
-    vehicles["route"], vehicles["route_end"], world.clock["routes"] = ends - lengths, ends, live
-    return world._replace(routes=routes)
+_SEEN = ["now", "speed", "idle", "arrived", "matched", "pickups", "dropoffs", "canceled"]
 
 
 def _join(chunks: list[Records]) -> pd.DataFrame:

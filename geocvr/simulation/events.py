@@ -1,120 +1,177 @@
-"""The event loop that carries a world from one control step to the next."""
+"""The event loop that carries a run from one control step to the next."""
 
 import numpy as np
 
 from geocvr._core.heap import pop, push
 from geocvr._core.jit import int64, kernel, small_kernel
 from geocvr.network.routing import Graph, route_cost
-from geocvr.simulation.driving import arrive
+from geocvr.simulation.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays
+from geocvr.simulation.driving import arrive, follow_stops, reopen_waiting
 from geocvr.simulation.matching import try_match
-from geocvr.simulation.world import NONE, World
 
 REACHED, FULL, GRIDLOCK = range(3)
 
 
 @kernel
-def set_pace(world: World) -> None:
-    """Set and log the pace for the private cars that are on the road."""
-    clock = world.clock[0]
-    clock.pace = world.pace[clock.private_cars]
-    clock.since, clock.since_progress = clock.now, clock.progress
-    entry = world.paces[clock.paces]
-    entry.time_s, entry.progress, entry.pace = clock.now, clock.progress, clock.pace
-    clock.paces += 1
+def update_speed(sim: SimArrays) -> None:
+    """Set and log the speed for the private cars that are on the road."""
+    engine = sim.engine_state[0]
+    engine.speed = sim.speed_by_cars[engine.private_cars]
+    engine.since, engine.since_progress = engine.now, engine.progress
+    entry = sim.speeds[engine.speeds]
+    entry.time_s, entry.progress, entry.speed = engine.now, engine.progress, engine.speed
+    entry.period = engine.period
+    engine.speeds += 1
 
 
 @small_kernel
-def _set_time(world: World, time: float) -> None:
-    clock = world.clock[0]
-    if time > clock.now:
-        progress = clock.since_progress + (time - clock.since) * clock.pace
-        clock.now, clock.progress = time, max(progress, clock.progress)
+def _set_time(sim: SimArrays, time: float) -> None:
+    engine = sim.engine_state[0]
+    if time > engine.now:
+        progress = engine.since_progress + (time - engine.since) * engine.speed
+        engine.now, engine.progress = time, max(progress, engine.progress)
 
 
 @kernel
-def _cancel(graph: Graph, world: World, number: int) -> None:
+def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> None:
+    """Move to the edge costs of a new period. Each vehicle reroutes at its next node."""
+    engine = sim.engine_state[0]
+    _set_time(sim, time)
+    engine.period = period
+    update_speed(sim)
+    for vehicle in sim.vehicles:
+        vehicle.route_end = vehicle.route
+        node, stop = vehicle.node, vehicle.first_stop
+        while stop != NONE:
+            planned = sim.stops[stop]
+            planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
+            node, stop = planned.node, planned.next
+    for request in sim.requests[engine.oldest : engine.arrived]:
+        request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
+    reopen_waiting(sim)
+
+
+@kernel
+def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
+    """Take in a new request, and work out what its rider is promised."""
+    engine, request = sim.engine_state[0], sim.requests[number]
+    sim.seen_s[number], sim.seen_origin[number] = request.time, request.origin
+    engine.arrived += 1
+    request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
+    request.direct_s = request.direct / engine.speed + engine.overhead
+    request.longest_ride_s = np.inf
+    if engine.max_detour < np.inf:  # boarding alone never makes a ride too long
+        alone = request.direct_s + engine.boarding
+        request.longest_ride_s = max(engine.max_detour * request.direct_s, alone)
+    pickup, dropoff = sim.stops[2 * number], sim.stops[2 * number + 1]
+    pickup.node, pickup.load_change = request.origin, request.passengers
+    dropoff.node, dropoff.load_change = request.destination, -request.passengers
+    pickup.latest = request.time + engine.pickup_tolerance
+    dropoff.latest = request.time + request.direct_s + engine.max_delay
+
+
+@small_kernel
+def _cancel(sim: SimArrays, number: int) -> None:
     """Cancel a request. Where speed depends on traffic, its rider drives a private car."""
-    clock, request = world.clock[0], world.requests[number]
-    world.canceled[clock.canceled] = request.origin
-    clock.canceled += 1
-    if len(world.pace) > 1:
-        cost = route_cost(graph, world.search, request.origin, request.destination, np.inf)
-        clock.queued = push(world.queue, clock.queued, clock.progress + cost, int64(NONE))
-        clock.private_cars += 1
-        set_pace(world)
+    engine, request = sim.engine_state[0], sim.requests[number]
+    sim.canceled[engine.canceled] = request.origin
+    engine.canceled += 1
+    if len(sim.speed_by_cars) > 1:
+        arrival = engine.progress + request.direct
+        engine.queued = push(sim.queue, engine.queued, arrival, int64(NONE))
+        engine.private_cars += 1
+        update_speed(sim)
 
 
 @small_kernel
-def _take_from_queue(graph: Graph, world: World, time: float) -> None:
-    clock, due, number = world.clock[0], world.queue[0].key, world.queue[0].item
-    clock.now, clock.progress = max(time, clock.now), max(due, clock.progress)
-    clock.queued = pop(world.queue, clock.queued)
+def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
+    engine, due, number = sim.engine_state[0], sim.queue[0].key, sim.queue[0].item
+    engine.now, engine.progress = max(time, engine.now), max(due, engine.progress)
+    engine.queued = pop(sim.queue, engine.queued)
     if number != NONE:
-        arrive(graph, world, number)
+        arrive(graph, sim, number)
+        return
+    engine.private_cars -= 1
+    engine.retry = True
+    update_speed(sim)
+    if engine.busy_available:
+        reopen_waiting(sim)
+
+
+@small_kernel
+def _take_timer(graph: Graph, sim: SimArrays) -> None:
+    engine, item = sim.engine_state[0], sim.timers[0].item
+    engine.timers = pop(sim.timers, engine.timers)
+    number, kind = item // 3, item % 3
+    if kind == STOP_ENDS:
+        sim.vehicles[number].stopped = False
+        engine.stopped -= 1
     else:
-        clock.private_cars -= 1
-        clock.retry = True
-        set_pace(world)
+        sim.vehicles[number].on_duty = kind == SHIFT_STARTS
+    follow_stops(graph, sim, number)
 
 
-@kernel
-def _retry(graph: Graph, world: World) -> None:
+@small_kernel
+def _retry(graph: Graph, sim: SimArrays) -> None:
     """Match the oldest request that has come within reach, if there is one."""
-    clock = world.clock[0]
-    if clock.first_come:
-        for number in range(clock.oldest, clock.arrived):
-            if world.requests[number].vehicle == NONE and try_match(graph, world, number):
+    engine = sim.engine_state[0]
+    if engine.first_come:
+        for number in range(engine.oldest, engine.arrived):
+            if sim.requests[number].vehicle == NONE and try_match(graph, sim, number):
                 return
-    clock.retry = False
+    engine.retry = False
 
 
 @kernel
-def advance(graph: Graph, world: World, until: float) -> int:
+def advance(graph: Graph, sim: SimArrays, until: float) -> int:
     """Run every event up to and including time `until`, and say why the loop stopped.
 
     At one instant vehicles come first, then cancellations, waiting requests and new ones. A turn of
     the loop writes at most one entry to each log and one route. After FULL, make room and go on.
     """
-    clock, requests = world.clock[0], world.requests
+    engine, requests = sim.engine_state[0], sim.requests
     while True:
-        if clock.pace <= 0:
+        if engine.speed <= 0:
             return GRIDLOCK
         if (
-            clock.moves == len(world.moves)
-            or clock.decisions + 2 * len(world.vehicles) >= len(world.decisions)
-            or clock.routes + len(world.search.labels) > len(world.routes)
+            engine.moves == len(sim.moves)
+            or engine.speeds + 1 >= len(sim.speeds)
+            or engine.decisions + 2 * len(sim.vehicles) >= len(sim.decisions)
+            or engine.routes + len(sim.search.labels) > len(sim.routes)
         ):
             return FULL
-        while clock.oldest < clock.arrived and requests[clock.oldest].vehicle != NONE:
-            clock.oldest += 1
-        queued = deadline = retry = new = np.inf
-        if clock.queued:
-            due = world.queue[0].key
-            queued = clock.since + (due - clock.since_progress) / clock.pace
-            queued = clock.now if due <= clock.progress else max(queued, clock.now)
-        if clock.oldest < clock.arrived:
-            deadline = requests[clock.oldest].time + clock.match_tolerance
-        if clock.retry:
-            retry = clock.now
-        if clock.arrived < len(requests):
-            new = requests[clock.arrived].time
-        time = min(min(queued, deadline), min(retry, new))
+        while engine.oldest < engine.arrived and requests[engine.oldest].vehicle != NONE:
+            engine.oldest += 1
+        queued = timer = deadline = retry = new = np.inf
+        if engine.queued:
+            due = sim.queue[0].key
+            queued = engine.since + (due - engine.since_progress) / engine.speed
+            queued = engine.now if due <= engine.progress else max(queued, engine.now)
+        if engine.timers:
+            timer = sim.timers[0].key
+        if engine.oldest < engine.arrived:
+            deadline = requests[engine.oldest].time + engine.match_tolerance
+        if engine.retry:
+            retry = engine.now
+        if engine.arrived < len(requests):
+            new = requests[engine.arrived].time
+        time = min(min(queued, timer), min(deadline, min(retry, new)))
         if time > until or time == np.inf:
             if until < np.inf:
-                _set_time(world, until)
+                _set_time(sim, until)
             return REACHED
         if time == queued:
-            _take_from_queue(graph, world, time)
+            _take_from_queue(graph, sim, time)
             continue
-        _set_time(world, time)
-        if time == deadline:
-            _cancel(graph, world, clock.oldest)
-            clock.oldest += 1
+        _set_time(sim, time)
+        if time == timer:
+            _take_timer(graph, sim)
+        elif time == deadline:
+            _cancel(sim, engine.oldest)
+            engine.oldest += 1
         elif time == retry:
-            _retry(graph, world)
+            _retry(graph, sim)
         else:
-            number = clock.arrived
-            world.seen_s[number], world.seen_origin[number] = time, requests[number].origin
-            clock.arrived += 1
-            if clock.first_come:
-                try_match(graph, world, number)
+            _receive(graph, sim, engine.arrived)
+            if engine.first_come:
+                try_match(graph, sim, engine.arrived - 1)

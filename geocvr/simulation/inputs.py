@@ -1,88 +1,125 @@
-"""The user's demand, trips and fleet become the requests and vehicles of one run."""
+"""Check a run's settings, and load its demand, trips, travel times and fleet."""
 
-from typing import Any, NamedTuple
+import numbers
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import DataError, SettingsError
+from geocvr._core.notes import note, warn
+from geocvr._core.text import duration
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand
-from geocvr.demand.requests import Requests, draw_requests, replay_requests
 from geocvr.demand.resolve import as_demand
-from geocvr.demand.window import replay_window, seconds_of_day
 from geocvr.network.model import Network
+from geocvr.network.travel_times import TravelTimes
 from geocvr.network.trips import LocatedTrips, locate_trips
 from geocvr.network.vehicles import locate_vehicles
-from geocvr.simulation.settings import DEFAULT_RATES, Settings, fleet_size
+from geocvr.policies.names import as_policy
+from geocvr.simulation.settings import DEFAULTS, Settings
+from geocvr.simulation.shifts import check_shifts
+from geocvr.simulation.traffic import check_speed
 
 
-class Workload(NamedTuple):
-    """What a fleet has to serve."""
+def check_settings(given: Mapping[str, Any]) -> Settings:
+    """Check all that can be checked before any road is loaded."""
+    for name in given:
+        checks.choice("A setting", name, DEFAULTS)
+    settings = Settings(**given)
+    settings.policy, settings.speed = as_policy(settings.policy), check_speed(settings.speed)
+    settings.rates, settings.shifts = _check_rates(settings.rates), check_shifts(settings.shifts)
+    if settings.fleet is None or isinstance(settings.fleet, numbers.Number):
+        settings.fleet = checks.whole("fleet", settings.fleet, 1, limits.FLEET)
+    for name in ("start", "end"):
+        _warn_of_bare_clock(name, getattr(settings, name))
+    if not callable(settings.matching):
+        checks.choice("matching, unless it is a function,", settings.matching, ("fcfs", "batch"))
+    elif isinstance(settings.matching, type):
+        raise SettingsError(f"matching takes an instance: write {settings.matching.__name__}().")
+    if settings.matching != "fcfs" and settings.control_period > settings.match_tolerance:
+        raise SettingsError(
+            "This matching runs once a control period, so control_period "
+            f"({settings.control_period:g} s) must be at most match_tolerance "
+            f"({settings.match_tolerance:g} s); else requests are canceled unseen."
+        )
+    if settings.speed == "trips" and settings.trips is None and not _is_trips(settings.demand):
+        raise SettingsError(
+            'speed="trips" fits travel times to recorded trips. Pass their file or table as trips= '
+            "or demand= (--trips, --demand), or pass TravelTimes.from_trips(...) as the speed."
+        )
+    return settings
 
-    requests: Requests
-    horizon: float
-    clock_s: float  # seconds after midnight at time 0
-    source: str
 
+def load_inputs(
+    network: Network,
+    settings: Settings,
+    once: Callable[..., Any] = lambda build, *args: build(*args),
+) -> Settings:
+    """Return `settings` with a Demand, located trips and fitted travel times in place of files.
 
-def load_demand(
-    network: Network, demand: Any, trips: Any, zones: Any
-) -> tuple[Demand, LocatedTrips | None]:
-    """Return the demand that policies see, and the trips to replay. Both can be passed in again."""
-    if trips is None:
-        if zones is not None and (demand is None or isinstance(demand, Demand)):
-            raise SettingsError("zones goes with trips that name zones, as demand= or trips=.")
-        return as_demand(network, demand, zones), None
+    The result can be passed in again. A study passes `once` to do each piece of work only once.
+    """
+    demand, trips, zones, speed = settings.demand, settings.trips, settings.zones, settings.speed
     if isinstance(trips, Demand):
         raise SettingsError("trips takes recorded trips to replay. Pass a Demand as demand=.")
-    located = (
-        trips if isinstance(trips, LocatedTrips) else locate_trips(network, trips, zones=zones)
-    )
-    if demand is None:
-        return Demand._from_shares(network, fit_shares(network, located)), located
-    return as_demand(network, demand, zones), located
+    if zones is not None and trips is None and not _is_trips(demand):
+        raise SettingsError("zones goes with trips that name zones, as demand= or trips=.")
+    if trips is not None and not isinstance(trips, LocatedTrips):
+        trips = once(_locate_replay, network, trips, zones, settings.spread_times)
+    recorded = once(_locate, network, demand, zones) if _is_trips(demand) else trips
+    if isinstance(demand, Demand) or recorded is None:
+        demand = as_demand(network, demand)
+    else:
+        demand = once(_fit, network, recorded)
+    if speed == "trips":
+        timed = trips is not None and (trips.duration_s is not None or recorded is trips)
+        speed = once(TravelTimes.from_trips, network, trips if timed else recorded)
+    return replace(settings, demand=demand, trips=trips, zones=None, speed=speed)
 
 
-def workload(
-    demand: Demand,
-    trips: LocatedTrips | None,
-    start: Any,
-    end: Any,
-    settings: Settings,
-    rng: np.random.Generator,
-) -> Workload:
-    """Return requests drawn from `demand`, or `trips` from `start` to `end`."""
-    rates = settings.rates
-    if trips is not None:
-        if tuple(rates) != DEFAULT_RATES:
-            raise SettingsError(
-                "Replayed trips keep their own times, so rates has no effect. To draw requests "
-                "like these trips at other rates, pass them as demand=."
-            )
-        window = replay_window(trips, start, end)
-        settings.check_horizon(window.duration_s)
-        requests = replay_requests(trips, window, demand, settings.gamma, rng)
-        source = f"replayed from {trips.source}, {window.label}"
-        return Workload(requests, float(window.duration_s), float(window.clock_s), source)
-    if end is not None:
-        raise SettingsError(
-            "end goes with trips to replay. Drawn requests last one hour for each entry of rates."
-        )
-    horizon, clock_s = 3600.0 * len(rates), 0.0 if start is None else seconds_of_day(start)
-    settings.check_horizon(horizon)
-    requests = draw_requests(demand, rates, clock_s, settings.gamma, rng)
-    return Workload(requests, horizon, clock_s, "drawn from the demand")
-
-
-def place_fleet(network: Network, fleet: Any, rng: np.random.Generator) -> tuple[pd.Index, Ints]:
+def place_fleet(
+    network: Network, settings: Settings, start_s: float, rng: np.random.Generator
+) -> tuple[pd.Index, Ints]:
     """Return the vehicles' ids, which are integers or text, and their start nodes."""
-    count = fleet_size(fleet)
-    if count is not None:
-        return pd.RangeIndex(count, name="vehicle"), rng.integers(len(network._ids), size=count)
-    found = locate_vehicles(network, fleet)
+    shifts = settings.shifts
+    if isinstance(settings.fleet, int):
+        ids = _numbered_fleet(settings.fleet, shifts)
+        if settings.start_at == "demand":
+            shares = settings.demand._during(start_s)._origin_share
+            starts = rng.choice(len(shares), len(ids), p=shares / shares.sum())
+        else:
+            starts = rng.integers(len(network._ids), size=len(ids))
+    elif settings.start_at != DEFAULTS["start_at"]:
+        raise SettingsError("fleet gives start positions, so leave out start_at, or give a number.")
+    else:
+        ids, starts = _positioned_fleet(network, settings.fleet)
+    if isinstance(shifts, list) and max(shifts) > len(ids):
+        raise SettingsError(
+            f"shifts puts {max(shifts):,} vehicles on duty, but the fleet has only {len(ids):,}. "
+            "Leave out fleet, or make it at least that large."
+        )
+    return ids.rename("vehicle"), starts
+
+
+def _numbered_fleet(count: int, shifts: Any) -> pd.Index:
+    """Return the ids of `count` vehicles. If that is the default, `shifts` sets the fleet."""
+    if shifts is None:
+        return pd.RangeIndex(count)
+    if isinstance(shifts, list):
+        return pd.RangeIndex(max(shifts) if count == DEFAULTS["fleet"] else count)
+    named = shifts.index.unique()
+    return named if count in (DEFAULTS["fleet"], len(named)) else pd.RangeIndex(count)
+
+
+def _positioned_fleet(network: Network, positions: Any) -> tuple[pd.Index, Ints]:
+    found = locate_vehicles(network, positions)
     checks.whole("The number of start positions in fleet", len(found.node), 1, limits.FLEET)
     index = found.index.to_flat_index()
     ids = index.astype("int64") if index.dtype.kind == "i" else pd.Index([str(i) for i in index])
@@ -91,4 +128,61 @@ def place_fleet(network: Network, fleet: Any, rng: np.random.Generator) -> tuple
             f"The fleet names vehicle {ids[ids.duplicated()].tolist()[0]!r} twice. "
             "Give each start position an id of its own."
         )
-    return ids.rename("vehicle"), found.node.astype(np.int64)
+    return ids, found.node.astype(np.int64)
+
+
+def _warn_of_bare_clock(name: str, value: Any) -> None:
+    """Warn of text such as "8" or "0800", which is read as seconds."""
+    clock = r"([01]?\d|2[0-4])([0-5]\d)?"
+    if isinstance(value, str) and (found := re.fullmatch(clock, value.strip())) and int(value):
+        meant = f"{int(found[1]):02}:{found[2] or '00'}"
+        warn(
+            f"{name} {value} is read as {int(value)} seconds. For a time of day, pass "
+            f'`{name}="{meant}"`.'
+        )
+
+
+def _is_trips(demand: Any) -> bool:
+    return demand is not None and not isinstance(demand, Demand)
+
+
+def _locate(network: Network, trips: Any, zones: Any) -> LocatedTrips:
+    return locate_trips(network, trips, zones=zones)
+
+
+def _locate_replay(network: Network, trips: Any, zones: Any, spread: bool) -> LocatedTrips:
+    located = _locate(network, trips, zones)
+    if spread and located.time_step_s:
+        note(
+            f"The times in {located.source} are rounded to {duration(located.time_step_s)}, so "
+            "each trip is moved to a random moment of its period. To keep them as they are, pass "
+            "`spread_times=False`."
+        )
+    return located
+
+
+def _fit(network: Network, trips: LocatedTrips) -> Demand:
+    return Demand._from_shares(network, fit_shares(network, trips))
+
+
+def _check_rates(rates: Any) -> list[float] | str:
+    if isinstance(rates, str) and rates == "observed":
+        return rates
+    listed = [rates] if isinstance(rates, numbers.Real) else rates
+    is_list = is_list_like(listed, allow_sets=False) and not isinstance(listed, dict | Iterator)
+    if not is_list or not len(listed):
+        raise SettingsError(
+            "rates must list the requests in each hour, such as (600, 1200, 600) for three hours "
+            f'or 600 for one, or be "observed", not {rates!r}.'
+        )
+    if len(listed) * 3600 > limits.DURATION_S:
+        raise SettingsError(
+            f"rates lists {len(listed):,} hours, and the limit is {limits.DURATION_S // 3600}."
+        )
+    checked = [checks.number("Each of rates", rate) for rate in listed]
+    if not 0 < sum(checked) <= limits.REQUESTS:
+        raise SettingsError(
+            f"rates add up to {sum(checked):,.0f} requests; the sum must be above 0 and at most "
+            f"{limits.REQUESTS:,}."
+        )
+    return checked

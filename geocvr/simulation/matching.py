@@ -1,8 +1,8 @@
-"""Who takes which request.
+"""Choose the vehicle for each request.
 
-First come, first served is tried at every instant, in effect. An idle vehicle's arrival at an
-origin can only get later as it drives or waits, so a request that no vehicle could reach needs
-another search only after a drop-off or a rise in speed.
+First come, first served is tried at every instant, in effect. A vehicle's arrival at an origin can
+only get later as it drives, waits or takes on more stops. So a request that no vehicle could take
+needs another search only when a vehicle becomes available or traffic changes.
 """
 
 import numpy as np
@@ -10,60 +10,64 @@ import numpy as np
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.heap import pop, push
 from geocvr._core.jit import int64, kernel
-from geocvr.network.routing import Graph, lower_bound, route_cost
-from geocvr.simulation.driving import assign
-from geocvr.simulation.world import NONE, SLACK, World
+from geocvr.network.routing import Graph, lower_bound
+from geocvr.simulation.arrays import NONE, SLACK, SimArrays
+from geocvr.simulation.driving import cost_ahead
+from geocvr.simulation.insertion import cheapest_insertion, insert, pickup_budget
 
 _LOOK_PAST = 1.02  # searching a little too far spares a new search at each small rise in speed
 
 
 @kernel
-def _nearest_idle(graph: Graph, world: World, origin: int, limit: float) -> tuple[int, float]:
-    """Return the idle vehicle nearest by road and its cost; NONE and `limit` if none is nearer.
+def try_match(graph: Graph, sim: SimArrays, number: int) -> bool:
+    """Give a waiting request to the vehicle with the cheapest insertion, if any can take it.
 
-    Vehicles are routed in the order of their lower bounds, until no bound beats the best route.
+    No insertion costs less than the vehicle's drive to the origin. So vehicles are tried in the
+    order of a lower bound on that drive, until no bound beats the best insertion.
     """
-    clock, bounds, count = world.clock[0], world.bounds, int64(0)
-    for number in world.idle[: clock.idle]:
-        vehicle = world.vehicles[number]
-        bound = max(vehicle.due - clock.progress, 0.0) + lower_bound(graph, vehicle.node, origin)
-        if bound <= limit:
-            count = push(bounds, count, bound, number)
-    nearest, best = NONE, limit
-    while count > 0 and bounds[0].key <= best:
-        number = bounds[0].item
-        count = pop(bounds, count)
-        vehicle = world.vehicles[number]
-        cost = max(vehicle.due - clock.progress, 0.0)
-        cost += route_cost(graph, world.search, vehicle.node, origin, best - cost + SLACK)
-        if cost < best or (cost == best and number < nearest):
-            nearest, best = number, cost
-    return nearest, best
-
-
-@kernel
-def try_match(graph: Graph, world: World, number: int) -> bool:
-    """Give a waiting request the nearest idle vehicle, if that can pick it up in time."""
-    clock, request = world.clock[0], world.requests[number]
-    budget = (request.time + clock.pickup_tolerance - clock.now) * clock.pace + SLACK
-    if clock.idle == 0 or budget < 0 or request.earliest > clock.progress + budget:
+    engine, request = sim.engine_state[0], sim.requests[number]
+    budget = pickup_budget(sim, number)
+    if engine.available == 0 or budget < 0 or request.earliest > engine.progress + budget:
         return False
-    nearest, cost = _nearest_idle(graph, world, request.origin, budget * _LOOK_PAST + SLACK)
-    if nearest == NONE or cost > budget:
-        request.earliest = clock.progress + cost
+    reach = budget if engine.busy_available else budget * _LOOK_PAST + SLACK
+    candidates, count = sim.candidates, int64(0)
+    for vehicle in sim.available[: engine.available]:
+        bound = lower_bound(graph, sim.vehicles[vehicle].node, request.origin)
+        if bound <= reach:
+            bound += cost_ahead(sim, vehicle)
+            if bound <= reach:
+                count = push(candidates, count, bound, vehicle)
+    chosen, best, i, j = int64(NONE), np.inf, int64(0), int64(0)
+    while count > 0 and candidates[0].key <= best:
+        vehicle = candidates[0].item
+        count = pop(candidates, count)
+        found = cheapest_insertion(graph, sim, vehicle, number, reach, best)
+        if found[0] < best or (found[0] == best and vehicle < chosen):
+            chosen, (best, i, j) = vehicle, found
+    if chosen == NONE or (engine.seats == 1 and best > budget):
+        request.earliest = np.inf if engine.busy_available else engine.progress + min(best, reach)
         return False
-    assign(graph, world, nearest, number)
+    insert(graph, sim, chosen, number, i, j)
     return True
 
 
-def best_pairs(costs: Floats, budgets: Floats) -> tuple[Ints, Ints]:
-    """Pair vehicles (rows) with as many requests as the budgets allow, at least total cost."""
-    from scipy.optimize import linear_sum_assignment
+@kernel
+def fill_insertion_costs(graph: Graph, sim: SimArrays, requests: Ints, costs: Floats) -> None:
+    """Write the cost of each of `requests` (columns) for each vehicle that can take it (rows)."""
+    for column, number in enumerate(requests):
+        budget, origin = pickup_budget(sim, number), sim.requests[number].origin
+        for vehicle in sim.available[: sim.engine_state[0].available]:
+            bound = lower_bound(graph, sim.vehicles[vehicle].node, origin)
+            if bound + cost_ahead(sim, vehicle) <= budget:
+                found = cheapest_insertion(graph, sim, vehicle, number, budget, np.inf)
+                costs[vehicle, column] = found[0]
 
-    possible = costs <= budgets + SLACK
-    rows, columns = np.flatnonzero(possible.any(axis=1)), np.flatnonzero(possible.any(axis=0))
-    costs, possible = costs[np.ix_(rows, columns)], possible[np.ix_(rows, columns)]
-    unpaired = 1 + costs.max(where=possible, initial=0) * len(columns)
-    vehicles, requests = linear_sum_assignment(np.where(possible, costs, unpaired))
-    kept = possible[vehicles, requests]
-    return rows[vehicles[kept]], columns[requests[kept]]
+
+@kernel
+def try_pair(graph: Graph, sim: SimArrays, vehicle: int, number: int) -> bool:
+    """Give a waiting request to this vehicle, unless that would break a promise."""
+    budget = pickup_budget(sim, number)
+    cost, i, j = cheapest_insertion(graph, sim, vehicle, number, budget, np.inf)
+    if cost < np.inf:
+        insert(graph, sim, vehicle, number, i, j)
+    return cost < np.inf

@@ -1,17 +1,28 @@
-"""The numbers that sum up a run."""
+"""The tables and the metrics of a finished run."""
 
 import numpy as np
 import pandas as pd
 
-from geocvr._core.arrays import Bools, Ids
-from geocvr.simulation.world import ACTIVE, ASSIGNED, CARRYING, NONE, World
+from geocvr._core.arrays import Floats, Ids, Records
+from geocvr.policies.observation import OFF_DUTY, STATES
+from geocvr.simulation.arrays import NONE
+from geocvr.simulation.control import COUNTS, KILOMETRES, TALLY
+from geocvr.simulation.engine import Engine
 
-KILOMETRES = ["rebalancing_km", "pickup_km", "occupied_km"]
+
+def timeline_table(tallies: Floats) -> pd.DataFrame:
+    """Return a row for each control step."""
+    last = STATES[OFF_DUTY]
+    columns = dict(zip(TALLY, tallies.T, strict=True))
+    columns |= {name: columns[name].astype(np.int64) for name in COUNTS}
+    columns |= {name: columns[name].clip(0) / 1000 for name in KILOMETRES}
+    order = ["time_s", *(name for name in TALLY[:-1] if name != last), last]
+    return pd.DataFrame({name: columns[name] for name in order})
 
 
-def request_table(world: World, node_ids: Ids, vehicle_ids: pd.Index) -> pd.DataFrame:
+def request_table(engine: Engine, node_ids: Ids, vehicle_ids: pd.Index) -> pd.DataFrame:
     """Return a row for each request."""
-    rows = world.requests
+    rows = engine.sim.requests
     served = rows["vehicle"] != NONE
     ids = pd.array(vehicle_ids, "Int64" if vehicle_ids.dtype.kind == "i" else "string")
     table = {
@@ -24,38 +35,77 @@ def request_table(world: World, node_ids: Ids, vehicle_ids: pd.Index) -> pd.Data
         "pickup_s": rows["pickup"],
         "dropoff_s": rows["dropoff"],
         "wait_s": rows["pickup"] - rows["time"],
-        "canceled_s": np.where(served, np.nan, rows["time"] + world.clock[0]["match_tolerance"]),
+        "canceled_s": np.where(served, np.nan, rows["time"] + engine.state["match_tolerance"]),
+        "passengers": rows["passengers"],
+        "direct_s": rows["direct_s"],
+        "delay_s": rows["dropoff"] - rows["time"] - rows["direct_s"],
     }
     return pd.DataFrame(table).rename_axis("request")
 
 
-def vehicle_table(world: World, ids: pd.Index, compliant: Bools, horizon: float) -> pd.DataFrame:
-    """Return a row for each vehicle."""
-    rides = world.requests[world.requests["vehicle"] != NONE]
-    carrying_s = np.minimum(rides["dropoff"], horizon) - np.minimum(rides["pickup"], horizon)
-    kilometres = np.maximum(world.metres[:, [ACTIVE, ASSIGNED, CARRYING]], 0) / 1000
-    table = {
-        "compliant": compliant,
+def summarize_run(
+    engine: Engine, ids: pd.Index, penalty_s: float
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return a row for each vehicle, and the metrics. Both leave out the warm-up.
+
+    A canceled request adds `penalty_s` to the system time.
+    """
+    vehicles, requests = engine.sim.vehicles, engine.sim.requests
+    begin, end = engine.state["warmup"], engine.state["horizon"]
+    rides = requests[requests["vehicle"] != NONE]
+    rides = rides[np.lexsort((rides["dropoff"], rides["pickup"], rides["vehicle"]))]
+    earlier_until, pooled = _overlaps(rides)
+    first, last = np.clip([rides["pickup"], rides["dropoff"]], begin, end)
+    carrying_s = np.bincount(
+        rides["vehicle"], (last - np.maximum(first, earlier_until)).clip(0), len(ids)
+    )
+    passenger_s = ((last - first) * rides["passengers"]).sum()
+    still_off = (vehicles["state"] == OFF_DUTY) * (end - vehicles["off_duty_since"])
+    duty_s = (end - begin - vehicles["off_duty_s"] - still_off).clip(0)
+    kilometres = np.maximum(engine.metres() - engine.metres_in_warmup, 0) / 1000
+    measured = rides["time"] >= begin
+    rides, count = rides[measured], int((requests["time"] >= begin).sum())
+    by_vehicle = {
+        "compliant": vehicles["compliant"],
         "served": np.bincount(rides["vehicle"], minlength=len(ids)),
         **dict(zip(KILOMETRES, kilometres.T, strict=True)),
-        "utilization": np.bincount(rides["vehicle"], carrying_s, len(ids)) / horizon,
+        "utilization": carrying_s / np.where(duty_s > 0, duty_s, np.nan),
+        "vehicle_hours": duty_s / 3600,
     }
-    return pd.DataFrame(table, index=ids)
-
-
-def summary(requests: pd.DataFrame, by_vehicle: pd.DataFrame, penalty_s: float) -> pd.Series:
-    """Return the metrics. A canceled request adds `penalty_s` to the system time."""
-    waits, count = requests["wait_s"][requests["served"]].to_numpy(), len(requests)
-    canceled = count - len(waits)
+    waits, served = rides["pickup"] - rides["time"], len(rides)
     metrics = {
         "requests": count,
-        "served": len(waits),
-        "canceled": canceled,
-        "completion_rate": len(waits) / count if count else np.nan,
-        "mean_wait_s": waits.mean() if len(waits) else np.nan,
-        "p90_wait_s": np.quantile(waits, 0.9) if len(waits) else np.nan,
-        "mean_system_time_s": (waits.sum() + canceled * penalty_s) / count if count else np.nan,
-        **{name: by_vehicle[name].sum() for name in KILOMETRES},
-        "utilization": by_vehicle["utilization"].mean(),
+        "served": served,
+        "canceled": count - served,
+        "completion_rate": _ratio(served, count),
+        "mean_wait_s": _ratio(waits.sum(), served),
+        "p90_wait_s": np.quantile(waits, 0.9) if served else np.nan,
+        "mean_system_time_s": _ratio(waits.sum() + (count - served) * penalty_s, count),
+        **dict(zip(KILOMETRES, kilometres.sum(axis=0), strict=True)),
+        "utilization": _ratio(carrying_s.sum(), duty_s.sum()),
+        "mean_ride_s": _ratio((rides["dropoff"] - rides["pickup"]).sum(), served),
+        "mean_delay_s": _ratio(
+            (rides["dropoff"] - rides["time"] - rides["direct_s"]).sum(), served
+        ),
+        "mean_occupancy": _ratio(passenger_s, carrying_s.sum()),
+        "pooled_share": _ratio(pooled[measured].sum(), served),
+        "vehicle_hours": duty_s.sum() / 3600,
     }
-    return pd.Series(metrics, dtype=float, name="value")
+    return pd.DataFrame(by_vehicle, index=ids), pd.Series(metrics, dtype=float, name="value")
+
+
+def _overlaps(rides: Records) -> tuple[Floats, Floats]:
+    """Return when each ride's vehicle had let out its earlier riders, and whether it was shared.
+
+    The rides must be sorted by vehicle and pick-up.
+    """
+    vehicle, pickup, dropoff = rides["vehicle"], rides["pickup"], rides["dropoff"]
+    follows = np.diff(vehicle, prepend=NONE) == 0
+    latest = pd.Series(dropoff).groupby(vehicle).cummax().to_numpy()
+    earlier_until = np.where(follows, np.roll(latest, 1), 0)
+    next_pickup = np.where(np.roll(follows, -1), np.roll(pickup, -1), np.inf)
+    return earlier_until, (pickup < earlier_until) | (next_pickup < dropoff)
+
+
+def _ratio(total: float, count: float) -> float:
+    return total / count if count else np.nan

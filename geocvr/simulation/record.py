@@ -28,16 +28,23 @@ class Record:
     """
 
     starts: Ints
-    cost: Floats  # of each edge: metres, or free-flow seconds
-    paces: pd.DataFrame  # time_s, progress, pace (cost a second): a row for each change of speed
+    costs: Floats  # (periods, edges): metres, or seconds
+    speeds: pd.DataFrame  # time_s, progress, speed (cost a second), period: a row for each change
     moves: pd.DataFrame  # vehicle, edge, progress
     decisions: pd.DataFrame  # time_s, vehicle, target, state
 
     def progress(self, times: Floats) -> Floats:
         """Return the progress at each time."""
-        since, base, pace = (self.paces[name].to_numpy() for name in ("time_s", "progress", "pace"))
+        since, base, speed = (self.speeds[n].to_numpy() for n in ("time_s", "progress", "speed"))
         row = since.searchsorted(times, side="right") - 1
-        return base[row] + (times - since[row]) * pace[row]
+        return base[row] + (times - since[row]) * speed[row]
+
+    def cost_of(self, edges: Ints, entered: Floats) -> Floats:
+        """Return what each edge cost a vehicle that entered it at this progress."""
+        if len(self.costs) == 1:
+            return self.costs[0, edges]
+        row = self.speeds["progress"].to_numpy().searchsorted(entered, side="right") - 1
+        return self.costs[self.speeds["period"].to_numpy()[row], edges]
 
     def frames(self, network: Network, times: Floats) -> Frames:
         """Return the fleet at ascending `times`, after the decisions of each instant."""
@@ -48,7 +55,7 @@ class Record:
         edge[moved] = edges = self.moves["edge"].to_numpy()[move[moved]]
         node[moved] = network._head[edges]
         driven = np.broadcast_to(progress[:, None], move.shape)[moved] - entered[move[moved]]
-        cost = self.cost[edges]
+        cost = self.cost_of(edges, entered[move[moved]])
         fraction[moved] = np.divide(driven, cost, out=np.ones(len(cost)), where=driven < cost)
         xy, driving = network._xy[node], fraction < 1
         xy[driving] = points_on(network, edge[driving], fraction[driving])

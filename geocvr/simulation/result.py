@@ -23,9 +23,9 @@ from geocvr.coverage.partition import (
 )
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
+from geocvr.policies.observation import IS_IDLE, STATES
 from geocvr.simulation.record import Frames, Record
 from geocvr.simulation.store import read_result, write_result
-from geocvr.simulation.world import ASSIGNED, STATES
 
 if TYPE_CHECKING:
     import folium
@@ -102,7 +102,7 @@ class Result:
         was in fact heading. `method` and `radius` default to the policy's, else to ``cvr``'s.
         """
         time, now = self._at(t)
-        rows = np.flatnonzero(now.state < ASSIGNED)
+        rows = np.flatnonzero(IS_IDLE[now.state])
         idle = IdleVehicles(rows, now.xy[rows], now.node[rows], now.target[rows].astype(np.int64))
         coverage = new_coverage(
             self.network,
@@ -159,7 +159,8 @@ class Result:
         return f"{self.settings['policy']}, {fleet}, {self.network.name}"
 
     def _figures(self) -> pd.Series:
-        digits = {"requests": 0, "served": 0, "canceled": 0, "completion_rate": 3, "utilization": 3}
+        digits = {"requests": 0, "served": 0, "canceled": 0, "mean_occupancy": 2}
+        digits |= dict.fromkeys(["completion_rate", "utilization", "pooled_share"], 3)
         return pd.Series({k: f"{v:,.{digits.get(k, 1)}f}" for k, v in self.metrics.items()})
 
     def __repr__(self) -> str:

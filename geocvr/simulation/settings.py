@@ -1,87 +1,219 @@
-"""A run's plain settings, checked before any road is loaded."""
+"""Every setting of a run, declared once with its default, its bounds and its help.
 
-import numbers
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+:func:`simulate`, the command line, sweeps and reports all read this class. The module imports
+nothing heavy, so that ``geocvr --help`` is quick.
+"""
 
-import numpy as np
-from pandas.api.types import is_list_like
+import math
+import textwrap
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 from geocvr._core import checks, limits
-from geocvr._core.arrays import Floats
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
-from geocvr.simulation.speed import Speed, check_speed
 
-DEFAULT_RATES = (600, 1200, 600)
+
+class Declaration(NamedTuple):
+    """What is known about a setting besides its default."""
+
+    kind: str  # "seconds", "share", "number", "count", "choice", "flag", or one with its own check
+    help: str
+    low: float = 0
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+    usage: str = ""  # the help on the command line, where that differs
+
+
+def setting(default: Any, kind: str, help: str, **more: Any) -> Any:
+    """Declare a field of :class:`Settings`."""
+    return field(default=default, metadata={"declaration": Declaration(kind, help, **more)})
 
 
 @dataclass
 class Settings:
-    """The arguments of :func:`simulate` that are numbers or words."""
+    """The keyword arguments of :func:`simulate`.
 
-    seed: int
-    rates: Floats
-    gamma: float
-    speed: Speed
-    control_period: float
-    match_tolerance: float
-    pickup_tolerance: float
-    cancel_penalty: float
-    matching: str
-    compliance: float
+    Plain numbers and words are checked here, and the other kinds in ``inputs.check_settings``.
+    """
+
+    policy: Any = setting(
+        "cvr",
+        "policy",
+        'How idle vehicles are rebalanced: a name such as "cvr_graph" or "cvr_alpha:alpha=0.4", '
+        "an instance from geocvr.policies, or a function from a FleetState to targets.",
+        usage="How idle vehicles are rebalanced: a name, a name with settings such as "
+        "cvr_alpha:alpha=0.4, or FILE.py:function.",
+    )
+    fleet: Any = setting(
+        150, "fleet", "The number of vehicles, or a file or table of their start positions."
+    )
+    seed: int = setting(
+        0, "count", "One seed gives every policy the same requests and start positions."
+    )
+    demand: Any = setting(
+        None,
+        "file",
+        "A Demand, or trips to fit one to. Requests are drawn from it, and policies see it.",
+        usage="Trips to fit the demand to. Requests are drawn from it, and policies see it.",
+    )
+    trips: Any = setting(
+        None,
+        "file",
+        "Recorded trips to replay. Policies see a demand fitted to them, unless one is given.",
+    )
+    zones: Any = setting(None, "file", "The zones' polygons, for trips that name zones.")
+    start: Any = setting(
+        None, "time", "Where the replay begins, or without trips, the time of day at the start."
+    )
+    end: Any = setting(None, "time", "Where the replay, or a run at observed rates, ends.")
+    rates: Any = setting(
+        (600, 1200, 600),
+        "rates",
+        'The number of requests in each hour of the run, or "observed" for the hourly volume of '
+        "the trips that the demand was fitted to.",
+    )
+    gamma: float = setting(
+        1.0,
+        "share",
+        "The paper's γ: the share of destinations that follow the data. The others are drawn "
+        "away from the busy origins, so a lower value unbalances the city.",
+        high=1,
+    )
+    speed: Any = setting(
+        "mfd",
+        "speed",
+        'How fast vehicles drive. "mfd" or an MFD (a macroscopic fundamental diagram) gives the '
+        "city one speed that falls as traffic grows. A number is a constant in km/h, and a list "
+        'gives km/h for each hour. "roads" is each street\'s own speed. "trips" fits travel times '
+        "to the recorded durations, and a TravelTimes uses yours.",
+        usage="How fast vehicles drive. mfd or mfd:scale=4 (a macroscopic fundamental diagram) "
+        "gives the city one speed that falls as traffic grows. 25 or 12mph is a constant, and "
+        "30,20,25 gives each hour's. roads is each street's own speed. trips fits travel times to "
+        "the recorded durations. A file or folder holds your own travel times.",
+    )
+    control_period: float = setting(
+        10, "seconds", "The time between the policy's decisions.", low=0.1, high=DAY_S
+    )
+    match_tolerance: float = setting(
+        60, "seconds", "A request that has no vehicle is canceled after this long.", high=DAY_S
+    )
+    pickup_tolerance: float = setting(
+        300,
+        "seconds",
+        "A vehicle takes a request only if it can arrive within this long of the request.",
+        high=DAY_S,
+    )
+    cancel_penalty: float = setting(
+        1.5,
+        "number",
+        "System time is the mean wait over all requests. In it, a canceled request counts as "
+        "this many pick-up tolerances.",
+    )
+    matching: Any = setting(
+        "fcfs",
+        "matching",
+        'Who gets which request. "fcfs" gives each request in turn its best vehicle. "batch" '
+        "assigns all waiting requests together at each control step. A function from a FleetState "
+        "to {request: vehicle} is called at each control step.",
+        usage="Who gets which request: fcfs (each in turn), batch (all together at each control "
+        "step), or FILE.py:function.",
+    )
+    compliance: float = setting(
+        1.0,
+        "share",
+        "The share of vehicles that follow the policy. The others wait where they drop off.",
+        high=1,
+    )
+    hours: float | None = setting(
+        None,
+        "number",
+        "How many hours of requests to run. A list of rates is cut or repeated to fit.",
+        low=1 / 3600,
+        high=limits.DURATION_S / 3600,
+    )
+    scale: float = setting(
+        1.0, "share", "Multiplies the number of requests, drawn or replayed.", low=1e-9
+    )
+    warmup: float = setting(
+        0, "seconds", "This much of the run's start is simulated but left out of the metrics."
+    )
+    start_at: str = setting(
+        "uniform",
+        "choice",
+        'Where vehicles start: on random nodes ("uniform"), or where trips begin ("demand").',
+        choices=("uniform", "demand"),
+    )
+    spread_times: bool = setting(
+        True, "flag", "Spread replayed trips whose times are rounded over their whole period."
+    )
+    seats: int = setting(
+        1,
+        "count",
+        "With 1, a vehicle takes one request at a time, whatever its party. With more, rides are "
+        "pooled and each passenger takes a seat.",
+        low=1,
+        high=1000,
+    )
+    max_delay: float = setting(
+        600,
+        "seconds",
+        "A pooled ride ends at most this long after its request time plus the direct ride.",
+        high=DAY_S,
+    )
+    max_detour: float | None = setting(
+        None, "number", "A pooled ride takes at most this many times the direct one.", low=1
+    )
+    boarding: float = setting(
+        0, "seconds", "The time that a vehicle spends at each pick-up and drop-off.", high=3600
+    )
+    chaining: bool = setting(
+        False, "flag", "With one seat, let a vehicle that is finishing a ride take the next one."
+    )
+    shifts: Any = setting(
+        None,
+        "shifts",
+        "The number of vehicles on duty in each hour, or a table of each vehicle's start and end.",
+    )
 
     def __post_init__(self) -> None:
-        self.seed = checks.whole("seed", self.seed)
-        self.rates = _check_rates(self.rates)
-        self.gamma = checks.number("gamma", self.gamma, 0, 1)
-        self.speed = check_speed(self.speed)
-        self.control_period = checks.number("control_period", self.control_period, 0.1, DAY_S)
-        self.match_tolerance = checks.number("match_tolerance", self.match_tolerance, 0, DAY_S)
-        self.pickup_tolerance = checks.number("pickup_tolerance", self.pickup_tolerance, 0, DAY_S)
-        self.cancel_penalty = checks.number("cancel_penalty", self.cancel_penalty)
-        self.matching = checks.choice("matching", self.matching, ("fcfs", "batch"))
-        self.compliance = checks.number("compliance", self.compliance, 0, 1)
-        if self.matching == "batch" and self.control_period > self.match_tolerance:
-            raise SettingsError(
-                "Batch matching runs once a control period, so control_period "
-                f"({self.control_period:g} s) must be at most match_tolerance "
-                f"({self.match_tolerance:g} s); else requests are canceled unseen."
-            )
+        for name, declared in DECLARATIONS.items():
+            value, low, high = getattr(self, name), declared.low, declared.high
+            if value is None and DEFAULTS[name] is None:
+                continue
+            if declared.kind in ("seconds", "share", "number"):
+                value = checks.number(name, value, low, high)
+            elif declared.kind == "count":
+                value = checks.whole(name, value, int(low), None if high == math.inf else int(high))
+            elif declared.kind == "choice":
+                value = checks.choice(name, value, declared.choices)
+            elif declared.kind == "flag":
+                value = checks.flag(name, value)
+            setattr(self, name, value)
 
     def check_horizon(self, horizon: float) -> None:
-        """Refuse a run that has too many steps."""
+        """Refuse a run that has too many steps, or nothing after its warm-up."""
         steps = (horizon + self.match_tolerance) / self.control_period
         if steps > limits.CONTROL_STEPS:
             raise SettingsError(
                 f"The run would take {steps:,.0f} control steps, and the limit is "
                 f"{limits.CONTROL_STEPS:,}. Raise control_period, or shorten the run."
             )
+        if self.warmup >= horizon:
+            raise SettingsError(
+                f"warmup ({self.warmup:,.0f} s) covers the whole run ({horizon:,.0f} s), so "
+                "nothing is left to measure. Shorten it, or start the run earlier."
+            )
 
 
-def fleet_size(fleet: Any) -> int | None:
-    """Return a valid number of vehicles, or None if `fleet` holds start positions."""
-    if fleet is None or isinstance(fleet, numbers.Number):
-        return checks.whole("fleet", fleet, 1, limits.FLEET)
-    return None
+DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
+DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Settings)}
 
 
-def _check_rates(rates: Any) -> Floats:
-    listed = is_list_like(rates, allow_sets=False) and not isinstance(rates, dict | Iterator)
-    if not listed or not len(rates):
-        raise SettingsError(
-            "rates must list the requests in each hour, such as (600, 1200, 600) for three hours "
-            f"or [600] for one, not {rates!r}."
-        )
-    if len(rates) * 3600 > limits.DURATION_S:
-        raise SettingsError(
-            f"rates lists {len(rates):,} hours, and the limit is {limits.DURATION_S // 3600}."
-        )
-    checked = np.array([checks.number("Each of rates", rate) for rate in rates])
-    if not 0 < checked.sum() <= limits.REQUESTS:
-        raise SettingsError(
-            f"rates add up to {checked.sum():,.0f} requests; the sum must be above 0 and at most "
-            f"{limits.REQUESTS:,}."
-        )
-    return checked
+def parameters_text() -> str:
+    """Return the settings as the entries of a docstring's Parameters section."""
+    entries = []
+    for name, declared in DECLARATIONS.items():
+        text = declared.help + " In seconds." * (declared.kind == "seconds")
+        entries += [name, *textwrap.wrap(text, 96, initial_indent="    ", subsequent_indent="    ")]
+    return "\n".join(entries)

@@ -12,17 +12,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geocvr._core.errors import DataError, GeocvrError
-from geocvr._core.files import PathLike, as_path, spare_name
+from geocvr._core.files import PathLike, as_path, is_desktop_litter, spare_name
 from geocvr.demand.store import demand_from_tables, demand_to_tables
 from geocvr.network.store import read_network, write_network
 from geocvr.simulation.record import Record
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "geocvr result"
 _MANIFEST = "result.json"
 _TABLES = ("requests", "timeline", "by_vehicle")
-_LOGS = ("paces", "moves", "decisions")
-_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_LOGS = ("speeds", "moves", "decisions")
 
 Fields = dict[str, Any]
 """The fields of a :class:`Result`, by name."""
@@ -62,7 +61,7 @@ def check_replaceable(folder: Path) -> None:
         ours = set()
     for path in folder.rglob("*"):
         name = path.relative_to(folder).as_posix()
-        if name not in ours and path.name not in _DESKTOP_LITTER:
+        if name not in ours and not is_desktop_litter(path):
             raise GeocvrError(
                 f"{folder} holds {name}, which is not part of a saved result, so nothing was "
                 "written. Choose a new or empty folder."
@@ -103,7 +102,7 @@ def _write(result: Fields, folder: Path) -> None:
     tables |= {name: result[name] for name in _TABLES}
     tables |= {name: getattr(result["_record"], name) for name in _LOGS}
     tables["starts"] = pd.DataFrame({"node": result["_record"].starts})
-    tables["costs"] = pd.DataFrame({"cost": result["_record"].cost})
+    tables["costs"] = pd.DataFrame({"cost": result["_record"].costs.ravel()})
     for name, table in tables.items():
         with (folder / f"{name}.parquet").open("wb") as file:
             table.to_parquet(file, compression="zstd", index=table.index.name is not None)
@@ -116,6 +115,7 @@ def _write(result: Fields, folder: Path) -> None:
         "files": {
             path.relative_to(folder).as_posix(): _digest(path) if path.suffix != ".json" else None
             for path in sorted(folder.rglob("*.*"))
+            if not is_desktop_litter(path)
         },
         "demand": demand,
     }
@@ -127,6 +127,8 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Fields:
     tables = {}
     for name, digest in manifest["files"].items():
         path = folder / name
+        if is_desktop_litter(path):  # 0.1.0 listed those that macOS made while it was saving
+            continue
         if not path.is_file():
             raise _damaged(folder, f"{name} is missing")
         if digest is not None and _digest(path) != digest:
@@ -135,13 +137,16 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Fields:
             file = pq.ParquetFile(pa.BufferReader(path.read_bytes()))
             tables[path.stem] = file.read(use_threads=False).to_pandas(use_threads=False)
     network = read_network(folder / "network")
-    starts, cost = tables["starts"]["node"].to_numpy(), tables["costs"]["cost"].to_numpy()
+    if manifest["format"] == 1:
+        tables["speeds"] = tables["paces"].rename(columns={"pace": "speed"}).assign(period=0)
+    starts = tables["starts"]["node"].to_numpy()
+    costs = tables["costs"]["cost"].to_numpy().reshape(-1, len(network._tail))
     return {
         "network": network,
         "demand": demand_from_tables(network, manifest["demand"], tables),
         "settings": manifest["settings"],
         "metrics": pd.Series(manifest["metrics"], dtype=float, name="value"),
-        "_record": Record(starts, cost, *(tables[name] for name in _LOGS)),
+        "_record": Record(starts, costs, *(tables[name] for name in _LOGS)),
         **{name: tables[name] for name in _TABLES},
     }
 

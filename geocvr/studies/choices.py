@@ -14,8 +14,12 @@ import pandas as pd
 
 from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
+from geocvr.network.travel_times import TravelTimes
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
-from geocvr.simulation.speed import MFD
+from geocvr.simulation.traffic import MFD
+from geocvr.studies.inspection import USER_FUNCTIONS
+
+_HOURLY = ("rates", "speed", "shifts")
 
 
 class Choice(NamedTuple):
@@ -46,18 +50,22 @@ def label_of(name: str, value: Any) -> Any:
     """Return a number as it is, and any other value in the words of the command line."""
     if name == "policy":
         return policy_label(as_policy(value))
+    if name == "matching" and callable(value):
+        return policy_label(value)
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
     if isinstance(value, numbers.Real):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     if isinstance(value, MFD):
         own = {each.name: getattr(value, each.name) for each in fields(MFD)}
         return _with_settings("mfd", {k: v for k, v in own.items() if v != getattr(MFD(), k)})
-    if isinstance(value, Demand):
+    if isinstance(value, Demand | TravelTimes):
         return value.source
     if value is None:
         return "default"
     if isinstance(value, str | os.PathLike) or name in ("start", "end"):
         return str(value)
-    if name == "rates" and isinstance(value, Iterable):
+    if name in _HOURLY and isinstance(value, list | tuple | np.ndarray | pd.Series | range):
         return ",".join(map(as_text, value))
     source = getattr(value, "attrs", {}).get("source")
     rows = "positions" if name == "fleet" else "rows"
@@ -81,7 +89,9 @@ def _distinct(name: str, values: list[Any]) -> list[Any]:
         seen.add(key)
     if not any(isinstance(label, str) for label in labels):
         return labels
-    for text in [text for text, count in Counter(texts).items() if count > 1 and name == "policy"]:
+    for text in [
+        text for text, count in Counter(texts).items() if count > 1 and name in USER_FUNCTIONS
+    ]:
         own = {row: _settings_of(values[row]) for row in range(len(texts)) if texts[row] == text}
         for row, mine in own.items():
             differ = {k: v for k, v in mine.items() if any(v != o.get(k) for o in own.values())}

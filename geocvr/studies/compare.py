@@ -10,7 +10,7 @@ from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr.policies.names import as_policy
 from geocvr.studies.choices import Choice, choices, label_of
 from geocvr.studies.identity import policy_identity
-from geocvr.studies.settings import refuse
+from geocvr.studies.settings import reject_settings
 from geocvr.studies.summary import interval, summarize
 from geocvr.studies.sweep import sweep
 
@@ -47,7 +47,7 @@ def compare(
         and ``high`` as in :func:`summarize`, and the mean ``difference`` from the baseline, seed
         by seed, with its 95% interval from ``difference_low`` to ``difference_high``.
     """
-    refuse(settings, "compare", "policy")
+    reject_settings(settings, "compare", "policy")
     listed = dict(baseline_first(policies, baseline))
     runs = sweep(
         place,

@@ -6,20 +6,24 @@ Each run's file says what the run was made from, so there is no index to fall ou
 import hashlib
 import json
 import math
-import tempfile
 from pathlib import Path
 from typing import Any
 
 from geocvr._core.errors import DataError, SettingsError
-from geocvr._core.files import PathLike, as_path, write_text
+from geocvr._core.files import PathLike, as_path, check_writable, write_text
 from geocvr._core.notes import note, warn
 from geocvr._core.version import __version__
+from geocvr.network.travel_times import TravelTimes
 from geocvr.studies.identity import same
 from geocvr.studies.plan import Case
 from geocvr.studies.worker import Outcome
 
 FORMAT, VERSION = "geocvr sweep", 1
-_MADE_FROM = {"demand": ("demand", "trips", "zones"), "trips": ("trips", "zones")}
+_MADE_FROM = {
+    "demand": ("demand", "trips", "zones"),
+    "trips": ("trips", "zones"),
+    "speed": ("speed", "demand", "trips", "zones"),  # travel times may be fitted to the trips
+}
 _ANOTHER = "Pass another folder as out (--out), or delete this one."
 _FIELDS = {"varied": dict, "seed": int, "metrics": dict, "warnings": list, "inputs": dict}
 
@@ -59,7 +63,9 @@ class Folder:
                     f"not {', '.join(texts) or 'the seed'}. {_ANOTHER}"
                 )
             for name in dict.fromkeys(["place", "trips", *case.identity, *inputs]):
-                labels = [each for each in _MADE_FROM.get(name, (name,)) if each in texts]
+                fitted = name != "speed" or isinstance(case.settings["speed"], TravelTimes)
+                sources = _MADE_FROM.get(name, (name,)) if fitted else (name,)
+                labels = [each for each in sources if each in texts]
                 alike = all(theirs[each] == texts[each] for each in labels)
                 if alike and not same(inputs.get(name), case.identity.get(name)):
                     raise SettingsError(self._conflict(name, inputs.get(name), case, bool(labels)))
@@ -103,7 +109,7 @@ class Folder:
                 f"{self.path} is a sweep in format {found['version']}, and this geocvr reads up to "
                 f"{VERSION}. Upgrade geocvr, or pass another folder."
             )
-        tempfile.TemporaryFile(dir=self.path).close()
+        check_writable(self.path)
 
     def _conflict(self, name: str, theirs: Any, case: Case, varied: bool) -> str:
         ours, detail = case.identity.get(name), ""

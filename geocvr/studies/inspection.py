@@ -21,6 +21,8 @@ import pandas as pd
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 
+USER_FUNCTIONS = ("policy", "matching")
+"""The settings that may hold a user's own code."""
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _BOOKKEEPING = {
     *("__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"),
@@ -36,11 +38,11 @@ class Inspection(NamedTuple):
     modules: list[ModuleType]
 
 
-def inspect_policy(policy: Any) -> Inspection:
-    """Follow everything that `policy` refers to."""
-    walk = _Walk()
-    digest = walk.digest(policy)
-    modules = [sys.modules[name] for name in sorted(walk.modules) if name in sys.modules]
+def inspect_policy(policy: Any, *, attributes: bool = True) -> Inspection:
+    """Follow everything that `policy` refers to, with or without its functions' `attributes`."""
+    hasher = _Hasher(attributes)
+    digest = hasher.digest(policy)
+    modules = [sys.modules[name] for name in sorted(hasher.modules) if name in sys.modules]
     return Inspection(digest, modules)
 
 
@@ -66,8 +68,9 @@ def _names(code: CodeType, *operations: str) -> list[str]:
     return sorted(own.union(*inner))
 
 
-class _Walk:
-    def __init__(self) -> None:
+class _Hasher:
+    def __init__(self, attributes: bool) -> None:
+        self._attributes = attributes
         self.modules: set[str] = set()
         # Each object is kept beside its digest, so that its id stays its own.
         self._done: dict[int, tuple[Any, str]] = {}
@@ -133,7 +136,8 @@ class _Walk:
                 self.modules.add(module.__name__)
                 parts = [vars(module)[name] for name in names if name in vars(module)]
                 reached += [each for each in parts if not any(each is r for r in reached)]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, reached]
+        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, reached]
+        return [*parts, vars(value)] if self._attributes and vars(value) else parts
 
     def _state(self, value: Any) -> list[Any]:
         """Return what pickle would store. A lock or an open file counts by its type alone."""

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple, Protocol
 from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr._core.notes import warn
 from geocvr.policies.names import policy_label
-from geocvr.studies.inspection import inspect_policy
-from geocvr.studies.serialization import pack, unpack
-from geocvr.studies.worker import Outcome, attempt, run_parcel
+from geocvr.studies.inspection import USER_FUNCTIONS, inspect_policy
+from geocvr.studies.serialization import deserialize, serialize
+from geocvr.studies.worker import Outcome, run_serialized, try_run
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -52,19 +52,20 @@ class ThisProcess:
     def run(self, jobs: list[Job], prepare: Callable[[], None]) -> Finished:
         """Make every run, each with its own copy of the policy if that can be copied."""
         for number, job in enumerate(jobs):
-            policy = job.settings["policy"]
-            before = inspect_policy(policy).digest
+            own = [job.settings[name] for name in USER_FUNCTIONS]
+            before = [inspect_policy(each).digest for each in own]
             settings: Callable[[], dict[str, Any]] = job.settings.copy
             with suppress(SettingsError):
-                parcel = pack(job.settings, self._shared, local=True)
-                settings = partial(unpack, parcel, self._shared)
+                payload = serialize(job.settings, self._shared, local=True)
+                settings = partial(deserialize, payload, self._shared)
             for seed in job.seeds:
-                yield number, seed, attempt(settings, seed)
-            if inspect_policy(policy).digest != before:
-                warn(
-                    f"{policy_label(policy)} changes a global or a class attribute, so one run can "
-                    "affect the next. Use state.memory and state.rng instead."
-                )
+                yield number, seed, try_run(settings, seed)
+            for function, digest in zip(own, before, strict=True):
+                if inspect_policy(function).digest != digest:
+                    warn(
+                        f"{policy_label(function)} changes a global or a class attribute, so one "
+                        "run can affect the next. Use state.memory and state.rng instead."
+                    )
 
     def close(self) -> None:
         """Do nothing, since no run outlasts the loop."""
@@ -79,7 +80,7 @@ class Processes:
 
     def __init__(self, shared: list[Any], workers: int) -> None:
         self._shared, self._workers = shared, workers
-        self._payload = pickle.dumps(shared)
+        self._inputs = pickle.dumps(shared)
         self._threads = ThreadPoolExecutor(workers)
         self._lock, self._closed = threading.Lock(), False
         self._every: list[_Process] = []
@@ -87,12 +88,12 @@ class Processes:
 
     def run(self, jobs: list[Job], prepare: Callable[[], None]) -> Finished:
         """Make every run. The workers import geocvr while `prepare` is at work."""
-        parcels = [pack(job.settings, self._shared) for job in jobs]
+        payloads = [serialize(job.settings, self._shared) for job in jobs]
         while len(self._free) < min(self._workers, sum(len(job.seeds) for job in jobs)):
             self._free.append(self._start())
         prepare()
         futures = {
-            self._threads.submit(self._ask, parcels[number], seed): (number, seed)
+            self._threads.submit(self._ask, payloads[number], seed): (number, seed)
             for number, job in enumerate(jobs)
             for seed in job.seeds
         }
@@ -114,16 +115,16 @@ class Processes:
         with self._lock:
             if self._closed:
                 raise RuntimeError("the pool is closed")
-            self._every.append(process := _Process(self._payload))
+            self._every.append(process := _Process(self._inputs))
         return process
 
-    def _ask(self, parcel: bytes, seed: int) -> Outcome:
+    def _ask(self, payload: bytes, seed: int) -> Outcome:
         try:
             process = self._free.pop()
         except IndexError:
             process = self._start()
         try:
-            outcome = process.ask(parcel, seed)
+            outcome = process.ask(payload, seed)
         except (OSError, EOFError, pickle.UnpicklingError):
             process.kill()
             process.release()
@@ -141,7 +142,7 @@ class _Process(subprocess.Popen[bytes]):
     stdin: Any
     stdout: Any
 
-    def __init__(self, payload: bytes) -> None:
+    def __init__(self, inputs: bytes) -> None:
         paths = os.pathsep.join(str(path) or os.curdir for path in sys.path)
         super().__init__(
             [sys.executable, "-P", "-m", "geocvr.studies.worker"],
@@ -150,10 +151,10 @@ class _Process(subprocess.Popen[bytes]):
             env={**_ONE_THREAD, **os.environ, "PYTHONPATH": paths},
             process_group=0,  # Ctrl-C goes to the parent alone, which then ends the workers
         )
-        self._unsent = [payload]
+        self._unsent = [inputs]
 
-    def ask(self, parcel: bytes, seed: int) -> Outcome:
-        for order in (*self._unsent, (parcel, seed)):
+    def ask(self, payload: bytes, seed: int) -> Outcome:
+        for order in (*self._unsent, (payload, seed)):
             pickle.dump(order, self.stdin)
         self._unsent = []
         self.stdin.flush()
@@ -178,7 +179,7 @@ class Cluster:
         """Make every run. A cluster that has no workers yet is waited for."""
         from distributed import KilledWorker, as_completed
 
-        parcels = [pack(job.settings, self._shared) for job in jobs]
+        payloads = [serialize(job.settings, self._shared) for job in jobs]
         prepare()
         if self._inputs is None:
             # A task, unlike scattered data, is made again if the workers that hold it die.
@@ -187,7 +188,7 @@ class Cluster:
                 self._inputs = self._client.submit(_inputs, pickle.dumps(self._shared), pure=False)
         for number, job in enumerate(jobs):
             for seed in job.seeds:
-                future = self._client.submit(_run, self._inputs, parcels[number], seed, pure=False)
+                future = self._client.submit(_run, self._inputs, payloads[number], seed, pure=False)
                 self._futures[future] = number, seed
         for future in as_completed(list(self._futures), loop=self._client.loop):
             try:
@@ -219,5 +220,5 @@ def _inputs(payload: bytes) -> _Inputs:
     return _Inputs(pickle.loads(payload))
 
 
-def _run(inputs: _Inputs, parcel: bytes, seed: int) -> Outcome:
-    return run_parcel(inputs.shared, parcel, seed)
+def _run(inputs: _Inputs, payload: bytes, seed: int) -> Outcome:
+    return run_serialized(inputs.shared, payload, seed)

@@ -1,4 +1,4 @@
-"""A run's settings, packed so that each run starts from its own copy of the user's policy."""
+"""Serialize a run's settings, so that each run starts from its own copy of the user's policy."""
 
 import io
 import pickle
@@ -10,37 +10,37 @@ from typing import Any
 import cloudpickle
 
 from geocvr._core.errors import SettingsError
-from geocvr.studies.inspection import inspect_policy
+from geocvr.studies.inspection import USER_FUNCTIONS, inspect_policy
 
 
-def pack(settings: dict[str, Any], shared: list[Any], *, local: bool = False) -> bytes:
+def serialize(settings: dict[str, Any], shared: list[Any], *, local: bool = False) -> bytes:
     """Pickle `settings`. What is in `shared` is stored as its place there.
 
     The user's own modules go along as they are in memory, if they can: a worker may lack their
     files, or find them edited. With `local`, classes and modules are added to `shared`, since
     unpickling a class where it was pickled would rewrite the user's own.
     """
-    for modules in (inspect_policy(settings["policy"]).modules, []):
+    for modules in (inspect_policy([settings.get(name) for name in USER_FUNCTIONS]).modules, []):
         file = io.BytesIO()
         try:
             with _by_value(modules):
-                _Packer(file, shared, local).dump(settings)
+                _Pickler(file, shared, local).dump(settings)
         except Exception as error:
             failure = error
         else:
             return file.getvalue()
     raise SettingsError(
-        f"The policy cannot be sent to other processes ({failure}). Open what it needs inside "
-        "the policy and keep that in state.memory, or pass workers=1 (--workers 1)."
+        f"The policy or matching function cannot be sent to other processes ({failure}). Open "
+        "what it needs inside it and keep that in state.memory, or pass workers=1 (--workers 1)."
     ) from failure
 
 
-def unpack(parcel: bytes, shared: list[Any]) -> dict[str, Any]:
-    """Return a new copy of the settings that :func:`pack` was given."""
-    return _Unpacker(parcel, shared).load()
+def deserialize(payload: bytes, shared: list[Any]) -> dict[str, Any]:
+    """Return a new copy of the settings that :func:`serialize` was given."""
+    return _Unpickler(payload, shared).load()
 
 
-class _Packer(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, shared: list[Any], local: bool) -> None:
         super().__init__(file)
         self._shared, self._local = shared, local
@@ -53,9 +53,9 @@ class _Packer(cloudpickle.Pickler):
         return self._places.get(id(value))
 
 
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, parcel: bytes, shared: list[Any]) -> None:
-        super().__init__(io.BytesIO(parcel))
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, payload: bytes, shared: list[Any]) -> None:
+        super().__init__(io.BytesIO(payload))
         self._shared = shared
 
     def persistent_load(self, place: int) -> Any:

@@ -1,24 +1,16 @@
 """The settings of :func:`simulate`, as a study takes them: checked before any road is loaded."""
 
-import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any
 
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
-from geocvr.policies.names import as_policy
-from geocvr.simulation.run import simulate
-from geocvr.simulation.settings import Settings, fleet_size
+from geocvr.simulation.settings import DEFAULTS
 
 MOST_RUNS = 1_000_000
-DEFAULTS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(simulate).parameters.items()
-    if name not in ("place", "seed", "progress")
-}
+_VARIABLE = [name for name in DEFAULTS if name != "seed"]
 _ELSEWHERE = {
     "seed": "Pass seeds= (--seeds), a count or a list.",
     "seeds": "Pass it on its own, as seeds= (--seeds).",
@@ -34,22 +26,14 @@ def check_names(names: Iterable[Any]) -> None:
     for name in names:
         if name in _ELSEWHERE:
             raise SettingsError(f"{name} is not among a study's settings. {_ELSEWHERE[name]}")
-        checks.choice("A setting", name, DEFAULTS)
+        checks.choice("A setting", name, _VARIABLE)
 
 
-def refuse(settings: Mapping[str, Any], study: str, *names: str) -> None:
+def reject_settings(settings: Mapping[str, Any], study: str, *names: str) -> None:
     """Refuse the settings that `study` chooses itself."""
     for name in names:
         if name in settings:
             raise SettingsError(f"{study} sets {name} itself, so leave it out.")
-
-
-def check_settings(given: Mapping[str, Any]) -> Settings:
-    """Check all that can be checked without the roads, and return the plain settings."""
-    every = {"seed": 0, **DEFAULTS, **given}
-    as_policy(every["policy"])
-    fleet_size(every["fleet"])
-    return Settings(**{each.name: every[each.name] for each in fields(Settings)})
 
 
 def combinations(vary: Mapping[str, list[Any]], fixed: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -14,10 +14,10 @@ from geocvr._core import checks, limits
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr._core.notes import note, warn
-from geocvr.simulation.engine import GRIDLOCK_MESSAGE
-from geocvr.simulation.speed import MFD
-from geocvr.studies.choices import Choice
-from geocvr.studies.settings import check_settings, refuse
+from geocvr.simulation.inputs import check_settings
+from geocvr.simulation.traffic import MFD
+from geocvr.studies.choices import Choice, label_of
+from geocvr.studies.settings import check_names, reject_settings
 from geocvr.studies.study import Run, Study, raise_failure, report, run_table
 from geocvr.studies.summary import summarize
 
@@ -95,7 +95,8 @@ def size_fleet(
 
     The fleet grows in steps until it meets the targets, and the last step is then halved down to
     one vehicle. Under an MFD more vehicles slow the traffic, so if no step meets the targets, the
-    fleets around the best one are searched too.
+    fleets around the best one are searched too. With `shifts` as hourly counts, their shape is kept
+    and the answer is the number on duty in the busiest hour.
 
     Parameters
     ----------
@@ -115,15 +116,23 @@ def size_fleet(
     FleetSize
         With the ``fleet``, which is None if no fleet meets the targets, and the ``curve``.
     """
-    refuse(settings, "size_fleet", "fleet")
+    reject_settings(settings, "size_fleet", "fleet")
     targets = check_targets(completion_rate, mean_wait_s)
     largest = checks.whole("max_fleet", max_fleet, 1, limits.FLEET)
     tried: dict[int, list[Run]] = {}
+    check_names(settings)
+    checked = check_settings(settings)
+    shifts = checked.shifts
+    if isinstance(shifts, pd.DataFrame):
+        raise SettingsError(
+            "A table of shifts fixes the fleet, which size_fleet is to find. Give shifts as the "
+            "vehicles on duty in each hour, and their shape is scaled to each fleet."
+        )
 
     @cache
     def shortfall(fleet: int) -> float:
-        runs = tried[fleet] = study.run([{"fleet": Choice(fleet, fleet)}])
-        raise_failure([run for run in runs if not _is_gridlock(run)])
+        runs = tried[fleet] = study.run([_fleet_choices(fleet, shifts)])
+        raise_failure([run for run in runs if not run.outcome.gridlock])
         means = _means(runs)
         if progress is not False:
             note(f"Fleet of {fleet:,}: {'gridlock' if means['gridlock'] else _service(means)}.")
@@ -132,20 +141,20 @@ def size_fleet(
     with Study(
         place, settings, seeds=seeds, workers=workers, client=client, out=out, progress=progress
     ) as study:
-        fleet = search(shortfall, largest, isinstance(check_settings(settings).speed, MFD))
+        fleet = search(shortfall, largest, isinstance(checked.speed, MFD))
     rows = [
         {"fleet": each, "meets": shortfall(each) <= 0, **_means(tried[each])}
         for each in sorted(tried)
     ]
     runs = [run for each in sorted(tried) for run in tried[each]]
-    if all(map(_is_gridlock, runs)):
+    if all(run.outcome.gridlock for run in runs):
         raise_failure(runs)
     found = FleetSize(fleet, targets, pd.DataFrame(rows), run_table(runs))
     if out is not None:
         write_csv(found.runs, as_path(out) / "runs.csv")
         write_csv(found.curve, as_path(out) / "curve.csv")
+    report(tried[min(tried, key=shortfall) if fleet is None else fleet])
     if fleet is not None:
-        report(tried[fleet])
         served = _means(tried[fleet])["completion_rate"]
         if completion_rate is None and served < _FEW_SERVED:
             warn(
@@ -153,6 +162,15 @@ def size_fleet(
                 f"{served:.0%} of requests. Ask for a completion_rate (--completion-rate) too."
             )
     return found
+
+
+def _fleet_choices(fleet: int, shifts: list[int] | None) -> dict[str, Choice]:
+    """Return the settings for one fleet. Hourly shifts keep their shape, and peak at the fleet."""
+    chosen = {"fleet": Choice(fleet, fleet)}
+    if shifts is not None:
+        counts = [math.ceil(fleet * each / max(shifts)) for each in shifts]
+        chosen["shifts"] = Choice(label_of("shifts", counts), counts)
+    return chosen
 
 
 def check_targets(completion_rate: float | None, mean_wait_s: float | None) -> dict[str, float]:
@@ -196,12 +214,8 @@ def search(shortfall: Callable[[int], float], largest: int, peaked: bool) -> int
     return enough
 
 
-def _is_gridlock(run: Run) -> bool:
-    return (run.outcome.error or "").startswith(GRIDLOCK_MESSAGE)
-
-
 def _means(runs: list[Run]) -> dict[str, Any]:
-    if any(map(_is_gridlock, runs)):
+    if any(run.outcome.gridlock for run in runs):
         return {"gridlock": True}
     return {"gridlock": False, **pd.DataFrame([run.outcome.metrics for run in runs]).mean()}
 

@@ -12,12 +12,13 @@ from geocvr._core import checks
 from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr._core.files import PathLike
 from geocvr._core.notes import note, progress_bar, warn
+from geocvr.simulation.inputs import check_settings
 from geocvr.studies.choices import Choice
 from geocvr.studies.folder import Folder
 from geocvr.studies.plan import Case, Plan
 from geocvr.studies.pools import Cluster, Job, Pool, Processes, ThisProcess
-from geocvr.studies.settings import check_names, check_seeds, check_settings, check_size
-from geocvr.studies.warmup import warm_up
+from geocvr.studies.precompile import precompile
+from geocvr.studies.settings import check_names, check_seeds, check_size
 from geocvr.studies.worker import Outcome
 
 _MOST_WORKERS = 1024
@@ -108,7 +109,7 @@ class Study:
         if self._folder is not None and count < total:
             note(f"Found {total - count:,} of {total:,} runs in {self._folder.path}.")
         jobs = [Job(case.settings, seeds) for case, seeds in missing]
-        finished = self._pool_for(count).run(jobs, partial(warm_up, jobs, self._warm))
+        finished = self._pool_for(count).run(jobs, partial(precompile, jobs, self._warm))
         with closing(finished), progress_bar(count, "run", self._progress) as bar:
             for number, seed, outcome in finished:
                 case = missing[number][0]

@@ -14,11 +14,11 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from geocvr._core.errors import GeocvrError, GeocvrWarning
+from geocvr._core.errors import GeocvrError, GeocvrWarning, GridlockError
 from geocvr._core.notes import logger
-from geocvr.simulation.run import simulate
+from geocvr.simulation.stepping import Simulation
 from geocvr.studies.inspection import is_installed
-from geocvr.studies.serialization import unpack
+from geocvr.studies.serialization import deserialize
 
 # A Dask worker's threads share the state of `warnings`, and kernels hold the GIL in any case.
 _ONE_RUN_AT_A_TIME = threading.RLock()
@@ -30,18 +30,22 @@ class Outcome(NamedTuple):
     metrics: dict[str, float]
     warnings: list[str]
     error: str | None = None
+    gridlock: bool = False
 
 
-def attempt(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
+def try_run(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
     """Simulate with ``settings()``, and catch whatever goes wrong."""
     with _ONE_RUN_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         for kind in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
             warnings.simplefilter("ignore", kind)
         try:
-            metrics = simulate(**settings(), seed=seed, progress=False).metrics.to_dict()
+            run = Simulation(**settings(), seed=seed)
+            while not run.done:
+                run.step()
+            metrics = run.result().metrics.to_dict()
         except (Exception, SystemExit) as error:
-            return Outcome({}, [], _describe(error))
+            return Outcome({}, [], _describe(error), isinstance(error, GridlockError))
     said = [
         str(each.message)
         if each.category is GeocvrWarning
@@ -51,9 +55,9 @@ def attempt(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
     return Outcome(metrics, list(dict.fromkeys(said)))
 
 
-def run_parcel(shared: list[Any], parcel: bytes, seed: int) -> Outcome:
+def run_serialized(shared: list[Any], payload: bytes, seed: int) -> Outcome:
     """Make the run that was packed against `shared`."""
-    return attempt(partial(unpack, parcel, shared), seed)
+    return try_run(partial(deserialize, payload, shared), seed)
 
 
 def serve() -> None:
@@ -69,7 +73,7 @@ def serve() -> None:
     shared = pickle.loads(orders.get())
     with suppress(BrokenPipeError):
         while True:
-            outcome = run_parcel(shared, *orders.get())
+            outcome = run_serialized(shared, *orders.get())
             sys.stdout.flush()
             pickle.dump(tuple(outcome), answers)
             answers.flush()

@@ -27,7 +27,8 @@ _STATE_LABELS = {
     "assigned": "Assigned",
     "carrying": "Carrying",
 }
-_PALE = "#d5d9de"
+_PALE, _OFF_DUTY = "#d5d9de", "#f6f1e7"
+_LOAD_COLORS = (_PALE, "#a5adb7", "#707b88", "#3b4450")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class RunSeries:
     requests: pd.DataFrame  # time_s, served, wait_s
     start_s: float  # the time of day at time 0
     duration_s: float
+    seats: int = 1
 
     @property
     def steps(self) -> pd.DataFrame:
@@ -50,6 +52,16 @@ class RunSeries:
     def bin_s(self) -> int:
         """The round number of seconds over which requests are summed up."""
         return _round_step(self.duration_s / _BINS)
+
+    def loads(self, times: Floats) -> Floats:
+        """Return the passengers on board at ascending `times` (rows), for each vehicle."""
+        rides = self.requests[self.requests["served"]]
+        vehicle, ids = rides["vehicle"].factorize()
+        changes = np.zeros((len(times) + 1, len(ids)))
+        for end, sign in (("pickup_s", 1), ("dropoff_s", -1)):
+            at = times.searchsorted(rides[end]), vehicle
+            np.add.at(changes, at, sign * rides["passengers"].to_numpy())
+        return changes.cumsum(axis=0)[:-1]
 
     def by_bin(self) -> pd.DataFrame:
         """Return figures on the requests that were made in each bin, by the bin's middle."""
@@ -114,8 +126,20 @@ def draw(panels: Panels, *, columns: int = 1, title: str = "") -> Figure:
 
 def _states(run: RunSeries, axes: Axes) -> None:
     steps, colors = run.steps, {**style.STATE_COLORS, "carrying": _PALE}
-    counts = steps[list(_STATE_LABELS)].to_numpy().T
-    axes.stackplot(steps["time_s"], counts, labels=_STATE_LABELS.values(), colors=colors.values())
+    layers = {label: (steps[name], colors[name]) for name, label in _STATE_LABELS.items()}
+    if run.seats > 1:
+        layers.pop("Carrying")
+        loads = run.loads(steps["time_s"].to_numpy())
+        most = min(run.seats, len(_LOAD_COLORS))
+        # A vehicle whose last rider is getting out still counts as carrying one.
+        at_least = [steps["carrying"], *((loads > n).sum(axis=1) for n in range(1, most)), 0]
+        for n in range(1, most + 1):
+            label = f"{n}{'+' * (n == most < run.seats)} on board"
+            layers[label] = at_least[n - 1] - at_least[n], _LOAD_COLORS[n - 1]
+    if "off_duty" in steps and steps["off_duty"].any():
+        layers["Off duty"] = steps["off_duty"], _OFF_DUTY
+    counts = np.array([count for count, _ in layers.values()])
+    axes.stackplot(steps["time_s"], counts, labels=layers, colors=[c for _, c in layers.values()])
     _over_time(axes, [run])
     axes.set_ylim(0, counts[:, 0].sum())
 

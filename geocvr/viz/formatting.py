@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from geocvr.simulation.settings import DECLARATIONS
+
 
 class Metric(NamedTuple):
     """A metric's name, and how to write its values."""
@@ -32,19 +34,19 @@ METRICS = {
     "pickup_km": Metric("Driving to pick-ups", "km"),
     "occupied_km": Metric("Driving with a rider", "km"),
     "utilization": Metric("Time with a rider", "%", 1),
+    "mean_ride_s": Metric("Mean ride", "s"),
+    "mean_delay_s": Metric("Mean delay, with the wait", "s"),
+    "mean_occupancy": Metric("Mean passengers when carrying", "", 2),
+    "pooled_share": Metric("Rides shared", "%", 1),
+    "vehicle_hours": Metric("Vehicle time on duty", "h"),
     "requests": Metric("Requests"),
     "served": Metric("Served"),
     "canceled": Metric("Canceled"),
 }
 _SETTING_UNITS = {
-    **dict.fromkeys(["control_period", "match_tolerance", "pickup_tolerance"], " s"),
+    **dict.fromkeys([n for n, each in DECLARATIONS.items() if each.kind == "seconds"], " s"),
     **{"speed": " km/h", "cell_radius": " m"},
 }
-
-
-def duration(seconds: float) -> str:
-    """Return ``"45 min"`` or ``"1.5 h"``."""
-    return f"{seconds / 60:.3g} min" if seconds < 3600 else f"{seconds / 3600:.3g} h"
 
 
 def setting(name: str, value: Any) -> str:

@@ -3,15 +3,15 @@
 A run that is too large has its targets thinned, and if that is not enough, is cut short.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geocvr._core.arrays import Floats, Ints
+from geocvr._core.arrays import Ints
 from geocvr._core.text import clock
+from geocvr.simulation.record import Record
 from geocvr.viz.road_layer import RoadLayer
 from geocvr.viz.serialization import Column, pack
 from geocvr.viz.style import STATE_COLORS
@@ -24,6 +24,7 @@ _TIMELINE_POINTS = 300
 _TICKS = 100  # a second
 _PROGRESS_STEPS = 1000  # a unit of cost
 _EXACT = 1_000_000
+_RIDE_TIMES = ("matched", "pickup", "dropoff")
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,9 @@ class ReplayData:
     label: str
     caption: str
     ids: pd.Index
-    starts: Ints
-    cost: Floats  # of each edge, in units of progress
-    paces: pd.DataFrame  # time_s, progress, pace
-    progress: Callable[[Floats], Floats]  # the cost covered since time 0, at each of some times
-    moves: pd.DataFrame  # vehicle, edge, progress
-    decisions: pd.DataFrame  # time_s, vehicle, target, state
-    requests: pd.DataFrame  # time_s, origin, matched_s, canceled_s, wait_s
+    record: Record
+    requests: pd.DataFrame  # as in a result, with rows in place of ids
+    has_stop_lists: bool  # whether a vehicle can have more than one request at a time
     timeline: pd.DataFrame  # time_s, and the vehicles in each state
     cell_method: str
     cell_radius: float
@@ -55,7 +52,7 @@ def pack_still(place: RoadLayer, run: ReplayData, time: float) -> str:
 def pack_replays(place: RoadLayer, runs: list[ReplayData], room: int) -> tuple[list[str], str]:
     """Return the runs in `room` characters, and a sentence on what had to be left out, if any."""
     whole = max(float(run.timeline["time_s"].iloc[-1]) for run in runs)
-    share = min(_MOVES / max(sum(len(run.moves) for run in runs), 1), 1)
+    share = min(_MOVES / max(sum(len(run.record.moves) for run in runs), 1), 1)
     while True:
         begin, end = _around(runs[0].peak_s, share * whole, whole)
         packed, step = [], 0
@@ -84,16 +81,16 @@ def _around(middle: float, length: float, whole: float) -> tuple[float, float]:
 def _window(
     place: RoadLayer, run: ReplayData, begin: float, end: float, decisions: pd.DataFrame
 ) -> dict[str, Any]:
-    changes = run.paces["time_s"].to_numpy()
+    changes = run.record.speeds["time_s"].to_numpy()
     times = np.concatenate([[begin], changes[(changes > begin) & (changes < end)], [end + 1]])
-    # The last pace of the window runs on, so that the end itself lies between two rows.
-    progress = run.progress(np.minimum(times, end))
+    # The last speed of the window runs on, so that the end itself lies between two rows.
+    progress = run.record.progress(np.minimum(times, end))
     progress[-1] += (progress[-1] - progress[-2]) / (end - times[-2] or 1)
     return {
         **{"label": run.label, "caption": run.caption, "ids": [str(each) for each in run.ids]},
         **{"begin": begin, "end": end, "clock": float(run.start_s)},
         "cells": {"method": run.cell_method, "radius": run.cell_radius},
-        "paces": {"time": Column(times, _EXACT, True), "progress": Column(progress, _EXACT, True)},
+        "speeds": {"time": Column(times, _EXACT, True), "progress": Column(progress, _EXACT, True)},
         "moves": _moves(place, run, begin, end),
         "decisions": {
             "counts": Column(np.bincount(decisions["vehicle"], minlength=len(run.ids))),
@@ -102,6 +99,7 @@ def _window(
             "state": Column(decisions["state"]),
         },
         "requests": _requests(run.requests, begin, end),
+        "rides": _rides(run, begin, end) if run.has_stop_lists else None,
         "timeline": _timeline(run.timeline, begin, end),
     }
 
@@ -117,9 +115,9 @@ def _by_vehicle(vehicle: Ints, first: int, last: int, fleet: int) -> Ints:
 def _moves(place: RoadLayer, run: ReplayData, begin: float, end: float) -> dict[str, Any]:
     """Return each vehicle's way as the exit that it takes at each node, and its stops."""
     vehicle, edge, entered = (
-        run.moves[name].to_numpy() for name in ("vehicle", "edge", "progress")
+        run.record.moves[name].to_numpy() for name in ("vehicle", "edge", "progress")
     )
-    first, last = entered.searchsorted(run.progress(np.array([begin, end]))).tolist()
+    first, last = entered.searchsorted(run.record.progress(np.array([begin, end]))).tolist()
     rows = _by_vehicle(vehicle, first, last, len(run.ids))
     counts, edge, entered = (
         np.bincount(vehicle[rows], minlength=len(run.ids)),
@@ -127,13 +125,19 @@ def _moves(place: RoadLayer, run: ReplayData, begin: float, end: float) -> dict[
         entered[rows],
     )
     tail, opening = place.edges["tail"].to_numpy(), (counts.cumsum() - counts)[counts > 0]
-    starts = run.starts.copy()
+    starts = run.record.starts.copy()
     starts[counts > 0] = tail[edge[opening]]
     stopped = np.zeros(len(edge), bool)
-    stopped[1:] = entered[1:] - entered[:-1] - run.cost[edge[:-1]] > 0.1 / _PROGRESS_STEPS
+    gap = entered[1:] - entered[:-1] - run.record.cost_of(edge[:-1], entered[:-1])
+    changes = run.record.speeds.loc[lambda rows: rows["period"].diff() != 0]
+    # The first edge of a period gets its own departure, so that no rounding carries across.
+    spell = changes["progress"].to_numpy().searchsorted(entered, side="right")
+    stopped[1:] = (gap > 0.1 / _PROGRESS_STEPS) | (np.diff(spell) != 0)
     stopped[opening] = True
     return {
-        "cost": Column(run.cost, _EXACT),
+        "costs": Column(run.record.costs, _EXACT),
+        "periods": Column(changes["period"]),
+        "periodStarts": Column(changes["progress"], _EXACT, gradual=True),
         "starts": Column(starts),
         "counts": Column(counts),
         "exits": Column((np.arange(len(tail)) - tail.searchsorted(tail))[edge]),
@@ -144,7 +148,7 @@ def _moves(place: RoadLayer, run: ReplayData, begin: float, end: float) -> dict[
 
 def _decisions(run: ReplayData, begin: float, end: float, most: float) -> tuple[pd.DataFrame, int]:
     """Return the decisions by vehicle, and the seconds to which targets were thinned, or 0."""
-    log = run.decisions
+    log = run.record.decisions
     first, last = log["time_s"].to_numpy().searchsorted([begin, end], side="right").tolist()
     log = log.iloc[_by_vehicle(log["vehicle"].to_numpy(), first, last, len(run.ids))]
     if len(log) <= most:
@@ -159,9 +163,9 @@ def _decisions(run: ReplayData, begin: float, end: float, most: float) -> tuple[
     return log[kept], 0 if kept.all() else step
 
 
-def _instants(times: Any, begin: float, end: float) -> Column:
+def _instants(times: Any, begin: float, end: float, *, cut: bool = True) -> Column:
     """Return ticks since `begin`, rounded up so that nothing shows before it has happened."""
-    ticks = np.ceil((np.clip(times, begin, end + 1) - begin) * _TICKS - 1e-6)
+    ticks = np.ceil((np.clip(times, begin, end + 1 if cut else None) - begin) * _TICKS - 1e-6)
     return Column(np.where(times > begin, np.maximum(ticks, 1), 0) / _TICKS, _TICKS, gradual=True)
 
 
@@ -184,6 +188,18 @@ def _requests(requests: pd.DataFrame, begin: float, end: float) -> dict[str, Any
     }
 
 
+def _rides(run: ReplayData, begin: float, end: float) -> dict[str, Any]:
+    """Return each vehicle's rides, from which its load and its planned stops follow."""
+    rides = run.requests[(run.requests["matched_s"] <= end) & (run.requests["dropoff_s"] > begin)]
+    rides = rides.sort_values("vehicle", kind="stable")
+    return {
+        "counts": Column(np.bincount(rides["vehicle"], minlength=len(run.ids))),
+        **{at: _instants(rides[f"{at}_s"], begin, end, cut=False) for at in _RIDE_TIMES},
+        **{name: Column(rides[name]) for name in ("origin", "destination", "passengers")},
+    }
+
+
 def _timeline(timeline: pd.DataFrame, begin: float, end: float) -> list[Column]:
     times = np.linspace(begin, end, _TIMELINE_POINTS)
-    return [Column(np.interp(times, timeline["time_s"], timeline[name])) for name in STATE_COLORS]
+    counts = timeline.reindex(columns=list(STATE_COLORS), fill_value=0)
+    return [Column(np.interp(times, timeline["time_s"], counts[name])) for name in counts]

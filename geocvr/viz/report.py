@@ -13,10 +13,10 @@ import folium
 import pandas as pd
 
 from geocvr._core.errors import DataError
-from geocvr._core.text import count
+from geocvr._core.text import count, duration
 from geocvr.viz import charts
 from geocvr.viz.bundle import asset, data_url
-from geocvr.viz.formatting import METRICS, Metric, duration, setting
+from geocvr.viz.formatting import METRICS, Metric, setting
 from geocvr.viz.style import POLICY_COLORS
 
 _HEADLINES = ("completion_rate", "mean_wait_s", "rebalancing_km", "utilization")
@@ -89,6 +89,7 @@ def _all_metrics(run: RunSummary) -> str:
     rows = [
         f"<tr><th>{metric.label}</th><td>{_value(metric, run.metrics[name])}</td></tr>"
         for name, metric in METRICS.items()
+        if name in run.metrics
     ]
     return f'<section><h2>Metrics</h2><table class="pairs">{"".join(rows)}</table></section>'
 
@@ -179,7 +180,7 @@ def _settings(runs: Sequence[RunSummary]) -> dict[str, str]:
     shown = {}
     for name in runs[0].settings:
         values = [setting(name, run.settings.get(name)) for run in runs]
-        if name not in ("requests", "version") and any(values):
+        if name not in ("requests", "version", "follows_centroids") and any(values):
             shown[name] = "; ".join(values) if len(set(values)) > 1 else values[0]
     return shown
 

@@ -12,7 +12,7 @@ from geocvr._core.errors import GeocvrWarning
 from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr._core.notes import note
 from geocvr.studies.experiments import Experiments, densities, hellinger, streets_km, trajectories
-from geocvr.studies.settings import refuse
+from geocvr.studies.settings import reject_settings
 from geocvr.studies.study import Study, report, run_table
 from geocvr.viz import studies as charts
 from geocvr.viz import studies_maps as maps
@@ -55,7 +55,7 @@ def reproduce(
         ``policies``, ``holding``, ``timeline``, ``control_period``, ``tuning``, ``gamma_fleet``
         and ``runs``.
     """
-    refuse(settings, "reproduce", "policy", "control_period")
+    reject_settings(settings, "reproduce", "policy", "control_period")
     quick, folder = checks.flag("quick", quick), as_path(out)
     fleet = checks.whole("fleet", fleet, 1, limits.FLEET // 2)
     gamma = checks.number("gamma", gamma, 0, 1)

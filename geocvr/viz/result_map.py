@@ -1,4 +1,4 @@
-"""Results as the views take them, and their map."""
+"""The map of a result."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from geocvr.viz.maps import run_map
 from geocvr.viz.network_map import road_layer
 from geocvr.viz.replay import ReplayData
 
+_CVR_NAMES = ("cvr", "cvr_graph", "cvr_alpha", "cvr_pi")
 _COVERS = {"plane": "the area nearest to it", "graph": "the streets nearest to it by road"}
 
 
@@ -30,7 +31,8 @@ def results_map(results: dict[str, Result], t: float | None, *, tiles: Any) -> f
 def _run_of(result: Result, label: str) -> ReplayData:
     settings, record, requests = result.settings, result._record, result.requests
     covers = f"Each idle vehicle covers {_COVERS[settings['cell_method']]}"
-    if settings["policy"].startswith("cvr"):
+    # Results of 0.1.0 tell only the policy's name.
+    if settings.get("follows_centroids", settings["policy"].partition(":")[0] in _CVR_NAMES):
         caption = f"{covers}, and heads for its centre of demand."
     else:
         caption = f"{covers}. A line leads to where the policy sends it."
@@ -38,13 +40,13 @@ def _run_of(result: Result, label: str) -> ReplayData:
         label=label,
         caption=caption,
         ids=result.by_vehicle.index,
-        starts=record.starts,
-        cost=record.cost,
-        paces=record.paces,
-        progress=record.progress,
-        moves=record.moves,
-        decisions=record.decisions,
-        requests=requests.assign(origin=result.network._rows_of(requests["origin"].to_numpy())),
+        record=record,
+        requests=requests.assign(
+            origin=result.network._rows_of(requests["origin"].to_numpy()),
+            destination=result.network._rows_of(requests["destination"].to_numpy()),
+            vehicle=result.by_vehicle.index.get_indexer(requests["vehicle"]),
+        ),
+        has_stop_lists=settings.get("seats", 1) > 1 or settings.get("chaining", False),
         timeline=result.timeline,
         cell_method=settings["cell_method"],
         cell_radius=settings["cell_radius"],

@@ -61,4 +61,6 @@ def write_report(
 
 def _series(result: Result, label: str) -> charts.RunSeries:
     start, duration = result.settings["start_s"], result.settings["duration_s"]
-    return charts.RunSeries(label, result.timeline, result.requests, start, duration)
+    return charts.RunSeries(
+        label, result.timeline, result.requests, start, duration, result.settings.get("seats", 1)
+    )

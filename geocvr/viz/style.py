@@ -19,6 +19,7 @@ STATE_COLORS = {
     "holding": "#009e73",
     "assigned": "#e69f00",
     "carrying": "#8a939e",
+    "off_duty": "#c9ced4",
 }
 WAITING_COLOR = "#882255"
 CANCELED_COLOR = "#d55e00"

@@ -64,7 +64,10 @@ def test_every_request_ends_and_no_vehicle_jumps(network, policy, extra):
 
     frames = result._record.frames(network, np.arange(0, timeline["time_s"].iloc[-1] + 1))
     hops = np.linalg.norm(np.diff(frames.xy, axis=0), axis=2)
-    assert hops.max() <= (network._length / result._record.cost).max() * (1 if extra else 10) + 1e-6
+    assert (
+        hops.max()
+        <= (network._length / result._record.costs[0]).max() * (1 if extra else 10) + 1e-6
+    )
     assert hops.sum() / 1000 == pytest.approx(metrics[totals[3:]].sum(), rel=0.05)
     counts = np.array([np.bincount(row, minlength=4) for row in frames.state[::10]])
     assert (counts == timeline[["active", "holding", "assigned", "carrying"]]).all(axis=None)

@@ -21,7 +21,7 @@ def made(monkeypatch):
 
     def simulate(**settings):
         calls.append(settings)
-        return geocvr.simulate(**settings)
+        return geocvr.Simulation(**settings)
 
-    monkeypatch.setattr("geocvr.studies.worker.simulate", simulate)
+    monkeypatch.setattr("geocvr.studies.worker.Simulation", simulate)
     return calls

@@ -6,7 +6,7 @@ from types import ModuleType
 import pytest
 
 from geocvr.studies.inspection import inspect_policy
-from geocvr.studies.serialization import pack, unpack
+from geocvr.studies.serialization import deserialize, serialize
 
 SOURCE = """
 import dataclasses, enum, functools, logging, re, threading
@@ -110,7 +110,7 @@ def test_a_users_module_is_followed(helpers):
 
 
 def test_a_users_module_travels_with_the_policy_and_shared_inputs_do_not(helpers, town):
-    parcel = pack({"policy": helpers.scaled, "place": town}, [town])
+    payload = serialize({"policy": helpers.scaled, "place": town}, [town])
     del sys.modules["helpers"]
-    settings = unpack(parcel, ["the worker's network"])
+    settings = deserialize(payload, ["the worker's network"])
     assert (settings["policy"](4), settings["place"]) == (8, "the worker's network")

@@ -4,7 +4,7 @@ Demand is gathered in square blocks. A node's *catchment* lists the blocks withi
 tolerance by road, each with the share of its demand that is in reach and the mean time to that.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Catchments(NamedTuple):
     entries: Records
     site: Ints  # each block's best node to wait at
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Catchments":
+        return self
+
 
 def find_catchments(
     network: Network, graph: Graph, demand: Floats, reach: float, side: float = 400
@@ -37,7 +40,7 @@ def find_catchments(
 
     Blocks are `side` metres wide, or wider if the table would not fit.
     """
-    nodes, search = len(network._ids), new_search(graph.out)
+    nodes, search = len(network._ids), new_search(len(network._ids), len(network._tail))
     block = squares(network, side)
     weight = demand + 0.05 / nodes  # no node is ruled out, as the demand may change
     mass = np.bincount(block, weight).astype(float)

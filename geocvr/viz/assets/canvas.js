@@ -44,6 +44,17 @@ class Canvas {
     this.context.stroke(path);
   }
 
+  /** Writes white text of `size` pixels, centred on a point. */
+  text(words, { x, y }, size) {
+    const { context, pixel } = this;
+    context.save();
+    context.transform(pixel, 0, 0, -pixel, x, y);
+    Object.assign(context, { font: `bold ${size}px sans-serif`, fillStyle: "#fff", globalAlpha: 1 });
+    context.textAlign = "center";
+    context.fillText(words, 0, 0.36 * size);
+    context.restore();
+  }
+
   fill(path, color, opacity = 1, rule = "nonzero") {
     Object.assign(this.context, { fillStyle: color, globalAlpha: opacity });
     this.context.fill(path, rule);

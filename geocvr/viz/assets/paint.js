@@ -1,6 +1,7 @@
 // Draws a scene. Each state has a shape as well as a colour.
 
 const INK = "#1d2733";
+const SHARED_COLOR = "#5d6975";
 const COLOR_RIVALS = 300;
 
 /** Each adds a mark of about radius `r` to a path, with y upwards. */
@@ -25,6 +26,7 @@ const STATES = [
   { label: "Idle, holding", mark: "square", size: 5 },
   { label: "Assigned", mark: "triangle", size: 4 },
   { label: "Carrying", mark: "circle", size: 2.9 },
+  { label: "Off duty", mark: "square", size: 2.6 },
 ];
 
 class Painter {
@@ -106,7 +108,24 @@ class Painter {
     const inState = (wanted) => vehicles.filter(({ state }) => state === wanted);
     lead(inState(ASSIGNED), colors.states[ASSIGNED], 1.2, 0.75);
     lead(inState(ACTIVE), colors.states[ACTIVE], routes.length ? 2.6 : 1.9, 1);
-    if (vehicles[focus]) lead([vehicles[focus]], INK, 2.4, 1);
+    if (vehicles[focus]?.stops) this.plannedStops(vehicles[focus]);
+    else if (vehicles[focus]) lead([vehicles[focus]], INK, 2.4, 1);
+  }
+
+  /** Joins a vehicle's stops in order, and numbers them. Pick-ups have the colour of Assigned. */
+  plannedStops(vehicle) {
+    const line = [vehicle, ...vehicle.stops].flatMap(({ x, y }) => [x, y]);
+    this.canvas.stroke(trace(new Path2D(), [line]), INK, 2 * this.zoom);
+    vehicle.stops.forEach((stop, i) =>
+      this.badges([stop], () => i + 1, stop.change > 0 ? "#b87a00" : INK, 7),
+    );
+  }
+
+  badges(points, label, color, size) {
+    const discs = this.marks(points, "circle", size);
+    this.canvas.stroke(discs, "#fff", 2.6 * this.zoom);
+    this.canvas.fill(discs, color);
+    for (const point of points) this.canvas.text(label(point), point, 1.6 * size * this.zoom);
   }
 
   requests({ waiting, canceled }) {
@@ -122,12 +141,14 @@ class Painter {
   }
 
   vehicles(vehicles, focus) {
-    for (const state of [CARRYING, ASSIGNED, HOLDING, ACTIVE]) {
+    for (const state of [OFF_DUTY, CARRYING, ASSIGNED, HOLDING, ACTIVE]) {
       const group = vehicles.filter((vehicle) => vehicle.state === state);
       const path = this.marks(group, STATES[state].mark, STATES[state].size);
       this.canvas.stroke(path, "#fff", 2.6 * this.zoom);
       this.canvas.fill(path, this.colors.states[state]);
     }
+    const shared = vehicles.filter(({ load }) => load > 1);
+    this.badges(shared, ({ load }) => load, SHARED_COLOR, 5.5);
     if (vehicles[focus]) this.canvas.stroke(this.marks([vehicles[focus]], "circle", 8), INK, 1.6);
   }
 }

@@ -80,10 +80,17 @@ class Panel {
       const inState = (wanted) => (scene) =>
         scene.vehicles.filter(({ state }) => state === wanted).length;
       rows = STATES.map(({ mark, label }, state) => {
-        const occurs = source instanceof Replay || inState(state)(source.scene());
+        const occurs =
+          source instanceof Replay
+            ? state !== OFF_DUTY || this.view.sources.some((run) => run.decisions.state.includes(state))
+            : inState(state)(source.scene());
         const key = state === CARRYING ? "dot" : mark;
         return occurs && row(key, colors.states[state], label, inState(state));
       });
+      if (this.view.sources.some(({ rides }) => rides)) {
+        const shared = (scene) => scene.vehicles.filter(({ load }) => load > 1).length;
+        rows.splice(CARRYING + 1, 0, row("circle", SHARED_COLOR, "…with 2 or more", shared));
+      }
       if (source instanceof Replay) {
         rows.push(
           row("ring", colors.waiting, "Requests waiting", (scene) => scene.waiting.length),

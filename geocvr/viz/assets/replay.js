@@ -1,6 +1,7 @@
-// The fleet at any instant, from the logs of views/replay.py: the twin of simulation/record.py.
+// The fleet at any instant, from the logs of viz/replay.py: the twin of simulation/record.py.
 
-const [ACTIVE, HOLDING, ASSIGNED, CARRYING] = [0, 1, 2, 3];
+const [ACTIVE, HOLDING, ASSIGNED, CARRYING, OFF_DUTY] = [0, 1, 2, 3, 4];
+const isIdle = ({ state }) => state === ACTIVE || state === HOLDING;
 const PROGRESS_SLACK = 0.001; // departures arrive rounded, and one at this instant has not begun
 const TIME_SLACK = 1e-6;
 
@@ -9,6 +10,7 @@ class Replay {
     Object.assign(this, run, { roads });
     this.firstDecision = offsets(run.decisions.counts);
     this.firstMove = offsets(run.moves.counts);
+    this.firstRide = run.rides && offsets(run.rides.counts);
     this.streetCells = run.cells.method === "graph";
     this.cells = new (this.streetCells ? GraphCells : PlaneCells)(roads, sheet, run.cells.radius);
     this.followExits();
@@ -16,7 +18,7 @@ class Replay {
 
   /** Finds the edge of every move, and the progress at which it is entered. */
   followExits() {
-    const { starts, exits, stops, departures, cost } = this.moves;
+    const { starts, exits, stops, departures } = this.moves;
     this.edge = exits; // each exit is overwritten once it is read, as the log can be large
     this.entered = new Float64Array(exits.length);
     let stop = 0;
@@ -25,14 +27,21 @@ class Replay {
         const edge = this.roads.firstExit[node] + exits[move];
         this.edge[move] = edge;
         this.entered[move] = stops[stop] === move ? departures[stop++] : due;
-        due = this.entered[move] + cost[edge];
+        due = this.entered[move] + this.cost(edge, this.entered[move]);
         node = this.roads.head[edge];
       }
     });
   }
 
+  /** Returns what an edge costs a vehicle that enters it at this progress. */
+  cost(edge, entered) {
+    const { costs, periods, periodStarts } = this.moves;
+    const spell = Math.max(firstAbove(periodStarts, entered + TIME_SLACK) - 1, 0);
+    return costs[periods[spell] * this.roads.head.length + edge];
+  }
+
   progress(time) {
-    const { time: times, progress } = this.paces;
+    const { time: times, progress } = this.speeds;
     const next = Math.max(1, Math.min(firstAbove(times, time), times.length - 1));
     const share = (time - times[next - 1]) / (times[next] - times[next - 1]);
     return progress[next - 1] + share * (progress[next] - progress[next - 1]);
@@ -43,7 +52,7 @@ class Replay {
     const progress = this.progress(time);
     const elapsed = time - this.begin + TIME_SLACK; // what the logs count in
     const vehicles = this.ids.map((id, row) => this.vehicle(id, row, progress, elapsed));
-    const idle = vehicles.filter(({ state }) => state < ASSIGNED);
+    const idle = vehicles.filter(isIdle);
     let cells;
     const findCells = () => (cells ??= this.cells.of(idle));
     return {
@@ -65,11 +74,28 @@ class Replay {
       firstAbove(this.entered, progress - PROGRESS_SLACK, firstMove[row], firstMove[row + 1]) - 1;
     const edge = move < firstMove[row] ? undefined : this.edge[move];
     const node = edge === undefined ? this.moves.starts[row] : roads.head[edge];
-    const fraction = (progress - this.entered[move]) / this.moves.cost[edge]; // NaN before any move
+    // Before any move, the fraction is NaN.
+    const fraction = (progress - this.entered[move]) / this.cost(edge, this.entered[move]);
     let { x, y } = roads.point(node);
     if (fraction < 1) [x, y] = roads.stretch(edge, fraction, fraction);
     const target = roads.point(decisions.target[decision]);
-    return { id, row, x, y, node, edge, target, state: decisions.state[decision] };
+    const state = decisions.state[decision];
+    return { id, row, x, y, node, edge, target, state, ...this.plannedStops(row, state, elapsed) };
+  }
+
+  /** Later insertions never reorder stops, so the order in which they were made is the plan. */
+  plannedStops(row, state, elapsed) {
+    if (!this.rides || (state !== ASSIGNED && state !== CARRYING)) return {};
+    const { matched, pickup, dropoff, origin, destination, passengers } = this.rides;
+    const stops = [];
+    let load = 0;
+    for (let i = this.firstRide[row]; i < this.firstRide[row + 1]; i++) {
+      if (matched[i] > elapsed || dropoff[i] <= elapsed) continue;
+      if (pickup[i] <= elapsed) load += passengers[i];
+      else stops.push({ ...this.roads.point(origin[i]), time: pickup[i], change: passengers[i] });
+      stops.push({ ...this.roads.point(destination[i]), time: dropoff[i], change: -passengers[i] });
+    }
+    return { load, stops: stops.sort((a, b) => a.time - b.time) };
   }
 
   waiting(elapsed) {
@@ -93,9 +119,14 @@ class Replay {
     return { canceled, canceledSoFar: canceledBefore + last };
   }
 
-  facts({ x, y, edge, target }) {
+  facts({ x, y, edge, target, load, stops }) {
     const street = this.roads.nameOf(edge);
     const left = Math.hypot(target.x - x, target.y - y);
-    return [street && `On ${street}`, left >= 1 && `${metres(left)} from its target`];
+    const plan = stops?.map(({ change }) => `${change > 0 ? "pick up" : "drop off"} ${Math.abs(change)}`);
+    return [
+      street && `On ${street}`,
+      load > 0 && `${load} on board`,
+      plan?.length > 0 ? `Next: ${plan.join(", ")}` : left >= 1 && `${metres(left)} from its target`,
+    ];
   }
 }

@@ -1,4 +1,4 @@
-"""A user's own policy, given as ``FILE.py:function``."""
+"""Load a user's own policy or matching function, given as ``FILE.py:function``."""
 
 import importlib.util
 import sys
@@ -12,12 +12,12 @@ from geocvr._core.errors import SettingsError
 _PREFIX = "geocvr_policy_"
 
 
-def names_policy_file(text: str) -> bool:
+def names_function_file(text: str) -> bool:
     """Tell a file from a built-in policy's name."""
     return text.endswith(".py") or ".py:" in text
 
 
-def load_policy(text: str) -> Any:
+def load_function(text: str) -> Any:
     """Return the function or object that `text` names. A class is called with no arguments."""
     file, _, name = text.rpartition(":") if ".py:" in text else (text, "", "")
     module = _import(Path(file).expanduser())
@@ -43,7 +43,7 @@ def load_policy(text: str) -> Any:
         ) from error
 
 
-def fault_in_policy_file(error: BaseException) -> str | None:
+def fault_in_function_file(error: BaseException) -> str | None:
     """Return `error` in one line if it passed through a policy file, else None."""
     lines = [
         f"{frame.f_code.co_filename}, line {number}"
@@ -60,7 +60,7 @@ def _import(path: Path) -> ModuleType:
     try:
         code = compile(path.read_bytes(), path, "exec")
     except OSError as error:
-        raise SettingsError(f"Cannot read the policy file {path}: {error.strerror}.") from error
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from error
     except (SyntaxError, ValueError) as error:
         raise SettingsError(f"{path} is not valid Python: {error}.") from error
     sys.path.append(str(path.resolve().parent))  # so that it can import the files beside it

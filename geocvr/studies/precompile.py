@@ -6,21 +6,22 @@ from geocvr.policies import CVR, LP, CVRAlpha
 from geocvr.policies.cvr import CoveragePolicy
 from geocvr.policies.names import BUILT_IN
 from geocvr.studies.pools import Job
-from geocvr.studies.worker import attempt
+from geocvr.studies.worker import try_run
 
 _SHORT = {"fleet": 8, "rates": [20], "control_period": 240, "match_tolerance": 240}
 
 
-def warm_up(jobs: list[Job], done: set[Any]) -> None:
+def precompile(jobs: list[Job], done: set[Any]) -> None:
     """Make a short run of each kind that `jobs` need and that is not in `done`, and add it."""
     for job in jobs:
-        given = {name: job.settings[name] for name in ("place", "demand", "matching")}
+        given = {name: job.settings[name] for name in ("place", "demand", "seats")}
+        given["matching"] = "fcfs" if job.settings["matching"] == "fcfs" else "batch"
         for policy in _stand_ins(job.settings["policy"]):
             learns = getattr(policy, "learn", None) is not None
             kind = type(policy), getattr(policy, "method", None), learns, given["matching"]
             if kind not in done:
                 done.add(kind)
-                attempt({**given, **_SHORT, "policy": policy}.copy, 0)
+                try_run({**given, **_SHORT, "policy": policy}.copy, 0)
 
 
 def _stand_ins(policy: Any) -> list[Any]:

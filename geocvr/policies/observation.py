@@ -1,0 +1,82 @@
+"""The arrays behind a :class:`FleetState`. Nodes are rows of ``network.nodes``, not ids."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geocvr._core.arrays import Floats, Ints, Records, record_type
+from geocvr.coverage.cells import IdleVehicles
+
+STATES = ("active", "holding", "assigned", "carrying", "off_duty")
+ACTIVE, HOLDING, ASSIGNED, CARRYING, OFF_DUTY = range(5)
+IS_IDLE = np.array([True, True, False, False, False])
+"""By state: whether a vehicle is the rebalancing policy's to steer."""
+
+VEHICLE = record_type(
+    x="f8",
+    y="f8",
+    free_in_s="f8",  # until it has finished its last stop
+    node="i4",
+    target="i4",
+    load="i4",
+    state="i1",
+    on_duty="?",
+)
+STOP = record_type(
+    in_s="f8", latest_s="f8", vehicle="i4", request="i4", node="i4", load_change="i4"
+)
+WAITING = record_type(
+    time_s="f8", direct_s="f8", request="i8", origin="i8", destination="i8", passengers="i8"
+)
+
+
+class Observation(NamedTuple):
+    """The fleet at one control step, and the past. No array changes afterwards.
+
+    A *cost* is in the units of the run's router: metres where all streets share one speed, and
+    seconds where each has its own.
+    """
+
+    time_s: float
+    speed_kmh: float
+    speed: float  # the cost covered in a second
+    idle: IdleVehicles
+    ahead: Floats  # the cost from each idle vehicle to its next node
+    arriving: Ints  # where the carrying vehicles will have emptied
+    arriving_in_s: Floats
+    vehicles: Records  # a VEHICLE for each of the fleet
+    stops: Records  # a STOP for each planned stop, by vehicle and then in order
+    waiting: Records  # a WAITING for each request that has no vehicle, oldest first
+    canceled: Ints  # the origins of the last control period's cancellations
+    request_s: Floats  # every request so far
+    request_origin: Ints
+    pickup_s: Floats  # every pick-up so far
+    wait_s: Floats
+    idle_counts: Floats  # at each control step so far, this one included
+
+
+def standing_fleet(idle: IdleVehicles, speed: float, speed_kmh: float) -> Observation:
+    """Return the observation of a fleet that stands idle at time 0."""
+    no_nodes, no_times, count = np.zeros(0, np.int64), np.zeros(0), len(idle.node)
+    vehicles = np.zeros(count, VEHICLE)
+    vehicles["x"], vehicles["y"] = idle.xy.T
+    vehicles["node"], vehicles["target"] = idle.node, idle.target
+    vehicles["state"], vehicles["on_duty"] = HOLDING, True
+    return Observation(
+        time_s=0.0,
+        speed_kmh=speed_kmh,
+        speed=speed,
+        idle=idle,
+        ahead=np.zeros(count),
+        arriving=no_nodes,
+        arriving_in_s=no_times,
+        vehicles=vehicles,
+        stops=np.zeros(0, STOP),
+        waiting=np.zeros(0, WAITING),
+        canceled=no_nodes,
+        request_s=no_times,
+        request_origin=no_nodes,
+        pickup_s=no_times,
+        wait_s=no_times,
+        idle_counts=np.array([count], float),
+    )

@@ -1,0 +1,138 @@
+"""Work out when a run takes place and what requests it has to serve."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from geocvr._core import limits
+from geocvr._core.arrays import Floats
+from geocvr._core.errors import SettingsError
+from geocvr._core.text import clock
+from geocvr._core.units import DAY_S
+from geocvr.demand.model import Demand
+from geocvr.demand.observed import recorded_straight_kmh
+from geocvr.demand.requests import Requests, draw_requests, replay_requests
+from geocvr.demand.window import replay_window, seconds_of_day
+from geocvr.network.trips import LocatedTrips
+from geocvr.simulation.settings import DEFAULTS, Settings
+
+
+class Workload(NamedTuple):
+    """What a fleet has to serve."""
+
+    requests: Callable[[np.random.Generator], Requests]
+    horizon: float
+    start_s: float  # seconds after midnight at time 0
+    source: str
+    rates: list[float] | None  # requests an hour before scaling, unless trips are replayed
+    recorded_kmh: float | None  # the recorded rides' speed as the crow flies
+
+
+def has_default_rates(settings: Settings) -> bool:
+    """Tell whether `rates` was left as it is."""
+    return tuple(settings.rates) == DEFAULTS["rates"]
+
+
+def plan_workload(settings: Settings) -> Workload:
+    """Return the workload of settings whose demand and trips are loaded."""
+    if settings.end is not None and settings.hours is not None:
+        raise SettingsError("end and hours both say when the run ends. Leave out one of them.")
+    work = _drawn(settings) if settings.trips is None else _replayed(settings)
+    settings.check_horizon(work.horizon)
+    return work
+
+
+def _replayed(settings: Settings) -> Workload:
+    trips: LocatedTrips = settings.trips
+    if not has_default_rates(settings) and settings.rates != "observed":
+        raise SettingsError(
+            "Replayed trips keep their own times, so rates has no effect. To change their volume, "
+            "use scale. To draw requests like these trips at other rates, pass them as demand=."
+        )
+    spread_s = trips.time_step_s if settings.spread_times else 0.0
+    length = None if settings.hours is None else 3600 * settings.hours
+    window = replay_window(trips, settings.start, settings.end, length, spread_s)
+    demand: Demand = settings.demand
+    return Workload(
+        partial(replay_requests, trips, window, demand, settings.gamma, settings.scale, spread_s),
+        float(window.duration_s),
+        float(window.clock_s),
+        f"replayed from {trips.source}, {window.label}",
+        None,
+        recorded_straight_kmh(demand.network, trips, window.rows),
+    )
+
+
+def _drawn(settings: Settings) -> Workload:
+    demand: Demand = settings.demand
+    start_s = 0.0 if settings.start is None else seconds_of_day(settings.start)
+    source = "drawn from the demand"
+    if settings.rates == "observed":
+        start_s, bounds, rates = _observed_rates(settings, start_s)
+        source += f" at its own volume, {clock(start_s)} to {clock(start_s + bounds[-1])}"
+    elif settings.end is not None:
+        raise SettingsError(
+            'end goes with trips to replay, or with rates="observed". Other drawn requests last '
+            "one hour for each entry of rates, or as long as hours says."
+        )
+    else:
+        bounds = _hour_bounds(0, 3600 * (settings.hours or len(settings.rates)))
+        rates = np.resize(settings.rates, len(bounds) - 1)
+    expected = settings.scale * rates * (np.diff(bounds) / 3600)
+    if expected.sum() > limits.REQUESTS:
+        raise SettingsError(
+            f"The run would have {expected.sum():,.0f} requests, and the limit is "
+            f"{limits.REQUESTS:,}. Lower rates or scale, or shorten the run."
+        )
+    return Workload(
+        partial(draw_requests, demand, expected, bounds, start_s, settings.gamma),
+        float(bounds[-1]),
+        start_s,
+        source,
+        rates.tolist(),
+        None if demand._observed is None else demand._observed.straight_kmh,
+    )
+
+
+def _observed_rates(settings: Settings, start_s: float) -> tuple[float, Floats, Floats]:
+    """Return the time of day at the start, the bounds of the run's hours, and their rates.
+
+    By default the run covers the longest stretch of hours that the trips cover.
+    """
+    observed = settings.demand._observed
+    if observed is None or observed.rates is None:
+        raise SettingsError(
+            'rates="observed" takes the volume from trips with times, or from hourly counts, but '
+            f"the demand is: {settings.demand.source}. Pass such trips as demand= (--demand), or "
+            "give the rates as numbers."
+        )
+    by_hour = np.array(observed.rates, float)
+    stretches = [np.tile(by_hour, 2)[hour : hour + 24] for hour in range(24)]
+    stretches = [each[: np.append(np.isnan(each), True).argmax()] for each in stretches]
+    if settings.start is None:
+        start_s = 3600.0 * max(
+            range(24), key=lambda h: (len(stretches[h]), round(sum(stretches[h])))
+        )
+    if settings.end is not None:
+        length = (seconds_of_day(settings.end) - start_s) % DAY_S or DAY_S
+    elif settings.hours is not None:
+        length = 3600 * settings.hours
+    else:
+        covered = max(len(stretches[int(start_s // 3600)]), 1)
+        length = DAY_S if covered == 24 else 3600 * covered - start_s % 3600
+    bounds = _hour_bounds(start_s % 3600, length)
+    rates = by_hour[((start_s + bounds[:-1]) // 3600 % 24).astype(int)]
+    if np.isnan(rates).any():
+        hours = ", ".join(clock(3600.0 * hour) for hour in np.flatnonzero(~np.isnan(by_hour)))
+        raise SettingsError(
+            f"The demand's trips cover only the hours that begin at {hours}, so the volume in "
+            "others is unknown. Choose start and end among them, or give the rates as numbers."
+        )
+    return start_s, bounds, rates
+
+
+def _hour_bounds(past_the_hour: float, length: float) -> Floats:
+    """Return 0, each time at which an hour is full, and `length`."""
+    return np.concatenate([[0.0], np.arange(3600 - past_the_hour, length - 1e-6, 3600), [length]])
