@@ -6,6 +6,7 @@ from importlib.resources import files
 import numpy as np
 
 from geocvr._core.arrays import Floats
+from geocvr.demand.estimate import gravity_estimate
 from geocvr.demand.grid import grid_of
 from geocvr.demand.mixture import Mixture
 from geocvr.demand.shares import Shares
@@ -30,7 +31,7 @@ def default_shares(network: Network) -> Shares:
         if np.mean(origins.density(*network._xy.T) > fitted["least_density"]) > 0.8:
             destinations = Mixture.from_lonlat(network, np.array(fitted["destinations"]))
             return _from_mixtures(network, (origins, destinations), fitted["source"])
-    return _estimate(network)
+    return gravity_estimate(network)
 
 
 def _demo_mixtures(network: Network) -> tuple[Mixture, Mixture]:
@@ -55,8 +56,11 @@ def _from_mixtures(network: Network, mixtures: tuple[Mixture, Mixture], source: 
     return Shares(source, origin / origin.sum(), destination / destination.sum(), mixtures=mixtures)
 
 
-def _estimate(network: Network) -> Shares:
-    """Put trips where intersections are dense, origins more so than destinations."""
+def intersection_estimate(network: Network) -> Shares:
+    """Put trips where intersections are dense, origins more so than destinations.
+
+    This was the estimate of release 0.1.0, and the sweep folders that it made resume with it.
+    """
     ordinary = ~network._tags["highway"].str.startswith("motorway").to_numpy(bool)
     kerb = np.zeros(len(network._ids))
     kerb[network._tail[ordinary]] = kerb[network._head[ordinary]] = 1
