@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from geocvr.io.zones import read_zones
     from geocvr.network.load import load_network
     from geocvr.network.model import Network
+    from geocvr.network.travel_times import TravelTimes, load_travel_times
     from geocvr.simulation.result import Result, load_result
     from geocvr.simulation.run import simulate
     from geocvr.simulation.speed import MFD
@@ -36,10 +37,12 @@ _HOMES = {
     "MFD": "simulation.speed",
     "Network": "network.model",
     "Result": "simulation.result",
+    "TravelTimes": "network.travel_times",
     "compare": "studies.compare",
     "explore": "viz.frame_map",
     "load_network": "network.load",
     "load_result": "simulation.result",
+    "load_travel_times": "network.travel_times",
     "partition": "coverage.partition",
     "read_trips": "io.trips",
     "read_vehicles": "io.vehicles",
@@ -64,11 +67,13 @@ __all__ = [
     "Network",
     "Result",
     "SettingsError",
+    "TravelTimes",
     "__version__",
     "compare",
     "explore",
     "load_network",
     "load_result",
+    "load_travel_times",
     "partition",
     "policies",
     "read_trips",

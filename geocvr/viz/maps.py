@@ -27,10 +27,18 @@ Layers = list[dict[str, Any]]
 
 
 def road_map(
-    place: RoadLayer, subtitle: str, caption: str, layers: Layers, tiles: Any
+    place: RoadLayer,
+    subtitle: str,
+    caption: str,
+    layers: Layers,
+    tiles: Any,
+    *,
+    speeds: dict[str, Any] | None = None,
 ) -> folium.Map:
-    """Return a map of the roads, over `layers` if there are any."""
+    """Return a map of the roads, over `layers` if there are any, and coloured by any `speeds`."""
     content = {**_base_layer(place), "subtitle": subtitle, "caption": caption, "layers": layers}
+    if speeds is not None:
+        content["speeds"] = speeds
     return _map(place.name, place.plane, place.outline, [_pack(place.plane, content)], tiles)
 
 

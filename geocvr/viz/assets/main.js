@@ -24,7 +24,9 @@ class View {
     Object.assign(this, { map, sheet, bounds, tiles, colors: data.colors });
     this.show = { cells: true, targets: true };
     this.layers = data.layers.map((layer) => new (layer.surface ? Density : Hexagons)(layer));
-    this.roads = data.roads && new Roads(data.roads, sheet, !data.plan && !this.layers.length);
+    this.roads = data.speeds
+      ? new RoadSpeeds(data.roads, sheet, data.speeds)
+      : data.roads && new Roads(data.roads, sheet, !data.plan && !this.layers.length);
     if (data.area) {
       const rings = splitLines(data.area);
       this.area = { rings, path: trace(new Path2D(), rings) };

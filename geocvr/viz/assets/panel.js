@@ -62,6 +62,7 @@ class Panel {
       labels.length > 1 && choices("Policy", labels, (i) => view.chooseSource(i)),
       this.caption,
       this.legend(),
+      view.roads instanceof RoadSpeeds && this.periods(),
       view.layers.length > 0 && this.shading(),
       notice && element("p", "geocvr-notice", notice),
     );
@@ -110,6 +111,21 @@ class Panel {
     });
     const row = legendRow(mark, this.view.colors.states[ACTIVE], label, box);
     return element("li", "", element("label", "", ...row.childNodes));
+  }
+
+  /** Returns the time of day that the speeds are for, with a slider if there are several. */
+  periods() {
+    const { roads } = this.view;
+    const label = element("b", "", roads.period.label);
+    const range = { type: "range", max: roads.periods.length - 1, value: roads.shown };
+    const slider = Object.assign(element("input"), range);
+    slider.setAttribute("aria-label", "Time of day");
+    slider.addEventListener("input", () => {
+      roads.choosePeriod(slider.valueAsNumber);
+      label.textContent = roads.period.label;
+      this.view.drawGround();
+    });
+    return element("div", "geocvr-shading", label, range.max > 0 && slider);
   }
 
   shading() {

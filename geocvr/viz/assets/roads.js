@@ -49,9 +49,68 @@ class Roads {
   /** Returns lines of text on the street within `reach` of a point, if there is one. */
   describe(point, reach) {
     const edge = nearest(this.streets, reach, (each) => distanceToLine(this.shapes[each], point));
-    if (edge === undefined) return undefined;
+    return edge === undefined ? undefined : this.describeEdge(edge);
+  }
+
+  describeEdge(edge) {
     const kind = this.highway.words[this.highway.codes[edge]]?.replaceAll("_", " ");
     const facts = [kind, metres(this.length[edge]), this.oneway[edge] && "one way"];
     return [this.nameOf(edge) || "Unnamed street", facts.filter(Boolean).join(" · ")];
+  }
+}
+
+/** Roads in bands of speed, from viz/speed_map.py. The bands stand in for the classes. */
+class RoadSpeeds extends Roads {
+  constructor(data, sheet, speeds) {
+    super(data, sheet, true);
+    Object.assign(this, speeds);
+    const { limits, ramp } = speeds;
+    this.classes = [...limits, undefined].map((high, band) => {
+      const low = limits[band - 1];
+      const range = low && high ? `${low} to ${high}` : low ? `${low} or more` : `Under ${high}`;
+      const color = `rgb(${colorAlong(ramp, band / limits.length)})`;
+      return { label: `${range} km/h`, color, present: true };
+    });
+    this.choosePeriod(this.shown);
+  }
+
+  choosePeriod(shown) {
+    this.period = this.periods[shown];
+    const { kmh } = this.period;
+    this.paths = ROAD_CLASSES.map(() => this.classes.map(() => new Path2D()));
+    for (const edge of this.streets) {
+      const slower = Math.min(kmh[edge], kmh[this.opposite(edge) ?? edge]);
+      trace(this.paths[this.rank[edge]][firstAbove(this.limits, slower)], [this.shapes[edge]]);
+    }
+  }
+
+  /** Returns the edge that runs the other way along the same street, if there is one. */
+  opposite(edge) {
+    const { tail, head, length } = this;
+    for (let other = this.firstExit[head[edge]]; tail[other] === head[edge]; other++) {
+      const asLong = Math.abs(length[other] - length[edge]) < 0.01;
+      if (other !== edge && head[other] === tail[edge] && asLong) return other;
+    }
+    return undefined;
+  }
+
+  draw(canvas) {
+    const zoom = Math.max(0.5, Math.min(4, Math.sqrt(12 / canvas.pixel)));
+    this.paths.forEach((bands, rank) => {
+      const width = (1 + ROAD_CLASSES[rank].width) * zoom;
+      bands.forEach((path, band) => canvas.stroke(path, this.classes[band].color, width));
+    });
+  }
+
+  describeEdge(edge) {
+    const directions = [edge, this.opposite(edge)].filter((each) => each !== undefined);
+    const speeds = directions.map((each) => {
+      const [from, to] = [this.point(this.tail[each]), this.point(this.head[each])];
+      const quarter = Math.round(Math.atan2(to.x - from.x, to.y - from.y) / (Math.PI / 2));
+      const kmh = this.period.kmh[each];
+      const seconds = kmh > 0 ? `, ${number((3.6 * this.length[each]) / kmh)} s` : "";
+      return `${["North", "East", "South", "West"].at(quarter)}bound: ${number(kmh)} km/h${seconds}`;
+    });
+    return [...super.describeEdge(edge), ...speeds];
   }
 }
