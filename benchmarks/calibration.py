@@ -1,9 +1,11 @@
 """How well estimated demand and fitted travel times match recorded trips."""
 
+import resource
 import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import geocvr
 from geocvr.demand.defaults import intersection_estimate
@@ -12,6 +14,57 @@ from geocvr.demand.grid import squares
 from geocvr.demand.requests import draw_requests
 
 Figures = dict[str, float]
+
+
+def fit_manhattan(data: Path, split: int = 1) -> Figures:
+    """Fit to four fifths of a Sunday's yellow cab trips, and predict the others."""
+    folder = data / "manhattan"
+    return fit(folder / "manhattan-2019.graphml", folder / "durations-2013-09-01.csv.gz", split)
+
+
+def fit_shenzhen(data: Path, split: int = 1) -> Figures:
+    """Fit to four fifths of a day's trips of 125 taxis, and predict the others."""
+    folder = data / "shenzhen"
+    return fit(folder / "futian-luohu.graphml", folder / "trips.csv", split)
+
+
+def fit(roads: Path, file: Path, split: int) -> Figures:
+    """Return the errors on a fifth of the trips, drawn with the seed `split`, and the fit's cost.
+
+    Every held-out trip on the network that has a duration counts, however absurd. The memory is
+    the peak of the whole process, so call this in a new one.
+    """
+    network, trips = geocvr.load_network(roads), geocvr.read_trips(file)
+    held = np.random.default_rng(split).permutation(len(trips)) < len(trips) // 5
+    network.distance(*network.nodes.index[:2])  # loads or compiles the search
+    began = time.process_time()
+    times = geocvr.TravelTimes.from_trips(network, trips[~held])
+    cpu_s = time.process_time() - began
+    trips = trips.assign(held=held, predicted=times.predict(trips))
+    trips = trips[(trips["duration_s"] > 0) & trips["predicted"].notna()]
+    tested = trips[trips["held"]]
+    recorded, predicted = tested["duration_s"], tested["predicted"]
+    return {
+        "held_out_trips": len(tested),
+        "median_error": (predicted / recorded - 1).abs().median(),
+        "bias": (predicted / recorded - 1).median(),
+        "total_bias": predicted.sum() / recorded.sum() - 1,
+        "worst_hour_held_out": _worst_hour(tested),
+        "worst_hour_all_trips": _worst_hour(trips),
+        "own_median_error": times.accuracy["median_error"],
+        "constant_median_error": times.accuracy["constant_median_error"],
+        "overhead_s": times.overhead_s,
+        "fit_cpu_s": cpu_s,
+        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    }
+
+
+def _worst_hour(trips: pd.DataFrame) -> float:
+    """Return the widest gap between an hour's median prediction and its median record."""
+    clock = trips["time"]
+    hour = clock // 3600 if pd.api.types.is_numeric_dtype(clock) else clock.dt.hour
+    medians = trips[["predicted", "duration_s"]].groupby(hour).median()
+    return (medians["predicted"] / medians["duration_s"] - 1).abs().max()
 
 
 def estimate_manhattan(data: Path) -> Figures:

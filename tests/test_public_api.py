@@ -21,10 +21,12 @@ HERE = Path(__file__).parent
 SIGNATURES = (HERE / "public_signatures.txt").read_text(encoding="utf-8").splitlines()
 OPTIONS = (HERE / "public_options.txt").read_text(encoding="utf-8").splitlines()
 OTHER_NAMES = {"Demand", "Network", "Result", "policies", "policies.FleetState", "__version__"}
+OTHER_NAMES |= {"TravelTimes"}
 ERRORS = {"GeocvrError", "SettingsError", "DataError", "DownloadError", "GeocvrWarning"}
 ATTRIBUTES = {
     geocvr.Network: "name source crs nodes edges boundary",
     geocvr.Demand: "network source origins destinations",
+    geocvr.TravelTimes: "network source period overhead_s accuracy",
     geocvr.Result: "network demand settings metrics requests timeline by_vehicle peak_s",
     geocvr.policies.FleetState: (
         "time_s network demand fleet speed_kmh rng memory vehicles nodes targets lonlat waiting "

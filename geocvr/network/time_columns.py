@@ -34,7 +34,9 @@ _TITLES = {
 }
 _SECONDS = {"seconds": 1, "minutes": 60}
 _KMH = {"kmh": 1, "mph": 1.609344, "speed": 1}
-_WIDE = re.compile(r"(?i)(\D*?)(?:hour|hr|h)??[\s_]*(\d\d?)(?:\.0|[:h](\d\d)(?::00)?|h)?")
+_WIDE = re.compile(
+    r"(?i)(\D*?)(?:(?<![a-z])(?:hour|hr|h))?[\s_]*(\d+)(?:\.0|[:h](\d\d)(?::00)?|h)?"
+)
 
 
 class TimeRows(NamedTuple):
@@ -47,12 +49,13 @@ class TimeRows(NamedTuple):
     length: Floats | None
     clock_s: Floats  # NaN where the time cannot be read
     values: Floats  # (rows, columns), in `unit`
+    passed_over: list[str]  # the titles of other columns of times or speeds
     unit: str  # "seconds", "kmh", or "" for seconds that the titles do not name as such
 
 
 def read_time_rows(source: Any) -> TimeRows:
     """Find the columns of a file or table by their titles, and read them."""
-    table = open_file(source, None, {"u", "v"}) if is_file(source) else _from_memory(source)
+    table = _from_file(source) if is_file(source) else _from_memory(source)
     titles = table.header or []
     found = {
         meaning: matches[0]
@@ -89,8 +92,18 @@ def read_time_rows(source: Any) -> TimeRows:
         numbers(found["length"]) if "length" in found else None,
         np.rint(clock_s) % DAY_S,
         np.column_stack([numbers(at) for at in columns]) * (_SECONDS | _KMH).get(unit, 1),
+        [titles[found[u]] for u in _SECONDS | _KMH if u in found and found[u] not in columns],
         "kmh" if unit in _KMH else unit and "seconds",
     )
+
+
+def _from_file(source: Any) -> Table:
+    table = open_file(source, None, {"u", "v"})
+    if table.header is not None or table.sample.empty:
+        return table
+    # Titles such as 08:00 look like values, so the first row was not taken for a header.
+    cells = pd.DataFrame(table.load(range(table.width)))
+    return FrameTable(table.name, cells[1:].set_axis(list(cells.iloc[0]), axis="columns"))
 
 
 def _from_memory(source: Any) -> Table:
@@ -108,7 +121,7 @@ def _value_columns(table: Table, found: dict[str, int]) -> tuple[str, dict[int, 
     """Return the unit, and each column of values with its time of day, which is NaN if long."""
     wide: dict[str, dict[int, float]] = {}
     for at, title in enumerate(table.header or []):
-        if (match := _WIDE.fullmatch(title.strip())) and int(match[2]) <= 24:
+        if match := _WIDE.fullmatch(title.strip()):
             units = [unit for unit in _SECONDS | _KMH if _is(_TITLES[unit][0], match[1])]
             if units or bare(match[1]) in ("", "t", "time"):
                 clock_s = 3600 * int(match[2]) + 60 * int(match[3] or 0)
@@ -116,6 +129,11 @@ def _value_columns(table: Table, found: dict[str, int]) -> tuple[str, dict[int, 
     long = [unit for unit in _SECONDS | _KMH if unit in found]
     widest = max(wide, key=lambda unit: len(wide[unit]), default="")
     if wide and (len(wide[widest]) > 1 or not long):
+        if max(wide[widest].values()) > DAY_S:
+            raise DataError(
+                f"The columns of {table.name} are numbered beyond 24, so they are not hours. Name "
+                "each by its time of day, such as seconds_08:15 or kmh_08:15."
+            )
         return widest, wide[widest]
     if long:
         return long[0], {found[long[0]]: np.nan}

@@ -22,7 +22,8 @@ _ROUTER_WORK = 200_000  # nodes times periods, up to which every period has rout
 _MOST_WEIGHT = 10  # of a row that counts many trips, whose errors are not independent
 _LEAST_TO_HOLD_OUT = 25
 _FIRST_ROUNDS, _LAST_ROUNDS = 6, 2
-_LEVEL_TRIPS = 200
+_LEVEL_TRIPS = 200  # a period with this many trips has half the say in its own level
+_ABSURD_FACTOR = 3
 
 
 class Fit(NamedTuple):
@@ -79,8 +80,8 @@ def _usable(network: Network, trips: LocatedTrips, period: float) -> _Records:
         )
     rng, counted = np.random.default_rng(0), trips.count > 0
     timed = np.flatnonzero((trips.duration_s > 0) & (trips.duration_s <= _LONGEST_S) & counted)
-    pairs = rides_of(trips, timed[:0], period).origin.shape[1]
-    most = int(min(_MOST_ROUTES, _ROUTE_WORK / np.sqrt(len(network._ids))) / np.sqrt(pairs))
+    pairs = rides_of(trips, timed[:0], period, rng).origin.shape[1]
+    most = int(min(_MOST_ROUTES, _ROUTE_WORK / np.sqrt(len(network._ids))) / pairs)
     rows = rng.choice(timed, min(len(timed), most), replace=False)
     rides, duration = rides_of(trips, rows, period, rng), trips.duration_s[rows]
     metres = driving_seconds(network, network._length[None], rides)
@@ -114,7 +115,7 @@ def _fit(network: Network, model: TimeModel, records: _Records, rounds: int) -> 
 
     before = None
     for left in reversed(range(rounds)):
-        latest = quickest(model.seconds(), by_period and left < 3)
+        latest = quickest(model.seconds(), by_period and left == 0)
         # Sharing a trip between its last two routes keeps it from swinging from one to the other.
         routes, before = latest if before is None else (latest + before) / 2, latest
         model.improve(routes, rides.slot, records.duration, records.weight)
@@ -125,16 +126,23 @@ def _fit(network: Network, model: TimeModel, records: _Records, rounds: int) -> 
 def _levels(
     routes: sparse.csr_array, seconds: Floats, model: TimeModel, records: _Records
 ) -> Floats:
-    """Return a factor for each period, which undoes the gain from finding the routes once more."""
-    slot, gap = records.rides.slot, np.empty(len(records.duration))
+    """Return a factor for each period, which sets the level of the times on their final routes.
+
+    Delays are skewed, so times that suit the median trip fall short of the fleet's total hours.
+    The level lies halfway between the two.
+    """
+    slot, modelled = records.rides.slot, np.empty(len(records.duration))
     periods = [np.flatnonzero(slot == number) for number in range(model.periods)]
     for rows, costs in zip(periods, seconds, strict=True):
-        driven = np.maximum(records.duration[rows] - model.overhead_s, 1)
-        gap[rows] = np.log(driven / (routes[rows] @ costs))
-    overall = np.median(gap)
+        modelled[rows] = routes[rows] @ costs
+    driven = np.maximum(records.duration - model.overhead_s, 1)
+    gap = np.log(driven / modelled)
+    overall = np.quantile(gap, 0.5, method="lower")
+    sane = np.abs(gap - overall) < np.log(_ABSURD_FACTOR)
+    skew = np.log(driven[sane].sum() / modelled[sane].sum()) - overall
     own = np.array([np.median(gap[rows]) if len(rows) else overall for rows in periods])
     trips = np.bincount(slot, minlength=model.periods)
-    return np.exp(overall + (own - overall) * trips / (trips + _LEVEL_TRIPS))
+    return np.exp(overall + skew / 2 + (own - overall) * trips / (trips + _LEVEL_TRIPS))
 
 
 def _errors(predicted: Floats, held: _Records, known: _Records) -> dict[str, float]:

@@ -63,14 +63,14 @@ def read_time_table(network: Network, table: Any) -> tuple[str, float, Floats]:
     given = _share_with_parallels(network, given.reshape(len(listed), -1), metres)
     _check_units(rows, given, metres)
     periods, absent = int(DAY_S // period), np.isnan(given).all(axis=0)
-    gaps = int(np.isnan(given[:, ~absent]).sum())
+    gaps, unlisted = int(np.isnan(given[:, ~absent]).sum()), periods - len(listed)
     done = {
+        f"did not use {' or '.join(map(repr, rows.passed_over))}": rows.passed_over,
         f"ignored values: {', '.join(ignored)}": ignored,
         f"averaged {count(int(np.sum(repeats > 1)), 'value')} given repeatedly": repeats.max() > 1,
         f"filled {count(gaps, 'gap')} from the edges' other periods": gaps,
         f"filled {count(int(absent.sum()), 'edge')} from free flow and similar roads": absent.any(),
-        f"held the latest times over {count(periods - len(listed), 'period')}": periods
-        > len(listed),
+        f"kept the latest times through {count(unlisted, 'unlisted period')}": unlisted,
         "read the values as seconds (name the columns like kmh_8 for speeds)": not rows.unit,
     }
     if said := "; ".join(text for text, happened in done.items() if happened):
@@ -120,11 +120,11 @@ def _by_ends(network: Network) -> tuple[Ints, Ints]:
 
 
 def _share_with_parallels(network: Network, given: Floats, metres: Floats) -> Floats:
-    """Give an edge that has no values the speeds of the shortest one between the same nodes."""
+    """Give an edge that has no values the speeds of another between the same nodes."""
     order, pairs = _by_ends(network)
-    shortest = order[pairs.searchsorted(pairs)]
-    bare = np.isnan(given).all(axis=0)[order]
-    edge, model = order[bare], shortest[bare]
+    lacking = np.isnan(given).all(axis=0)[order]
+    best = order[np.lexsort((lacking, pairs))][pairs.searchsorted(pairs)]
+    edge, model = order[lacking], best[lacking]
     given[:, edge] = given[:, model] * (metres[edge] / metres[model])
     return given
 

@@ -14,17 +14,15 @@ import pandas as pd
 from geocvr._core import checks
 from geocvr._core.arrays import Floats
 from geocvr._core.caching import Cached
-from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike
 from geocvr._core.text import count
 from geocvr._core.units import DAY_S
-from geocvr.io.sources import as_frame, is_file
 from geocvr.network import time_store
 from geocvr.network.load import load_network
 from geocvr.network.model import Network
 from geocvr.network.time_fitting import fit_times
 from geocvr.network.time_table import SHORTEST_PERIOD_S, check_size, read_time_table
-from geocvr.network.trip_times import driving_seconds, rides_of
+from geocvr.network.trip_times import distinct_rides, driving_seconds, for_each_trip
 from geocvr.network.trips import LocatedTrips, locate_trips
 
 if TYPE_CHECKING:
@@ -166,10 +164,16 @@ class TravelTimes(Cached):
         Returns
         -------
         pandas.Series
-            Seconds, on the index of `trips` or by the row of a file. A trip that is off the
-            network or incomplete gets NaN.
+            Seconds, on the index of `trips` or, for a file, on that of ``read_trips(file)``. A trip
+            that is off the network or incomplete gets NaN.
         """
-        raise NotImplementedError
+
+        def seconds(located: LocatedTrips) -> Floats:
+            costs = self._mean_seconds[None] if located.time is None else self._seconds
+            rides, which = distinct_rides(located, self.period)
+            return self.overhead_s + driving_seconds(self.network, costs, rides)[which]
+
+        return for_each_trip(self.network, trips, zones, seconds).rename("predicted_s")
 
     def explore(
         self, time: TimeOfDay | None = None, *, tiles: str | folium.TileLayer | None = None

@@ -1,21 +1,28 @@
 """The routes and durations of trips under given edge times."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
+from geocvr._core.jit import kernel
 from geocvr._core.units import DAY_S
+from geocvr.io.sources import as_frame, is_file
+from geocvr.io.trips import read_and_filter_trips
 from geocvr.network.model import Network
-from geocvr.network.routing import Router
-from geocvr.network.trips import LocatedTrips
+from geocvr.network.routing import Graph, Router, Search, new_search, write_route
+from geocvr.network.trips import LocatedTrips, locate_trips
 
-NODES_A_ZONE = 8
-"""A trip between zones stands for the mean of the drives between this many pairs of nodes."""
-_BATCH = 20_000
+# A trip between zones stands for the mean of the drives between this many pairs of nodes.
+_FIXED_PAIRS, _DRAWN_PAIRS = 16, 4
+_BATCH_EDGES = 2_000_000
+# How the errors begin that say no more than that every trip is off the network.
+_ALL_OFF = ("No trip in ", "There are no trips in ", "None of the ", "Found the ")
 
 
 class Rides(NamedTuple):
@@ -30,6 +37,29 @@ class Rides(NamedTuple):
         return Rides(self.origin[rows], self.destination[rows], self.slot[rows])
 
 
+def for_each_trip(
+    network: Network, trips: Any, zones: Any, measure: Callable[[LocatedTrips], Floats]
+) -> pd.Series:
+    """Return `measure` on the caller's index, with NaN for the trips that are not on `network`."""
+    frame = read_and_filter_trips(trips)[0] if is_file(trips) else as_frame(trips)
+    found = np.full(len(frame), np.nan)
+    try:
+        located = locate_trips(network, frame, zones=zones) if len(frame) else None
+    except DataError as error:
+        if not str(error).startswith(_ALL_OFF):
+            raise
+        notes.warn(str(error))
+        located = None
+    if located is not None and located.rows is not None:
+        if np.bincount(located.rows).max() > 1:
+            raise DataError(
+                f"A row of {located.source} holds several trips. Pass read_trips(table), which has "
+                "a row for each."
+            )
+        found[located.rows] = measure(located)
+    return pd.Series(found, frame.index)
+
+
 def rides_of(
     trips: LocatedTrips, rows: Ints, period: float, rng: np.random.Generator | None = None
 ) -> Rides:
@@ -40,17 +70,29 @@ def rides_of(
             "their columns with columns={NAME: THEIRS} (--column NAME=THEIRS)."
         )
     sizes = np.diff(trips.site_start)
-    pairs = NODES_A_ZONE if sizes.max() > 1 else 1
+    pairs = 1 if sizes.max() == 1 else _FIXED_PAIRS if rng is None else _DRAWN_PAIRS
     ends = []
-    for sites, stride in ((trips.origin[rows], 1), (trips.destination[rows], 3)):
+    for sites, stride in ((trips.origin[rows], 1), (trips.destination[rows], 7)):
         shift = 0.3 * stride if rng is None else rng.random((len(rows), 1)) * pairs
         along = (np.arange(pairs) * stride + shift) / pairs % 1
         chosen = trips.site_start[sites, None] + (along * sizes[sites, None]).astype(np.int64)
         ends.append(trips.site_nodes[chosen].astype(np.int64))
-    seconds = np.zeros(len(rows)) if trips.time is None else trips.time[rows]
+    return Rides(ends[0], ends[1], _slots(trips, period)[rows])
+
+
+def _slots(trips: LocatedTrips, period: float) -> Ints:
+    seconds = np.zeros(len(trips.count)) if trips.time is None else trips.time
     if seconds.dtype.kind == "M":
         seconds = seconds.astype("M8[s]").astype(np.int64)
-    return Rides(ends[0], ends[1], (seconds % DAY_S // period).astype(np.int64))
+    return (seconds % DAY_S // period).astype(np.int64)
+
+
+def distinct_rides(trips: LocatedTrips, period: float) -> tuple[Rides, Ints]:
+    """Return a ride for each period and pair of sites that occurs, and the ride of each trip."""
+    sites, ends = len(trips.site_start), 0 if trips.destination is None else trips.destination
+    keys = (_slots(trips, period) * sites + trips.origin) * sites + ends
+    _, rows, which = np.unique(keys, return_index=True, return_inverse=True)
+    return rides_of(trips, rows, period), which
 
 
 def route_matrix(network: Network, seconds: Floats, rides: Rides) -> sparse.csr_array:
@@ -75,13 +117,34 @@ def _routes(
 ) -> Iterator[tuple[Ints, sparse.csr_array]]:
     """Yield rows of `rides` that share a period, and their routes."""
     slot, pairs = rides.slot % len(seconds), rides.origin.shape[1]
+    edges = np.empty(_BATCH_EDGES + pairs * len(network._ids), np.int32)
     for number in np.unique(slot):
         router = Router(len(network._ids), network._tail, network._head, seconds[number])
-        in_period = np.flatnonzero(slot == number)
-        for rows in np.array_split(in_period, -(-len(in_period) * pairs // _BATCH)):
-            routes = router.routes(rides.origin[rows].ravel(), rides.destination[rows].ravel())
-            starts = np.cumsum([0, *map(len, routes)], dtype=np.int32)[::pairs].copy()
-            parts = np.full(starts[-1], 1 / pairs), np.concatenate(routes), starts
-            matrix = sparse.csr_array(parts, shape=(len(rows), len(network._tail)))
-            matrix.sum_duplicates()
-            yield rows, matrix
+        search, in_period = new_search(router.graph.out), np.flatnonzero(slot == number)
+        # Searches from one place read the same memory, so they are quicker one after the other.
+        rows = in_period[np.argsort(rides.origin[in_period, 0], kind="stable")]
+        origin, destination = rides.origin[rows].ravel(), rides.destination[rows].ravel()
+        while len(rows):
+            starts = np.zeros(min(len(origin), _BATCH_EDGES) + 1, np.int32)
+            done = _write_routes(router.graph, search, origin, destination, edges, starts) // pairs
+            starts = starts[: done * pairs + 1 : pairs].copy()
+            parts = np.full(starts[-1], 1 / pairs), edges[: starts[-1]].copy(), starts
+            yield rows[:done], sparse.csr_array(parts, shape=(done, len(network._tail)))
+            rows, origin, destination = (
+                rows[done:],
+                origin[done * pairs :],
+                destination[done * pairs :],
+            )
+
+
+@kernel
+def _write_routes(
+    graph: Graph, search: Search, origin: Ints, destination: Ints, edges: Ints, starts: Ints
+) -> int:
+    """Write routes one after another while the longest would still fit, and return how many."""
+    done = 0
+    while done + 1 < len(starts) and starts[done] + len(search.labels) <= len(edges):
+        size = write_route(graph, search, origin[done], destination[done], edges[starts[done] :])
+        starts[done + 1] = starts[done] + size
+        done += 1
+    return done

@@ -1,5 +1,6 @@
 """Travel times as a map of speeds."""
 
+from itertools import pairwise
 from typing import Any
 
 import folium
@@ -7,7 +8,6 @@ import numpy as np
 
 from geocvr._core.arrays import Floats
 from geocvr._core.text import clock
-from geocvr._core.units import DAY_S
 from geocvr.demand.window import seconds_of_day
 from geocvr.network.travel_times import TimeOfDay, TravelTimes
 from geocvr.viz.maps import road_map
@@ -25,7 +25,7 @@ def speed_map(times: TravelTimes, time: TimeOfDay | None, *, tiles: Any) -> foli
     shown = 0 if time is None else 1 + times._period_at(seconds_of_day(time))
     if len(times._seconds) > 1:
         starts = np.arange(len(times._seconds)) * times.period
-        labels += [f"{clock(s)} to {clock(min(s + times.period, DAY_S) % DAY_S)}" for s in starts]
+        labels += [" to ".join(span) for span in pairwise([*map(clock, starts), "24:00"])]
         rows += list(times._seconds)
     shown = min(shown, len(rows) - 1)
     if times._seconds.size > _MOST_SPEEDS:

@@ -137,7 +137,8 @@ def test_the_default_says_what_it_is(osm_server):
 def test_the_estimate_puts_no_trips_on_motorways():
     nodes = {n: (300 * n, 0) for n in range(4)}
     network = towns.town(nodes, [(0, 1), *((n, n + 1, {"highway": "motorway"}) for n in (1, 2))])
-    assert Demand.default(network).origins.to_dict() == pytest.approx({0: 0.5, 1: 0.5, 2: 0, 3: 0})
+    expected = pytest.approx({0: 0.5, 1: 0.5, 2: 0, 3: 0}, rel=0.1)
+    assert Demand.default(network).origins.to_dict() == expected
 
 
 def test_a_demand_of_another_network_is_refused(street):

@@ -67,9 +67,9 @@ class RoadSpeeds extends Roads {
     const { limits, ramp } = speeds;
     this.classes = [...limits, undefined].map((high, band) => {
       const low = limits[band - 1];
-      const range = low && high ? `${low} to ${high}` : low ? `${low} or more` : `Under ${high}`;
+      const upTo = low ? `${low} to ${high} km/h` : `Under ${high} km/h`;
       const color = `rgb(${colorAlong(ramp, band / limits.length)})`;
-      return { label: `${range} km/h`, color, present: true };
+      return { label: high ? upTo : `${low} km/h or more`, color, present: true };
     });
     this.choosePeriod(this.shown);
   }
