@@ -59,6 +59,20 @@ def fit(roads: Path, file: Path, split: int) -> Figures:
     }
 
 
+def recover_manhattan(data: Path) -> Figures:
+    """Fit to a day's trips with exact durations from known hourly edge times, and compare."""
+    folder = data / "manhattan-day"
+    known = geocvr.TravelTimes.from_table(folder, folder / "edge-times.csv.gz")
+    trips = geocvr.read_trips(folder / "trips.csv.gz")
+    trips["duration_s"] = known.predict(trips)
+    fitted = geocvr.TravelTimes.from_trips(known.network, trips)
+    return {
+        "median_error": fitted.accuracy["median_error"],
+        "median_edge_error": np.median(np.abs(fitted._seconds / known._seconds - 1)),
+        "overhead_s": fitted.overhead_s,
+    }
+
+
 def _worst_hour(trips: pd.DataFrame) -> float:
     """Return the widest gap between an hour's median prediction and its median record."""
     clock = trips["time"]

@@ -18,7 +18,7 @@ from geocvr.network.model import Network
 
 SOURCE = "an estimate from the roads and how central they are, not from observed trips"
 
-# What a metre of road counts for. Shops and offices line main roads, and nobody stops on a motorway.
+# What a metre of road counts for. Shops and offices line main roads; nobody stops on a motorway.
 _FRONTAGE = {"primary": 1, "secondary": 1, "tertiary": 1, "motorway": 0, "motorway_link": 0}
 _OTHER_FRONTAGE = 0.25
 _DISTRICT_M = 2000  # the roads within about this distance say how central a place is
@@ -48,7 +48,7 @@ def gravity_estimate(network: Network) -> Shares:
 
     def by_node(ends: Ints) -> Floats:
         each = np.bincount(ends, trips, len(sizes)) / sizes
-        return np.bincount(nodes, each.repeat(sizes), len(site))
+        return np.bincount(nodes, each.repeat(sizes), len(site)).astype(float)
 
     pairs = Pairs(origin, destination, trips, np.append(0, sizes.cumsum()), nodes)
     return Shares(SOURCE, by_node(origin), by_node(destination), pairs)
@@ -61,7 +61,7 @@ def _frontage(network: Network) -> Floats:
     if weight.any():
         metres *= weight.to_numpy()
     ends = np.concatenate([network._tail, network._head])
-    return np.bincount(ends, np.tile(metres, 2), len(network._ids))
+    return np.bincount(ends, np.tile(metres, 2), len(network._ids)).astype(float)
 
 
 def _centrality(network: Network, frontage: Floats) -> Floats:

@@ -74,8 +74,8 @@ def _usable(network: Network, trips: LocatedTrips, period: float) -> _Records:
     """Return a bounded sample of the trips whose durations are possible, in random order."""
     if trips.duration_s is None:
         raise DataError(
-            f"The trips in {trips.source} have no durations to fit travel times to. Name the column "
-            "of their seconds with columns={'duration_s': THEIRS} in read_trips "
+            f"The trips in {trips.source} have no durations to fit travel times to. Name the "
+            "column of their seconds with columns={'duration_s': THEIRS} in read_trips "
             "(--column duration_s=THEIRS)."
         )
     rng, counted = np.random.default_rng(0), trips.count > 0

@@ -15,7 +15,7 @@ from geocvr._core.units import DAY_S
 from geocvr.network.model import Network
 
 KMH_RANGE = 1, 130
-"""No fitted speed lies outside of this."""
+"""The speeds that a trip can have, and between which the model keeps every edge."""
 MAX_OVERHEAD_S = 90
 
 _OVERHEAD_SPREAD_S = 20

@@ -59,8 +59,8 @@ def read_time_table(network: Network, table: Any) -> tuple[str, float, Floats]:
     listed, row = np.unique(clock_s[usable] // period, return_inverse=True)
     cell, size = row * len(metres) + edge[np.nonzero(usable)[0]], len(listed) * len(metres)
     repeats = np.bincount(cell, minlength=size)
-    given = np.bincount(cell, seconds[usable], size) / np.where(repeats, repeats, np.nan)
-    given = _share_with_parallels(network, given.reshape(len(listed), -1), metres)
+    means = np.bincount(cell, seconds[usable], size) / np.where(repeats, repeats, np.nan)
+    given = _share_with_parallels(network, means.reshape(len(listed), -1), metres)
     _check_units(rows, given, metres)
     periods, absent = int(DAY_S // period), np.isnan(given).all(axis=0)
     gaps, unlisted = int(np.isnan(given[:, ~absent]).sum()), periods - len(listed)
@@ -122,7 +122,7 @@ def _by_ends(network: Network) -> tuple[Ints, Ints]:
 def _share_with_parallels(network: Network, given: Floats, metres: Floats) -> Floats:
     """Give an edge that has no values the speeds of another between the same nodes."""
     order, pairs = _by_ends(network)
-    lacking = np.isnan(given).all(axis=0)[order]
+    lacking = np.isnan(given[:, order]).all(axis=0)
     best = order[np.lexsort((lacking, pairs))][pairs.searchsorted(pairs)]
     edge, model = order[lacking], best[lacking]
     given[:, edge] = given[:, model] * (metres[edge] / metres[model])

@@ -19,7 +19,7 @@ from geocvr.network.routing import Graph, Router, Search, new_search, write_rout
 from geocvr.network.trips import LocatedTrips, locate_trips
 
 # A trip between zones stands for the mean of the drives between this many pairs of nodes.
-_FIXED_PAIRS, _DRAWN_PAIRS = 16, 4
+_FIXED_PAIRS, _DRAWN_PAIRS = 16, 8
 _BATCH_EDGES = 2_000_000
 # How the errors begin that say no more than that every trip is off the network.
 _ALL_OFF = ("No trip in ", "There are no trips in ", "None of the ", "Found the ")
