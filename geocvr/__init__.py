@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from geocvr.io.zones import read_zones
     from geocvr.network.load import load_network
     from geocvr.network.model import Network
+    from geocvr.network.travel_times import TravelTimes, load_travel_times
     from geocvr.simulation.result import Result, load_result
     from geocvr.simulation.run import simulate
     from geocvr.simulation.stepping import Simulation
@@ -45,10 +46,12 @@ _HOMES = {
     "Network": "network.model",
     "Simulation": "simulation.stepping",
     "Result": "simulation.result",
+    "TravelTimes": "network.travel_times",
     "compare": "studies.compare",
     "explore": "viz.frame_map",
     "load_network": "network.load",
     "load_result": "simulation.result",
+    "load_travel_times": "network.travel_times",
     "partition": "coverage.partition",
     "read_trips": "io.trips",
     "read_vehicles": "io.vehicles",
@@ -75,11 +78,13 @@ __all__ = [
     "Result",
     "SettingsError",
     "Simulation",
+    "TravelTimes",
     "__version__",
     "compare",
     "explore",
     "load_network",
     "load_result",
+    "load_travel_times",
     "partition",
     "policies",
     "read_trips",
