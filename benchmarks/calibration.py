@@ -118,6 +118,8 @@ def estimate(network: geocvr.Network, real: geocvr.Demand | None = None) -> Figu
 
 def _mean_trip_km(demand: geocvr.Demand) -> float:
     """Return the mean shortest drive of about 5,000 drawn requests."""
-    requests = draw_requests(demand, np.array([5000.0]), 0, 1, np.random.default_rng(0))
+    requests = draw_requests(
+        demand, np.array([5000.0]), np.array([0, 3600]), 0, 1, np.random.default_rng(0)
+    )
     routes = demand.network._router().routes(requests.origin, requests.destination)
     return float(np.mean([demand.network._length[route].sum() for route in routes]) / 1000)

@@ -23,11 +23,11 @@ def simulate(
     """Run a fleet and print its metrics."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
-    from geocvr.simulation.store import check_replaceable
+    from geocvr.simulation.store import check_result_folder
 
     folder = None if out is None else output.output_folder("--out", out)
     if folder is not None:
-        check_replaceable(folder / "result")
+        check_result_folder(folder / "result")
         if (folder / "sweep.json").exists():
             raise SettingsError(
                 f"{folder} holds the output of compare, sweep or size-fleet, which this would "

@@ -1,7 +1,6 @@
 """Saved travel times: ``travel_times.json``, ``travel_times.parquet`` and the network."""
 
 import json
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,8 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geocvr._core.arrays import Floats
-from geocvr._core.errors import DataError, GeocvrError
-from geocvr._core.files import PathLike, as_path, spare_name
+from geocvr._core.errors import DataError
+from geocvr._core.files import PathLike, as_path
+from geocvr._core.folders import atomic_folder, contents
 from geocvr._core.text import clock
 from geocvr.network.model import Network
 from geocvr.network.store import read_network, write_network
@@ -22,7 +22,6 @@ FORMAT = 1
 _KIND = "geocvr travel times"
 _NAME = "travel_times"
 _MANIFEST, _TABLE = f"{_NAME}.json", f"{_NAME}.parquet"
-_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 Header = dict[str, Any]
 Tables = dict[str, pd.DataFrame]
@@ -43,27 +42,12 @@ def seconds_in(tables: Tables) -> Floats:
 
 def write_times(network: Network, header: Header, tables: Tables, folder: PathLike) -> None:
     """Write everything beside `folder`, and then move it into place."""
-    final = as_path(folder).resolve()
-    draft, replaced = spare_name(final), spare_name(final)
-    try:
-        _check_replaceable(final)
+    with atomic_folder(folder, "saved travel times", _own_files) as draft:
         write_network(network, draft / "network")
         with (draft / _TABLE).open("wb") as file:
             tables[_NAME].to_parquet(file, compression="zstd", index=False)
-        manifest = {"kind": _KIND, "format": FORMAT, **header, "files": _contents(draft)}
+        manifest = {"kind": _KIND, "format": FORMAT, **header, "files": contents(draft)}
         (draft / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
-        if final.exists():
-            final.rename(replaced)
-        try:
-            draft.rename(final)
-        finally:
-            if not final.exists() and replaced.exists():
-                replaced.rename(final)
-        shutil.rmtree(replaced, ignore_errors=True)
-    except OSError as error:
-        raise GeocvrError(f"Cannot write {folder}: {error.strerror or error}.") from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
 
 
 def read_times(folder: PathLike, build: Callable[[Network, Header, Tables], _Times]) -> _Times:
@@ -99,25 +83,8 @@ def _read_manifest(folder: Path) -> Header:
     return manifest
 
 
-def _check_replaceable(folder: Path) -> None:
-    """Refuse a path that holds anything but saved travel times."""
-    if folder.is_file() or Path.cwd().is_relative_to(folder):
-        what = "is a file" if folder.is_file() else "is or holds the working folder"
-        raise GeocvrError(f"{folder} {what}. Save the travel times in a folder of their own.")
-    try:
-        ours = {_MANIFEST, *_read_manifest(folder).get("files", ())}
-    except DataError:
-        ours = set()
-    if others := [name for name in _contents(folder) if name not in ours]:
-        raise GeocvrError(
-            f"{folder} holds {others[0]}, which is not part of saved travel times, so nothing was "
-            "written. Choose a new or empty folder."
-        )
-
-
-def _contents(folder: Path) -> list[str]:
-    paths = (path for path in folder.rglob("*") if path.name not in _DESKTOP_LITTER)
-    return sorted(path.relative_to(folder).as_posix() for path in paths)
+def _own_files(folder: Path) -> list[str]:
+    return [_MANIFEST, *_read_manifest(folder)["files"]]
 
 
 def _damaged(folder: Path, why: Exception) -> DataError:

@@ -119,8 +119,12 @@ def _routes(
     slot, pairs = rides.slot % len(seconds), rides.origin.shape[1]
     edges = np.empty(_BATCH_EDGES + pairs * len(network._ids), np.int32)
     for number in np.unique(slot):
-        router = Router(len(network._ids), network._tail, network._head, seconds[number])
-        search, in_period = new_search(router.graph.out), np.flatnonzero(slot == number)
+        in_period, nodes = np.flatnonzero(slot == number), len(network._ids)
+        if len(in_period) * pairs > nodes / 2:  # enough routes to repay hub labels
+            router = network._new_router(seconds[number])
+        else:
+            router = Router(nodes, network._tail, network._head, seconds[number])
+        search = new_search(nodes, len(network._tail))
         # Searches from one place read the same memory, so they are quicker one after the other.
         rows = in_period[np.argsort(rides.origin[in_period, 0], kind="stable")]
         origin, destination = rides.origin[rows].ravel(), rides.destination[rows].ravel()

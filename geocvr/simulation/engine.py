@@ -23,7 +23,7 @@ from geocvr.simulation.shifts import Duties
 from geocvr.simulation.traffic import Traffic
 
 LOG_ROWS = 2**17
-DRIVING_WEIGHT = 1.0
+DRIVING_WEIGHT = 0.5
 """In a pooled insertion's cost, a second of the vehicle's time counts as this much of a rider's."""
 
 

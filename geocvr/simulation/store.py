@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from geocvr._core.errors import DataError, GeocvrError
-from geocvr._core.files import PathLike, as_path, is_desktop_litter, spare_name
+from geocvr._core.errors import DataError
+from geocvr._core.files import PathLike, as_path, is_desktop_litter
+from geocvr._core.folders import atomic_folder, check_replaceable, contents
 from geocvr.demand.store import demand_from_tables, demand_to_tables
 from geocvr.network.store import read_network, write_network
 from geocvr.simulation.record import Record
 
 FORMAT = 2
 _KIND = "geocvr result"
+_WHAT = "a saved result"
 _MANIFEST = "result.json"
 _TABLES = ("requests", "timeline", "by_vehicle")
 _LOGS = ("speeds", "moves", "decisions")
@@ -28,44 +29,18 @@ Fields = dict[str, Any]
 
 
 def write_result(result: Fields, folder: PathLike) -> None:
-    """Write `result` beside `folder`, and then move it into place."""
-    final = as_path(folder).resolve()
-    check_replaceable(final)
-    draft, old = spare_name(final), spare_name(final)
-    try:
-        draft.mkdir(parents=True)
+    """Write a result's fields, atomically."""
+    with atomic_folder(folder, _WHAT, _own_files) as draft:
         _write(result, draft)
-        if final.exists():
-            final.rename(old)
-        draft.rename(final)
-    except OSError as error:
-        raise GeocvrError(f"Cannot write {folder}: {error.strerror or error}.") from error
-    finally:
-        if old.exists() and not final.exists():
-            old.rename(final)
-        shutil.rmtree(draft, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)
 
 
-def check_replaceable(folder: Path) -> None:
+def check_result_folder(folder: Path) -> None:
     """Refuse a path that holds anything but a saved result."""
-    if not folder.exists():
-        return
-    if not folder.is_dir():
-        raise GeocvrError(f"{folder} is a file. A result is saved as a folder; choose a new name.")
-    if Path.cwd().is_relative_to(folder.resolve()):
-        raise GeocvrError(f"{folder} is the working folder. Save the result in a folder inside it.")
-    try:
-        ours = {_MANIFEST, "network", *_read_manifest(folder)["files"]}
-    except (DataError, LookupError, TypeError):
-        ours = set()
-    for path in folder.rglob("*"):
-        name = path.relative_to(folder).as_posix()
-        if name not in ours and not is_desktop_litter(path):
-            raise GeocvrError(
-                f"{folder} holds {name}, which is not part of a saved result, so nothing was "
-                "written. Choose a new or empty folder."
-            )
+    check_replaceable(folder, _WHAT, _own_files)
+
+
+def _own_files(folder: Path) -> list[str]:
+    return [_MANIFEST, *_read_manifest(folder)["files"]]
 
 
 def read_result(folder: PathLike) -> Fields:
@@ -113,9 +88,8 @@ def _write(result: Fields, folder: Path) -> None:
         "metrics": {name: None if np.isnan(v) else v for name, v in result["metrics"].items()},
         # JSON files are left out, since Git and editors may change their line ends.
         "files": {
-            path.relative_to(folder).as_posix(): _digest(path) if path.suffix != ".json" else None
-            for path in sorted(folder.rglob("*.*"))
-            if not is_desktop_litter(path)
+            name: None if name.endswith(".json") else _digest(folder / name)
+            for name in contents(folder)
         },
         "demand": demand,
     }

@@ -13,8 +13,11 @@ from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import PathLike, as_path, check_writable, write_text
 from geocvr._core.notes import note, warn
 from geocvr._core.version import __version__
+from geocvr.demand.defaults import intersection_estimate
+from geocvr.demand.model import Demand
+from geocvr.network.model import Network
 from geocvr.network.travel_times import TravelTimes
-from geocvr.studies.identity import same
+from geocvr.studies.identity import identity, same
 from geocvr.studies.plan import Case
 from geocvr.studies.worker import Outcome
 
@@ -69,6 +72,16 @@ class Folder:
                 alike = all(theirs[each] == texts[each] for each in labels)
                 if alike and not same(inputs.get(name), case.identity.get(name)):
                     raise SettingsError(self._conflict(name, inputs.get(name), case, bool(labels)))
+
+    def default_demand(self, network: Network) -> Demand | None:
+        """Return the demand that 0.1.0 estimated, if the runs here were made with it."""
+        if not any(run.get("geocvr") == "0.1.0" for run in self._runs.values()):
+            return None
+        demand = Demand._from_shares(network, intersection_estimate(network))
+        if not any(same(run["inputs"].get("demand"), identity(demand)) for run in self._earlier):
+            return None
+        note(f"The runs in {self.path} keep the simpler estimate of demand that they began with.")
+        return demand
 
     def find(self, case: Case, seed: int) -> Outcome | None:
         """Return the stored outcome of a run, if there is one."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from geocvr.demand.model import Demand
 from geocvr.io.vehicles import read_vehicles
-from geocvr.network.load import load_network
+from geocvr.network.model import Network
 from geocvr.network.travel_times import TravelTimes
 from geocvr.network.trips import LocatedTrips
 from geocvr.network.vehicles import locate_vehicles
@@ -43,8 +43,8 @@ class Plan:
         The network, and the demands, trips and travel times that the cases so far use.
     """
 
-    def __init__(self, place: Any, fixed: Mapping[str, Any]) -> None:
-        self.network, self._fixed = load_network(place), fixed
+    def __init__(self, network: Network, fixed: Mapping[str, Any]) -> None:
+        self.network, self._fixed = network, fixed
         self.shared: list[Any] = [self.network]
         self._known: dict[tuple[Any, ...], tuple[Any, Any]] = {}
         usual = vars(check_settings({})) | {"policy": DEFAULTS["policy"]}

@@ -12,6 +12,7 @@ from geocvr._core import checks
 from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr._core.files import PathLike
 from geocvr._core.notes import note, progress_bar, warn
+from geocvr.network.load import load_network
 from geocvr.simulation.inputs import check_settings
 from geocvr.studies.choices import Choice
 from geocvr.studies.folder import Folder
@@ -74,7 +75,10 @@ class Study:
             check_settings({**self._fixed, **{name: each.value for name, each in chosen.items()}})
         if self._plan is None:
             self._folder = None if self._out is None else Folder(self._out)
-            self._plan = Plan(self._place, self._fixed)
+            network, fixed = load_network(self._place), self._fixed
+            if self._folder is not None and not {"demand", "trips"} & {*fixed, *batch[0]}:
+                fixed = {**fixed, "demand": self._folder.default_demand(network)}
+            self._plan = Plan(network, fixed)
         cases = [self._plan.case(chosen) for chosen in batch]
         if self._folder is not None:
             for case in cases:

@@ -19,7 +19,9 @@ def city():
 
 def requests(network):
     rng = np.random.default_rng(0)
-    return draw_requests(geocvr.Demand.default(network), np.array([20_000.0]), 0, 1, rng)
+    return draw_requests(
+        geocvr.Demand.default(network), np.array([20_000.0]), np.array([0, 3600]), 0, 1, rng
+    )
 
 
 def test_rides_stay_short_in_a_wide_city(city):

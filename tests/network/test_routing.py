@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import geocvr
+from geocvr.network import hub_labels
 from geocvr.network.positions import points_on, route_lines, stretches
 from geocvr.network.routing import lower_bound
 from tests import towns
@@ -88,3 +89,21 @@ def test_routes_stay_shortest_where_almost_all_of_them_tie():
     router, ends = network._router(), rng.choice(side**2, (2, 200))
     found = [network._length[route].sum() for route in router.routes(*ends)]
     np.testing.assert_allclose(found, router.costs(*ends).diagonal(), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_hub_labels_agree_with_the_search_and_networkx(seed, monkeypatch):
+    network = towns.random_town(seed, side=15)
+    rng = np.random.default_rng(seed)
+    cost = network._length * rng.choice([0, 1, 1, 1, 30], len(network._length))
+    labelled = network._new_router(cost)
+    monkeypatch.setattr(hub_labels, "MOST_ENTRIES", 0)
+    searched = network._new_router(cost)
+    assert len(labelled.graph.labels.first) > 0 == len(searched.graph.labels.first)
+    wanted = nx.floyd_warshall_numpy(towns.as_networkx(network, cost), range(225), "cost")
+    sources, targets = rng.integers(225, size=(2, 3000))
+    for router in (labelled, searched):
+        routes = router.routes(sources, targets)
+        assert [cost[route].sum() for route in routes] == pytest.approx(wanted[sources, targets])
+        for source, target, route in zip(sources, targets, routes, strict=True):
+            assert [source, *network._head[route]] == [*network._tail[route], target]

@@ -1,6 +1,9 @@
+import importlib
 import json
 import shutil
+import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -141,3 +144,58 @@ def test_a_folder_in_format_1_resumes_in_any_version(made, tmp_path, monkeypatch
     for run in stored:
         row = runs.set_index(["policy", "seed"]).loc[run["varied"]["policy"], 0]
         assert row[list(run["metrics"])].to_dict() == run["metrics"]
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a policy's digest is of its bytecode")
+def test_a_folder_of_users_policies_from_the_first_release_resumes(made, tmp_path, monkeypatch):
+    out = shutil.copytree(FORMAT_1 / "own-sweep", tmp_path / "sweep")
+    monkeypatch.syspath_prepend(FORMAT_1)
+    policies = importlib.import_module("own_policies").POLICIES
+    with pytest.warns(GeocvrWarning, match="holds runs from geocvr 0.1.0"):
+        runs = geocvr.sweep(
+            FORMAT_1 / "town.graphml",
+            vary={"policy": policies},
+            **{"trips": TRIPS, "fleet": 2, "seeds": 2, "workers": 1, "out": out},
+        )
+    assert [settings["seed"] for settings in made] == [1, 1, 1]
+    assert runs["mean_wait_s"].notna().all()
+
+
+def test_a_folder_made_with_the_first_estimate_of_demand_resumes_with_it(made, town, tmp_path):
+    out = shutil.copytree(FORMAT_1 / "estimate-sweep", tmp_path / "sweep")
+    for _ in range(2):
+        with pytest.warns(GeocvrWarning, match="holds runs from geocvr 0.1.0"):
+            geocvr.sweep(town, vary={"fleet": [2]}, seeds=2, out=out, **SMALL)
+    [settings] = made
+    assert (settings["seed"], "density of intersections" in settings["demand"].source) == (1, True)
+
+
+@pytest.mark.parametrize("setting", ["policy", "matching"])
+def test_a_change_to_an_attribute_of_a_function_is_refused(town, tmp_path, setting):
+    def mine(state):
+        return {} if getattr(mine, "radius", 500) else None
+
+    sweep = partial(geocvr.sweep, town, vary={}, seeds=1, out=tmp_path, rates=20, workers=1)
+    sweep(**{setting: mine})
+    sweep(**{setting: mine})
+    mine.radius = 300
+    with pytest.raises(geocvr.SettingsError, match=f"differ in {setting}"):
+        sweep(**{setting: mine})
+
+
+def test_new_settings_can_be_varied_and_a_matching_function_runs_in_workers(town, tmp_path):
+    def nobody(state):
+        return {}
+
+    times = geocvr.TravelTimes.from_table(town, town.edges[["u", "v"]].assign(kmh_0=9, kmh_12=30))
+    vary = {"matching": ["batch", nobody], "speed": [times, [20, 30]], "chaining": [False, True]}
+    settings = {"seeds": 1, "out": tmp_path, "rates": 30, "shifts": [4], "seats": 2}
+    runs = geocvr.sweep(town, vary=vary, workers=2, **settings)
+    assert runs.groupby("matching")["served"].max().gt(0).to_dict() == {
+        "batch": True,
+        "nobody": False,
+    }
+    assert list(runs["speed"].unique()) == [times.source, "20,30"]
+    assert geocvr.sweep(town, vary=vary, workers=1, **settings).equals(runs)
+    with pytest.raises(geocvr.SettingsError, match="differ in shifts"):
+        geocvr.sweep(town, vary=vary, **settings | {"shifts": [3]})

@@ -96,3 +96,14 @@ def test_the_search_agrees_with_trying_every_fleet(best, slack):
 def test_size_fleet_refuses(town, rush, arguments, message):
     with pytest.raises(GeocvrError, match=message):
         geocvr.size_fleet(town, **rush | arguments)
+
+
+def test_hourly_shifts_keep_their_shape_and_pooling_needs_fewer_vehicles(town):
+    settings = {"completion_rate": 0.9, "seeds": 1, "workers": 1, "rates": [100, 200], "speed": 15}
+    settings |= {"policy": "do_nothing", "shifts": [1, 2], "max_fleet": 64}
+    single, pooled = (geocvr.size_fleet(town, seats=seats, **settings) for seats in (1, 4))
+    assert pooled.fleet < single.fleet
+    hours = single.curve.set_index("fleet")["vehicle_hours"][single.fleet]
+    assert hours == single.fleet + -(-single.fleet // 2)
+    with pytest.raises(geocvr.SettingsError, match="table of shifts fixes the fleet"):
+        geocvr.size_fleet(town, **settings | {"shifts": {"start": [0], "end": [9]}})
