@@ -32,6 +32,27 @@ class Request(NamedTuple):
     headers: dict
 
 
+class Slots:
+    """Overpass's rate limit: a query blocks one of `count` slots for `cool_down` seconds."""
+
+    def __init__(self, count, cool_down, now):
+        self.free_at, self.cool_down, self.now = [0] * count, cool_down, now
+
+    def take(self):
+        self.free_at.sort()
+        if self.free_at[0] > self.now():
+            return False
+        self.free_at[0] = self.now() + self.cool_down
+        return True
+
+    def status(self):
+        waits = [at - self.now() for at in self.free_at if at > self.now()]
+        free = len(self.free_at) - len(waits)
+        lines = [f"Rate limit: {len(self.free_at)}", *[f"{free} slots available now."] * (free > 0)]
+        lines += [f"Slot available after: 2025-01-01T00:00:00Z, in {s} seconds." for s in waits]
+        return "\n".join(lines)
+
+
 def match(name, geometry, osm_id=1, importance=0.5):
     """One result of Nominatim. `geometry` is a Shapely geometry, or the sides of a box."""
     shape = shapely.box(*geometry) if isinstance(geometry, tuple) else geometry
@@ -49,8 +70,8 @@ def match(name, geometry, osm_id=1, importance=0.5):
     }
 
 
-def node(osm_id, lon, lat):
-    return {"type": "node", "id": osm_id, "lon": lon, "lat": lat}
+def node(osm_id, lon, lat, **tags):
+    return {"type": "node", "id": osm_id, "lon": lon, "lat": lat} | ({"tags": tags} if tags else {})
 
 
 def way(osm_id, nodes, **tags):
@@ -77,11 +98,12 @@ class OsmServer:
     `places` maps a word to Nominatim's results for any query that holds it. `elements` is
     Overpass's answer to every query. `script` maps an endpoint (status, search, lookup or
     interpreter) to replies that go out first, one a request. `requests` logs what came in.
+    `slots`, if set, limits the rate of queries.
     """
 
     def __init__(self, places, elements):
         self.places, self.elements = places, elements
-        self.script, self.requests = {}, []
+        self.script, self.requests, self.slots = {}, [], None
 
     @classmethod
     def generated(cls):
@@ -113,7 +135,11 @@ class OsmServer:
         if request.endpoint == "lookup":
             known = [each for found in self.places.values() for each in found]
             return Reply([m for m in known if f"R{m['osm_id']}" == request.params["osm_ids"]])
+        if self.slots and request.endpoint == "status":
+            return Reply(self.slots.status().encode())
         if request.endpoint == "interpreter":
+            if self.slots and not self.slots.take():
+                return Reply(status=429)
             return Reply({"elements": self.elements})
         return Reply(FREE_STATUS.encode()) if request.endpoint == "status" else Reply(status=404)
 

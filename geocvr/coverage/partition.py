@@ -93,7 +93,7 @@ def cell_frame(
     # A straight border bends between projections, so long ones get vertices on the way.
     long = shapely.get_dimensions(shapes) == 2
     shapes[long] = shapely.segmentize(shapes[long], 250)
-    shapes = shapely.transform(shapes, network._to_lonlat)
+    shapes = network._shapes_to_lonlat(shapes)
     broken = np.flatnonzero(long)[~shapely.is_valid(shapes[long])]
     shapes[broken] = shapely.buffer(shapes[broken], 0)
     return vehicle_frame(network, columns, shapes, index)

@@ -1,4 +1,4 @@
-"""The bytes of a file, whether plain, compressed or in an archive, within the size limit."""
+"""Read the bytes of a plain, compressed or archived file, up to the limit on unpacked size."""
 
 import bz2
 import gzip
@@ -25,11 +25,9 @@ _FAILURES: tuple[type[Exception], ...] = (
     lzma.LZMAError,
     NotImplementedError,
 )
-_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_UNPACKERS: dict[str, Callable[[Any], Any]] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
+_MAGIC = {"gz": b"\x1f\x8b", "bz2": b"BZh", "xz": b"\xfd7zXZ"}
+_FEWER_ROWS = "Cut it down to the days and the columns that you need."
 
 
 @dataclass(eq=False)
@@ -42,6 +40,8 @@ class Stream:
         Where they lie, if they are a file of their own.
     cut_off
         Set by `chunks` when compressed data ends early.
+    too_large_advice
+        What to tell the user if they unpack to more than the limit.
     """
 
     name: str
@@ -49,6 +49,7 @@ class Stream:
     size: int
     path: Path | None = None
     cut_off: bool = False
+    too_large_advice: str = _FEWER_ROWS
 
     @classmethod
     def of_bytes(cls, name: str, data: bytes) -> "Stream":
@@ -73,10 +74,16 @@ class Stream:
         endings = PurePosixPath(self.name.lower()).suffixes
         return next((each for each in endings[::-1] if each not in (".gz", ".bz2", ".xz")), "")
 
+    @property
+    def compression(self) -> str:
+        """How the first bytes say it is packed: ``"gz"``, ``"bz2"``, ``"xz"`` or ``""``."""
+        with reading(self.name), self.open() as raw:
+            return _compression(raw)
+
     def chunks(self) -> Iterator[bytes]:
         """Yield the unpacked bytes."""
         with reading(self.name), self.open() as raw:
-            unpack = _unpacker(raw)
+            unpack = _UNPACKERS.get(_compression(raw))
             stream = raw if unpack is None else unpack(raw)
             total = 0
             self.cut_off = False
@@ -85,7 +92,8 @@ class Stream:
                 if unpack is not None:
                     # Half the projection, as the start of a file may pack better than the rest.
                     projected = total * self.size / raw.tell() / 2
-                    check_size(self.name, max(total, projected * (total >= _EVIDENCE_BYTES)))
+                    size = max(total, projected * (total >= _EVIDENCE_BYTES))
+                    check_size(self.name, size, self.too_large_advice)
                 yield chunk
 
     def _next_chunk(self, stream: Any) -> bytes:
@@ -105,15 +113,14 @@ class Stream:
 
     def seekable(self) -> Any:
         """Return the unpacked bytes as an open file that a reader may jump about in."""
-        with reading(self.name), self.open() as raw:
-            in_place = self.path is not None and _unpacker(raw) is None
+        in_place = self.path is not None and not self.compression
         return self.open() if in_place else io.BytesIO(b"".join(self.chunks()))
 
 
-def _unpacker(raw: Any) -> Callable[[Any], Any] | None:
+def _compression(raw: Any) -> str:
     start = raw.read(6)
     raw.seek(0)
-    return next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
+    return next((name for name, magic in _MAGIC.items() if start.startswith(magic)), "")
 
 
 def members(archive: Stream) -> list[Stream]:
@@ -136,12 +143,12 @@ def members(archive: Stream) -> list[Stream]:
     ]
 
 
-def check_size(name: str, size: float) -> None:
+def check_size(name: str, size: float, advice: str = _FEWER_ROWS) -> None:
     """Refuse data that unpacks to more than the limit."""
     if size > limits.DECOMPRESSED_BYTES:
         raise DataError(
-            f"{name} unpacks to more than {limits.DECOMPRESSED_BYTES / 2**30:.3g} GiB, the most "
-            "that geocvr reads. Cut it down to the days and the columns that you need."
+            f"{name} unpacks to more than the limit of "
+            f"{limits.DECOMPRESSED_BYTES / 2**30:.3g} GiB. {advice}"
         )
 
 

@@ -1,1 +1,1 @@
-"""A place becomes a projected, strongly connected road network that answers route queries."""
+"""Road networks: their sources, travel times and routing."""

@@ -1,4 +1,4 @@
-"""Downloaded networks, kept so that a place needs a connection only once.
+"""Cache downloaded networks, so that a place needs a connection only once.
 
 An entry is a folder that appears whole, by a rename, and is never changed in place.
 """
@@ -8,20 +8,24 @@ import json
 import os
 import shutil
 import sys
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import platformdirs
 
-from geocvr._core.errors import DataError, GeocvrError
-from geocvr._core.files import as_path, spare_name
+from geocvr._core.errors import DataError, DownloadError, GeocvrError
+from geocvr._core.files import as_path, atomic_file, spare_name
 from geocvr._core.notes import note, warn
+from geocvr._core.units import DAY_S
 from geocvr.network.model import Network
 from geocvr.network.places import Query
 from geocvr.network.store import read_network, write_network
 
 # The settings of OSMnx that change which roads a download holds, at their defaults.
-_OSMNX_DEFAULTS = {
+OSMNX_DEFAULTS = {
     "default_access": '["access"!~"private"]',
     "overpass_settings": "[out:json][timeout:{timeout}]{maxsize}",
 }
@@ -35,7 +39,7 @@ def cache_entry(query: Query, one_way: bool) -> Path:
         sorted(name.casefold() for name in query.names),
         query.by_osm_id,
         None if query.polygon is None else query.polygon.wkb_hex,
-        [getattr(settings, name, default) for name, default in _OSMNX_DEFAULTS.items()],
+        [getattr(settings, name, default) for name, default in OSMNX_DEFAULTS.items()],
     ]
     digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:24]
     home = os.environ.get("GEOCVR_CACHE") or platformdirs.user_cache_dir("geocvr", appauthor=False)
@@ -79,3 +83,39 @@ def _is_sound(entry: Path) -> bool:
     except DataError:
         return False
     return True
+
+
+@contextmanager
+def resumable(query: Query) -> Iterator[Path]:
+    """Yield a folder for a download's replies. If a server fails, they are kept for a day.
+
+    The folder is this process's own, so that several can download one place at once.
+    """
+    entry = cache_entry(query, True)
+    kept = entry.parents[1] / "unfinished" / entry.name.removesuffix("-one-way")
+    with TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        if count := _copy_replies(kept, folder):
+            note(f"Going on with an unfinished download, {count:,} of whose parts are here.")
+        try:
+            yield folder
+        except (DownloadError, OSError, KeyboardInterrupt):  # errors of requests are OSErrors
+            if count := _copy_replies(folder, kept):
+                note(f"Kept {count:,} of the download's parts. The next try goes on from there.")
+            raise
+    shutil.rmtree(kept, ignore_errors=True)
+
+
+def _copy_replies(source: Path, target: Path) -> int:
+    """Copy the replies that are recent, whole and not empty, and return how many they are."""
+    count = 0
+    for path in source.glob("[!.]*.json"):
+        with suppress(OSError, ValueError, LookupError, TypeError, GeocvrError):
+            if (
+                time.time() - path.stat().st_mtime < DAY_S
+                and json.loads(path.read_bytes())["elements"]
+            ):
+                with atomic_file(target / path.name) as draft:
+                    shutil.copy2(path, draft)
+                count += 1
+    return count

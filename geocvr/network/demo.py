@@ -1,4 +1,4 @@
-"""The demo city: generated, the same every time, and in the middle of the Atlantic."""
+"""Generate the demo city, which is the same every time and lies in the open Atlantic."""
 
 import random
 from typing import NamedTuple
@@ -40,8 +40,8 @@ CENTRES: tuple[Centre, ...] = tuple(
 
 def demo_roads() -> Roads:
     """Return the streets of the demo city."""
-    dice = random.Random(7)  # Python promises the same random() in every version; NumPy does not
-    plan = pd.DataFrame(street_plan(dice))
+    rng = random.Random(7)  # Python promises the same random() in every version; NumPy does not
+    plan = pd.DataFrame(street_plan(rng))
     lines = plan["line"].to_numpy()
     xy, street, node, metres = _intersections(lines)
 
@@ -50,9 +50,9 @@ def demo_roads() -> Roads:
     ends = np.sort(np.column_stack([node[stop], node[stop + 1]]))
     stop = stop[np.sort(np.unique(ends, axis=0, return_index=True)[1])]
     minor = (plan["highway"] == "residential").to_numpy()[street[stop]]
-    stop = stop[~minor | (np.array([dice.random() for _ in stop]) > _UNBUILT)]
-    shapes = _stretches(lines[street[stop]], metres[stop], metres[stop + 1])
-    shapes = _pulled(shapes, xy[node[stop]], xy[node[stop + 1]])
+    stop = stop[~minor | (np.array([rng.random() for _ in stop]) > _UNBUILT)]
+    shapes = _sample_lines(lines[street[stop]], metres[stop], metres[stop + 1])
+    shapes = _fit_ends(shapes, xy[node[stop]], xy[node[stop + 1]])
 
     two_way = np.flatnonzero(~plan["one_way"].to_numpy()[street[stop]])
     side = np.concatenate([np.arange(len(stop)), two_way])
@@ -93,7 +93,7 @@ def _intersections(lines: np.ndarray) -> tuple[Floats, Ints, Ints, Floats]:
     return points[kept], street[order], node[order], metres[order]
 
 
-def _stretches(lines: np.ndarray, begin: Floats, end: Floats) -> Lines:
+def _sample_lines(lines: np.ndarray, begin: Floats, end: Floats) -> Lines:
     """Return evenly spaced points on each line, from `begin` to `end` metres along it."""
     counts = 2 + ((end - begin) // _BEND_M).astype(np.int64)
     line, step = number_points(counts)
@@ -102,7 +102,7 @@ def _stretches(lines: np.ndarray, begin: Floats, end: Floats) -> Lines:
     return Lines.of(counts, shapely.get_coordinates(points))
 
 
-def _pulled(lines: Lines, begin: Floats, end: Floats) -> Lines:
+def _fit_ends(lines: Lines, begin: Floats, end: Floats) -> Lines:
     """Shift each line, gradually along its length, so that it runs from `begin` to `end`."""
     line, step = number_points(lines.counts)
     share = (step / (lines.counts[line] - 1))[:, None]

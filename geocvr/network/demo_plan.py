@@ -68,7 +68,7 @@ class Street(NamedTuple):
     one_way: bool = False
 
 
-def street_plan(dice: random.Random) -> list[Street]:
+def street_plan(rng: random.Random) -> list[Street]:
     """Return the streets, the more important first. They meet wherever they cross."""
     city = shapely.Polygon(_curve(_OUTSKIRTS))
     river = shapely.LineString(_curve(_RIVER))
@@ -89,29 +89,29 @@ def street_plan(dice: random.Random) -> list[Street]:
     districts = shapely.get_parts(city - river.buffer(_QUAY_M) - borders).tolist()
     districts.sort(key=lambda district: district.centroid.coords[0])
     parks = shapely.union_all([shapely.Point(x, y).buffer(radius) for x, y, radius in _PARKS])
-    names = _names(dice)
+    names = _names(rng)
     for district in districts:
-        streets += _grid(district, parks, names, dice)
+        streets += _grid(district, parks, names, rng)
     return streets
 
 
 def _grid(
-    district: shapely.Polygon, parks: shapely.Geometry, names: Iterator[str], dice: random.Random
+    district: shapely.Polygon, parks: shapely.Geometry, names: Iterator[str], rng: random.Random
 ) -> Iterator[Street]:
     """Fill a district with streets: small straight blocks downtown, large bent ones far out."""
     middle = np.array(district.centroid.coords[0])
     remote = min(math.dist(middle, _DOWNTOWN) / 4500, 1)
-    block = 118 + 80 * remote + 20 * dice.random()
-    angle = 0.1 + (dice.random() - 0.5) * (0.25 + 1.3 * remote)
-    bend = 150 * max(remote - 0.3, 0) * dice.random()
-    phase = 2 * math.pi * dice.random()
+    block = 118 + 80 * remote + 20 * rng.random()
+    angle = 0.1 + (rng.random() - 0.5) * (0.25 + 1.3 * remote)
+    bend = 150 * max(remote - 0.3, 0) * rng.random()
+    phase = 2 * math.pi * rng.random()
     turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
     reach = np.linalg.norm(shapely.get_coordinates(district) - middle, axis=1).max() + bend
     land = district.buffer(8, quad_segs=1) - parks  # far enough to cross the roads around it
     along = np.arange(-reach, reach + 100, 100)
     for axis, stretch in enumerate((1.0, 1.3)):
         offset, number = -reach, 0
-        while (offset := offset + block * stretch * (0.75 + 0.5 * dice.random())) < reach:
+        while (offset := offset + block * stretch * (0.75 + 0.5 * rng.random())) < reach:
             number += 1
             across = offset + bend * np.sin(along / 330 + phase + offset / 900)
             points = np.column_stack([across, along] if axis else [along, across]) @ turn + middle
@@ -141,6 +141,6 @@ def _inside(line: shapely.LineString, land: shapely.Geometry) -> list[shapely.Li
     return sorted(pieces[shapely.length(pieces) > 100], key=lambda piece: piece.bounds)
 
 
-def _names(dice: random.Random) -> Iterator[str]:
+def _names(rng: random.Random) -> Iterator[str]:
     names = [tree + ending for tree in _TREES.split() for ending in _ENDINGS.split()]
-    return itertools.cycle(sorted(names, key=lambda _: dice.random()))
+    return itertools.cycle(sorted(names, key=lambda _: rng.random()))

@@ -1,9 +1,11 @@
-"""Roads from OpenStreetMap's servers, by way of OSMnx."""
+"""Download roads from OpenStreetMap's servers with OSMnx."""
 
 import datetime
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 import osmnx
 import shapely
@@ -11,8 +13,10 @@ import shapely
 from geocvr._core import limits
 from geocvr._core.errors import DownloadError, SettingsError
 from geocvr._core.notes import note
+from geocvr.network.cache import resumable
 from geocvr.network.graphs import read_graph
 from geocvr.network.places import Query
+from geocvr.network.replies import way_filter
 from geocvr.network.roads import OSM_CREDIT, Roads
 from geocvr.network.servers import osm_servers
 
@@ -40,16 +44,33 @@ def download_roads(query: Query) -> Roads:
         full_name = "; ".join(outline.full_name for outline in outlines)
         _check_size(area, full_name)
         note(f"Downloading the roads of {name} from OpenStreetMap.")
-        try:
-            graph = osmnx.graph_from_polygon(area, network_type="drive", retain_all=True)
-        except ValueError as error:  # how OSMnx says that the reply, or the polygon, has no nodes
-            raise _no_roads(full_name) from error
+        with resumable(query) as folder:
+            graph = _download_graph(area, folder)
+    if graph is None:
+        raise _no_roads(full_name)
     roads = read_graph(graph)
     for outline in outlines:
         if not shapely.intersects_xy(outline.polygon, *roads.xy.T).any():
             raise _no_roads(outline.full_name)
     source = f"{full_name}, downloaded on {datetime.date.today()}, {OSM_CREDIT}"
     return replace(roads, name=name, source=source, area=area)
+
+
+def _download_graph(area: shapely.Geometry, folder: Path) -> nx.MultiDiGraph | None:
+    """Return the streets in `area`, or None if it has none. OSMnx keeps each reply in `folder`."""
+    osmnx.settings.use_cache, osmnx.settings.cache_folder = True, folder
+    for simplify in (True, False):  # simplifying removes a road that is only a ring
+        try:
+            graph = osmnx.graph_from_polygon(
+                area, custom_filter=way_filter(), simplify=simplify, retain_all=True
+            )
+        except ValueError as error:  # how OSMnx says that the reply, or the polygon, has no nodes
+            if isinstance(error, OSError):  # some errors of requests are both
+                raise
+        else:
+            if len(graph) > 1:
+                return graph
+    return None
 
 
 def _geocode(text: str, by_osm_id: bool) -> _Outline:

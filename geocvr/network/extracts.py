@@ -1,43 +1,31 @@
-"""Roads from OSM extracts: XML, compressed or not, and PBF."""
+"""Build roads from an OSM extract, with an edge between each two intersections."""
+
+from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
-from geocvr.io.compression import unreadable, with_packing
+from geocvr.io.road_files import open_road_file
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
-from geocvr.network.speeds import CLASS_KMH
-from geocvr.network.tags import direction, is_drivable, merge_tag
+from geocvr.network.tags import merge_tag
 
 if TYPE_CHECKING:
-    from osmium.io import File
-
-_Positions = dict[int, tuple[float, float]]
-
-
-class _Way(NamedTuple):
-    nodes: list[int]
-    direction: int
-    tags: tuple[str, ...]
+    from geocvr.network.osm_files import Way
 
 
 def read_extract(path: Path) -> Roads:
-    """Read the streets that a taxi may use. A way that the border cuts keeps what is inside."""
-    import osmium
+    """Read the streets that a taxi may use. A way ends at a barrier or the extract's border."""
+    from geocvr.network.osm_files import read_ways  # imports osmium, which only this needs
 
-    with with_packing(path) as (packed, packing):
-        file = osmium.io.File(str(packed.absolute()), f"osm.{packing}".rstrip("."))
-        try:
-            ways, positions = _read_ways(file)
-            wanted = {node for way in ways for node in way.nodes}
-            positions |= _read_positions(file, wanted - positions.keys())
-        except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
-            raise unreadable(path, "OSM data", error) from error
+    ways, positions = read_ways(path, open_road_file(path))
     if not ways:
         raise DataError(
             f"{path} has no roads that a taxi may use. Choose an extract with ways tagged "
@@ -50,56 +38,10 @@ def read_extract(path: Path) -> Roads:
     return _simplified(ways, ids, xy, path)
 
 
-def _read_ways(file: "File") -> tuple[list[_Way], _Positions]:
-    """Return the streets, and the positions written in them, as by Overpass's ``out geom``."""
-    import osmium
-
-    classes = osmium.filter.TagFilter(*(("highway", highway) for highway in CLASS_KMH))
-    ways: dict[int, _Way] = {}
-    positions: _Positions = {}
-    for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(classes):
-        assert isinstance(way, osmium.osm.Way)
-        tags = dict(way.tags)
-        if way.visible and len(way.nodes) > 1 and is_drivable(tags):
-            nodes = list(way.nodes)
-            kept = tuple(tags.get(tag, "") for tag in TAGS)
-            ways[way.id] = _Way([node.ref for node in nodes], direction(tags), kept)
-            positions |= {n.ref: (n.lon, n.lat) for n in nodes if n.location.valid()}
-    return [ways[way] for way in sorted(ways)], positions
-
-
-def _read_positions(file: "File", wanted: set[int]) -> _Positions:
-    """Return lon and lat of those `wanted` nodes that the file holds, in whatever order."""
-    import osmium
-
-    if not wanted:
-        return {}
-    if min(wanted) < 0:  # drawn in an editor; osmium's fast index holds no negative ids
-        return {
-            node.id: (node.lon, node.lat)
-            for node in osmium.FileProcessor(file, osmium.osm.NODE)
-            if isinstance(node, osmium.osm.Node) and node.id in wanted and node.location.valid()
-        }
-    index = osmium.index.create_map("flex_mem")
-    indexer = osmium.NodeLocationsForWays(index)
-    with osmium.io.Reader(file, osmium.osm.NODE) as reader:
-        osmium.apply(reader, indexer)
-    osmium.apply(osmium.io.FileBuffer(b"w1\n", "opl"), indexer)  # the first way sorts the index
-    positions = {}
-    for node in wanted:
-        try:
-            location = index.get(node)
-        except KeyError:
-            continue
-        if location.valid():
-            positions[node] = location.lon, location.lat
-    return positions
-
-
-def _simplified(ways: list[_Way], ids: Ints, xy: Floats, path: Path) -> Roads:
+def _simplified(ways: list[Way], ids: Ints, xy: Floats, path: Path) -> Roads:
     """Make an edge of every run of segments between two intersections or dead ends."""
     tail, head, way = _segments(ways, ids)
-    through = _mere_bends(tail, head, len(ids))
+    through = _is_bend(tail, head, len(ids))
     # A bend has one way out, or two of which one turns back. Segments are sorted by tail.
     onward = np.searchsorted(tail, head)
     onward += head.take(onward, mode="clip") == tail
@@ -135,7 +77,7 @@ def _simplified(ways: list[_Way], ids: Ints, xy: Floats, path: Path) -> Roads:
     )
 
 
-def _segments(ways: list[_Way], ids: Ints) -> tuple[Ints, Ints, Ints]:
+def _segments(ways: list[Way], ids: Ints) -> tuple[Ints, Ints, Ints]:
     """Return the tail, head and way of each drivable step between two known nodes, once."""
     row = pd.Index(ids).get_indexer(pd.Index([node for way in ways for node in way.nodes]))
     way = np.repeat(np.arange(len(ways)), [len(way.nodes) for way in ways])
@@ -150,9 +92,14 @@ def _segments(ways: list[_Way], ids: Ints) -> tuple[Ints, Ints, Ints]:
     return tail[order], head[order], way[order]
 
 
-def _mere_bends(tail: Ints, head: Ints, nodes: int) -> Bools:
+def _is_bend(tail: Ints, head: Ints, nodes: int) -> Bools:
     """Tell the nodes that traffic only passes through, between exactly two neighbours."""
     pairs = np.unique(np.concatenate([tail * nodes + head, head * nodes + tail]))
     neighbours = np.bincount(pairs // nodes, minlength=nodes)
     out, into = np.bincount(tail, minlength=nodes), np.bincount(head, minlength=nodes)
-    return (neighbours == 2) & (out == into)
+    bend = (neighbours == 2) & (out == into)
+    # A network that is one ring, or rings through one node, needs its bends as nodes.
+    links = coo_array((np.ones(len(tail)), (tail, head)), (nodes, nodes))
+    _, part = connected_components(links, connection="strong")
+    largest = part == np.bincount(part).argmax()
+    return bend & ~largest if (largest & ~bend).sum() < 2 else bend

@@ -4,17 +4,19 @@ The file is read as a stream, and only the attributes that matter are kept. Netw
 holds the whole document and a graph of it, which for a metropolis is many gigabytes.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
-from xml.etree.ElementTree import Element, ParseError, iterparse
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
 from geocvr._core.errors import DataError
-from geocvr.io.compression import open_unpacked, unreadable, with_packing
+from geocvr.io.road_files import open_road_file, unreadable, xml_chunks
 from geocvr.network.graphs import attribute_roads, with_graph_crs
 from geocvr.network.roads import TAGS, Roads, parse_ids
 
 _WANTED = {"crs", "x", "y", "length", "geometry", "osmid", "travel_time", "speed_kph", *TAGS}
+_FEED_BYTES = 2**14  # so that few elements are alive at once
 _Attributes = dict[str, str]
 
 
@@ -29,8 +31,7 @@ class _Document:
 def read_graphml(path: Path, crs: object = None) -> Roads:
     """Read the first graph in a GraphML file, compressed or not."""
     try:
-        with with_packing(path) as packed, open_unpacked(*packed) as file:
-            document = _parse(file)
+        document = _parse(xml_chunks(open_road_file(path)))
     except DataError:
         raise
     except (ParseError, ValueError, LookupError) as error:
@@ -60,7 +61,18 @@ def read_graphml(path: Path, crs: object = None) -> Roads:
     return with_graph_crs(roads, crs)
 
 
-def _parse(file: IO[bytes]) -> _Document:
+def _elements(chunks: Iterable[bytes]) -> Iterator[Element]:
+    """Yield each element when it ends."""
+    parser: Any = XMLPullParser()
+    for chunk in chunks:
+        for start in range(0, len(chunk), _FEED_BYTES):
+            parser.feed(chunk[start : start + _FEED_BYTES])
+            yield from (element for _, element in parser.read_events())
+    parser.close()
+    yield from (element for _, element in parser.read_events())
+
+
+def _parse(chunks: Iterable[bytes]) -> _Document:
     document = _Document()
     names: dict[str | None, str] = {}
     defaults: dict[str, _Attributes] = {"graph": {}, "node": {}, "edge": {}}
@@ -72,7 +84,7 @@ def _parse(file: IO[bytes]) -> _Document:
                 found[name] = (child.text or "").strip()
         return found
 
-    for _, element in iterparse(file):
+    for element in _elements(chunks):
         kind, own = element.tag.rpartition("}")[2], element.attrib
         if kind == "edge":
             ends = own["source"], own["target"]

@@ -129,7 +129,8 @@ def _named_nodes(
         ids, first, node = np.unique(names, return_index=True, return_inverse=True)
         repeated = len(ids) < len(names)
         if repeated and "" not in ids and (vertex[ends] == vertex[ends[first]][node]).all():
-            return parse_ids(ids.tolist()), roads.xy[ends[first]], *node.reshape(2, -1)
+            tail, head = node.reshape(2, -1)
+            return parse_ids(ids.tolist()), roads.xy[ends[first]], tail, head
     return None
 
 

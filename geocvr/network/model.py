@@ -1,4 +1,4 @@
-"""The road network: arrays inside, GeoDataFrames and OSM ids at the border."""
+"""The :class:`Network` class: a projected road network with its nodes, edges and routers."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr._core.caching import Cached
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
+from geocvr.network.projection import cut_at_antimeridian
 from geocvr.network.routing import Router
 from geocvr.network.speeds import free_flow_kmh
 
@@ -38,6 +39,15 @@ class Network(Cached):
         One line: where the roads came from, with the credit that they need.
     crs
         The projection in which the network is measured.
+
+    Examples
+    --------
+    >>> import geocvr
+    >>> network = geocvr.load_network("demo")
+    >>> len(network.nodes), len(network.edges)
+    (1991, 6352)
+    >>> list(network.edges.columns)
+    ['u', 'v', 'length', 'highway', 'name', 'maxspeed', 'oneway', 'geometry']
     """
 
     name: str
@@ -58,7 +68,7 @@ class Network(Cached):
 
     @property
     def nodes(self) -> gpd.GeoDataFrame:
-        """The intersections in WGS 84, indexed by OSM id."""
+        """The intersections in WGS 84, indexed by OSM id or the source's own."""
         lon, lat = self._to_lonlat(self._xy).T
         return gpd.GeoDataFrame(
             {"lon": lon, "lat": lat},
@@ -69,32 +79,59 @@ class Network(Cached):
 
     @property
     def edges(self) -> gpd.GeoDataFrame:
-        """The streets in WGS 84, a row for each direction that can be driven."""
+        """The streets in WGS 84, a row for each direction that can be driven.
+
+        If the source gave times or speeds, a last column ``travel_time`` holds them in seconds.
+        """
         ends = {"u": self._ids[self._tail], "v": self._ids[self._head], "length": self._length}
         table = pd.concat([pd.DataFrame(ends), self._tags], axis="columns")
         edge = np.repeat(np.arange(len(self._tail)), np.diff(self._shape_start))
-        lines = shapely.linestrings(self._shape_lonlat, indices=edge)
+        lines = cut_at_antimeridian(
+            np.asarray(shapely.linestrings(self._shape_lonlat, indices=edge))
+        )
         edges = gpd.GeoDataFrame(table, geometry=lines, crs=WGS84)
         return edges if self._given_s is None else edges.assign(travel_time=self._given_s.copy())
 
     @property
     def boundary(self) -> shapely.Geometry:
         """The service area in WGS 84. Plane cells are cut to it."""
-        return shapely.transform(self._area, self._to_lonlat)
+        return self._shapes_to_lonlat(np.array([self._area]))[0]
 
     def distance(self, u: int | str, v: int | str) -> float:
-        """Return the metres of the shortest drive from node `u` to node `v`."""
+        """Return the length of the shortest drive from one node to another.
+
+        Parameters
+        ----------
+        u, v
+            The ids of the first and the last node, as in the index of :attr:`nodes`.
+
+        Returns
+        -------
+        float
+            The distance along the roads, in metres.
+        """
         source, target = self._rows_of([u, v])
         return float(self._length[self._router().route(source, target)].sum())
 
     def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
-        """Return a map of the roads. `tiles` adds a base map, which needs a connection."""
+        """Draw the roads on an interactive map.
+
+        Parameters
+        ----------
+        tiles
+            A base map, which needs a connection: a provider's name or a ``folium.TileLayer``.
+
+        Returns
+        -------
+        folium.Map
+            The map. A notebook shows it, and ``save(path)`` writes it as a web page.
+        """
         from geocvr.viz.network_map import network_map
 
         return network_map(self, tiles=tiles)
 
     def _rows_of(self, ids: ArrayLike) -> Ints:
-        """Return the rows of the nodes with these OSM ids."""
+        """Return the rows of the nodes with these ids."""
         wanted = np.asarray(ids)
         if (self._ids.dtype.kind == "U") != (wanted.dtype.kind == "U") or wanted.dtype == object:
             rows = pd.Index(self._ids).get_indexer(pd.Index(wanted, dtype=object))
@@ -122,6 +159,10 @@ class Network(Cached):
     def _to_lonlat(self, xy: Floats) -> Floats:
         """Return lon, lat for an (n, 2) array of projected points."""
         return np.column_stack(self._projection.transform(xy[:, 0], xy[:, 1], direction="INVERSE"))
+
+    def _shapes_to_lonlat(self, shapes: np.ndarray) -> np.ndarray:
+        """Return projected Shapely geometries in WGS 84, cut in two where they cross 180°."""
+        return cut_at_antimeridian(shapely.transform(shapes, self._to_lonlat))
 
     def _router(self, *, by_time: bool = False) -> Router:
         """Return the router on lengths, or on free-flow seconds."""

@@ -1,4 +1,4 @@
-"""Whether a `place` means a file or a download, and of what."""
+"""Tell a path from a place name, and turn names, boxes and polygons into download queries."""
 
 import difflib
 import numbers
@@ -74,7 +74,7 @@ def as_query(place: Any) -> Query:
             return Query(polygon=_box(place))
     raise SettingsError(
         "place must be a name, a list of names, a Shapely polygon, (west, south, east, north), "
-        f'a road file, a graph, a Network or "demo", not {reprlib.repr(place)}.'
+        f'a road file or table, a graph, a Network or "demo", not {reprlib.repr(place)}.'
     )
 
 

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pyproj
+import shapely
+import shapely.affinity
 
 from geocvr._core.arrays import Floats
 from geocvr._core.errors import DataError
@@ -91,6 +93,28 @@ def plane_for(crs: pyproj.CRS, xy: Floats, name: str) -> tuple[str, Callable[[Fl
     utm = f"EPSG:{(32600 if lat >= 0 else 32700) + zone}"
     transformer = pyproj.Transformer.from_crs(crs, utm, always_xy=True)
     return utm, lambda points: np.column_stack(transformer.transform(*points.T))
+
+
+def cut_at_antimeridian(shapes: np.ndarray) -> np.ndarray:
+    """Cut the lines and polygons that cross 180° into a western and an eastern part, in place.
+
+    Left whole, their longitudes would jump by 360°, and they would reach round the globe.
+    """
+    west, _, east, _ = shapely.bounds(shapes).T
+    for row in np.flatnonzero(east - west > 180):
+        whole = shapely.transform(shapes[row], lambda p: np.column_stack([p[:, 0] % 360, p[:, 1]]))
+        dimensions = shapely.get_dimensions(whole)
+        if dimensions == 2:
+            whole = shapely.make_valid(whole, method="structure", keep_collapsed=False)
+        parts = []
+        for shift in (0, 360):
+            side = whole.intersection(shapely.box(shift / 2, -90, shift / 2 + 180, 90))
+            parts += list(shapely.get_parts(shapely.affinity.translate(side, -shift)))
+        parts = [
+            part for part in parts if shapely.get_dimensions(part) == dimensions and part.length
+        ]
+        shapes[row] = (shapely.MultiPolygon if dimensions == 2 else shapely.MultiLineString)(parts)
+    return shapes
 
 
 def _in_true_metres(crs: pyproj.CRS, lon: float, lat: float) -> bool:

@@ -1,11 +1,9 @@
-"""OSMnx's download code, held to bounded waits and whole replies, and leaving no trace.
+"""Run OSMnx's downloads with bounded waits and checked replies, and restore its settings.
 
 Left alone, OSMnx retries for ever, accepts a reply that Overpass broke off, writes ``./cache``
-and replaces ``socket.getaddrinfo``. Its settings and a response hook are enough to stop all that.
+and replaces ``socket.getaddrinfo``. Its settings and two hooks are enough to stop all that.
 """
 
-import io
-import json
 import os
 import re
 import socket
@@ -13,9 +11,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from time import sleep
 from typing import Any
-from urllib.parse import urlsplit
 
 import osmnx
 import requests
@@ -23,17 +22,16 @@ import requests
 from geocvr._core.errors import DownloadError
 from geocvr._core.notes import note
 from geocvr._core.units import WGS84
+from geocvr._core.version import __version__
+from geocvr.network.replies import OFFLINE, TRY_AGAIN, checked_reply, host_of, is_query
 from geocvr.network.roads import TAGS
-from geocvr.network.tags import direction, is_drivable
 
-_FIRST_ANSWER_S = 5.0
-_RETRY_WAITS_S = (5, 15, 30)
-_LONGEST_WAIT_S = 60
-_BUSY = (429, 502, 503, 504)
-_OFFLINE = (
-    "With no connection, give a road file (.graphml, .osm or .osm.pbf) as the place, "
-    'or "demo" for a made-up city.'
-)
+_CONNECT_S = 5.0
+_STATUS_S = 30.0
+_RETRIES = 3
+# By HTTP status. Overpass's operators ask for at least 30 s after a 429.
+_RETRY_WAITS_S = {429: (30, 60, 120), **dict.fromkeys((502, 503, 504), (5, 15, 30))}
+_LONGEST_WAIT_S = 600  # for one request, in all
 _settings_lock = threading.Lock()
 
 
@@ -42,13 +40,27 @@ def osm_servers(*, geocoding: bool) -> Iterator[None]:
     """Let the block call OSMnx, once the servers that it needs have answered."""
     settings = osmnx.settings
     with _settings_lock:
-        hooks = dict(settings.requests_kwargs.get("hooks") or {})
+        overpass = os.environ.get("GEOCVR_OVERPASS_URL") or settings.overpass_url
+        nominatim = os.environ.get("GEOCVR_NOMINATIM_URL") or settings.nominatim_url
+        agent = settings.http_user_agent
+        if agent.startswith("OSMnx Python package"):  # its default
+            agent = f"geocvr/{__version__} OSMnx/{osmnx.__version__}"
+        own = settings.requests_kwargs
+        headers = {"User-Agent": agent, "Referer": settings.http_referer}
+        options = {"timeout": (_CONNECT_S, _STATUS_S), "headers": headers} | own
+        status = _status_pages([overpass, nominatim] if geocoding else [overpass], options)[0]
+        limiter = _RateLimiter(
+            overpass, options if settings.overpass_rate_limit else None, own.get("auth"), status
+        )
+        hooks = dict(own.get("hooks") or {})
         theirs = hooks.get("response") or []
-        hooks["response"] = [*([theirs] if callable(theirs) else theirs), _vet]
+        hooks["response"] = [*([theirs] if callable(theirs) else theirs), limiter.after_response]
         changes = {
-            "nominatim_url": os.environ.get("GEOCVR_NOMINATIM_URL") or settings.nominatim_url,
-            "overpass_url": os.environ.get("GEOCVR_OVERPASS_URL") or settings.overpass_url,
-            "requests_kwargs": settings.requests_kwargs | {"hooks": hooks},
+            "nominatim_url": nominatim,
+            "overpass_url": overpass,
+            "http_user_agent": agent,
+            "requests_kwargs": own | {"hooks": hooks, "auth": limiter.before_request},
+            "cache_folder": settings.cache_folder,  # a download points it at its own parts
             "use_cache": False,
             "cache_only_mode": False,
             "doh_url_template": None,
@@ -58,10 +70,6 @@ def osm_servers(*, geocoding: bool) -> Iterator[None]:
             "default_crs": WGS84,
             "useful_tags_way": [*TAGS, "oneway"],
         }
-        urls = [changes["overpass_url"], *([changes["nominatim_url"]] if geocoding else [])]
-        status = _status_pages([str(url) for url in urls])[0]
-        if settings.overpass_rate_limit:
-            _wait_for_slot(status)
         before, getaddrinfo = {key: getattr(settings, key) for key in changes}, socket.getaddrinfo
         try:
             vars(settings).update(changes)
@@ -73,104 +81,103 @@ def osm_servers(*, geocoding: bool) -> Iterator[None]:
             socket.getaddrinfo = getaddrinfo
 
 
-def _status_pages(urls: list[str]) -> list[str]:
+def _status_pages(urls: list[str], options: dict[str, Any]) -> list[str]:
     """Ask each server for its status page. Any answer shows that the server is there.
 
     A real query may take minutes, so its timeout cannot tell a slow server from an absent one.
     Threads put one deadline on everything, even on a name look-up that hangs.
     """
-    settings = osmnx.settings
-    headers = {"User-Agent": settings.http_user_agent, "Referer": settings.http_referer}
-    options: dict[str, Any] = {"timeout": _FIRST_ANSWER_S, "headers": headers}
-    options |= settings.requests_kwargs
-    answers: dict[str, str | Exception] = {}
+    answers: SimpleQueue[tuple[int, str | Exception]] = SimpleQueue()
 
-    def ask(url: str) -> None:
+    def fetch(index: int) -> None:
         try:
-            answers[url] = requests.get(f"{url.rstrip('/')}/status", **options).text
+            answers.put((index, requests.get(f"{urls[index].rstrip('/')}/status", **options).text))
         except Exception as error:  # raised below, in the caller's thread
-            answers[url] = error
+            answers.put((index, error))
 
-    threads = [threading.Thread(target=ask, args=(url,), daemon=True) for url in urls]
-    deadline = time.monotonic() + _FIRST_ANSWER_S
-    for thread in threads:
-        thread.start()
-    pages = []
-    for url, thread in zip(urls, threads, strict=True):
-        thread.join(max(deadline - time.monotonic(), 0))
-        answer = answers.get(url, requests.Timeout())
+    for index in range(len(urls)):
+        threading.Thread(target=fetch, args=(index,), daemon=True).start()
+    pages: dict[int, str] = {}
+    deadline, announced = time.monotonic() + _STATUS_S, False
+    while pending := [url for index, url in enumerate(urls) if index not in pages]:
+        left = max(deadline - time.monotonic(), 0)
+        try:
+            index, answer = answers.get(timeout=left if announced else min(left, _CONNECT_S))
+        except Empty:
+            if announced:
+                raise _unreachable(pending[0], requests.Timeout()) from None
+            note(f"{host_of(pending[0])} is slow to answer. Waiting up to {_STATUS_S:g} s.")
+            announced = True
+            continue
         if isinstance(answer, Exception):
-            raise _unreachable(url, answer) from answer
-        pages.append(answer)
-    return pages
+            raise _unreachable(urls[index], answer) from answer
+        pages[index] = answer
+    return [pages[index] for index in range(len(urls))]
 
 
-def _wait_for_slot(status: str) -> None:
-    waits = re.findall(r"^Slot available after: .* in (\d+) seconds", status, re.MULTILINE)
-    if waits and not re.search(r"^[1-9]\d* slots available", status, re.MULTILINE):
-        seconds = min(_LONGEST_WAIT_S, *map(int, waits))
-        note(f"Waiting {seconds} s for a free slot at the Overpass server.")
+@dataclass
+class _RateLimiter:
+    """Waits for a slot before each Overpass query, and retries when a server is busy."""
+
+    url: str
+    status_options: dict[str, Any] | None  # None if the user has turned the rate limit off
+    auth: Any
+    status: str | None  # a page that was just read
+    waited: int = 0  # seconds, for the current request
+
+    def before_request(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        """Act as requests' ``auth``, which is the only call that it makes before sending."""
+        self.waited = 0
+        if is_query(request.url):
+            self._wait_for_slot()
+        request.prepare_auth(self.auth or requests.utils.get_netrc_auth(request.url or ""))
+        return request
+
+    def after_response(self, response: requests.Response, **sending: Any) -> requests.Response:
+        """Retry a few times if the server is busy, and then check the reply."""
+        host = host_of(response.url)
+        for attempt in range(_RETRIES):
+            if response.status_code not in _RETRY_WAITS_S:
+                break
+            asked = response.headers.get("Retry-After", "")
+            seconds = _RETRY_WAITS_S[response.status_code][attempt]
+            seconds = max(seconds, int(asked[:9]) if asked.isdecimal() else 0)
+            response.close()
+            self._wait(
+                seconds,
+                host,
+                f"{host} is busy (HTTP {response.status_code}). "
+                f"Retry {attempt + 1} of {_RETRIES} in {seconds} s.",
+            )
+            if is_query(response.url):
+                self._wait_for_slot()
+            response = response.connection.send(response.request, **sending)
+        return response if response.is_redirect else checked_reply(response)
+
+    def _wait_for_slot(self) -> None:
+        if self.status_options is None:
+            return
+        status, self.status = self.status, None
+        if status is None:
+            try:
+                status = _status_pages([self.url], self.status_options)[0]
+            except DownloadError:
+                return  # the query itself will tell
+        waits = re.findall(r"^Slot available after: .* in (\d{1,9}) seconds", status, re.MULTILINE)
+        if waits and not re.search(r"^[1-9]\d* slots? available", status, re.MULTILINE):
+            seconds = max(min(map(int, waits)), 1)
+            message = f"Waiting {seconds} s for a free slot at the Overpass server."
+            self._wait(seconds, host_of(self.url), message)
+
+    def _wait(self, seconds: int, host: str, message: str) -> None:
+        self.waited += seconds
+        if self.waited > _LONGEST_WAIT_S:
+            raise DownloadError(
+                f"{host} is busy for another {seconds:,} s, and geocvr waits at most "
+                f"{_LONGEST_WAIT_S} s for one request. {TRY_AGAIN}"
+            )
+        note(message)
         sleep(seconds)
-
-
-def _vet(response: requests.Response, **sending: Any) -> requests.Response:
-    """Hand OSMnx a whole, good reply, or raise."""
-    if response.is_redirect:
-        return response
-    host = _host(response.url)
-    for attempt, seconds in enumerate(_RETRY_WAITS_S, 1):
-        if response.status_code not in _BUSY:
-            break
-        if (asked := response.headers.get("Retry-After", "")).isdecimal():
-            seconds = min(int(asked), _LONGEST_WAIT_S)
-        note(
-            f"{host} is busy (HTTP {response.status_code}). "
-            f"Retry {attempt} of {len(_RETRY_WAITS_S)} in {seconds} s."
-        )
-        response.close()
-        sleep(seconds)
-        response = response.connection.send(response.request, **sending)
-    if not response.ok:
-        raise DownloadError(
-            f"{host} answered HTTP {response.status_code} {response.reason}. Try again later, or "
-            f"name another server in GEOCVR_OVERPASS_URL or GEOCVR_NOMINATIM_URL. {_OFFLINE}"
-        )
-    is_overpass = urlsplit(response.url).path.endswith("/interpreter")
-    try:
-        reply = json.loads(response.content)
-        if is_overpass:
-            return _streets_only(reply, host)
-        if not all("boundingbox" in found and "importance" in found for found in reply):
-            raise ValueError("not a list of places")
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise DownloadError(
-            f"The reply of {host} is cut off, or is not OpenStreetMap data. Check the server's "
-            f"address and any proxy or login page in between, then try again. {_OFFLINE}"
-        ) from error
-    return response
-
-
-def _streets_only(reply: dict[str, Any], host: str) -> requests.Response:
-    """Rewrite Overpass's reply with our own drivable classes and one-way rules."""
-    if remark := reply.get("remark"):
-        raise DownloadError(
-            f"{host} broke off its reply ({str(remark)[:200]}). Try again later, choose a "
-            f"smaller place, or raise osmnx.settings.requests_timeout. {_OFFLINE}"
-        )
-    ways = [e for e in reply["elements"] if e["type"] == "way" and is_drivable(e.get("tags", {}))]
-    for way in ways:
-        way["tags"]["oneway"] = {1: "yes", 0: "no", -1: "-1"}[direction(way["tags"])]
-    nodes = {e["id"]: e for e in reply["elements"] if e["type"] == "node"}
-    used = [nodes[node] for node in sorted({node for way in ways for node in way["nodes"]})]
-    vetted = requests.Response()
-    vetted.status_code, vetted.url, vetted.encoding = 200, f"//{host}", "utf-8"
-    vetted.raw = io.BytesIO(json.dumps({"elements": used + ways}).encode())
-    return vetted
-
-
-def _host(url: str) -> str:
-    """Return the server in `url`, without the password or key that it may hold."""
-    return url.split("://")[-1].split("/")[0].rpartition("@")[2] or "the OpenStreetMap server"
 
 
 def _unreachable(url: str, error: Exception) -> DownloadError:
@@ -182,4 +189,4 @@ def _unreachable(url: str, error: Exception) -> DownloadError:
         cause = "the connection failed"
     else:
         cause = f"its address or osmnx.settings.requests_kwargs is wrong: {type(error).__name__}"
-    return DownloadError(f"Cannot download from {_host(url)} ({cause}). {_OFFLINE}")
+    return DownloadError(f"Cannot download from {host_of(url)} ({cause}). {OFFLINE}")

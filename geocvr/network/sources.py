@@ -14,6 +14,7 @@ import shapely
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import as_path
 from geocvr._core.units import WGS84
+from geocvr.io.road_files import open_road_file
 from geocvr.io.streams import reading
 from geocvr.network.extracts import read_extract
 from geocvr.network.folders import find_tables, read_metadata, with_shared_geometry
@@ -66,7 +67,15 @@ def read_source(place: Any, nodes: Any, crs: object) -> Any:
 def _is_pair(place: object) -> bool:
     if not isinstance(place, tuple | list) or len(place) != 2:
         return False
-    return all(isinstance(each, pd.DataFrame) or names_a_file(each) for each in place)
+    return all(
+        isinstance(each, pd.DataFrame) or (names_a_file(each) and not _is_xml_or_pbf(Path(each)))
+        for each in place
+    )
+
+
+def _is_xml_or_pbf(path: Path) -> bool:
+    suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
+    return bool(suffixes & {".graphml", ".osm", ".osh", ".pbf", ".xml"}) and not suffixes & _LAYERS
 
 
 def _has_tables(name: str) -> bool:
@@ -109,7 +118,7 @@ def _read_path(path: Path, nodes: Any, crs: object) -> Any:
     suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
     if path.is_dir():
         found = _read_folder(path, nodes, crs)
-    elif suffixes & {".graphml", ".osm", ".osh", ".pbf", ".xml"} and not suffixes & _LAYERS:
+    elif _is_xml_or_pbf(path):
         if path.suffix.lower() == ".zip":
             raise DataError(f"{path} is not a road file but an archive. Unpack it first.")
         if nodes is not None or (crs is not None and ".graphml" not in suffixes):
@@ -119,6 +128,8 @@ def _read_path(path: Path, nodes: Any, crs: object) -> Any:
             )
         return read_graphml(path, crs) if ".graphml" in suffixes else read_extract(path)
     else:
+        if path.is_file():
+            open_road_file(path)  # names the formats that cannot be read
         found = _read_layers(path, nodes, crs)
     if not isinstance(found, Roads):
         return found

@@ -51,3 +51,10 @@ def assert_same_roads(a, b):
         np.testing.assert_array_equal(getattr(a, f"_{name}"), getattr(b, f"_{name}"), strict=True)
     pd.testing.assert_frame_equal(a._tags, b._tags)
     assert (a.crs, a._fingerprint) == (b.crs, b._fingerprint)
+    np.testing.assert_array_equal(a._free_flow_s, b._free_flow_s)
+
+
+def seconds(network):
+    """The free-flow seconds of each edge, by the ids of its nodes."""
+    ends = zip(*network._ids[[network._tail, network._head]].tolist(), strict=True)
+    return dict(zip(ends, network._free_flow_s.tolist(), strict=True))

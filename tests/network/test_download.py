@@ -1,4 +1,6 @@
+import base64
 import copy
+import os
 import socket
 import threading
 
@@ -10,7 +12,7 @@ import shapely
 import geocvr
 from geocvr import DownloadError, GeocvrWarning, SettingsError, load_network
 from tests.network.contract import assert_same_roads, assert_sound
-from tests.osm_server import FUTIAN, LUOHU, Reply, grid, match
+from tests.osm_server import FUTIAN, LUOHU, Reply, Slots, grid, match, node, way
 
 BOX = (114.0, 22.52, 114.03, 22.55)
 FAR_BOX = (114.2, 22.52, 114.21, 22.53)
@@ -57,20 +59,22 @@ def test_a_name_reaches_only_the_geocoder_and_as_text(server):
 
 
 @pytest.mark.parametrize("endpoint", ["search", "interpreter"])
-@pytest.mark.parametrize("status", [429, 504])
-def test_a_busy_server_gets_a_few_announced_retries(server, waits, caplog, endpoint, status):
+@pytest.mark.parametrize(("status", "expected"), [(429, [30, 60, 120]), (504, [5, 15, 30])])
+def test_a_busy_server_gets_a_few_announced_retries(
+    server, waits, caplog, endpoint, status, expected
+):
     server.script[endpoint] = [Reply(status=status)] * 5
     with pytest.raises(DownloadError, match=f"HTTP {status}.*{OFFLINE}"):
         load_network("Futian")
-    assert (len(server.asked(endpoint)), waits) == (4, [5, 15, 30])
-    assert "Retry 3 of 3 in 30 s" in caplog.text
+    assert (len(server.asked(endpoint)), waits) == (4, expected)
+    assert f"Retry 3 of 3 in {expected[-1]} s" in caplog.text
     assert load_network("Futian").name == "Futian District"  # after one more refusal
 
 
-def test_retry_after_is_followed_up_to_a_minute(server, waits):
-    server.script["interpreter"] = [Reply(b"", 429, [("Retry-After", s)]) for s in (2, 9999)]
+def test_retry_after_is_followed_but_never_shortens_a_wait(server, waits):
+    server.script["interpreter"] = [Reply(b"", 429, [("Retry-After", s)]) for s in (2, 90)]
     load_network(BOX)
-    assert waits == [2, 60]
+    assert waits == [30, 90]
 
 
 @pytest.mark.parametrize(
@@ -78,11 +82,11 @@ def test_retry_after_is_followed_up_to_a_minute(server, waits):
     [
         ("Currently running queries (pid, space limit, time limit, start time):", []),
         ("Slot available after: 2999-01-01T00:00:00Z, in 7 seconds.", [7]),
-        ("Slot available after: 2999-01-01T00:00:00Z, in 99999 seconds.", [60]),
+        ("Slot available after: 2999-01-01T00:00:00Z, in 150 seconds.", [150]),
         ("1 slots available now.\nSlot available after: 2999-01-01T00:00:00Z, in 7 seconds.", []),
     ],
 )
-def test_the_status_page_is_read_once_and_its_wait_is_bounded(server, waits, page, expected):
+def test_the_status_page_says_how_long_to_wait(server, waits, page, expected):
     server.script["status"] = [Reply(f"a\nb\nc\nRate limit: 0\n{page}\n".encode())]
     load_network(BOX)
     assert (len(server.asked("status")), waits) == (1, expected)
@@ -97,7 +101,7 @@ def test_no_server_is_an_error_that_names_the_offline_ways(place, waits):
 
 @pytest.mark.parametrize("variable", ["GEOCVR_NOMINATIM_URL", "GEOCVR_OVERPASS_URL"])
 def test_a_server_that_accepts_nothing_is_given_up_on(server, monkeypatch, variable):
-    monkeypatch.setattr("geocvr.network.servers._FIRST_ANSWER_S", 1)
+    monkeypatch.setattr("geocvr.network.servers._STATUS_S", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as deaf:
         host = f"127.0.0.1:{deaf.getsockname()[1]}"
         monkeypatch.setenv(variable, f"http://me:secret@{host}")
@@ -108,7 +112,7 @@ def test_a_server_that_accepts_nothing_is_given_up_on(server, monkeypatch, varia
 
 def test_a_name_look_up_that_hangs_is_given_up_on(monkeypatch):
     over = threading.Event()
-    monkeypatch.setattr("geocvr.network.servers._FIRST_ANSWER_S", 0.1)
+    monkeypatch.setattr("geocvr.network.servers._STATUS_S", 0.1)
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_: over.wait(30) and [])
     with pytest.raises(DownloadError, match="in time"):
         load_network(BOX)
@@ -123,6 +127,8 @@ def test_a_name_look_up_that_hangs_is_given_up_on(monkeypatch):
         ("interpreter", Reply({"elements": grid(BOX, 3, 3)[1:]}), "cut off"),
         ("interpreter", Reply(b'{"elements": [{"ty'), "cut off"),
         ("interpreter", Reply(b"{", headers=[("Content-Length", 99)]), "connection failed"),
+        ("interpreter", Reply({"remark": "Query ran out of memory"}), "settings.overpass_memory"),
+        ("interpreter", Reply(b"<p>Hi</p><b>Error</b>: too &amp; busy"), "'Error : too & busy'"),
         ("interpreter", Reply(status=500), "HTTP 500"),
         ("search", Reply([]), "no place called 'Futian'"),
         ("search", Reply(b"<html>Log in</html>"), "login page"),
@@ -230,4 +236,74 @@ def test_futian_is_simulated_from_the_recorded_replies_and_again_offline(recorde
     assert offline.metrics.equals(online.metrics)
     network = load_network("Futian, Shenzhen")
     assert_sound(network)
-    assert len(network._ids) == 4447  # 4,452 with the bus lanes and disused roads that OSMnx keeps
+    assert len(network._ids) == 4445  # OSMnx keeps 4,452, with bus lanes and closed roads
+
+
+def test_a_wait_beyond_the_bound_is_refused_at_once(server, waits):
+    server.script["status"] = [Reply(b"Slot available after: 2999-01-01, in 601 seconds.")]
+    with pytest.raises(DownloadError, match=r"another 601 s.*at most 600 s"):
+        load_network(BOX)
+    server.script["interpreter"] = [Reply(b"", 429, [("Retry-After", 400)])] * 2
+    with pytest.raises(DownloadError, match="at most 600 s"):
+        load_network(BOX)
+    assert waits == [400]
+
+
+@pytest.fixture
+def four_parts(monkeypatch):
+    monkeypatch.setattr(osmnx.settings, "max_query_area_size", 3000**2)
+
+
+def test_each_query_waits_for_its_slot(server, waits, caplog, four_parts):
+    server.slots = Slots(count=2, cool_down=150, now=lambda: sum(waits))
+    assert_sound(load_network(BOX))
+    assert (len(server.asked("interpreter")), waits) == (4, [150])
+    assert "Waiting 150 s for a free slot" in caplog.text
+
+
+@pytest.mark.parametrize(("then", "queries"), [(None, 2), ("cut off", 3), ("stale", 3)])
+def test_a_failed_download_goes_on_from_its_parts(server, own_cache, four_parts, then, queries):
+    server.script["interpreter"] = [Reply({"elements": server.elements})] * 2 + [Reply(status=500)]
+    with pytest.raises(DownloadError):
+        load_network(BOX)
+    part, _ = own_cache.glob("unfinished/*/*.json")
+    if then == "cut off":
+        part.write_bytes(part.read_bytes()[:50])
+    elif then == "stale":
+        os.utime(part, (0, 0))
+    server.requests.clear()
+    assert_sound(load_network(BOX))
+    assert len(server.asked("interpreter")) == queries
+    assert not list(own_cache.glob("unfinished/*"))
+
+
+def test_a_slow_status_page_is_waited_for(server, monkeypatch):
+    announced, answer = threading.Event(), server._http.answer
+    monkeypatch.setattr("geocvr.network.servers._CONNECT_S", 0.1)
+    monkeypatch.setattr("geocvr.network.servers.note", lambda t: "slow" in t and announced.set())
+    server._http.answer = lambda request: announced.wait(10) and answer(request)
+    assert_sound(load_network(BOX))
+    assert announced.is_set()
+
+
+def test_every_request_names_geocvr(server):
+    load_network("Futian")
+    agents = {request.headers["User-Agent"].split()[0] for request in server.requests}
+    assert agents == {f"geocvr/{geocvr.__version__}"}
+
+
+def test_a_login_reaches_the_users_own_server(server, monkeypatch):
+    monkeypatch.setattr(osmnx.settings, "requests_kwargs", {"auth": ("me", "word")})
+    load_network(BOX)
+    logins = {request.headers["Authorization"] for request in server.requests}
+    assert logins == {f"Basic {base64.b64encode(b'me:word').decode()}"}
+
+
+def test_access_is_left_to_the_users_own_osmnx_filter(server, monkeypatch):
+    server.elements = [node(1, 114.01, 22.53), node(2, 114.02, 22.53), way(1, [1, 2], access="no")]
+    with pytest.raises(DownloadError, match="no drivable roads"):
+        load_network(BOX)
+    assert "access" not in server.asked("interpreter")[0]["data"]
+    monkeypatch.setattr(osmnx.settings, "default_access", '["access"!~"military"]')
+    assert len(load_network(BOX).edges) == 2
+    assert '["access"!~"military"]' in server.asked("interpreter")[-1]["data"]

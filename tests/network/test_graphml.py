@@ -1,11 +1,14 @@
 import gzip
+import lzma
+import random
+import re
 
 import networkx as nx
 import osmnx
 import pytest
 import shapely
 
-from geocvr import DataError, load_network
+from geocvr import DataError, GeocvrError, load_network
 from tests.network.contract import arcs, assert_same_roads, assert_sound, graph_of
 
 BY_HAND = """<?xml version="1.0" encoding="UTF-8"?>
@@ -73,7 +76,8 @@ def test_defaults_mixed_directions_and_an_old_crs(tmp_path, encoding):
         (BY_HAND.encode()[:400], "not readable GraphML"),
         (gzip.compress(BY_HAND.encode())[:99], "cut off"),
         (BY_HAND.encode("cp1252"), "UTF-8"),
-        (b"<html></html>", "holds no graph"),
+        (b"<html></html>", "is a web page"),
+        (b"<graphml></graphml>", "holds no graph"),
         (BY_HAND.replace('source="7"', "").encode(), "an element has no 'source'"),
         (BY_HAND.replace('node id="7"', 'node id="8"').encode(), "not both of these nodes"),
         (BY_HAND.replace('"crs"', '"note"').encode(), "No crs"),
@@ -95,3 +99,46 @@ def test_real_files_read_as_networkx_reads_them(shared, name, nodes):
     assert len(network._ids) == nodes
     assert_sound(network)
     assert_same_roads(network, load_network(nx.read_graphml(shared / name, node_type=int)))
+
+
+def test_the_compressions_of_tables_are_read_too(tmp_path):
+    (tmp_path / "a.graphml.xz").write_bytes(lzma.compress(BY_HAND.encode("utf-16")))
+    assert load_network(tmp_path / "a.graphml.xz").distance("7", "007") == 60
+
+
+ODD_VALUES = [
+    *("", " ", "0", "-1", "1e308", "-1e308", "1e-320", "nan", "inf", "9" * 30, "1", "x", "true"),
+    *("[", "[[1], {}]", "[" * 300, "[None]", "EPSG:4978", "EPSG:3857", "+proj=ortho", "&lt;", "&"),
+    *("POINT (1 1)", "LINESTRING EMPTY", "LINESTRING (0 0)", "LINESTRING (nan 0, inf 1)", "90"),
+    *("GEOMETRYCOLLECTION (LINESTRING (114 22.5, 114.002 22.5))", "CIRCULARSTRING (0 0, 1 1, 2 0)"),
+    *("utf-7", "gbk", "rot13", "node", "edge", "geometry", "travel_time", "crs", "undirected"),
+]
+
+
+def mutated(text, rng):
+    for _ in range(rng.randint(1, 3)):
+        kind = rng.choice([r'(?<==")[^"]*', *[r"(?<=>)[^<>\n]+"] * 3, r"<[^<>]*>", r"(?m)^.+$"])
+        start, end = rng.choice([*re.finditer(kind, text)]).span()
+        new = (
+            text[start:end] * rng.choice([0, 2]) if text[start] in "< " else rng.choice(ODD_VALUES)
+        )
+        text = text[:start] + new + text[end:]
+    return text
+
+
+@pytest.mark.filterwarnings("ignore::geocvr.GeocvrWarning")
+def test_a_damaged_file_ends_in_a_sound_network_or_a_clear_error(tmp_path):
+    graph, path = town(), tmp_path / "a.graphml"
+    graph.edges[2, 1, 0].update(travel_time=20, speed_kph=30)
+    osmnx.save_graphml(graph, path)
+    texts, rng, loaded = [path.read_text("utf-8"), BY_HAND], random.Random(0), 0
+    for _ in range(300):
+        path.write_text(mutated(rng.choice(texts), rng), "utf-8")
+        try:
+            network = load_network(path)
+        except GeocvrError:
+            continue
+        assert_sound(network)
+        assert 0 <= network._free_flow_s.sum() < float("inf")
+        loaded += 1
+    assert 30 < loaded < 270
