@@ -21,6 +21,7 @@ _MARGIN_M = 100  # between the outermost streets and the boundary
 _SAME_POINT_M = 0.5
 _STRAY_SHAPE_M = 2000  # a shape that ends further from its node belongs somewhere else
 _WARN_DROPPED = 0.1
+_BEYOND_EARTH = 1e10  # in any unit of length
 _HILBERT_BITS = 16
 
 
@@ -88,13 +89,13 @@ def two_way(network: Network) -> Network:
 
 
 def _check(roads: Roads) -> None:
-    lost = ~np.isfinite(roads.xy).all(axis=1)
+    lost = ~(np.abs(roads.xy) < _BEYOND_EARTH).all(axis=1)
     if lost.any():
         raise DataError(
-            f"{lost.sum():,} of the nodes of {roads.name} have no finite x and y, such as "
+            f"{lost.sum():,} of the nodes of {roads.name} have no finite x and y on Earth, such as "
             f"{roads.ids[lost][0].item()!r}. Give every node both, or remove these."
         )
-    wrong = (roads.length < 0) | np.isinf(roads.length)
+    wrong = (roads.length < 0) | (roads.length > _BEYOND_EARTH)
     if wrong.any():
         edge = wrong.argmax()
         u, v = roads.ids[[roads.tail[edge], roads.head[edge]]].tolist()
@@ -154,7 +155,7 @@ def _pin(drawn: Lines, tails: Floats, heads: Floats, name: str) -> Lines:
         first, last = lines.xy[lines.start[rows]], lines.xy[lines.start[rows + 1] - 1]
         return np.linalg.norm([first - begins[rows], last - ends[rows]], axis=2)
 
-    stray = not np.isfinite(drawn.xy).all()
+    stray = not (np.abs(drawn.xy) < _BEYOND_EARTH).all()
     backwards = np.zeros(len(tails), np.bool_)
     if not stray:
         backwards[rows] = gaps(drawn, heads, tails).sum(0) < gaps(drawn, tails, heads).sum(0)

@@ -34,11 +34,16 @@ def find_tables(folder: Path) -> tuple[Path, Path] | None:
     return None
 
 
+def _file_names(folder: Path) -> list[str]:
+    """Return the names in `folder`, without hidden ones such as the ``._*`` files of macOS."""
+    with suppress(OSError, ValueError):
+        return sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
+    return []
+
+
 def _find(folder: Path, word: str) -> Path | None:
     """Return the table called `word`, or else the only one whose name ends in it."""
-    names: list[str] = []
-    with suppress(OSError, ValueError):
-        names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
+    names = _file_names(folder)
     for prefix in ("", r".*[-_. ]"):
         for suffix in _FORMATS:
             pattern = rf"(?i){prefix}({word})\.{suffix}(\.(gz|bz2|xz|zip))?"
@@ -53,11 +58,12 @@ def _find(folder: Path, word: str) -> Path | None:
     return None
 
 
-def read_metadata(folder: Path) -> Metadata:
-    """Read FleetPy's ``crs.info`` or GMNS's ``config.csv``, if `folder` has one."""
-    if (info := folder / "crs.info").is_file():
+def read_metadata(edges: RoadTable, folder: Path) -> Metadata:
+    """Read FleetPy's ``crs.info``, or the ``config.csv`` of GMNS links, if `folder` has one."""
+    files = {name.lower(): folder / name for name in _file_names(folder)}
+    if info := files.get("crs.info"):
         return Metadata(read_crs("".join(decode(Stream.of_path(info), None)).strip(), str(info)))
-    if not (path := folder / "config.csv").is_file():
+    if not (path := files.get("config.csv")) or not edges.find(["fromnodeid"]):
         return Metadata()
     config = RoadTable.read(path, path.name, ("longlength", "speed", "crs", "datasetname"))
     crs, length, speed = (

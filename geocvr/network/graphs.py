@@ -126,6 +126,7 @@ def _numbers(values: list[Any], attribute: str, name: str) -> Floats:
         raise DataError(f"Every {attribute} in {name} must be one number ({error}).") from error
 
 
+@np.errstate(invalid="ignore")  # coordinates that are not numbers are reported later
 def _shapes(values: list[Any], name: str) -> Lines:
     lines = np.full(len(values), None)
     try:
@@ -134,7 +135,7 @@ def _shapes(values: list[Any], name: str) -> Lines:
                 lines[index] = value
             elif isinstance(value, str) and value not in ("", "nan", "None"):
                 lines[index] = shapely.from_wkt(value)
-    except shapely.errors.ShapelyError as error:
+    except (shapely.errors.ShapelyError, NotImplementedError) as error:
         raise DataError(
             f"The geometry of an edge of {name} is not a WKT line ({error}). Mend or remove it."
         ) from error

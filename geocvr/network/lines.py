@@ -140,7 +140,10 @@ def _split(roads: Roads, vertex: Ints, row: Ints) -> tuple[Roads, Ints]:
     moved = (step == 0) | (vertex != np.roll(vertex, 1))
     line, vertex, xy = line[moved], vertex[moved], roads.shapes.xy[moved]
     is_end = (np.diff(line, prepend=-1) > 0) | (np.diff(line, append=line[-1] + 1) > 0)
-    is_node = np.bincount(vertex) > 1
+    # Lines that run over each other, such as the two directions of a street, do not meet there.
+    steps = (vertex[:-1] + 1j * vertex[1:])[line[:-1] == line[1:]]
+    neighbours = np.unique(np.concatenate([steps, steps.imag + 1j * steps.real]))
+    is_node = np.bincount(neighbours.real.astype(np.int64), minlength=vertex.max() + 1) > 2
     is_node[vertex[is_end]] = True
 
     def pieces() -> tuple[Ints, Ints]:

@@ -40,7 +40,7 @@ def read_source(place: Any, nodes: Any, crs: object) -> Any:
     if _is_pair(place):
         if nodes is not None:
             raise SettingsError("The (nodes, edges) pair holds the nodes already. Leave out nodes.")
-        nodes, edges = (_read_table(each, "the table") for each in place)
+        nodes, edges = (_read_table(each, "the road table") for each in place)
         if end_columns(nodes) and not end_columns(edges):
             nodes, edges = edges, nodes
         return read_tables(edges, nodes, crs, Metadata())
@@ -159,7 +159,9 @@ def _read_layers(path: Path, nodes: Any, crs: object) -> Any:
     if nodes is None:
         return _read_roads(table, None, crs, Metadata())
     folder = path.parent
-    return _read_roads(with_shared_geometry(table, folder), nodes, crs, read_metadata(folder))
+    return _read_roads(
+        with_shared_geometry(table, folder), nodes, crs, read_metadata(table, folder)
+    )
 
 
 def _road_layers(path: Path) -> list[pd.DataFrame]:

@@ -37,6 +37,7 @@ _NODE_IDS = ("nodeid", "nodeindex", "node", "osmid", "id", "index", "n", "")
 _DEGREES = [("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude")]
 _AXES = [("x", "y"), ("xcoord", "ycoord"), ("posx", "posy")]
 _LENGTHS = ("length", "distance")
+_STATED_UNIT_MISFIT = 2  # powers of ten, beyond which a configuration file is not believed
 _NOT_FOR_CARS = {"walk", "pedestrian", "bike", "bicycle", "bus", "rail", "railway", "aeroway"}
 _NOT_FOR_CARS |= {"transit", "truck", "none", "w", "b"}
 COLUMN_NAMES = {name for pair in (*_ENDS, *_DEGREES, *_AXES) for name in pair}
@@ -151,22 +152,27 @@ def _with_lengths_and_speeds(roads: Roads, edges: RoadTable, stated: Metadata) -
     length = edges.quantity({name + unit: METRES[unit] for name in _LENGTHS for unit in METRES})
     kmh = stated.kmh
     if np.isnan(length).all():
-        length, metres = edges.quantity(dict.fromkeys(_LENGTHS, 1.0)), stated.metres
-        if metres is None and (unit := _length_unit(roads, length)) != "m":
+        length, metres = edges.quantity(dict.fromkeys(_LENGTHS, 1.0)), stated.metres or 1.0
+        unit = _length_unit(roads, length)
+        misfit = abs(np.log10(METRES.get(unit, metres) / metres))
+        if misfit > (_STATED_UNIT_MISFIT if stated.metres else 0):
             metres = METRES[unit]
-            in_mph = kmh is None and unit != "km" and edges.find(["freespeed"])
+            in_mph = kmh is None and unit in ("mi", "ft") and edges.find(["freespeed"])
             kmh = KMH["mph"] if in_mph else kmh
             warn(
                 f"The lengths in {edges.name} fit the map only in {unit}, so they are read as that"
                 f"{', and free_speed as mph' if in_mph else ''}. To state the unit, name the "
                 f"column length_{unit} or length_m."
             )
-        length = length * (metres or 1.0)
+        length = length * metres
     return replace(roads, length=length, kmh=edges.kmh(kmh or 1.0))
 
 
 def _length_unit(roads: Roads, length: Floats) -> str:
-    """Return the unit in which the straightest edges are about as long as a straight line."""
+    """Return the unit in which the straightest edges are about as long as a straight line.
+
+    It is empty if no edge tells.
+    """
     crs = pyproj.CRS(roads.crs)
     tails, heads = roads.xy[roads.tail], roads.xy[roads.head]
     if crs.is_geographic:
@@ -176,7 +182,7 @@ def _length_unit(roads: Roads, length: Floats) -> str:
     straight = np.asarray(straight)
     known = (straight > 1) & (length > 0)
     if not known.any():
-        return "m"
+        return ""
     ratio = np.quantile(length[known] / straight[known], 0.25)
     if abs(ratio * METRES["ft"] - 1) < 0.03:
         return "ft"

@@ -11,6 +11,7 @@ import shapely
 from geocvr import DataError, GeocvrError, load_network
 from tests.network.contract import arcs, assert_same_roads, assert_sound, graph_of
 
+CURVE = "CIRCULARSTRING (0 0, 1 1, 2 0)"
 BY_HAND = """<?xml version="1.0" encoding="UTF-8"?>
 <graphml>
  <key id="c" for="graph" attr.name="crs"/><key id="n" for="edge" attr.name="name"/>
@@ -80,6 +81,8 @@ def test_defaults_mixed_directions_and_an_old_crs(tmp_path, encoding):
         (b"<graphml></graphml>", "holds no graph"),
         (BY_HAND.replace('source="7"', "").encode(), "an element has no 'source'"),
         (BY_HAND.replace('node id="7"', 'node id="8"').encode(), "not both of these nodes"),
+        (BY_HAND.replace(">50<", ">1e308<").encode(), "no finite x and y"),
+        (BY_HAND.replace('"name"', '"geometry"').replace("Café", CURVE).encode(), "not a WKT line"),
         (BY_HAND.replace('"crs"', '"note"').encode(), "No crs"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -110,7 +113,7 @@ ODD_VALUES = [
     *("", " ", "0", "-1", "1e308", "-1e308", "1e-320", "nan", "inf", "9" * 30, "1", "x", "true"),
     *("[", "[[1], {}]", "[" * 300, "[None]", "EPSG:4978", "EPSG:3857", "+proj=ortho", "&lt;", "&"),
     *("POINT (1 1)", "LINESTRING EMPTY", "LINESTRING (0 0)", "LINESTRING (nan 0, inf 1)", "90"),
-    *("GEOMETRYCOLLECTION (LINESTRING (114 22.5, 114.002 22.5))", "CIRCULARSTRING (0 0, 1 1, 2 0)"),
+    *("GEOMETRYCOLLECTION (LINESTRING (114 22.5, 114.002 22.5))", CURVE),
     *("utf-7", "gbk", "rot13", "node", "edge", "geometry", "travel_time", "crs", "undirected"),
 ]
 
@@ -126,7 +129,7 @@ def mutated(text, rng):
     return text
 
 
-@pytest.mark.filterwarnings("ignore::geocvr.GeocvrWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::geocvr.GeocvrWarning")
 def test_a_damaged_file_ends_in_a_sound_network_or_a_clear_error(tmp_path):
     graph, path = town(), tmp_path / "a.graphml"
     graph.edges[2, 1, 0].update(travel_time=20, speed_kph=30)

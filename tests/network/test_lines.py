@@ -29,7 +29,12 @@ def test_lines_meet_at_a_shared_vertex_and_not_where_they_only_cross():
 def test_the_order_of_rows_repeated_vertices_and_rounding_change_nothing():
     network = load_network(layer(CROSS))
     doubled = [(0, 100), (50, 100), (50, 100), (100.0001, 100), (400, 100)]
-    for lines in (CROSS[::-1], [doubled, CROSS[1]], [shapely.MultiLineString(CROSS)], CROSS * 2):
+    for lines in (
+        CROSS[::-1],
+        [doubled, doubled[::-1], CROSS[1]],
+        [shapely.MultiLineString(CROSS)],
+        CROSS * 2,
+    ):
         other = load_network(layer(lines))
         assert other._xy == pytest.approx(network._xy)
         assert other._ids.tolist() == network._ids.tolist()

@@ -94,6 +94,15 @@ def test_lengths_in_an_unstated_unit_are_fitted_to_the_map(folder, unit, length)
     assert_same_roads(load_network(stated, crs=UTM), network)
 
 
+def test_a_gmns_configuration_that_cannot_be_right(folder):
+    path = folder(node=GMNS_NODES, link="from_node_id,to_node_id,directed,length\na,b,0,1700\n")
+    folder(**{"Config.CSV": "dataset_name,long_length,crs\nx,mile,32650\n"})
+    with pytest.warns(GeocvrWarning, match="fit the map only in m,"):
+        assert load_network(path).distance("a", "b") == 1700
+    with pytest.raises(DataError, match="'furlong'"):
+        load_network(folder(**{"Config.CSV": "dataset_name,long_length\nx,furlong\n"}))
+
+
 def test_fleetpy(folder, tmp_path_factory):
     path = folder(
         nodes="node_index,is_stop_only,pos_x,pos_y\n0,False,2e5,25e5\n1,True,200100,25e5\n",
@@ -127,7 +136,7 @@ def test_times_in_another_unit_are_warned_of(folder):
     ("files", "message"),
     [
         ({"nodes": NODES + "3,22.6,114\n"}, "'3' appears twice"),
-        ({"nodes": NODES.replace("22.504", "")}, "no finite x and y, such as 3"),
+        ({"nodes": NODES.replace("22.504", "")}, "no finite x and y on Earth, such as 3"),
         ({"nodes": NODES.replace("lat,lon", "lon,lat")}, "Swap x and y"),
         ({"nodes": NODES.replace("lat,lon", "up,over")}, "Cannot find the positions"),
         ({"nodes": "id,x,y\n1,0,0\n2,900,0\n3,0,900\n"}, "--road-crs"),
@@ -141,7 +150,6 @@ def test_times_in_another_unit_are_warned_of(folder):
         ({"edges": "u,v,oneway\n1,2,reversible\n"}, "No two nodes"),
         ({"edges": "u,v,geometry\n1,2,LINESTRING (1\n"}, "as a geometry"),
         ({"links": EDGES}, "both edges.csv and links.csv"),
-        ({"config": "dataset_name,long_length\nx,furlong\n"}, "'furlong'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
