@@ -92,7 +92,7 @@ def _check(roads: Roads) -> None:
     lost = ~(np.abs(roads.xy) < _BEYOND_EARTH).all(axis=1)
     if lost.any():
         raise DataError(
-            f"{lost.sum():,} of the nodes of {roads.name} have no finite x and y on Earth, such as "
+            f"{lost.sum():,} of the nodes of {roads.name} have no finite x and y, such as "
             f"{roads.ids[lost][0].item()!r}. Give every node both, or remove these."
         )
     wrong = (roads.length < 0) | (roads.length > _BEYOND_EARTH)

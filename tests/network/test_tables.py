@@ -136,7 +136,7 @@ def test_times_in_another_unit_are_warned_of(folder):
     ("files", "message"),
     [
         ({"nodes": NODES + "3,22.6,114\n"}, "'3' appears twice"),
-        ({"nodes": NODES.replace("22.504", "")}, "no finite x and y on Earth, such as 3"),
+        ({"nodes": NODES.replace("22.504", "")}, "no finite x and y, such as 3"),
         ({"nodes": NODES.replace("lat,lon", "lon,lat")}, "Swap x and y"),
         ({"nodes": NODES.replace("lat,lon", "up,over")}, "Cannot find the positions"),
         ({"nodes": "id,x,y\n1,0,0\n2,900,0\n3,0,900\n"}, "--road-crs"),
