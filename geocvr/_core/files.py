@@ -1,4 +1,4 @@
-"""Writing that never leaves half a file, and never turns a user's text into a formula."""
+"""Write files atomically, and keep text in CSV files from running as a formula."""
 
 import errno
 import os

@@ -1,1 +1,1 @@
-"""Users' files and tables, as they were saved, become clean columns."""
+"""Read trips, zones and vehicle positions from files and tables, and write GeoJSON."""

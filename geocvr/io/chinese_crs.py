@@ -1,4 +1,4 @@
-"""The shifted coordinates in which Chinese map and ride providers deliver points.
+"""Convert the Chinese GCJ-02 and BD-09 coordinate systems to WGS 84.
 
 GCJ-02 (Amap, Tencent, DiDi) moves WGS 84 by some hundreds of metres, and BD-09 (Baidu) moves
 GCJ-02 again. Neither has an official formula. The constants are those in general use, as in the

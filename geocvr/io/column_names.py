@@ -1,4 +1,4 @@
-"""The spellings under which columns are recognised.
+"""Recognise what a column holds from its name.
 
 A name is reduced to its bare letters and digits, then matched as an end of the trip ("pickup")
 joined to a quantity ("longitude"), in either order.

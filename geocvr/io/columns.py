@@ -1,4 +1,4 @@
-"""Which column holds what: the user's word first, then the recognised spellings."""
+"""Look up columns by meaning, using the user's ``columns=`` first and then their names."""
 
 import difflib
 import numbers

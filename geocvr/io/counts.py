@@ -70,7 +70,7 @@ def _note_counts(table: Table, position: int) -> None:
 def _may_count(table: Table, position: int) -> bool:
     """Tell whether a column holds numbers from 0 up, under a name that says nothing else."""
     title, examples = table.title(position), table.examples(position)
-    if table.header and (not title or meanings(title).keys() - {"weight", "passengers"}):
+    if table.header and (not title or meanings(title).keys() - {"weight", "passengers", "vehicle"}):
         return False
     if any(map(_NOT_A_COUNT.fullmatch, words(title))):
         return False

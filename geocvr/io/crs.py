@@ -1,9 +1,9 @@
-"""Coordinates in any system become WGS 84 longitude and latitude."""
+"""Convert coordinates from any system to WGS 84 longitude and latitude."""
 
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from geocvr.io.column_names import bare
 if TYPE_CHECKING:
     import pyproj
 
+CRSLike: TypeAlias = "str | int | pyproj.CRS"
+"""A coordinate system: an EPSG code, anything else that pyproj takes, "gcj02" or "bd09"."""
+
 SWAP_ADVICE = (
     "Give longitude first, or name the columns the other way round with columns={NAME: THEIRS} "
     "(--column NAME=THEIRS)."
@@ -23,7 +26,7 @@ SWAP_ADVICE = (
 _SHIFTED = {"gcj02": from_gcj02, "bd09": from_bd09, "bd09ll": from_bd09}
 
 
-def parse_crs(crs: Any) -> pyproj.CRS | str | None:
+def parse_crs(crs: CRSLike | None) -> pyproj.CRS | str | None:
     """Return the user's `crs` as a pyproj CRS, or as the name of a shifted system."""
     if crs is None:
         return None

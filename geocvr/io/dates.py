@@ -1,4 +1,4 @@
-"""Written dates. Whether the day or the month comes first is settled for a whole column."""
+"""Parse dates, deciding for a whole column whether the day or the month comes first."""
 
 import datetime as dt
 import re

@@ -1,4 +1,4 @@
-"""CSV and its relatives, read a block at a time.
+"""Read CSV and other delimited text, one block at a time.
 
 Arrow parses the blocks in which every line is one regular row. The standard library, which is
 slower and more forgiving, takes the rest.
@@ -68,14 +68,17 @@ class DelimitedTable(Table):
 
         def packed(columns: list[pa.Array] | None) -> list[pa.Array]:
             pairs = zip(wanted, columns or [], strict=False)
-            return [_packed(text) if at in numeric else text for at, text in pairs]
+            return [_as_floats(text) if at in numeric else text for at, text in pairs]
 
         # Titles are in the first block; totals and a cut-off line are in the last.
         blocks = self._blocks()
-        parts = [packed(self._irregular(next(blocks), wanted, self._skipped))]
+        parts = [packed(self._parse_with_csv(next(blocks), wanted, self._skipped))]
         with ThreadPoolExecutor(_THREADS) as pool:
             jobs = (
-                (block, pool.submit(lambda text: packed(self._regular(text, wanted)), block))
+                (
+                    block,
+                    pool.submit(lambda text: packed(self._parse_with_arrow(text, wanted)), block),
+                )
                 for block in blocks
             )
             ahead = deque(islice(jobs, _THREADS + 1))
@@ -83,7 +86,7 @@ class DelimitedTable(Table):
                 block, job = ahead.popleft()
                 ahead.extend(islice(jobs, 1))
                 regular = job.result() if ahead else None
-                parts.append(regular or packed(self._irregular(block, wanted, 0)))
+                parts.append(regular or packed(self._parse_with_csv(block, wanted, 0)))
         if self._stream.cut_off:
             self.dropped[CUT_OFF] = 1
             notes.warn(f"{self.name} is cut off, so its end is lost. Download or copy it again.")
@@ -92,11 +95,11 @@ class DelimitedTable(Table):
             for position, chunks in zip(wanted, zip(*parts, strict=True), strict=True)
         }
 
-    def load_matrix(self) -> tuple[pd.Series, Floats] | None:
+    def load_matrix(self, first: int) -> tuple[pd.Series, Floats] | None:
         """Return the first column and the others, if every cell of those is a plain number."""
         if self.separator in "， ":
             return None
-        text = "".join(self._blocks()).split("\n", self._skipped)[-1]
+        text = "".join(self._blocks()).split("\n", self._skipped + first)[-1]
         if self._stream.cut_off or (self.separator == ";" and "." in text):
             return None  # the dot may separate thousands
         names = list(map(str, range(self.width)))
@@ -111,6 +114,8 @@ class DelimitedTable(Table):
         except pa.ArrowInvalid:
             return None
         side = table[0].to_pandas()
+        if side[:1].str.strip().tolist() != self.sample.iloc[first : first + 1, 0].tolist():
+            return None  # a title of several lines, or a comment, is above the first row
         return side, np.array([column.to_numpy() for column in table.columns[1:]]).T
 
     def _blocks(self, *, quiet: bool = False) -> Iterator[str]:
@@ -129,7 +134,7 @@ class DelimitedTable(Table):
         held += newlines.decode("", final=True)
         yield held[: held.rfind("\n") + 1] if self._stream.cut_off else held.rstrip("\0\x1a")
 
-    def _regular(self, block: str, wanted: list[int]) -> list[pa.Array] | None:
+    def _parse_with_arrow(self, block: str, wanted: list[int]) -> list[pa.Array] | None:
         """Return the columns of a block whose lines are all full rows, else None."""
         if self.separator in "， " or wanted[-1] >= self._fields:
             return None
@@ -161,7 +166,7 @@ class DelimitedTable(Table):
             return None
         return columns[: len(wanted)]
 
-    def _irregular(self, block: str, wanted: list[int], skip: int) -> list[pa.Array]:
+    def _parse_with_csv(self, block: str, wanted: list[int], skip: int) -> list[pa.Array]:
         rows = [row for row in parse_rows(block, self.separator)[skip:] if not is_filler(row)]
         width = self.width
         if rows and not block.endswith("\n") and len(rows[-1]) < min(width, self._fields):
@@ -176,7 +181,7 @@ class DelimitedTable(Table):
         ]
 
 
-def _packed(text: pa.Array) -> pa.Array:
+def _as_floats(text: pa.Array) -> pa.Array:
     """Return text as floats, which take a third of the memory, if every cell is a plain number."""
     try:
         text[:20].cast(pa.float64())  # to fail early, since each bad cell is slow

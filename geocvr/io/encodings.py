@@ -1,4 +1,4 @@
-"""Bytes become text, in the encoding that the file marks, the user names, or the bytes suggest."""
+"""Decode text in the encoding that the file marks, the user names or the bytes suggest."""
 
 import codecs
 import re

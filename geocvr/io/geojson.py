@@ -1,4 +1,4 @@
-"""GeoJSON as RFC 7946 asks for it: WGS 84, counterclockwise exteriors, no ``crs`` member."""
+"""Write GeoJSON that follows RFC 7946: WGS 84, counterclockwise exteriors, no ``crs`` member."""
 
 import io
 
@@ -15,10 +15,29 @@ from geocvr._core.units import WGS84
 
 
 def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
-    """Write a partition, routes, vehicles or any other GeoDataFrame as GeoJSON, atomically.
+    """Write a partition, routes, vehicles or any other GeoDataFrame as GeoJSON.
 
-    The index becomes a property, called ``id`` if it has no name. Infinite and missing numbers, and
-    empty geometries, become ``null``. Durations become seconds.
+    The file follows RFC 7946, so it is in WGS 84. It is written whole or not at all.
+
+    Parameters
+    ----------
+    frame
+        The features, in any coordinate system. The index becomes a property, called ``id`` if it
+        has no name. Infinite and missing numbers and empty geometries become ``null``, and
+        durations become seconds.
+    path
+        The file to write or replace. Missing folders are created. The content is GeoJSON whatever
+        the suffix, and any suffix but ``.geojson`` or ``.json`` gives a warning.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, geocvr
+    >>> nodes = geocvr.load_network("demo").nodes.head(3)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "nodes.geojson")
+    ...     to_geojson(nodes, path)
+    ...     len(geocvr.read_vehicles(path))
+    3
     """
     if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name is None:
         raise DataError(

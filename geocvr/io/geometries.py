@@ -1,4 +1,4 @@
-"""Points, routes and outlines that are held in a single column."""
+"""Read points, routes and polygons from a single column."""
 
 import re
 from typing import Any

@@ -1,4 +1,4 @@
-"""GeoJSON, JSON records, and the formats that GeoPandas reads."""
+"""Read GeoJSON, JSON records and the formats that GDAL opens."""
 
 import glob
 import json

@@ -1,4 +1,4 @@
-"""A GPS log with an occupancy flag becomes trips."""
+"""Recognise GPS logs, and find the rides in them from an occupancy flag."""
 
 import re
 from collections.abc import Mapping
@@ -65,30 +65,39 @@ def find_tracks(
 
     The column is None if the rows make one track without any.
     """
-    groups: dict[int | None, Ints] = {}
-    groups.update(candidates.items())
-    groups[None] = np.zeros(len(time), np.intp)
-    scores = {at: _fixes_on_course(ids, time, lonlat) for at, ids in groups.items()}
-    best = max(scores, key=scores.__getitem__)
-    return (True, best) if scores[best] >= 3 else (False, None)
+    whole = np.zeros(len(time), np.intp)
+    several = has_several_vehicles(time, lonlat, noise_degrees=0.0005)
+    if not several and _share_on_course(whole, time, lonlat):
+        return True, next((at for at, ids in candidates.items() if not ids.any()), None)
+    shares = {at: _share_on_course(ids, time, lonlat) for at, ids in candidates.items()}
+    return (True, max(shares, key=shares.__getitem__)) if any(shares.values()) else (False, None)
 
 
-def _fixes_on_course(vehicle: Ints, time: TimeValues, lonlat: Floats) -> int:
-    """Count the fixes that lie on the way from the one before to the one after.
+def _share_on_course(vehicle: Ints, time: TimeValues, lonlat: Floats) -> float:
+    """Return the share of fixes that lie on the way from the one before to the one after.
 
-    Most of a moving vehicle's fixes do, and few pick-ups. The count is 0 unless most do.
+    Most of a moving vehicle's fixes do, and few pick-ups. The share is 0 unless most do.
     """
     order, seconds = _by_vehicle(vehicle, time)
-    points, gaps = lonlat[order], np.diff(seconds)
+    who, points = vehicle[order], lonlat[order]
+    # From one second to the next, a receiver's noise can hide the course.
+    spaced = np.diff(seconds // 20, prepend=-1) != 0
+    return max(
+        _on_course(who, seconds, points), _on_course(who[spaced], seconds[spaced], points[spaced])
+    )
+
+
+def _on_course(who: Ints, seconds: Floats, points: Floats) -> float:
+    gaps = np.diff(seconds)
     steps = np.hypot(*np.diff(points, axis=0).T)
-    soon = (np.diff(vehicle[order]) == 0) & (gaps <= _FIX_INTERVAL_S)
-    if soon.sum() <= len(order) / 3:
-        return 0
+    soon = (np.diff(who) == 0) & (gaps <= _FIX_INTERVAL_S)
+    if soon.sum() <= len(who) / 3:
+        return 0.0
     moved, drivable = soon & (steps > _STANDING_DEGREES), steps <= _FASTEST_DEGREES_PER_S * gaps
     direct = np.hypot(*(points[2:] - points[:-2]).T) > 0.85 * (steps[:-1] + steps[1:])
     moving = moved[:-1] & moved[1:]
     on_course = int((moving & drivable[:-1] & drivable[1:] & direct).sum())
-    return on_course if on_course > 0.6 * moving.sum() else 0
+    return on_course / int(moving.sum()) if on_course > max(2, 0.6 * moving.sum()) else 0.0
 
 
 def is_log(vehicle: Ints, time: TimeValues) -> bool:
@@ -99,12 +108,13 @@ def is_log(vehicle: Ints, time: TimeValues) -> bool:
     return len(gaps) > len(order) / 3 and bool(np.median(gaps) <= _FIX_INTERVAL_S)
 
 
-def has_several_vehicles(time: TimeValues, lonlat: Floats) -> bool:
+def has_several_vehicles(time: TimeValues, lonlat: Floats, noise_degrees: float = 0.002) -> bool:
     """Tell whether fixes, taken in order of time, often jump further than a car can drive."""
     order, seconds = _by_vehicle(np.zeros(len(time), np.intp), time)
     degrees = np.hypot(*np.diff(lonlat[order], axis=0).T)
     return bool(
-        (degrees > 0.002 + _FASTEST_DEGREES_PER_S * np.diff(seconds)).sum() > len(order) / 10
+        (degrees > noise_degrees + _FASTEST_DEGREES_PER_S * np.diff(seconds)).sum()
+        > len(order) / 10
     )
 
 

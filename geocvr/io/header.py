@@ -1,4 +1,4 @@
-"""Where the table lies among rows of text: below any title, above any total."""
+"""Find the header and the rows of data among titles, units and totals."""
 
 import re
 from collections import Counter
@@ -56,7 +56,7 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
         names = at in scores and sum(cell in later for cell in top[at]) < filled[at] / 2
         if not (names or numbered or (at not in scores and mostly_words and names_below)):
             return Layout(None, at, 0)
-    header = _with_groups(top[at], top[at - 1] if at else [])
+    header = _prefix_repeated_names(top[at], top[at - 1] if at else [])
     below = top[at + 1] if at + 1 < len(top) else []
     units = all(map(_UNIT.fullmatch, below)) and any(
         len(cell) > 1 or not cell.isalpha() for cell in below if cell
@@ -66,16 +66,16 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
 
 def _has_numbered_column(row: Row, wanted: Collection[str]) -> bool:
     """Tell whether a row with numbers in it is a header, whose numbers are names such as "2019"."""
-    if not all(cell.isdecimal() for cell in row if _VALUE.fullmatch(cell)):
-        return False
     # Short words, such as "S" and "to", are values as often as names.
     names = {cell for cell in row if not cell.isdecimal() and len(cell) < 100}
+    if any(map(_VALUE.fullmatch, names)):
+        return False
     return (
         sum(bare(cell) in wanted or (len(cell) > 2 and bool(meanings(cell))) for cell in names) > 1
     )
 
 
-def _with_groups(names: list[str], above: list[str]) -> list[str]:
+def _prefix_repeated_names(names: list[str], above: list[str]) -> list[str]:
     """Tell repeated names apart by the row above: "lon" under "Origin" is "Origin lon"."""
     repeats = Counter(names)
     group, joined = "", []

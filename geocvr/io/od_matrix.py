@@ -1,4 +1,4 @@
-"""A matrix of counts, with origins down the side and destinations along the top."""
+"""Turn an origin-destination matrix into a row for each pair of zones."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from geocvr.io.header import TOTALS
 from geocvr.io.table import FrameTable, Table
 
 
-def unfolded(table: Table) -> Table:
+def matrix_to_pairs(table: Table) -> Table:
     """Return a row for each pair of zones if `table` is such a matrix, else `table` itself."""
     if table.width < 3 or len(table.sample) < 2:
         return table
@@ -24,7 +24,7 @@ def unfolded(table: Table) -> Table:
     side = values.ids(table.sample.iloc[first:, 0])
     if side.duplicated().any() or side.isin(destinations.dropna()).mean() <= 0.5:
         return table
-    labels, counts = (None if first else table.load_matrix()) or _load_cells(table, first)
+    labels, counts = table.load_matrix(first) or _load_cells(table, first)
     origins = values.ids(labels)
     filled = np.isfinite(counts) & (counts != 0)
     filled[:, _is_total(destinations)] = False

@@ -1,4 +1,4 @@
-"""Parquet and Feather files, of which only the needed columns are read."""
+"""Read Parquet and Feather files."""
 
 from collections.abc import Collection
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Loaded columns become WGS 84 points."""
+"""Make WGS 84 points from columns of coordinates or geometries."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Rows that are dropped, counted under the first reason that applies to each."""
+"""Drop rows, and count each under the first reason that applies to it."""
 
 from collections.abc import Mapping
 

@@ -1,16 +1,16 @@
-"""Whatever the user passes becomes a table. A file's kind is told by its content."""
+"""Open a file or data in memory as a table. The format is told from the content."""
 
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from geocvr._core.errors import DataError
-from geocvr._core.files import as_path, is_desktop_litter
+from geocvr._core.files import PathLike, as_path, is_desktop_litter
 from geocvr.io import gis, parquet, tntp
 from geocvr.io.delimited import DelimitedTable
 from geocvr.io.encodings import check_encoding, decode
@@ -18,6 +18,11 @@ from geocvr.io.spreadsheets import check_extents, read_workbook
 from geocvr.io.stacking import StackedTable
 from geocvr.io.streams import Stream, members
 from geocvr.io.table import FrameTable, Table
+
+TableSource: TypeAlias = (
+    PathLike | IO[Any] | pd.DataFrame | pd.Series | Mapping[Any, Any] | Iterable[Any]
+)
+"""A path, an open file, a (Geo)DataFrame or (Geo)Series, a dict of columns or a list of rows."""
 
 IN_MEMORY = "the table"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}

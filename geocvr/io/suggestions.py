@@ -58,8 +58,8 @@ def advice(table: Table) -> str:
     for end, (lon, lat) in zip(("origin", "destination"), pairs, strict=False):
         plan |= {f"{end}_lon": lon, f"{end}_lat": lat}
     if any(sides):
-        return f"Say which is which, as in {_filled(table, plan)}."
-    return f"If the first point in a row is where the trip starts, pass {_filled(table, plan)}."
+        return f"Say which is which, as in {_option_for(table, plan)}."
+    return f"If the first point in a row is where the trip starts, pass {_option_for(table, plan)}."
 
 
 def _one_position(table: Table, plan: Plan, pair: list[int], unknown: str) -> str:
@@ -77,12 +77,12 @@ def _one_position(table: Table, plan: Plan, pair: list[int], unknown: str) -> st
         log = ({} if vehicle is None else {"vehicle": vehicle}) | plan
         log |= {"lon": pair[0], "lat": pair[1], "occupied": flags[0]}
         if tracks and len(flags) == 1 and not unknown:
-            return f"It looks like a GPS log. Pass {_filled(table, log)}."
+            return f"It looks like a GPS log. Pass {_option_for(table, log)}."
         template = _template("vehicle", "time", "lon", "lat", "occupied")
         return f"{unknown} If it is a GPS log, name its columns with {template}.".lstrip()
     pickups = _template("time", "origin_lon", "origin_lat")
     if not (tracks or unknown or any(ids[at].duplicated().any() for at in others)):
-        pickups = _filled(table, plan | {"origin_lon": pair[0], "origin_lat": pair[1]})
+        pickups = _option_for(table, plan | {"origin_lon": pair[0], "origin_lat": pair[1]})
     return f"{unknown if flags else _NO_FLAG} If each row is a pick-up, pass {pickups}."
 
 
@@ -150,7 +150,7 @@ def _seconds(column: pd.Series) -> np.ndarray:
     return np.full(len(column), np.nan)
 
 
-def _filled(table: Table, plan: Plan) -> str:
+def _option_for(table: Table, plan: Plan) -> str:
     return option({meaning: table.reference(at) for meaning, at in plan.items()})
 
 

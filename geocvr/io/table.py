@@ -1,4 +1,4 @@
-"""A table whose columns can be looked at first, and loaded once it is known which are needed."""
+"""Tables that show their first rows at once, and load whole columns on request."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -64,8 +64,11 @@ class Table(ABC):
         title = self.title(position)
         return title if title and self.header and self.header.count(title) == 1 else position
 
-    def load_matrix(self) -> tuple[pd.Series, Floats] | None:
-        """Return the first column and the numbers in the others, if there is a fast way to."""
+    def load_matrix(self, first: int) -> tuple[pd.Series, Floats] | None:
+        """Return the first column and the numbers in the others, from row `first` down.
+
+        This is a fast path for clean matrices. It returns None where `load` must be used.
+        """
         return None
 
     def label(self, position: int) -> str:
@@ -86,12 +89,12 @@ class FrameTable(Table):
         super().__init__(name, header if named else None, frame.iloc[:SAMPLE_ROWS])
         self.frame = frame
 
-    def load_matrix(self) -> tuple[pd.Series, Floats] | None:
+    def load_matrix(self, first: int) -> tuple[pd.Series, Floats] | None:
         """Return the first column and the others, if those are all numeric."""
-        cells = self.frame.iloc[:, 1:]
+        cells = self.frame.iloc[first:, 1:]
         if not all(map(pd.api.types.is_numeric_dtype, cells.dtypes)):
             return None
-        return self.frame.iloc[:, 0], cells.to_numpy(float, na_value=float("nan"))
+        return self.frame.iloc[first:, 0], cells.to_numpy(float, na_value=float("nan"))
 
     def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
         """Return these columns, which are the caller's own and must not be written to."""

@@ -119,11 +119,11 @@ def read_trip_times(
     missing = np.isnan(times.values)
     if missing.any() and plan.get("pickup_time", plan["time"]) != plan["time"]:
         with suppress(DataError):
-            return _filled(times, with_date("pickup_time"), table.label(plan["pickup_time"]))
+            return _fill_missing(times, with_date("pickup_time"), table.label(plan["pickup_time"]))
     return times
 
 
-def _filled(requests: Times, pickups: Times, label: str) -> Times:
+def _fill_missing(requests: Times, pickups: Times, label: str) -> Times:
     """Return the request times, with the pick-up time in each row that has none."""
     rows = np.isnan(requests.values) & ~np.isnan(pickups.values)
     if not rows.any() or (requests.dated, requests.timezone) != (pickups.dated, pickups.timezone):

@@ -1,4 +1,4 @@
-"""A column of times becomes local wall-clock datetimes, or seconds."""
+"""Read a column of times as local datetimes or as seconds."""
 
 import datetime as dt
 import re
@@ -170,7 +170,7 @@ def _from_numbers(values: Floats, title: str, label: str) -> Times:
     if (unit := stated_unit_s(title) or 1) != 1:
         known_as = meanings(title)
         return Times(values * unit, of_day="hour" in known_as or "day" in title.lower())
-    fine = not re.search(r"(?i)[\W_]s\W?$|sec", title) and _could_be_days(known[:10_000])
+    fine = not re.search(r"(?i)[\W_]s\W?$|sec", title) and _could_be_day_fractions(known[:10_000])
     low, high = known.min(), known.max()
     dated = _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1]
     if dated and ("date" in title.lower() or (fine and high - low < 400)):
@@ -182,7 +182,7 @@ def _from_numbers(values: Floats, title: str, label: str) -> Times:
     return Times(values)
 
 
-def _could_be_days(values: Floats) -> bool:
+def _could_be_day_fractions(values: Floats) -> bool:
     """Tell whether numbers have the many decimals that whole seconds take as parts of a day."""
     exact = (places for places in range(7) if (np.abs(values - values.round(places)) < 1e-9).all())
     places = next(exact, 7)

@@ -1,4 +1,4 @@
-"""Written dates and times of day, in any of the usual forms.
+"""Parse timestamps and times of day in any of the usual forms.
 
 Each stamp is split at its first colon. Millions of stamps have few distinct halves (a date and
 an hour; minutes, seconds and a zone), and only those are parsed.
@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from geocvr._core.arrays import Floats
 from geocvr.io.dates import parse_dates
 
-_SLAB = 250_000  # rows that are split at a time, to save memory
+_BATCH_ROWS = 250_000  # rows that are split at a time, to save memory
 _EPOCH = dt.date(1970, 1, 1)
 _WITHOUT_COLON = (
     (r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
@@ -68,7 +68,7 @@ def parse_timestamps(cells: pa.ChunkedArray, dayfirst: bool | None, label: str) 
             cells = pc.replace_substring_regex(cells, pattern, replacement)
     if not pc.all(pc.match_substring(cells, ":")).as_py():
         cells = _with_colons(cells)
-    before, after = _halves(cells)
+    before, after = _split_at_colon(cells)
     first, last = before.indices.to_numpy(), after.indices.to_numpy()
     has_time = np.asarray(pc.not_equal(after.dictionary, ""))
     # "2016-01-01" is a date, but the same text before a colon ends in an hour.
@@ -82,21 +82,21 @@ def parse_timestamps(cells: pa.ChunkedArray, dayfirst: bool | None, label: str) 
     rest, late, offset = _minutes_and_zones(pc.utf8_rtrim(after.dictionary, ":"))
     rest[~has_time] = 0
     # Each hour as it is written, then as it reads with AM and with PM.
-    readings = 3600 * np.column_stack([_on_24(hour, half) for half in (early, 0, 1)])
+    readings = 3600 * np.column_stack([_to_24_hour(hour, half) for half in (early, 0, 1)])
     second = readings[first, np.nan_to_num(late + 1).astype(np.int8)[last]]
     second += rest[last]
     return Timestamps(day[first], second, offset[last])
 
 
-def _on_24(hour: Floats, afternoon: Floats | float) -> Floats:
+def _to_24_hour(hour: Floats, afternoon: Floats | float) -> Floats:
     return np.where(np.isnan(afternoon) | (hour > 12), hour, hour % 12 + 12 * afternoon)
 
 
-def _halves(cells: pa.ChunkedArray) -> list[pa.DictionaryArray]:
+def _split_at_colon(cells: pa.ChunkedArray) -> list[pa.DictionaryArray]:
     """Return what is before and after each cell's first colon. The latter gains a final colon."""
     found: tuple[list[pa.Array], list[pa.Array]] = [], []
-    for start in range(0, len(cells), _SLAB):
-        slab = cells[start : start + _SLAB].fill_null("")
+    for start in range(0, len(cells), _BATCH_ROWS):
+        slab = cells[start : start + _BATCH_ROWS].fill_null("")
         split = pc.split_pattern(pc.binary_join_element_wise(slab, "", ":"), ":", max_splits=1)
         for side, chunks in enumerate(found):
             chunks.append(pc.list_element(split, side).combine_chunks().dictionary_encode())

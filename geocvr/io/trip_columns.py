@@ -1,4 +1,4 @@
-"""The form in which a table gives trips: two points, zones, a route, pick-ups, or a GPS log."""
+"""Decide which columns of a table give its trips: points, zones, nodes, routes or a GPS log."""
 
 import pandas as pd
 import shapely

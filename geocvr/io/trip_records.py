@@ -1,4 +1,4 @@
-"""The planned columns of a table become the standard columns of trips, before any is dropped."""
+"""Load the columns of trips and convert them to their standard types."""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,7 @@
-"""Trips in any common form become one plain table."""
+"""Read trips from a file or a table."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,69 +11,85 @@ from geocvr._core.arrays import Ints
 from geocvr._core.errors import DataError
 from geocvr.io import values
 from geocvr.io.columns import Columns, Finder, check_columns, wanted_names
-from geocvr.io.crs import parse_crs
-from geocvr.io.od_matrix import unfolded
+from geocvr.io.crs import CRSLike, parse_crs
+from geocvr.io.od_matrix import matrix_to_pairs
 from geocvr.io.row_filter import RowFilter
-from geocvr.io.sources import IN_MEMORY, as_frame, is_file, open_file
+from geocvr.io.sources import IN_MEMORY, TableSource, as_frame, is_file, open_file
 from geocvr.io.table import FrameTable, Table
 from geocvr.io.time_columns import time_step_s
 from geocvr.io.times import TIMEZONE_OPTION, TimeOptions, Times, from_utc
 from geocvr.io.trip_columns import ENDS, MEANINGS
 from geocvr.io.trip_records import Records, read_records
 
+TripSource: TypeAlias = TableSource
+"""Trips: a path, an open file, a DataFrame or GeoDataFrame, a dict of columns or a list of rows."""
+
 
 def read_trips(
-    source: Any,
+    source: TripSource,
     *,
     columns: Columns | None = None,
-    crs: Any = None,
+    crs: CRSLike | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read trips from a file or a table, as they were saved.
+    """Read trips from a file or a table.
 
-    Trips may be two points, two zones, a route, a pick-up alone, counts of any of these, or a
-    GPS log with an occupancy flag. Incomplete rows are dropped, and reported in one line.
+    A trip may be given by two points, two zones, two node ids, a route or its pick-up alone. The
+    source may also hold counts of such trips, or a GPS log with an occupancy flag. Rows that lack
+    a place, a time or a count are dropped, and one line reports how many.
 
     Parameters
     ----------
     source
-        A path or an open file (CSV and the like, also compressed; Parquet; Excel; JSON; GeoJSON
-        and what else GeoPandas reads), a DataFrame or a GeoDataFrame.
+        A path or an open file (CSV and other delimited text, also compressed; Parquet; Excel;
+        JSON; TNTP; GeoJSON and the other formats of GeoPandas), a folder of Parquet files, a
+        DataFrame or a GeoDataFrame.
     columns
-        Maps the names below to the source's own, or to positions counted from 0, where they are
-        not recognised. ``None`` ignores a column. Further names are ``date`` (beside a time of
-        day), ``origin``, ``destination`` and ``route`` (geometries), and for a GPS log
-        ``vehicle``, ``lon``, ``lat`` and ``occupied``.
+        Maps the names of the returned columns to the source's own names, or to positions counted
+        from 0, where they are not recognised. ``None`` ignores a column. It also takes ``date``
+        (beside a time of day), ``pickup_time`` and ``dropoff_time`` (for durations), ``origin``,
+        ``destination`` and ``route`` (geometries), and for a GPS log ``vehicle``, ``lon``,
+        ``lat`` and ``occupied``.
     crs
-        The system of the coordinates, if not WGS 84: an EPSG code, ``"gcj02"`` or ``"bd09"``.
+        The coordinate system, if it is not WGS 84: an EPSG code, ``"gcj02"`` or ``"bd09"``.
     dayfirst
-        Whether 01/02/2016 is in February. Needed only if no date in the column shows it.
+        Whether 01/02/2016 is in February. It is needed only if no date in the column shows it.
     timezone
-        The city's time zone, such as ``"Asia/Shanghai"``, to which epoch times and stamps with
-        a zone are converted. Times without a zone are local already.
+        The city's time zone, such as ``"Asia/Shanghai"``. Epoch times and times with a zone are
+        converted to it. Times without a zone are taken to be local already.
     encoding
-        The text's encoding, if the guess is wrong.
+        The encoding of a text file, if the guess is wrong.
 
     Returns
     -------
     pandas.DataFrame
-        Those that the source has of ``time``, ``origin_lon``, ``origin_lat``,
-        ``destination_lon``, ``destination_lat``, ``origin_zone``, ``destination_zone`` and
-        ``count``. ``time`` is local wall-clock time, or seconds if the source has no dates.
-        ``attrs["source"]`` names the source, and ``attrs["dropped"]`` counts trips by reason.
+        Those of these columns that the source has: ``time``, ``origin_lon``, ``origin_lat``,
+        ``destination_lon``, ``destination_lat``, ``origin_zone``, ``destination_zone``, ``count``,
+        ``duration_s``, ``passengers``, ``fare``, ``origin_node`` and ``destination_node``.
+        ``time`` is the local time, or seconds if the source has no dates. A missing or absurd
+        duration, number of passengers or fare is NaN. ``attrs["source"]`` names the source, and
+        ``attrs["dropped"]`` counts the dropped trips by reason. If the times are rounded and many
+        trips share each, ``attrs["time_step_s"]`` is the step.
 
     Examples
     --------
     >>> read_trips({"Pickup Longitude": [114.05], "Pickup Latitude": [22.54]})
        origin_lon  origin_lat
     0      114.05       22.54
+
+    Name the columns that are not recognised:
+
+    >>> table = {"van": ["A"], "naar": ["B"], "Duration (min)": [12]}
+    >>> read_trips(table, columns={"origin_zone": "van", "destination_zone": "naar"})
+      origin_zone destination_zone  duration_s
+    0           A                B       720.0
     """
     trips, row_filter, _ = read_and_filter_trips(
         source, columns, crs, TimeOptions(dayfirst, timezone), encoding
     )
-    if row_filter.dropped != _earlier(source).get("dropped", {}):
+    if row_filter.dropped != _earlier_attrs(source).get("dropped", {}):
         notes.note(row_filter.report(trips.attrs["source"]))
     return trips
 
@@ -90,7 +106,7 @@ def read_and_filter_trips(
     The last value is the position in `source` of each trip that was kept.
     """
     columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
-    earlier = _earlier(source)
+    earlier = _earlier_attrs(source)
     options = replace(options or TimeOptions(), plain="time_of_day" in earlier)
     if earlier and "count" not in source and set(source.columns) <= set(MEANINGS):
         columns = {"count": None, **columns}  # the first read has said what might be counts
@@ -98,11 +114,13 @@ def read_and_filter_trips(
     if is_file(source):
         table = open_file(source, encoding, wanted_names(columns))
     else:
-        table = FrameTable(earlier.get("source", IN_MEMORY), _flat(source))
-    records = read_records(Finder(table if columns else unfolded(table), columns), crs, options)
+        table = FrameTable(earlier.get("source", IN_MEMORY), _index_to_columns(source))
+    records = read_records(
+        Finder(table if columns else matrix_to_pairs(table), columns), crs, options
+    )
     if earlier:
         records.dropped = earlier["dropped"]
-        records.times = _as_before(records.times, earlier, options)
+        records.times = _restore_times(records.times, earlier, options)
     row_filter = records.complete_rows()
     if not row_filter.kept.any():
         why = f"dropped {row_filter.reasons}" if row_filter.dropped else "it is empty"
@@ -110,7 +128,7 @@ def read_and_filter_trips(
             f"There are no trips in {table.name}: {why}. Check the data, and that the right "
             "columns are read (columns={NAME: THEIRS}, --column NAME=THEIRS)."
         )
-    trips = _frame(records, row_filter)
+    trips = _to_frame(records, row_filter)
     trips.attrs = {"source": table.name, "dropped": dict(row_filter.dropped)}
     if records.times is not None:
         trips.attrs |= {"timezone": records.times.timezone, "time_of_day": records.times.of_day}
@@ -135,13 +153,15 @@ def read_and_filter_trips(
     return trips, row_filter, rows if records.source_rows is None else records.source_rows[rows]
 
 
-def _earlier(source: Any) -> dict[Any, Any]:
+def _earlier_attrs(source: Any) -> dict[Any, Any]:
     """Return what :func:`read_trips` noted on `source`, if that is where it came from."""
     ours = isinstance(source, pd.DataFrame) and {"source", "dropped"} <= source.attrs.keys()
     return source.attrs if ours else {}
 
 
-def _as_before(times: Times | None, earlier: dict[Any, Any], options: TimeOptions) -> Times | None:
+def _restore_times(
+    times: Times | None, earlier: dict[Any, Any], options: TimeOptions
+) -> Times | None:
     """Restore what plain datetimes and seconds cannot say about themselves."""
     if times is None or times.timezone is not None:
         return times
@@ -152,7 +172,7 @@ def _as_before(times: Times | None, earlier: dict[Any, Any], options: TimeOption
     return Times(times.values, earlier.get("timezone"))
 
 
-def _flat(source: Any) -> pd.DataFrame:
+def _index_to_columns(source: Any) -> pd.DataFrame:
     """Return data as a frame in which a meaningful index, as `groupby` leaves, is columns too."""
     if isinstance(source, pd.Series) and source.index.nlevels > 1:
         source = source.rename("count")
@@ -165,7 +185,7 @@ def _flat(source: Any) -> pd.DataFrame:
     return frame.reset_index(levels) if levels else frame
 
 
-def _frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
+def _to_frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
     kept = row_filter.kept
     columns = {} if records.times is None else {"time": records.times.values[kept]}
     for end in ENDS:

@@ -1,4 +1,4 @@
-"""A column of any type becomes text, numbers or ids. What cannot be read becomes null."""
+"""Convert a column to text, numbers or ids. Values that cannot be read become null."""
 
 import re
 import unicodedata
@@ -93,11 +93,11 @@ def _chunk_numbers(cells: pa.Array) -> Floats:
     plain = pc.match_substring_regex(dotted, _PLAIN).fill_null(True)
     values = np.array(pc.if_else(plain, dotted, None).cast(pa.float64()), float)
     odd = pc.invert(plain)
-    values[np.asarray(odd)] = [_typed_number(cell) for cell in cells.filter(odd).to_pylist()]
+    values[np.asarray(odd)] = [_parse_number(cell) for cell in cells.filter(odd).to_pylist()]
     return values
 
 
-def _typed_number(cell: str) -> float:
+def _parse_number(cell: str) -> float:
     """Read a number as people type it: "−73.9", "(73.9)", "73.9° W", "1 234,5"."""
     cell = re.sub(r"[−–]", "-", unicodedata.normalize("NFKC", cell.replace("º", "°")))
     cell = re.sub(r"(?<=\d)[ '](?=\d{3}(\D|$))", "", cell)

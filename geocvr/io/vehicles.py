@@ -1,8 +1,8 @@
-"""Where vehicles are. Every row is kept, in the caller's order, or it is an error."""
+"""Read the positions of vehicles, keeping every row in its order."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,34 +19,52 @@ from geocvr.io.columns import (
     option,
     wanted_names,
 )
-from geocvr.io.crs import parse_crs
-from geocvr.io.sources import as_frame, is_file, open_file
+from geocvr.io.crs import CRSLike, parse_crs
+from geocvr.io.sources import TableSource, as_frame, is_file, open_file
 from geocvr.io.table import FrameTable, Table
 from geocvr.io.trip_columns import shape_column
 
 _MEANINGS = ("lon", "lat", "geometry", "vehicle")
 
+VehicleSource: TypeAlias = TableSource
+"""Positions: a path, an open file, a table, a GeoSeries, or a list or array of points."""
+
 
 def read_vehicles(
-    source: Any, *, columns: Columns | None = None, crs: Any = None, encoding: str | None = None
+    source: VehicleSource,
+    *,
+    columns: Columns | None = None,
+    crs: CRSLike | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read the positions of vehicles.
+    """Read the positions of vehicles from a file or a table.
+
+    No vehicle is ever dropped. One that has no position is an error that names it.
 
     Parameters
     ----------
     source
-        A file or a table with points or with lon and lat; a GeoSeries; a list of ``(lon, lat)``
-        or of Points; or an array.
+        A file or a table with points or with longitude and latitude, a GeoSeries, a list of
+        ``(lon, lat)`` pairs or of Points, or an array.
     columns
-        Maps ``lon``, ``lat``, ``geometry`` and ``vehicle`` (the id) to the source's own names or
-        positions, where they are not recognised.
-    crs, encoding
-        As in :func:`read_trips`.
+        Maps ``lon``, ``lat``, ``geometry`` and ``vehicle`` (the id) to the source's own names, or
+        to positions counted from 0, where they are not recognised.
+    crs
+        The coordinate system, if it is not WGS 84: an EPSG code, ``"gcj02"`` or ``"bd09"``.
+    encoding
+        The encoding of a text file, if the guess is wrong.
 
     Returns
     -------
     pandas.DataFrame
-        ``lon`` and ``lat`` in WGS 84, with the caller's index or, for a file, its ids.
+        ``lon`` and ``lat`` in WGS 84, on the caller's index or, for a file, on its ids.
+
+    Examples
+    --------
+    >>> read_vehicles([(114.05, 22.54), (114.08, 22.55)])
+          lon    lat
+    0  114.05  22.54
+    1  114.08  22.55
     """
     columns, crs = check_columns(columns, _MEANINGS), parse_crs(crs)
     table: Table

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -17,8 +17,8 @@ from geocvr._core.units import WGS84
 from geocvr.io import geometries, values
 from geocvr.io.column_names import bare
 from geocvr.io.columns import Finder, listing, position_of, wanted_names
-from geocvr.io.crs import parse_crs, to_lonlat
-from geocvr.io.sources import as_frame, is_file, open_file
+from geocvr.io.crs import CRSLike, parse_crs, to_lonlat
+from geocvr.io.sources import TableSource, as_frame, is_file, open_file
 from geocvr.io.table import FrameTable, Table
 from geocvr.io.trip_columns import holds_shapes
 
@@ -26,29 +26,44 @@ COLUMN_OPTION = 'read_zones(..., column="THEIRS") (--zone-column THEIRS)'
 _NUMBERED = "row"  # the name of an index that only numbers the zones
 _ROW_NUMBERS = {"objectid", "fid", "ogcfid", "gid", "cartodbid", "unnamed0", "", _NUMBERED}
 
+ZoneSource: TypeAlias = TableSource
+"""Zones: a path, an open file, a GeoDataFrame or GeoSeries of polygons, or a table with WKT."""
+
 
 def read_zones(
-    source: Any, *, column: str | int | None = None, crs: Any = None, encoding: str | None = None
+    source: ZoneSource,
+    *,
+    column: str | int | None = None,
+    crs: CRSLike | None = None,
+    encoding: str | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read the outlines of zones.
+    """Read the polygons of zones from a file or a table.
 
     Parameters
     ----------
     source
-        A path or a table of polygons: any format that GeoPandas reads, or a column of WKT.
+        A path or a table of polygons, in any format that GeoPandas reads or as a column of WKT.
     column
-        The column of ids, if it is not recognised. Zones with no ids are numbered from 0.
+        The name or position of the column of ids, if it is not recognised. Zones with no ids are
+        numbered from 0.
     crs
-        The system of the coordinates, if the source does not state it: an EPSG code, ``"gcj02"``
-        or ``"bd09"``.
+        The coordinate system, if the source does not state it: an EPSG code, ``"gcj02"`` or
+        ``"bd09"``.
     encoding
-        The text's encoding, if the guess is wrong.
+        The encoding of the text, if the guess is wrong.
 
     Returns
     -------
     geopandas.GeoDataFrame
-        In WGS 84, indexed by the ids as text. Rows that share an id are merged. Other columns
-        are kept, as text, if `column` is not given and no rows merge.
+        The zones in WGS 84, indexed by their ids as text. Rows that share an id are merged. Unless
+        `column` is given, the other columns that have one value for each zone are kept, as text.
+
+    Examples
+    --------
+    >>> square = "POLYGON ((114 22, 115 22, 115 23, 114 23, 114 22))"
+    >>> zones = read_zones({"zone_id": [7], "name": ["Harbour"], "wkt": [square]})
+    >>> zones.loc["7", "name"]
+    'Harbour'
     """
     table, usual = _open(source, column, encoding)
     if column is not None:
@@ -56,7 +71,7 @@ def read_zones(
     return _zones(table, usual, crs, _attributes(table))
 
 
-def zones_for(source: Any, wanted: pd.Index) -> gpd.GeoDataFrame:
+def zones_for(source: ZoneSource, wanted: pd.Index) -> gpd.GeoDataFrame:
     """Read zones, taking their ids from the column that holds the `wanted` ones."""
     table, usual = _open(source, None, None)
     others = _attributes(table) if usual is None else sorted({usual, *_attributes(table)})

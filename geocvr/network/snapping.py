@@ -1,4 +1,4 @@
-"""Points meet the road network: their nearest nodes, and why some have none."""
+"""Snap points to their nearest nodes, and explain why some are off the network."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Trips are put on the road network."""
+"""Place trips on the road network."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from geocvr.io.row_filter import RowFilter, format_trips
 from geocvr.io.sources import is_file
 from geocvr.io.times import TimeValues
 from geocvr.io.trip_columns import ENDS
-from geocvr.io.trips import read_and_filter_trips
-from geocvr.io.zones import COLUMN_OPTION, match_ids, zones_for
+from geocvr.io.trips import TripSource, read_and_filter_trips
+from geocvr.io.zones import COLUMN_OPTION, ZoneSource, match_ids, zones_for
 from geocvr.network.snapping import ROAD_M, in_region, misplaced, snap
 from geocvr.network.zones import nodes_inside
 
@@ -84,7 +84,9 @@ class LocatedTrips:
     outside: float = 0
 
 
-def locate_trips(network: Network, trips: Any, *, zones: Any = None) -> LocatedTrips:
+def locate_trips(
+    network: Network, trips: TripSource, *, zones: ZoneSource | None = None
+) -> LocatedTrips:
     """Keep the trips with both ends on `network`, and report the others in one line.
 
     An end that has coordinates goes to its nearest node. An end without them goes to its zone if

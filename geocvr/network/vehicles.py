@@ -1,14 +1,13 @@
 """Place vehicles on the road network."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
-from geocvr.io.vehicles import name_vehicles, read_vehicles
+from geocvr.io.vehicles import VehicleSource, name_vehicles, read_vehicles
 from geocvr.network.model import Network
 from geocvr.network.snapping import ROAD_M, misplaced, near_roads
 
@@ -32,7 +31,7 @@ class Vehicles:
     node: Ints
 
 
-def locate_vehicles(network: Network, vehicles: Any) -> Vehicles:
+def locate_vehicles(network: Network, vehicles: VehicleSource) -> Vehicles:
     """Put on `network` the vehicles in anything that :func:`read_vehicles` takes."""
     table = read_vehicles(vehicles)
     lonlat = table.to_numpy(float)

@@ -1,6 +1,5 @@
 """Find the nodes that lie inside zones."""
 
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -8,7 +7,7 @@ import shapely
 
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import DataError
-from geocvr.io.zones import read_zones
+from geocvr.io.zones import ZoneSource, read_zones
 from geocvr.network.model import Network
 from geocvr.network.snapping import misplaced
 
@@ -28,7 +27,7 @@ def nodes_inside(network: Network, zones: gpd.GeoDataFrame) -> tuple[Ints, Ints]
     return zone[order], node[order]
 
 
-def zone_of_nodes(network: Network, zones: Any) -> Ints:
+def zone_of_nodes(network: Network, zones: ZoneSource) -> Ints:
     """Return, for each node, the row in ``read_zones(zones)`` of its first zone, or -1."""
     zone, node = nodes_inside(network, read_zones(zones))
     inside, first = np.unique(node, return_index=True)

@@ -3,7 +3,7 @@ import datetime as dt
 import pandas as pd
 import pytest
 
-from geocvr import DataError, SettingsError, read_trips
+from geocvr import DataError, GeocvrWarning, SettingsError, read_trips
 
 EVENING = pd.Timestamp("2016-01-31 20:05:00")
 
@@ -95,7 +95,8 @@ def test_utc_stays_utc_aloud_until_a_zone_is_named(value, caplog):
 
 
 def test_a_zone_leaves_local_times_alone_unless_their_column_says_utc():
-    assert times([EVENING], timezone="Asia/Shanghai") == [EVENING]
+    with pytest.warns(GeocvrWarning, match="no effect"):
+        assert times([EVENING], timezone="Asia/Shanghai") == [EVENING]
     assert times(["2016-01-31 12:05"], "time_utc", timezone="Asia/Shanghai") == [EVENING]
 
 

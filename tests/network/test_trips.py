@@ -163,3 +163,8 @@ def test_node_ids_yield_to_coordinates_and_zones_are_never_nodes():
         locate_trips(town(), {"PULocationID": [1], "DOLocationID": [2]})
     with pytest.raises(DataError, match="None of the origin nodes"):
         locate_trips(town(), {"origin_node": [999]})
+
+
+def test_the_step_of_rounded_times_is_passed_on():
+    table = trips(*[(at(0, 0), at(1, 1))] * 10).assign(time=[0, 900] * 5)
+    assert locate_trips(town(), read_trips(table)).time_step_s == 900
