@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+import pyproj
 
 from geocvr._core.arrays import Bools, Floats
 from geocvr._core.errors import DataError, SettingsError
@@ -13,10 +14,7 @@ from geocvr._core.units import WGS84
 from geocvr.io.chinese_crs import from_bd09, from_gcj02
 from geocvr.io.column_names import bare
 
-if TYPE_CHECKING:
-    import pyproj
-
-CRSLike: TypeAlias = "str | int | pyproj.CRS"
+CRSLike: TypeAlias = str | int | pyproj.CRS
 """A coordinate system: an EPSG code, anything else that pyproj takes, "gcj02" or "bd09"."""
 
 SWAP_ADVICE = (
@@ -32,8 +30,6 @@ def parse_crs(crs: CRSLike | None) -> pyproj.CRS | str | None:
         return None
     if isinstance(crs, str) and bare(crs) in _SHIFTED:
         return bare(crs)
-
-    import pyproj
 
     try:
         parsed = pyproj.CRS(int(crs) if isinstance(crs, str) and crs.isdecimal() else crs)
@@ -96,8 +92,6 @@ def _on_earth(lonlat: Floats) -> Bools:
 
 @lru_cache(maxsize=16)
 def _transformer(crs: pyproj.CRS) -> pyproj.Transformer:
-    import pyproj
-
     try:
         return pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
     except pyproj.exceptions.ProjError as error:
