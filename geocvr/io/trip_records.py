@@ -74,7 +74,7 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
         if f"{end}_zone" in plan:
             records.zones[end] = values.ids(loaded[plan[f"{end}_zone"]])
         if f"{end}_node" in plan:
-            records.nodes[end] = values.ids(loaded[plan[f"{end}_node"]])
+            records.nodes[end] = values.node_ids(loaded[plan[f"{end}_node"]])
     if "route" in plan:
         records.points["origin"], last = points.from_shapes(table, loaded, plan["route"], crs)
         if last is not None:

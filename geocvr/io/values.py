@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from geocvr._core.arrays import Bools, Floats
 from geocvr._core.errors import DataError
 
-_PADDING = " \t\n\r\u00a0\u3000\u200b\"'"
+_PADDING = "\0 \t\n\r\u00a0\u3000\u200b\"'"
 _BLANKS = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N"]
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_GROUPED = r"^-?[1-9]\d{{0,2}}({}\d{{3}})+$"
+_GROUPED = r"^-?[1-9]\d{{0,2}}({}\d{{3}})+({}\d+)?$"
 
 
 def text(column: pd.Series) -> pa.ChunkedArray:
@@ -58,9 +58,10 @@ def quantities(column: pd.Series, label: str | None, separator: str) -> Floats:
     cells = text(column)
     for mark in ",." if separator == ";" else ",":
         marked = cells.filter(pc.match_substring(cells, mark))
-        grouped = pc.match_substring_regex(marked, _GROUPED.format(re.escape(mark)))
+        decimal = "." if mark == "," else ","
+        grouped = pc.match_substring_regex(marked, _GROUPED.format(f"[{mark}]", f"[{decimal}]"))
         if len(marked) and pc.all(grouped).as_py():
-            other = pc.any(pc.match_substring(cells, "." if mark == "," else ",")).as_py()
+            other = pc.any(pc.match_substring(cells, decimal)).as_py()
             twice = pc.max(pc.count_substring(marked, mark)).as_py() > 1
             if not (other or twice or separator == mark):
                 if label is None:
@@ -142,6 +143,16 @@ def ids(column: pd.Series) -> pd.Series:
     composed = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
     names = pa.array(composed, pa.string())
     return pd.Series(pd.arrays.ArrowStringArray(names.take(pa.array(codes, mask=codes < 0))))
+
+
+def node_ids(column: pd.Series) -> pd.Series:
+    """Return a column of node ids as text, without thousands separators that a spreadsheet added."""
+    if pd.api.types.is_numeric_dtype(column):
+        return ids(column)
+    cells = text(column)
+    if pc.all(pc.match_substring_regex(cells, r"^(\d+|[1-9]\d{0,2}([,.'\p{Zs}]\d{3})+)$")).as_py():
+        column = pc.replace_substring_regex(cells, r"\D", "").to_pandas()
+    return ids(column)
 
 
 def integers_if_whole(names: pd.Series) -> pd.Series:

@@ -82,3 +82,10 @@ def test_real_files(shared):
     assert day.iloc[0, 5:].tolist() == [2, 11.3, 2357, 3033]
     assert read_trips(shared / "manhattan/durations-2013-09-01.csv.gz")["duration_s"][0] == 360
     assert read_trips(shared / "shenzhen/trips.csv")["duration_s"][0] == 200
+
+
+@pytest.mark.parametrize("marks", [",.", ".,", "\u00a0,"])
+def test_thousands_separators_beside_decimals(save, marks):
+    rows = "1,357;1,190\n42,421,828;2,840.5".translate(str.maketrans(",.", marks))
+    trips = read_trips(save(f"origin_node;duration_s\n{rows}"))
+    assert trips.to_dict("list") == {"duration_s": [1190, 2840.5], "origin_node": [1357, 42421828]}

@@ -102,7 +102,7 @@ def test_rounded_times_are_detected_only_where_trips_crowd(seconds, count, step)
 
 def test_times_that_the_user_has_spread_lose_their_step():
     trips = read_trips(pd.DataFrame({"time": np.repeat([0, 900], 9), "from": "A", "to": "B"}))
-    assert "time_step_s" not in read_trips(trips.assign(time=trips["time"] + range(18))).attrs
+    assert "time_step_s" not in read_trips(trips.assign(time=trips["time"] + np.arange(18))).attrs
 
 
 @pytest.mark.parametrize("vehicles", [1, 300])
