@@ -152,5 +152,6 @@ def _numbers(table: Table, column: pd.Series) -> Floats:
 
 
 def _median(numbers: Floats) -> float:
-    positive = numbers[numbers > 0]
+    sample = numbers[:: max(1, len(numbers) // 100_000)]
+    positive = sample[sample > 0]
     return float(np.median(positive)) if len(positive) else np.nan

@@ -104,7 +104,9 @@ def read_times(
         values = np.where(values >= 0, values, np.nan)
         times = Times(values) if options.plain else _from_numbers(values, title, label)
     else:
-        times = _from_text(as_text(column), label, options)
+        # Trimming takes longer than parsing, and a clean file needs none.
+        clean = _from_iso(pa.array(column)) if column.dtype == pd.ArrowDtype(pa.string()) else None
+        times = clean or _from_text(as_text(column), label, options)
     if times.timezone is None and not times.of_day and re.search(r"(?i)utc|gmt", title):
         times = Times(times.values, "UTC" if times.values.dtype.kind == "M" else None)
     return from_utc(times.values, options) if times.timezone == "UTC" else times
@@ -190,12 +192,19 @@ def _could_be_day_fractions(values: Floats) -> bool:
     return places > 3 and bool((np.abs(seconds - seconds.round()) < 0.6 * DAY_S / 10**places).all())
 
 
-def _from_text(text: pa.ChunkedArray, label: str, options: TimeOptions) -> Times:
+def _from_iso(text: pa.ChunkedArray) -> Times | None:
+    """Return text that is all plain ISO 8601 as datetimes, or None if it is anything else."""
     try:
         text[:20].cast(pa.timestamp("us"))  # to fail early, since each bad cell is slow
-        return Times(text.cast(pa.timestamp("us")).to_numpy())
-    except pa.ArrowInvalid:  # anything but plain ISO 8601
-        stamps = parse_timestamps(text, options.dayfirst, label)
+        return Times(text.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _from_text(text: pa.ChunkedArray, label: str, options: TimeOptions) -> Times:
+    if (plain := _from_iso(text)) is not None:
+        return plain
+    stamps = parse_timestamps(text, options.dayfirst, label)
     read, dated = ~np.isnan(stamps.second), ~np.isnan(stamps.day)
     if dated.sum() <= read.sum() / 2:
         check_readable(text, read & ~dated, label, "dates or times")

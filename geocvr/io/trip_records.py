@@ -58,9 +58,11 @@ class Records:
 def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
     """Load and convert the columns that make the trips."""
     table, plan = finder.table, plan_trips(finder)
-    axes = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
+    numeric = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
+    if table.separator != ";":  # where it is, a dot may separate thousands
+        numeric += [plan[meaning] for meaning in MEASURES if meaning in plan]
     ids = _possible_vehicle_columns(finder, plan)
-    loaded = table.load({*plan.values(), *ids}, axes)
+    loaded = table.load({*plan.values(), *ids}, numeric)
     records = Records(len(next(iter(loaded.values()))), dropped=dict(table.dropped))
     plan = _without_blanks(table, plan, loaded)
     records.source_rows, records.may_be_nodes = table.source_rows, may_be_nodes(finder, plan)

@@ -188,14 +188,16 @@ def _index_to_columns(source: Any) -> pd.DataFrame:
 def _to_frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
     kept = row_filter.kept
     columns = {} if records.times is None else {"time": records.times.values[kept]}
+    # Points, zones and measures are never the caller's own arrays, so they need no copy.
+    rows = slice(None) if kept.all() else kept
     for end in ENDS:
         if end in records.points:
             lon, lat = records.points[end].T
-            columns |= {f"{end}_lon": lon[kept], f"{end}_lat": lat[kept]}
-    columns |= {f"{end}_zone": zones.array[kept] for end, zones in records.zones.items()}
+            columns |= {f"{end}_lon": lon[rows], f"{end}_lat": lat[rows]}
+    columns |= {f"{end}_zone": zones.array[rows] for end, zones in records.zones.items()}
     if records.count is not None:
         columns["count"] = records.count[kept]
-    columns |= {name: measure[kept] for name, measure in records.measures.items()}
+    columns |= {name: measure[rows] for name, measure in records.measures.items()}
     for end, nodes in records.nodes.items():
         columns[f"{end}_node"] = values.integers_if_whole(nodes[kept]).array
     return pd.DataFrame(columns, copy=False)

@@ -134,7 +134,10 @@ def check_readable(cells: pa.ChunkedArray, read: Bools, label: str, kind: str) -
 def ids(column: pd.Series) -> pd.Series:
     """Return a column of ids as text, such that 12, 12.0 and "12" are the same id."""
     try:
-        codes, distinct = column.factorize()
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
+        else:
+            codes, distinct = column.factorize()
     except TypeError:  # lists in the cells
         codes, distinct = column.map(str).factorize()
     names = pc.replace_substring_regex(text(pd.Series(distinct)), r"^(-?\d+)[.,]0+$", r"\1")
@@ -146,7 +149,7 @@ def ids(column: pd.Series) -> pd.Series:
 
 
 def node_ids(column: pd.Series) -> pd.Series:
-    """Return a column of node ids as text, without thousands separators that a spreadsheet added."""
+    """Return a column of node ids as text, without a spreadsheet's thousands separators."""
     if pd.api.types.is_numeric_dtype(column):
         return ids(column)
     cells = text(column)

@@ -1,6 +1,5 @@
 """Find the nodes that lie inside zones."""
 
-
 import geopandas as gpd
 import numpy as np
 import shapely
