@@ -1,4 +1,4 @@
-"""The planned columns of a table become the standard columns of trips, before any is dropped."""
+"""Load the columns of trips and convert them to their standard types."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -58,9 +58,11 @@ class Records:
 def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
     """Load and convert the columns that make the trips."""
     table, plan = finder.table, plan_trips(finder)
-    axes = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
+    numeric = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
+    if table.separator != ";":  # where it is, a dot may separate thousands
+        numeric += [plan[meaning] for meaning in MEASURES if meaning in plan]
     ids = _possible_vehicle_columns(finder, plan)
-    loaded = table.load({*plan.values(), *ids}, axes)
+    loaded = table.load({*plan.values(), *ids}, numeric)
     records = Records(len(next(iter(loaded.values()))), dropped=dict(table.dropped))
     plan = _without_blanks(table, plan, loaded)
     records.source_rows, records.may_be_nodes = table.source_rows, may_be_nodes(finder, plan)
@@ -74,7 +76,7 @@ def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
         if f"{end}_zone" in plan:
             records.zones[end] = values.ids(loaded[plan[f"{end}_zone"]])
         if f"{end}_node" in plan:
-            records.nodes[end] = values.ids(loaded[plan[f"{end}_node"]])
+            records.nodes[end] = values.node_ids(loaded[plan[f"{end}_node"]])
     if "route" in plan:
         records.points["origin"], last = points.from_shapes(table, loaded, plan["route"], crs)
         if last is not None:

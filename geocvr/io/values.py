@@ -1,4 +1,4 @@
-"""A column of any type becomes text, numbers or ids. What cannot be read becomes null."""
+"""Convert a column to text, numbers or ids. Values that cannot be read become null."""
 
 import re
 import unicodedata
@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from geocvr._core.arrays import Bools, Floats
 from geocvr._core.errors import DataError
 
-_PADDING = " \t\n\r\u00a0\u3000\u200b\"'"
+_PADDING = "\0 \t\n\r\u00a0\u3000\u200b\"'"
 _BLANKS = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N"]
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_GROUPED = r"^-?[1-9]\d{{0,2}}({}\d{{3}})+$"
+_GROUPED = r"^-?[1-9]\d{{0,2}}({}\d{{3}})+({}\d+)?$"
 
 
 def text(column: pd.Series) -> pa.ChunkedArray:
@@ -58,9 +58,10 @@ def quantities(column: pd.Series, label: str | None, separator: str) -> Floats:
     cells = text(column)
     for mark in ",." if separator == ";" else ",":
         marked = cells.filter(pc.match_substring(cells, mark))
-        grouped = pc.match_substring_regex(marked, _GROUPED.format(re.escape(mark)))
+        decimal = "." if mark == "," else ","
+        grouped = pc.match_substring_regex(marked, _GROUPED.format(f"[{mark}]", f"[{decimal}]"))
         if len(marked) and pc.all(grouped).as_py():
-            other = pc.any(pc.match_substring(cells, "." if mark == "," else ",")).as_py()
+            other = pc.any(pc.match_substring(cells, decimal)).as_py()
             twice = pc.max(pc.count_substring(marked, mark)).as_py() > 1
             if not (other or twice or separator == mark):
                 if label is None:
@@ -93,11 +94,11 @@ def _chunk_numbers(cells: pa.Array) -> Floats:
     plain = pc.match_substring_regex(dotted, _PLAIN).fill_null(True)
     values = np.array(pc.if_else(plain, dotted, None).cast(pa.float64()), float)
     odd = pc.invert(plain)
-    values[np.asarray(odd)] = [_typed_number(cell) for cell in cells.filter(odd).to_pylist()]
+    values[np.asarray(odd)] = [_parse_number(cell) for cell in cells.filter(odd).to_pylist()]
     return values
 
 
-def _typed_number(cell: str) -> float:
+def _parse_number(cell: str) -> float:
     """Read a number as people type it: "−73.9", "(73.9)", "73.9° W", "1 234,5"."""
     cell = re.sub(r"[−–]", "-", unicodedata.normalize("NFKC", cell.replace("º", "°")))
     cell = re.sub(r"(?<=\d)[ '](?=\d{3}(\D|$))", "", cell)
@@ -133,7 +134,10 @@ def check_readable(cells: pa.ChunkedArray, read: Bools, label: str, kind: str) -
 def ids(column: pd.Series) -> pd.Series:
     """Return a column of ids as text, such that 12, 12.0 and "12" are the same id."""
     try:
-        codes, distinct = column.factorize()
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
+        else:
+            codes, distinct = column.factorize()
     except TypeError:  # lists in the cells
         codes, distinct = column.map(str).factorize()
     names = pc.replace_substring_regex(text(pd.Series(distinct)), r"^(-?\d+)[.,]0+$", r"\1")
@@ -142,6 +146,16 @@ def ids(column: pd.Series) -> pd.Series:
     composed = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
     names = pa.array(composed, pa.string())
     return pd.Series(pd.arrays.ArrowStringArray(names.take(pa.array(codes, mask=codes < 0))))
+
+
+def node_ids(column: pd.Series) -> pd.Series:
+    """Return a column of node ids as text, without a spreadsheet's thousands separators."""
+    if pd.api.types.is_numeric_dtype(column):
+        return ids(column)
+    cells = text(column)
+    if pc.all(pc.match_substring_regex(cells, r"^(\d+|[1-9]\d{0,2}([,.'\p{Zs}]\d{3})+)$")).as_py():
+        column = pc.replace_substring_regex(cells, r"\D", "").to_pandas()
+    return ids(column)
 
 
 def integers_if_whole(names: pd.Series) -> pd.Series:
