@@ -17,6 +17,10 @@ class DataError(GeocvrError, ValueError):
     """A file, table or graph cannot be read, or does not fit the network."""
 
 
+class NoTripsError(DataError):
+    """The trips could be read, but none of them is complete and on the network."""
+
+
 class DownloadError(GeocvrError):
     """A place could not be fetched from OpenStreetMap."""
 

@@ -9,6 +9,7 @@ from geocvr.demand.mixture import Mixture
 from geocvr.demand.observed import observe_trips
 from geocvr.demand.shares import Pairs, Shares
 from geocvr.demand.window import seconds_of_trips
+from geocvr.io.row_filter import format_trips
 from geocvr.network.model import Network
 from geocvr.network.trips import LocatedTrips
 
@@ -17,8 +18,7 @@ def fit_shares(
     network: Network, trips: LocatedTrips, paired: bool = True, period: float | None = None
 ) -> Shares:
     """Return the demand of `trips`, by time of day if `period` is given."""
-    total = trips.count.sum()
-    source = f"{round(total, 0 if total >= 100 else 3):,.15g} trips from {trips.source}"
+    source = f"{format_trips(trips.count.sum())} trips from {trips.source}"
     if trips.destination is None:
         source += "; pick-ups alone, so destinations follow the origins"
     whole = _count(network, trips, np.arange(len(trips.count)), paired, source)

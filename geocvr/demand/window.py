@@ -15,7 +15,7 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import warn
 from geocvr._core.units import DAY_S
-from geocvr.io.times import TimeOptions, TimeValues, read_times
+from geocvr.io.times import TimeOptions, TimeValues, read_times, to_seconds
 from geocvr.network.trips import LocatedTrips
 
 _ABOUT_A_DAY_S = 28 * 3600  # a day's records often run on past midnight
@@ -59,8 +59,7 @@ def seconds_of_day(value: Any) -> float:
 
 def seconds_of_trips(located: LocatedTrips) -> Floats:
     """Return each trip's time in seconds: since 1970 if it has a date."""
-    time = _times(located)
-    return (time - _EPOCH) / np.timedelta64(1, "s") if time.dtype.kind == "M" else time
+    return to_seconds(_times(located))
 
 
 def replay_window(

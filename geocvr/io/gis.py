@@ -34,7 +34,7 @@ def read_layer(path: Path, encoding: str | None = None) -> pd.DataFrame:
                     f"{path.name} needs {path.with_suffix(part).name} beside it. A shapefile is "
                     "several files: copy them all."
                 )
-    with reading(path.name, RuntimeError, ValueError), _gdal_path(path) as plain:
+    with reading(path.name, RuntimeError, ValueError), gdal_path(path) as plain:
         layers = [name for name, shape in pyogrio.list_layers(plain) if shape is not None]
         if len(layers) > 1:
             raise DataError(
@@ -45,7 +45,7 @@ def read_layer(path: Path, encoding: str | None = None) -> pd.DataFrame:
 
 
 @contextmanager
-def _gdal_path(path: Path) -> Iterator[Path]:
+def gdal_path(path: Path) -> Iterator[Path]:
     """Yield `path` or, if pyogrio would take part of it for the syntax of a URL, a plain copy."""
     path = path.absolute()
     if not _URL_SYNTAX.search(str(path)):

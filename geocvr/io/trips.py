@@ -8,7 +8,7 @@ import pandas as pd
 
 from geocvr._core import notes
 from geocvr._core.arrays import Ints
-from geocvr._core.errors import DataError
+from geocvr._core.errors import NoTripsError
 from geocvr.io import values
 from geocvr.io.columns import Columns, Finder, check_columns, wanted_names
 from geocvr.io.crs import CRSLike, parse_crs
@@ -124,7 +124,7 @@ def read_and_filter_trips(
     row_filter = records.complete_rows()
     if not row_filter.kept.any():
         why = f"dropped {row_filter.reasons}" if row_filter.dropped else "it is empty"
-        raise DataError(
+        raise NoTripsError(
             f"There are no trips in {table.name}: {why}. Check the data, and that the right "
             "columns are read (columns={NAME: THEIRS}, --column NAME=THEIRS)."
         )
@@ -201,6 +201,3 @@ def _to_frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
     for end, nodes in records.nodes.items():
         columns[f"{end}_node"] = values.integers_if_whole(nodes[kept]).array
     return pd.DataFrame(columns, copy=False)
-
-
-TripSource = Any

@@ -141,6 +141,3 @@ def name_vehicles(index: pd.Index, rows: Bools) -> str:
         return f"vehicle {names[0]!r} has"
     more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
     return f"vehicles {', '.join(map(repr, names[:5]))}{more} have"
-
-
-VehicleSource = Any

@@ -196,6 +196,3 @@ def _polygons(geometries: geometries.Shapes) -> geometries.Shapes:
         parts = shapely.get_parts(areas[row])
         areas[row] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
     return areas
-
-
-ZoneSource = Any

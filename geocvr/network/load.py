@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeAlias
 
-import pandas as pd
-
 from geocvr._core import checks
 from geocvr._core.errors import DataError, GeocvrWarning, SettingsError
 from geocvr._core.notes import note
-from geocvr.io.crs import parse_crs
+from geocvr.io.crs import CRSLike, parse_crs
+from geocvr.io.sources import TableSource
 from geocvr.network.build import build_network, two_way
 from geocvr.network.cache import cache_entry, read_cached, write_cached
 from geocvr.network.demo import demo_roads
@@ -27,11 +25,7 @@ from geocvr.network.sources import read_source
 if TYPE_CHECKING:
     import geopandas as gpd
     import networkx as nx
-    import pyproj
     import shapely
-
-TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-"""A table in memory, or the path of one."""
 
 Place: TypeAlias = (
     "TableSource | tuple[TableSource, TableSource] | Sequence[str] | Sequence[float]"
@@ -45,7 +39,7 @@ def load_network(
     *,
     one_way: bool = True,
     nodes: TableSource | None = None,
-    crs: str | int | pyproj.CRS | None = None,
+    crs: CRSLike | None = None,
 ) -> Network:
     """Load the road network of a place, from OpenStreetMap or from your own data.
 
@@ -93,6 +87,7 @@ def load_network(
 
     A one-way block of three streets, from tables:
 
+    >>> import pandas as pd
     >>> nodes = pd.DataFrame({"id": [1, 2, 3], "x": [0, 300, 300], "y": [0, 0, 400]})
     >>> edges = pd.DataFrame({"u": [1, 2, 3], "v": [2, 3, 1], "travel_time": [30, 45, 50]})
     >>> load_network(edges, nodes=nodes, crs="EPSG:32650").distance(2, 1)

@@ -14,6 +14,7 @@ import shapely
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import as_path
 from geocvr._core.units import WGS84
+from geocvr.io.gis import gdal_path
 from geocvr.io.road_files import open_road_file
 from geocvr.io.streams import reading
 from geocvr.network.extracts import read_extract
@@ -168,11 +169,11 @@ def _road_layers(path: Path) -> list[pd.DataFrame]:
     """Return the layer of roads among several, and then that of nodes if there is one."""
     import pyogrio
 
-    with reading(path.name, RuntimeError, ValueError):
-        kinds = {name: kind or "" for name, kind in pyogrio.list_layers(path)}
+    with reading(path.name, RuntimeError, ValueError), gdal_path(path) as plain:
+        kinds = {name: kind or "" for name, kind in pyogrio.list_layers(plain)}
         lines = [name for name in kinds if "LineString" in kinds[name]]
         named = [name for name in kinds if name.lower() in ("edges", "links", "link", "roads")]
         if len(kinds) < 2 or len(roads := named or lines) != 1:
             return []
         nodes = [name for name in kinds if name.lower() in ("nodes", "node")]
-        return [pyogrio.read_dataframe(path, layer=name) for name in roads + nodes[:1]]
+        return [pyogrio.read_dataframe(plain, layer=name) for name in roads + nodes[:1]]

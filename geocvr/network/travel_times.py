@@ -17,8 +17,9 @@ from geocvr._core.caching import Cached
 from geocvr._core.files import PathLike
 from geocvr._core.text import count
 from geocvr._core.units import DAY_S
+from geocvr.io.sources import TableSource
 from geocvr.network import time_store
-from geocvr.network.load import load_network
+from geocvr.network.load import Place, load_network
 from geocvr.network.model import Network
 from geocvr.network.time_fitting import fit_times
 from geocvr.network.time_table import SHORTEST_PERIOD_S, check_size, read_time_table
@@ -28,8 +29,6 @@ from geocvr.network.trips import LocatedTrips, locate_trips
 if TYPE_CHECKING:
     import folium
 
-TableSource: TypeAlias = PathLike | pd.DataFrame
-"""A file, or a table in memory."""
 TimeOfDay: TypeAlias = str | float | dt.time | dt.datetime
 
 
@@ -62,7 +61,7 @@ class TravelTimes(Cached):
     @classmethod
     def from_trips(
         cls,
-        network: Network | PathLike,
+        network: Place,
         trips: TableSource | LocatedTrips,
         *,
         zones: TableSource | None = None,
@@ -106,7 +105,7 @@ class TravelTimes(Cached):
         return cls(network, *fit_times(network, trips, period))
 
     @classmethod
-    def from_table(cls, network: Network | PathLike, table: TableSource) -> TravelTimes:
+    def from_table(cls, network: Place, table: TableSource) -> TravelTimes:
         """Read travel times from a table by edge and time of day.
 
         Gaps are filled from the edge's other periods and from similar roads, and a note says what

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.errors import DataError
+from geocvr._core.errors import DataError, NoTripsError
 from geocvr._core.jit import kernel
 from geocvr._core.units import DAY_S
 from geocvr.io.sources import as_frame, is_file
@@ -21,8 +21,6 @@ from geocvr.network.trips import LocatedTrips, locate_trips
 # A trip between zones stands for the mean of the drives between this many pairs of nodes.
 _FIXED_PAIRS, _DRAWN_PAIRS = 16, 8
 _BATCH_EDGES = 2_000_000
-# How the errors begin that say no more than that every trip is off the network.
-_ALL_OFF = ("No trip in ", "There are no trips in ", "None of the ", "Found the ")
 
 
 class Rides(NamedTuple):
@@ -45,9 +43,7 @@ def for_each_trip(
     found = np.full(len(frame), np.nan)
     try:
         located = locate_trips(network, frame, zones=zones) if len(frame) else None
-    except DataError as error:
-        if not str(error).startswith(_ALL_OFF):
-            raise
+    except NoTripsError as error:
         notes.warn(str(error))
         located = None
     if located is not None and located.rows is not None:

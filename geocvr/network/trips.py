@@ -10,7 +10,7 @@ import pandas as pd
 
 from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.errors import DataError
+from geocvr._core.errors import DataError, NoTripsError
 from geocvr.io import values
 from geocvr.io.measures import MEASURES
 from geocvr.io.row_filter import RowFilter, format_trips
@@ -102,7 +102,7 @@ def locate_trips(
     sites = {end: snap(network, lonlat) for end, lonlat in points.items()}
     for end, nodes in sites.items():
         if nodes.max() < 0 and (why := misplaced(network, points[end], f"the {end}s in {source}")):
-            raise DataError(why)
+            raise NoTripsError(why)
         astray = nodes < 0
         astray[astray] = ~in_region(network, points[end][astray])
         row_filter.drop(BAD_FIX, astray)
@@ -123,7 +123,7 @@ def locate_trips(
     kept = row_filter.kept
     if not kept.any():
         reach = f" A point must be within {ROAD_M} m of a road." if points else ""
-        raise DataError(
+        raise NoTripsError(
             f"No trip in {source} lies wholly in {network.name}: dropped {row_filter.reasons}."
             f"{reach} Pass a place that covers the trips (--place)."
         )
@@ -168,7 +168,7 @@ def _named_nodes(
     found = {end: node_rows(f"{end}_node") for end in ends if f"{end}_node" in table}
     for end, nodes in found.items():
         if nodes.max() < 0:
-            raise DataError(
+            raise NoTripsError(
                 f"None of the {end} nodes in {source}, such as "
                 f"{table[f'{end}_node'].iloc[:1].tolist()[0]!r}, is in {network.name}, whose ids "
                 f"are like {', '.join(known[:3])}. Pass the network that goes with these trips "
@@ -202,7 +202,7 @@ def _zone_sites(
     outlines = zones_for(zones, wanted)
     rows = match_ids(outlines.index, wanted)
     if rows.max() < 0:
-        raise DataError(
+        raise NoTripsError(
             f"None of the zones in {source}, such as {examples}, is in "
             f"{outlines.attrs['source']}, whose ids are like "
             f"{', '.join(map(repr, outlines.index[:3]))}. Pass the zones that go with these trips, "

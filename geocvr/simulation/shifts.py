@@ -148,6 +148,5 @@ def _table(source: Any) -> pd.DataFrame:
     ids = values.ids(frame[found["vehicle"]] if "vehicle" in found else frame.index.to_series())
     if ids.isna().any():
         raise DataError("A row of shifts has no vehicle. Give it one, or remove it.")
-    whole = ids.str.fullmatch(r"0|[1-9][0-9]{0,17}").all()
-    index = pd.Index(ids.astype("int64") if whole else ids.tolist(), name="vehicle")
+    index = pd.Index(values.integers_if_whole(ids).tolist(), name="vehicle")
     return pd.DataFrame({end: frame[found[end]].tolist() for end in ("start", "end")}, index)

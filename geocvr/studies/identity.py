@@ -25,7 +25,7 @@ from geocvr.simulation.traffic import MFD
 from geocvr.studies.inspection import inspect_policy
 
 _TOLERANCE = 1e-10
-_NOT_IN_FIRST_RELEASE = {"attributes", "observed", "parties"}
+_NOT_IN_FIRST_RELEASE = {"attributes", "edge_times", "observed", "parties"}
 
 
 def same(first: Any, second: Any) -> bool:
@@ -44,13 +44,13 @@ def identity(value: Any) -> Any:
     """Return the identity of a loaded input, or of a checked setting other than the policy."""
     if isinstance(value, Network):
         tags = [value._tags[name] for name in ("highway", "maxspeed")]
-        times = {} if value._given_s is None else {"times": _checksum(value._free_flow_s)}
+        times = None if value._given_s is None else _checksum(value._free_flow_s)
         return {
             "streets": _digest(value._ids, value._tail, value._head, *tags),
             "lengths": _checksum(value._length),
             "nodes": _checksum(value._xy - value._xy.mean(axis=0)),
             "area_km2": float(f"{value._area.area / 1e6:.3g}"),
-            **times,
+            "edge_times": times,
         }
     if isinstance(value, Demand):
         return _demand(value)

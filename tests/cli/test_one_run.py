@@ -121,3 +121,45 @@ def test_columns_go_to_the_file_that_they_describe(run):
     columns = "--column lon=q --column lat=p --column time=time"
     found = run(f"rebalance --vehicles odd.csv --demand trips.csv {columns}")
     assert pd.read_csv(io.StringIO(found.out))["lon"].tolist() == pytest.approx([10.002])
+
+
+def test_new_settings_and_a_matching_function_from_a_file(run, tmp_path):
+    (tmp_path / "match.py").write_text("def nobody(state):\n    return {}\n")
+    options = (
+        "--seats 4 --boarding 0.5min --chaining --shifts 3,5 --rates 30 --hours 2 --speed 20,9"
+    )
+    settings = run(f"simulate {options} --json").json()["settings"]
+    names = ["seats", "boarding", "chaining", "shifts", "fleet", "duration_s", "speed"]
+    assert [settings[name] for name in names] == [4, 30, True, [3, 5], 5, 7200, [20, 9]]
+    lines = run("simulate --rates 30 --matching match.py:nobody --csv").out.splitlines()
+    assert dict(zip(*(line.split(",") for line in lines), strict=True))["served"] == "0.0"
+
+
+def test_road_tables_and_travel_times_from_files(run, tmp_path):
+    (tmp_path / "n.csv").write_text("id,x,y\n1,500000,2490000\n2,501000,2490000\n")
+    (tmp_path / "e.csv").write_text("u,v,kmh_0\n1,2,18\n2,1,18\n")
+    (tmp_path / "t.csv").write_text("time,origin_node,destination_node,duration_s\n0,1,2,150\n")
+    place = "simulate --place e.csv --nodes n.csv --road-crs 32650 --trips t.csv --json --speed"
+    for speed, ride in (("e.csv", 200), ("trips", 150)):
+        assert run(f"{place} {speed}").json()["metrics"]["mean_ride_s"] == pytest.approx(ride)
+
+
+def test_a_warning_names_options_and_is_printed_once(run):
+    ran = run("simulate --start 0800 --fleet 100 --rates 200")
+    assert ran.err.count("pass --start 08:00") == ran.err.count("a --fleet and --rates that") == 1
+
+
+def test_a_run_does_not_spoil_a_comparisons_folder(run, tmp_path):
+    ran = run("compare --policies lp,cvr --rates 20 --fleet 3 --seeds 1 --workers 1 --out o --csv")
+    assert ran.out.startswith("policy,metric,")
+    report = (tmp_path / "o" / "report.html").read_bytes()
+    ran = run("simulate --rates 20 --out o")
+    assert (ran.status, "holds the output of compare" in ran.err) == (1, True)
+    assert (tmp_path / "o" / "report.html").read_bytes() == report
+
+
+def test_an_exclamation_mark_in_out_and_the_hidden_files_of_macos(run, tmp_path):
+    for _ in range(2):
+        assert run("simulate --rates 20 --fleet 3 --out '!runs/a'").status == 0
+        (tmp_path / "!runs/a/result/._requests.parquet").write_bytes(b"\0\5\26\7")
+    assert geocvr.load_result(tmp_path / "!runs/a").settings["fleet"] == 3

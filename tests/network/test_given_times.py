@@ -62,7 +62,7 @@ def test_times_tell_networks_apart_only_where_there_are_any(tmp_path):
     assert one._fingerprint != other._fingerprint
     assert not same(identity(one), identity(other))
     plain = load_network("demo")
-    assert identity(plain).keys() == {"streets", "lengths", "nodes", "area_km2"}
+    assert same({k: v for k, v in identity(one).items() if k != "edge_times"}, identity(one))
     for network, number in ((plain, 1), (one, 2)):
         write_network(network, tmp_path)
         assert json.loads((tmp_path / "network.json").read_bytes())["format"] == number

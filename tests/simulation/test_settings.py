@@ -1,6 +1,12 @@
+import inspect
+import random
+from contextlib import suppress
+
 import pytest
 
 import geocvr
+from geocvr.policies.names import as_policy, policy_label
+from geocvr.simulation.settings import DECLARATIONS
 from tests import towns
 
 NAN = float("nan")
@@ -78,3 +84,22 @@ def test_settings_that_do_not_go_together():
 def test_a_nonsense_mfd_is_refused(settings):
     with pytest.raises(geocvr.SettingsError, match=next(iter(settings))):
         geocvr.MFD(**settings)
+
+
+def test_the_signature_and_the_docstring_of_simulate_follow_the_declarations():
+    parameters = inspect.signature(geocvr.simulate).parameters
+    assert list(parameters) == ["place", *DECLARATIONS, "progress"]
+    assert all(f"\n{name}\n    " in geocvr.simulate.__doc__ for name in parameters)
+
+
+def test_damaged_policy_strings_give_a_policy_or_our_own_error():
+    rng, made = random.Random(0), 0
+    pieces = [*":,=. -e_\0é", "", "nan", "inf", "none", "9" * 400, "1e999", "radius", "zones", "0"]
+    for _ in range(3000):
+        text = rng.choice(["cvr_pi:kp=0.1,method=graph", "min_cost_flow:zones=800,fill=1", "lp"])
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(len(text) + 1)
+            text = text[:at] + rng.choice(pieces) + text[at + rng.choice([0, 1, 4]) :]
+        with suppress(geocvr.GeocvrError):
+            made += bool(policy_label(as_policy(text)))
+    assert 50 < made < 2500

@@ -108,3 +108,30 @@ def test_a_run_with_no_request_and_no_move_has_a_map_and_a_report(show, town, tm
     result.report(tmp_path / "report.html")
     assert np.isnan(result.metrics["mean_wait_s"])
     assert "<td>–</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_pooled_replay_shows_loads_stops_shifts_and_changing_times(show):
+    settings = {"seats": 4, "boarding": 20, "shifts": [12, 8], "speed": [30, 15], "fleet": 12}
+    result = geocvr.simulate("demo", rates=[150, 100], **settings)
+    screen, rides = show(result.explore()), result.requests.query("served")
+    for time in (1500, 3599, 3605, 5000):
+        screen.slide_to(time)
+        assert_same_fleet(screen, result, time)
+        planned = rides.query("matched_s <= @time < dropoff_s")
+        aboard = planned.query("pickup_s <= @time")
+        loads, booked = (np.bincount(each["vehicle"], minlength=12) for each in (aboard, planned))
+        shown = screen.evaluate("view.scene.vehicles.map(v => [v.load ?? 0, v.stops?.length ?? 0])")
+        assert shown == np.column_stack([loads, 2 * booked - loads]).tolist()
+    assert loads.max() > 1
+    assert "Off duty\n4" in screen.page.locator(".geocvr-panel").inner_text()
+    chart = result.plot().axes[0]
+    assert "3 on board" in chart.get_legend_handles_labels()[1]
+
+
+def test_only_the_papers_policies_get_its_caption(show):
+    def cvr_of_mine(state):
+        return state.nodes
+
+    for policy, said in (("cvr", True), (cvr_of_mine, False)):
+        page = show(geocvr.simulate("demo", policy=policy, fleet=3, rates=5).explore(t=0)).page
+        assert ("centre of demand" in page.locator(".geocvr-panel").inner_text()) == said
