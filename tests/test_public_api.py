@@ -2,10 +2,12 @@
 
 import dataclasses
 import inspect
+import re
 import subprocess
 import sys
 from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import pytest
 import typer.main
@@ -22,7 +24,8 @@ SIGNATURES = (HERE / "public_signatures.txt").read_text(encoding="utf-8").splitl
 OPTIONS = (HERE / "public_options.txt").read_text(encoding="utf-8").splitlines()
 OTHER_NAMES = {"Demand", "Network", "Result", "policies", "policies.FleetState", "__version__"}
 OTHER_NAMES |= {"TravelTimes"}
-ERRORS = {"GeocvrError", "SettingsError", "DataError", "DownloadError", "GeocvrWarning"}
+ERRORS = {"GeocvrError", "SettingsError", "DataError", "DownloadError", "GridlockError"}
+ERRORS |= {"GeocvrWarning"}
 ATTRIBUTES = {
     geocvr.Network: "name source crs nodes edges boundary",
     geocvr.Demand: "network source origins destinations",
@@ -30,8 +33,10 @@ ATTRIBUTES = {
     geocvr.Result: "network demand settings metrics requests timeline by_vehicle peak_s",
     geocvr.policies.FleetState: (
         "time_s network demand fleet speed_kmh rng memory vehicles nodes targets lonlat waiting "
-        "canceled arriving requests pickups"
+        "canceled arriving requests pickups all_vehicles stops waiting_requests forecast seats "
+        "time_of_day_s control_period pickup_tolerance cancel_penalty arrays router"
     ),
+    geocvr.Simulation: "state done",
     FleetSize: "fleet targets curve runs plot",
     Tuning: "policy curve plot",
 }
@@ -84,12 +89,15 @@ def test_names_of_policies_errors_and_columns_stay():
     times, states = "matched_s pickup_s dropoff_s wait_s", "active holding assigned carrying"
     cell = "demand centroid_lon centroid_lat polar_moment"
     for table, columns in [
-        (result.requests, f"time_s origin destination served vehicle {times} canceled_s"),
+        (
+            result.requests,
+            f"time_s origin destination served vehicle {times} canceled_s passengers direct_s delay_s",
+        ),
         (
             result.timeline,
-            f"time_s {states} waiting requests served canceled {distances} speed_kmh",
+            f"time_s {states} waiting requests served canceled {distances} speed_kmh off_duty",
         ),
-        (result.by_vehicle, f"compliant served {distances} utilization"),
+        (result.by_vehicle, f"compliant served {distances} utilization vehicle_hours"),
         (idle, f"state lon lat node {target} geometry"),
         (result.partition(), f"state lon lat {cell} {target} geometry"),
         (geocvr.rebalance(result.network, idle), f"lon lat {target} distance_m geometry"),
@@ -110,3 +118,24 @@ def test_the_reference_shows_every_signature():
 def test_importing_loads_no_heavy_library():
     code = "import sys, geocvr; print({'numpy', 'pandas', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def public_callables():
+    names = {line.partition("(")[0] for line in SIGNATURES}
+    return {name: reduce(getattr, name.split("."), geocvr) for name in sorted(names)}
+
+
+@pytest.mark.parametrize("name", public_callables())
+def test_docstrings_explain_every_parameter_and_the_result(name):
+    found = public_callables()[name]
+    text, signature = inspect.getdoc(found), inspect.signature(found)
+    described = {
+        word
+        for line in re.findall(r"^[\w*, ]+(?=\n    )", text.partition("Parameters\n---")[2], re.M)
+        for word in re.findall(r"\w+", line)
+    }
+    assert set(signature.parameters) - {"self"} <= described
+    if not inspect.isclass(found) and signature.return_annotation not in (None, "None"):
+        assert "Returns\n-------" in text
+    vague = [p.name for p in signature.parameters.values() if p.annotation in (Any, "Any")]
+    assert vague in ([], ["settings"])

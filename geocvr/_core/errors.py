@@ -1,4 +1,4 @@
-"""What geocvr raises and warns with."""
+"""The exception and warning classes."""
 
 
 class GeocvrError(Exception):

@@ -1,4 +1,4 @@
-"""The one way in which geocvr compiles a function with Numba."""
+"""Decorators that compile functions with Numba."""
 
 import zlib
 from collections.abc import Callable

@@ -60,7 +60,7 @@ def _import(path: Path) -> ModuleType:
     try:
         code = compile(path.read_bytes(), path, "exec")
     except OSError as error:
-        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from error
+        raise SettingsError(f"Cannot read the Python file {path}: {error.strerror}.") from error
     except (SyntaxError, ValueError) as error:
         raise SettingsError(f"{path} is not valid Python: {error}.") from error
     sys.path.append(str(path.resolve().parent))  # so that it can import the files beside it

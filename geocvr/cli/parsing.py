@@ -26,7 +26,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "speed": {"km/?h|kph": 1, "mph": 1.609344, "m/s": 3.6},
     "metres": {"m": 1, "km": 1000},
 }
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def number(text: str | None, kind: str = "") -> Any:

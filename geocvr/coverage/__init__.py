@@ -1,1 +1,1 @@
-"""Positions and demand become cells, centroids and moments, on the plane and on the graph."""
+"""Voronoi cells with their centroids and moments, on the plane and on the graph."""

@@ -15,8 +15,9 @@ from geocvr.coverage.cells import Coverage, IdleVehicles
 from geocvr.coverage.graph import GraphCoverage
 from geocvr.coverage.plane import PlaneCoverage
 from geocvr.demand.model import Demand
-from geocvr.demand.resolve import as_demand
-from geocvr.network.load import load_network
+from geocvr.demand.resolve import DemandLike, as_demand
+from geocvr.io.vehicles import VehicleSource
+from geocvr.network.load import Place, load_network
 from geocvr.network.model import Network
 from geocvr.network.vehicles import locate_vehicles
 
@@ -39,7 +40,12 @@ def new_coverage(network: Network, method: str, radius: float) -> Coverage:
 
 
 def partition(
-    place: Any, vehicles: Any, *, demand: Any = None, method: str = "plane", radius: float = 1000
+    place: Place,
+    vehicles: VehicleSource,
+    *,
+    demand: DemandLike | None = None,
+    method: str = "plane",
+    radius: float = 1000,
 ) -> gpd.GeoDataFrame:
     """Divide a place among idle vehicles.
 
@@ -62,6 +68,12 @@ def partition(
         A row a vehicle, in the caller's order and index: its ``lon`` and ``lat``, the cell's share
         of all ``demand``, ``centroid_lon``, ``centroid_lat``, the ``polar_moment`` about the
         vehicle in m², the ``target`` node with ``target_lon`` and ``target_lat``, and the cell.
+
+    Examples
+    --------
+    >>> cells = partition("demo", [(-33.0, 30.0), (-33.01, 30.0)])
+    >>> cells.geom_type.tolist()
+    ['Polygon', 'Polygon']
     """
     check_cells(method, radius)
     network = load_network(place)

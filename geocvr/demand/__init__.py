@@ -1,1 +1,1 @@
-"""Trips become probabilities on nodes, a density on the plane, and requests."""
+"""Demand models, and the requests that are drawn from them or replayed."""

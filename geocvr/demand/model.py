@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,11 @@ from geocvr.demand.mixture import Mixture
 from geocvr.demand.observed import Observed
 from geocvr.demand.shares import Pairs, Shares
 from geocvr.demand.window import seconds_of_day
-from geocvr.network.load import load_network
+from geocvr.io.trips import TripSource
+from geocvr.io.zones import ZoneSource
+from geocvr.network.load import Place, load_network
 from geocvr.network.model import Network
+from geocvr.network.travel_times import TimeOfDay
 from geocvr.network.trips import locate_trips
 
 if TYPE_CHECKING:
@@ -57,10 +60,10 @@ class Demand(Cached):
     @classmethod
     def from_trips(
         cls,
-        network: Any,
-        trips: Any,
+        network: Place,
+        trips: TripSource,
         *,
-        zones: Any = None,
+        zones: ZoneSource | None = None,
         paired: bool = True,
         period: float | None = None,
     ) -> Demand:
@@ -80,6 +83,19 @@ class Demand(Cached):
             drawn independently, as in the paper.
         period
             Let demand change through the day, in periods of this many seconds from midnight.
+
+        Returns
+        -------
+        Demand
+            The share of trips that begin and end at each node.
+
+        Examples
+        --------
+        >>> network = load_network("demo")
+        >>> a, b = network.nodes.index[[0, 500]]
+        >>> trips = {"origin_node": [a, a, a, b], "destination_node": [b, b, b, a]}
+        >>> Demand.from_trips(network, trips).origins[[a, b]].tolist()
+        [0.75, 0.25]
         """
         if period is not None:
             period = checks.number("period", period, 300, DAY_S)
@@ -89,10 +105,20 @@ class Demand(Cached):
         return cls._from_shares(network, fit_shares(network, located, paired, period))
 
     @classmethod
-    def default(cls, network: Any) -> Demand:
+    def default(cls, network: Place) -> Demand:
         """Return the demand that is used when none is given; `source` says what it is.
 
         In Luohu and Futian it is fitted to taxi trips; elsewhere it is estimated from the streets.
+
+        Parameters
+        ----------
+        network
+            A network, or any place that :func:`load_network` takes.
+
+        Returns
+        -------
+        Demand
+            The same object for each call with one network.
         """
         loaded = load_network(network)
         return loaded._cached(
@@ -117,21 +143,51 @@ class Demand(Cached):
         """The probability that a trip ends at each node, over the whole day."""
         return self._by_node(self._destination_share, "destinations")
 
-    def at(self, time: Any) -> Demand:
-        """Return the demand at a time of day: ``"08:30"``, a time, or seconds after midnight."""
+    def at(self, time: TimeOfDay) -> Demand:
+        """Return the demand at a time of day.
+
+        Parameters
+        ----------
+        time
+            A time such as ``"08:30"``, or seconds after midnight.
+
+        Returns
+        -------
+        Demand
+            That of the period which holds `time`, or this demand itself if it has no periods.
+        """
         return self._during(seconds_of_day(time))
 
     def hellinger(self, gamma: float = 1.0) -> float:
-        """Return how far destinations differ from origins, from 0 (alike) to 1 (disjoint).
+        """Measure how far the destinations differ from the origins.
 
-        Below 1, `gamma` adds the paper's imbalance to the destinations first.
+        Parameters
+        ----------
+        gamma
+            Below 1, the paper's imbalance is first added to the destinations, as in a run.
+
+        Returns
+        -------
+        float
+            The Hellinger distance, from 0 if they are alike to 1 if they have no node in common.
         """
         gamma = checks.number("gamma", gamma, 0, 1)
         skewed = gamma * self._destination_share + (1 - gamma) * self._complement
         return float(np.sqrt(0.5 * np.sum((np.sqrt(skewed) - np.sqrt(self._origin_share)) ** 2)))
 
     def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
-        """Return a map of the origin and destination densities."""
+        """Draw a map of where trips begin and end.
+
+        Parameters
+        ----------
+        tiles
+            A base map, which needs a connection: a provider's name or a ``folium.TileLayer``.
+
+        Returns
+        -------
+        folium.Map
+            The two densities as layers over the roads.
+        """
         from geocvr.viz.demand_map import demand_map
 
         return demand_map(self, tiles=tiles)

@@ -1,4 +1,4 @@
-"""Whatever a ``demand=`` argument holds becomes a :class:`Demand` on the network at hand."""
+"""Convert a ``demand=`` argument to a :class:`Demand` on a given network."""
 
 from typing import Any
 

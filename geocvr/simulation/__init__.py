@@ -1,1 +1,1 @@
-"""The clock, vehicles, matching, congestion and the result."""
+"""The simulator: its settings, the event engine, matching and results."""

@@ -45,7 +45,7 @@ def check_settings(given: Mapping[str, Any]) -> Settings:
         raise SettingsError(f"matching takes an instance: write {settings.matching.__name__}().")
     if settings.matching != "fcfs" and settings.control_period > settings.match_tolerance:
         raise SettingsError(
-            "This matching runs once a control period, so control_period "
+            "Batch matching and matching functions run once a control period, so control_period "
             f"({settings.control_period:g} s) must be at most match_tolerance "
             f"({settings.match_tolerance:g} s); else requests are canceled unseen."
         )

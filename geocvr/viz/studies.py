@@ -106,8 +106,9 @@ def timeline_figure(table: pd.DataFrame) -> Figure:
     distance, canceled = figure.axes[-2:]
     dashes = iter(_DASHES)
     for axes, (policy, run) in zip(figure.axes, runs, strict=False):
-        states = run[list(STATE_COLORS)].to_numpy().T
-        axes.stackplot(run["hours"], states, labels=STATE_COLORS, colors=STATE_COLORS.values())
+        shown = {state: color for state, color in STATE_COLORS.items() if state in run}
+        counts = run[list(shown)].to_numpy().T
+        axes.stackplot(run["hours"], counts, labels=shown, colors=shown.values())
         axes.margins(0)
         set_title(axes, f"Vehicles under {_name(policy)}")
         look: Any = {"color": _COLORS.get(policy, _SKY), "label": _name(policy), "lw": 1.3}

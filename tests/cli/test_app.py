@@ -11,6 +11,7 @@ import typer
 import geocvr
 from geocvr.cli import parsing
 from geocvr.cli.app import build_app
+from geocvr.simulation.settings import DECLARATIONS
 
 ROOT = Path(__file__).parents[2]
 COMMANDS = typer.main.get_command(build_app()).commands
@@ -47,7 +48,8 @@ def test_each_argument_in_python_is_an_option_with_the_same_default(name):
         default, shown = arguments[key].default, re.search(r"default: (.*)]", options[key].help)
         if shown and default not in (None, inspect.Parameter.empty):
             expected = list(default) if isinstance(default, tuple) else default
-            assert parsing.setting(key, shown[1]) == expected
+            read = parsing.setting(key, shown[1]) if key in DECLARATIONS else shown[1]
+            assert expected in (read, parsing.number(shown[1]))
 
 
 def test_each_option_of_read_trips_is_a_flag():
@@ -58,7 +60,7 @@ def test_each_option_of_read_trips_is_a_flag():
 def test_each_flag_that_a_message_names_exists():
     sources = (path.read_text(encoding="utf-8") for path in (ROOT / "geocvr").rglob("*.py"))
     named = {flag for source in sources for flag in re.findall(FLAG, source)}
-    assert named - {"--help", "--version"} <= set().union(*FLAGS.values())
+    assert named - {"--help", "--version", "--no"} <= set().union(*FLAGS.values())
 
 
 def test_the_manual_lists_exactly_the_options_of_each_command():

@@ -10,7 +10,7 @@ MISTAKES = {
     "simulate --rates 5,,5": "Each of rates",
     "simulate --speed mfd:scal=2": "Did you mean 'scale'",
     "simulate --policy cvr-graph": "Did you mean 'cvr_graph'",
-    "simulate --policy gone.py:f": "Cannot read the policy file gone.py",
+    "simulate --policy gone.py:f": "Cannot read the Python file gone.py",
     "simulate --policy mine.py": "It defines gather, broken, Stay, Needy",
     "simulate --policy mine.py:Needy": "mine = Needy(...)",
     "simulate --policy typo.py:f": "typo.py is not valid Python",

@@ -43,7 +43,7 @@ def test_the_network_and_the_fit_take_their_options(run, monkeypatch):
         "simulate --place 'A, X' --place B --two-way --demand trips.csv --unpaired --period 600 "
         "--rates 30 --fleet 2 --json"
     )
-    assert calls == [((["A, X", "B"],), {"one_way": False})]
+    assert calls == [((["A, X", "B"],), {"one_way": False, "nodes": None, "crs": None})]
     demand = Demand.from_trips(TOWN, "trips.csv", paired=False, period=600)
     alone = geocvr.simulate(TOWN, demand=demand, rates=[30], fleet=2)
     assert found.json()["metrics"] == alone.metrics.to_dict()
@@ -126,7 +126,8 @@ def test_columns_go_to_the_file_that_they_describe(run):
 def test_new_settings_and_a_matching_function_from_a_file(run, tmp_path):
     (tmp_path / "match.py").write_text("def nobody(state):\n    return {}\n")
     options = (
-        "--seats 4 --boarding 0.5min --chaining --shifts 3,5 --rates 30 --hours 2 --speed 20,9"
+        "--seats 4 --boarding 0.5min --chaining --shifts 3,5"
+    options += " --rates 30 --hours 2 --speed 20,9"
     )
     settings = run(f"simulate {options} --json").json()["settings"]
     names = ["seats", "boarding", "chaining", "shifts", "fleet", "duration_s", "speed"]

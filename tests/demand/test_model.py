@@ -18,7 +18,8 @@ def street():
 
 
 def draw(demand, rates=(20_000,), gamma=1.0, clock_s=0):
-    requests = draw_requests(demand, np.array(rates), clock_s, gamma, np.random.default_rng(0))
+    hours, rng = 3600.0 * np.arange(len(rates) + 1), np.random.default_rng(0)
+    requests = draw_requests(demand, np.array(rates), hours, clock_s, gamma, rng)
     ids = demand.network._ids
     return requests.time, ids[requests.origin], ids[requests.destination]
 

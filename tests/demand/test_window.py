@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from geocvr import DataError, GeocvrWarning, SettingsError
-from geocvr.demand.window import replay_window, seconds_of_day, times_of_day
+from geocvr.demand.window import replay_window, seconds_of_day, seconds_of_trips
 from geocvr.network.trips import locate_trips
 from tests.demand.town import town
 
@@ -99,8 +99,8 @@ def test_trips_with_no_times_cannot_be_replayed():
 def test_times_of_day():
     for value in ("08:00", dt.time(8), dt.datetime(2016, 1, 31, 8), 28800, "115200"):
         assert seconds_of_day(value) == 28800
-    assert times_of_day(located(DAY)).tolist() == [39600, 28830, 32400, 32400]
-    assert times_of_day(located([10, 86420])).tolist() == [10, 20]
+    assert (seconds_of_trips(located(DAY)) % 86_400).tolist() == [39600, 28830, 32400, 32400]
+    assert seconds_of_trips(located([10, 86420])).tolist() == [10, 86420]
 
 
 def test_of_a_month_only_the_busiest_day_is_replayed_and_a_warning_says_so():

@@ -9,7 +9,7 @@ import pytest
 import geocvr
 from geocvr import MFD, GeocvrError, GeocvrWarning, SettingsError
 from geocvr.policies import CVRAlpha
-from geocvr.studies import plan
+from geocvr.simulation import inputs
 from tests.studies.conftest import FORMAT_1, SMALL
 
 TRIPS = FORMAT_1 / "trips.csv"
@@ -82,8 +82,8 @@ def test_demands_with_one_source_stay_apart(town):
 
 
 def test_trips_are_read_once(town, monkeypatch):
-    reads, locate = [], plan.locate_trips
-    monkeypatch.setattr(plan, "locate_trips", lambda *a, **k: reads.append(a) or locate(*a, **k))
+    reads, locate = [], inputs.locate_trips
+    monkeypatch.setattr(inputs, "locate_trips", lambda *a, **k: reads.append(a) or locate(*a, **k))
     vary = {"fleet": [1, 2], "demand": [None, geocvr.Demand.default(town)]}
     geocvr.sweep(town, vary=vary, trips=TRIPS, seeds=2, workers=1)
     assert len(reads) == 1

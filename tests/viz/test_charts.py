@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import geocvr
-from geocvr.viz import chart
+from geocvr.viz import figure as chart
 from geocvr.viz.style import new_figure, plain, save_figure
 from tests.viz.screen import AWKWARD
 

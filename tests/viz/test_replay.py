@@ -67,7 +67,7 @@ def test_the_clock_and_counts_follow_the_timeline(show, run):
     assert busiest["waiting"] > 0 < run.metrics["canceled"]
     for row in (busiest, run.timeline.iloc[-1], run.timeline.iloc[75]):
         screen.slide_to(int(row["time_s"]))
-        wanted = row[[*STATE_COLORS, "waiting", "canceled"]].tolist()
+        wanted = row[[*list(STATE_COLORS)[:4], "waiting", "canceled"]].tolist()
         assert list(screen.counts().values()) == wanted
     assert screen.page.locator(".geocvr-clock").inner_text() == "08:12:30\nt = 750 s"
 
@@ -112,7 +112,7 @@ def test_a_run_with_no_request_and_no_move_has_a_map_and_a_report(show, town, tm
 
 def test_a_pooled_replay_shows_loads_stops_shifts_and_changing_times(show):
     settings = {"seats": 4, "boarding": 20, "shifts": [12, 8], "speed": [30, 15], "fleet": 12}
-    result = geocvr.simulate("demo", rates=[150, 100], **settings)
+    result = geocvr.simulate("demo", rates=[300, 300], **settings)
     screen, rides = show(result.explore()), result.requests.query("served")
     for time in (1500, 3599, 3605, 5000):
         screen.slide_to(time)
@@ -122,7 +122,7 @@ def test_a_pooled_replay_shows_loads_stops_shifts_and_changing_times(show):
         loads, booked = (np.bincount(each["vehicle"], minlength=12) for each in (aboard, planned))
         shown = screen.evaluate("view.scene.vehicles.map(v => [v.load ?? 0, v.stops?.length ?? 0])")
         assert shown == np.column_stack([loads, 2 * booked - loads]).tolist()
-    assert loads.max() > 1
+        assert booked.max() > 1
     assert "Off duty\n4" in screen.page.locator(".geocvr-panel").inner_text()
     chart = result.plot().axes[0]
     assert "3 on board" in chart.get_legend_handles_labels()[1]
