@@ -3,7 +3,7 @@
 import numbers
 import os
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr.demand.grid import squares
+from geocvr.io.zones import ZoneSource
 from geocvr.network.model import Network
 from geocvr.network.zones import zone_of_nodes
 from geocvr.policies.forecast import check_learn, expected_demand
@@ -43,7 +44,7 @@ class MinCostFlow:
         As for :class:`CVR`.
     """
 
-    zones: Any = 500
+    zones: float | ZoneSource = 500
     _: KW_ONLY
     interval: float = 300
     fill: float = 0.8
@@ -78,7 +79,7 @@ class MinCostFlow:
 
     def _zones_of(self, network: Network) -> Ints:
         """Return each node's zone, or -1 outside the user's zones."""
-        if isinstance(self.zones, int | float | np.number):
+        if isinstance(self.zones, numbers.Real | float):
             return squares(network, float(self.zones))
         return zone_of_nodes(network, self.zones)
 

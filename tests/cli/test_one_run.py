@@ -125,10 +125,8 @@ def test_columns_go_to_the_file_that_they_describe(run):
 
 def test_new_settings_and_a_matching_function_from_a_file(run, tmp_path):
     (tmp_path / "match.py").write_text("def nobody(state):\n    return {}\n")
-    options = (
-        "--seats 4 --boarding 0.5min --chaining --shifts 3,5"
+    options = "--seats 4 --boarding 0.5min --chaining --shifts 3,5"
     options += " --rates 30 --hours 2 --speed 20,9"
-    )
     settings = run(f"simulate {options} --json").json()["settings"]
     names = ["seats", "boarding", "chaining", "shifts", "fleet", "duration_s", "speed"]
     assert [settings[name] for name in names] == [4, 30, True, [3, 5], 5, 7200, [20, 9]]
