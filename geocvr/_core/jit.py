@@ -7,9 +7,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.core import event
-from numba.extending import intrinsic
 
 from geocvr._core.notes import note
 
@@ -69,22 +67,12 @@ def small_kernel(function: _Function) -> _Function:
     return _compile(function, forceinline=True)
 
 
-@intrinsic
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        offset = context.cast(builder, arguments[1], index, numba.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), ir.IntType(8).as_pointer())
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(hint, [address, word(0), word(3), word(1)])  # to read, keep close, as data
-        return context.get_dummy_value()
+def compiled_for(function: _Function, *arguments: Any) -> _Function:
+    """Return a kernel that trusts every call to have the types of `arguments`.
 
-    return numba.void(array, index), generate
-
-
-prefetch: Callable[[Any, int], None] = (
-    (lambda array, index: None) if numba.config.DISABLE_JIT else _prefetch  # type: ignore
-)
-"""Asks the processor to start loading ``array[index]``. It changes nothing but the timing."""
+    Numba otherwise works out the type of each array in a tuple at every call, which can take longer
+    than the kernel itself.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return function.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import int64, kernel, prefetch, small_kernel, unsigned
+from geocvr._core.intrinsics import prefetch
+from geocvr._core.jit import int64, kernel, small_kernel, unsigned
 from geocvr.coverage.distance_cache import DistanceCache, fill_row
 from geocvr.coverage.moments import NO_DEMAND
 

@@ -14,11 +14,12 @@ from scipy.sparse.csgraph import dijkstra
 
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.heap import new_heap, pop, push
+from geocvr._core.intrinsics import LANES, largest_rise
 from geocvr._core.jit import int64, kernel, small_kernel, unsigned
 from geocvr.network.dissection import Hierarchy
 from geocvr.network.hub_labels import HubLabels, build_labels, label_cost
 
-_LANDMARKS = 16
+_LANDMARKS = LANES // 2
 _REMEMBERED_COSTS = 2**25  # 256 MB of whole-network searches, least recently used out first
 _ARC = np.dtype([("cost", "f8"), ("node", "i4"), ("edge", "i4")], align=True)
 _LABEL = np.dtype([("cost", "f8"), ("rest", "f8"), ("search", "i8"), ("edge", "i8")], align=True)
@@ -143,10 +144,8 @@ def as_matrix(arcs: Arcs) -> csr_array:
 def lower_bound(graph: Graph, source: int, target: int) -> float:
     """Return a cost that no route from `source` to `target` undercuts."""
     here, there = graph.landmarks[unsigned(source)], graph.landmarks[unsigned(target)]
-    best = np.int32(1)
-    for column in range(2 * _LANDMARKS):
-        best = max(best, np.int32(there[column] - here[column]))
-    return float(best - 1) * graph.unit  # a unit less allows for rounding in sums of costs
+    # A unit less allows for rounding in sums of costs.
+    return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
 
 
 @small_kernel

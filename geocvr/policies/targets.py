@@ -24,7 +24,7 @@ PolicyLike = str | Policy
 
 def to_node_ids(state: FleetState, rows: Ints, hold: Bools | None = None) -> Ids:
     """Return target rows as a policy's answer: ids, masked where a vehicle holds."""
-    ids = state.network._ids[rows]
+    ids, state._answered = state.network._ids[rows], rows
     return ids if hold is None else np.ma.MaskedArray(ids, hold)
 
 
@@ -85,6 +85,9 @@ def _in_order(state: FleetState, targets: Any) -> Ints:
         hold = pd.isna(ids)
     if ids.ndim != 1:
         raise DataError(f"it returned an array of shape {ids.shape}")
+    likely = state.network._ids[state._answered]
+    if ids.dtype == likely.dtype and ids.tobytes() == likely.tobytes():  # this spares a search
+        return state._answered if hold is None else np.where(hold, HOLD, state._answered)
     if hold is None:
         return state.network._rows_of(ids)
     rows, go = np.full(len(ids), HOLD), ~hold

@@ -6,7 +6,7 @@ from geocvr.network.positions import Shapes, point_on
 from geocvr.network.routing import Graph
 from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, STATES
 from geocvr.policies.targets import HOLD
-from geocvr.simulation.arrays import NONE, SimArrays
+from geocvr.simulation.arrays import NONE, OCCUPIED, REBALANCING, TO_PICKUP, SimArrays
 from geocvr.simulation.driving import (
     cost_ahead,
     distance_kind,
@@ -91,6 +91,7 @@ def observe(
 def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
     """Give the idle vehicles their `targets`, or hold those past its end; then fill in `tally`."""
     engine, idle = sim.engine_state[0], 0
+    rebalancing = to_pickup = occupied = 0.0
     for number in range(len(sim.vehicles)):
         vehicle = sim.vehicles[number]
         if is_idle(vehicle.state):
@@ -101,9 +102,11 @@ def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
                 set_goal(sim, number, state, goal)
             idle += 1
         tally[vehicle.state] += 1
-        for kind in range(3):
-            tally[_METRES + kind] += sim.metres[number, kind]
-        tally[_METRES + distance_kind(vehicle.state)] -= metres_ahead(sim, number)
+        ahead, kind = metres_ahead(sim, number), distance_kind(vehicle.state)
+        rebalancing += sim.metres[number, REBALANCING] - ahead * (kind == REBALANCING)
+        to_pickup += sim.metres[number, TO_PICKUP] - ahead * (kind == TO_PICKUP)
+        occupied += sim.metres[number, OCCUPIED] - ahead * (kind == OCCUPIED)
+    tally[_METRES], tally[_METRES + 1], tally[_METRES + 2] = rebalancing, to_pickup, occupied
     tally[_WAITING] = engine.arrived - engine.matched - engine.canceled
     tally[_REQUESTS], tally[_SERVED] = engine.arrived, engine.pickups
     tally[_CANCELED], tally[-2], tally[-1] = engine.canceled, engine.speed, engine.now

@@ -2,12 +2,15 @@
 
 import copy
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Bools, Floats, Ints, Records
 from geocvr._core.errors import GridlockError, SettingsError
+from geocvr._core.jit import compiled_for
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
@@ -63,6 +66,7 @@ class Engine:
         self.state["period"] = self._enter_period(0.0)
         update_speed(self.sim)
         start_fleet(self.router.graph, self.sim)
+        self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 
     @property
     def state(self) -> Records:
@@ -106,7 +110,8 @@ class Engine:
             np.empty(2 * matched - pickups - dropoffs, STOP),
             np.empty(arrived - matched - canceled, WAITING),
         )
-        end = idle + observe(self._shapes, self._network._xy, sim, rows, values, xy, *tables)
+        places = self._shapes, self._network._xy
+        end = idle + self._call(observe, *places, sim, rows, values, xy, *tables)
         return Observation(
             now,
             speed * self.kmh,
@@ -126,7 +131,7 @@ class Engine:
 
     def apply_targets(self, targets: Ints, tally: Floats) -> None:
         """Give the idle vehicles their target rows, and fill in a row of the timeline."""
-        apply_targets(self.sim, targets, tally)
+        self._call(apply_targets, self.sim, np.array(targets, np.int64), tally)
         tally[-2] *= self.kmh
 
     def insertion_costs(self, now: Observation) -> Floats:
@@ -212,8 +217,14 @@ class Engine:
         self.router, self.kmh = self._traffic.router(period), self._traffic.kmh(period)
         return period
 
+    def _call(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a kernel that runs at every step, always with arguments of the same types."""
+        if kernel not in self._compiled:
+            self._compiled[kernel] = compiled_for(kernel, *arguments)
+        return self._compiled[kernel](*arguments)
+
     def _run_events(self, until: float) -> None:
-        while (status := advance(self.router.graph, self.sim, float(until))) == FULL:
+        while (status := self._call(advance, self.router.graph, self.sim, float(until))) == FULL:
             self._drain_logs()
             self._repack_routes()
         if status == GRIDLOCK:
