@@ -80,7 +80,7 @@ def test_attributes_stay(kind):
 
 def test_names_of_policies_errors_and_columns_stay():
     assert " ".join(BUILT_IN) == (
-        "do_nothing lp cvr cvr_graph cvr_alpha cvr_pi min_cost_flow anticipate"
+        "do_nothing lp cvr cvr_graph cvr_alpha cvr_pi min_cost_flow anticipate cvr_hierarchical mpc"
     )
     for name in ERRORS - {"GeocvrWarning"}:
         assert issubclass(getattr(geocvr, name), geocvr.GeocvrError)

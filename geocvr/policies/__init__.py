@@ -8,15 +8,19 @@ from geocvr.policies.anticipate.policy import Anticipate
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
 from geocvr.policies.flow import MinCostFlow
+from geocvr.policies.hierarchical import CVRHierarchical
+from geocvr.policies.mpc import MPC
 from geocvr.policies.state import FleetState
 
 __all__ = [
     "CVR",
     "CVRPI",
     "LP",
+    "MPC",
     "Anticipate",
     "CVRAlpha",
     "CVRGraph",
+    "CVRHierarchical",
     "DoNothing",
     "FleetState",
     "MinCostFlow",

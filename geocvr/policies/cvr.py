@@ -13,6 +13,7 @@ from geocvr.policies.forecast import check_learn, expected_demand
 from geocvr.policies.pi import PIController
 from geocvr.policies.state import FleetState
 from geocvr.policies.targets import to_node_ids
+from geocvr.policies.worthwhile import worthwhile_targets
 
 
 class CoveragePolicy:
@@ -21,10 +22,15 @@ class CoveragePolicy:
     method: str
     radius: float
     learn: float | None
+    drive_weight: float
 
     def __post_init__(self) -> None:
         check_cells(self.method, self.radius)
         check_learn(self.learn)
+        if checks.number("drive_weight", self.drive_weight, 0, 1) == 0:
+            # Sweep folders know a user's policy by the attributes of the policies that it holds.
+            # Left to the class, this default keeps the folders of release 0.1.0 valid.
+            del vars(self)["drive_weight"]
 
     def __call__(self, state: FleetState) -> Ids:
         """Return a target for each idle vehicle, masked for those that hold."""
@@ -36,14 +42,17 @@ class CoveragePolicy:
             state.memory[key] = new_coverage(state.network, self.method, self.radius)
         coverage, demand = state.memory[key], expected_demand(state, self.learn)
         cells = coverage.measure(idle, demand, state.rng.random())
+        target = cells.target
+        if self.drive_weight:
+            target = worthwhile_targets(state, idle, target, self.drive_weight)
         if held == 0:
-            return to_node_ids(state, cells.target)
+            return to_node_ids(state, target)
         # Those hold whose radius takes in the most of their whole cell's polar moment.
         whole = coverage.whole_moments(idle, demand)
         ratio = np.divide(cells.moment, whole, out=np.sign(cells.mass), where=whole > 0)
         hold = np.zeros(len(state), bool)
         hold[np.argsort(-ratio.round(6), kind="stable")[:held]] = True
-        return to_node_ids(state, cells.target, hold)
+        return to_node_ids(state, target, hold)
 
     def _held(self, state: FleetState) -> int:
         return 0
@@ -60,21 +69,32 @@ class CVR(CoveragePolicy):
     learn
         Ignore the given demand and learn it from the requests so far. The value is the half-life
         of a request's weight, in seconds.
+    drive_weight
+        From 0 to 1: the metres that a vehicle must get closer to its centroid for each metre that
+        it drives. Above 0, it may stop at a node nearby that is cheaper to reach, or stay.
     """
 
     radius: float = 1000
     _: KW_ONLY
     learn: float | None = None
+    drive_weight: float = 0
     method: ClassVar[str] = "plane"  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
 class CVRGraph(CoveragePolicy):
-    """As :class:`CVR`, with cells of the nodes nearest by road, up to √2 × `radius`."""
+    """As :class:`CVR`, with cells of the nodes nearest by road, up to √2 × `radius`.
+
+    Parameters
+    ----------
+    radius, learn, drive_weight
+        As for :class:`CVR`.
+    """
 
     radius: float = 1000
     _: KW_ONLY
     learn: float | None = None
+    drive_weight: float = 0
     method: ClassVar[str] = "graph"  # type: ignore[misc]
 
 
@@ -82,7 +102,14 @@ class CVRGraph(CoveragePolicy):
 class CVRAlpha(CoveragePolicy):
     """As :class:`CVR`, while the best-placed share `alpha` of the idle vehicles holds.
 
-    `method` is ``"plane"`` or ``"graph"``, for the cells of :class:`CVR` or :class:`CVRGraph`.
+    Parameters
+    ----------
+    alpha
+        The share that holds, from 0 to 1.
+    method
+        ``"plane"`` or ``"graph"``, for the cells of :class:`CVR` or :class:`CVRGraph`.
+    radius, learn, drive_weight
+        As for :class:`CVR`.
     """
 
     alpha: float = 0.6
@@ -90,6 +117,7 @@ class CVRAlpha(CoveragePolicy):
     method: str = "plane"
     radius: float = 1000
     learn: float | None = None
+    drive_weight: float = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -115,6 +143,8 @@ class CVRPI(CoveragePolicy):
         While y is at most this, every idle vehicle holds.
     window
         Seconds between the controller's steps.
+    method, radius, learn, drive_weight
+        As for :class:`CVRAlpha`.
     """
 
     kp: float = 0.2
@@ -126,6 +156,7 @@ class CVRPI(CoveragePolicy):
     method: str = "plane"
     radius: float = 1000
     learn: float | None = None
+    drive_weight: float = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,13 +3,11 @@
 import numpy as np
 
 from geocvr._core import checks
-from geocvr._core.arrays import Floats
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.policies.state import FleetState
 
 _REFRESH_S = 300
-_RATE_WINDOW_S = 900
 _PIXEL_M = 100
 _SPREAD_M = 300
 _PRIOR_REQUESTS = 5
@@ -34,12 +32,6 @@ def expected_demand(state: FleetState, learn: float | None) -> Demand:
         demand = _learned(state, learn)
         state.memory[key] = now, demand
     return demand
-
-
-def recent_rate(times: Floats, now: float) -> float:
-    """Return how many of the ascending `times` fell in a second, over the last 15 minutes."""
-    recent = len(times) - times.searchsorted(now - _RATE_WINDOW_S)
-    return float(recent / max(min(_RATE_WINDOW_S, now), 1.0))
 
 
 def _learned(state: FleetState, half_life: float) -> Demand:

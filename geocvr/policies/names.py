@@ -9,6 +9,8 @@ from geocvr.policies.anticipate.policy import Anticipate
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
 from geocvr.policies.flow import MinCostFlow
+from geocvr.policies.hierarchical import CVRHierarchical
+from geocvr.policies.mpc import MPC
 from geocvr.policies.targets import Policy
 
 BUILT_IN: dict[str, Any] = {
@@ -20,6 +22,8 @@ BUILT_IN: dict[str, Any] = {
     "cvr_pi": CVRPI,
     "min_cost_flow": MinCostFlow,
     "anticipate": Anticipate,
+    "cvr_hierarchical": CVRHierarchical,
+    "mpc": MPC,
 }
 
 

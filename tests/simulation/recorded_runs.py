@@ -17,7 +17,7 @@ from tests import towns
 FOLDER = Path(__file__).with_name("recorded-0.1.0")
 POLICIES = (
     *("do_nothing", "lp", "cvr", "cvr_graph", "cvr_alpha", "cvr_pi:threshold=20,reference=30"),
-    *("min_cost_flow", "anticipate"),
+    "min_cost_flow",
 )
 SPEEDS = {"mfd": geocvr.MFD(scale=0.05), "constant": 28, "roads": "roads"}
 CASES = {

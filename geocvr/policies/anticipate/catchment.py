@@ -1,88 +1,106 @@
 """What a vehicle can reach in time from each node: the fixed part of :class:`Anticipate`'s model.
 
-Demand is gathered in square blocks. A node's *catchment* lists the blocks within the pick-up
-tolerance by road, each with the share of its demand that is in reach and the mean time to that.
+Demand is gathered in square blocks. A *ring* is a block with one of :data:`BINS` ranges of pick-up
+time, and has the number ``block × BINS + bin``. A node's *catchment* lists the rings that it lies
+in, one for each block that is within the pick-up tolerance by road.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geocvr._core.arrays import Floats, Ints, Records
-from geocvr._core.jit import kernel
-from geocvr.demand.grid import squares
-from geocvr.network.model import Network
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.jit import kernel, unsigned
 from geocvr.network.routing import Graph, Search, explore_from, new_search
 
 BINS = 16
-"""Pick-up times are counted in this many equal parts of the tolerance."""
-_ENTRY = np.dtype([("block", "i4"), ("share", "f4"), ("time", "f4")])
-_MOST_ENTRIES = 60_000_000
+LIMITS = (np.arange(BINS) / (BINS - 1)) ** 1.5
+"""Each bin's pick-up time as a share of the tolerance. Short times are told apart more finely."""
+_BORDERS = (LIMITS[1:] + LIMITS[:-1]) / 2
+_RINGS_PER_NODE = 128  # a first guess
 
 
 class Catchments(NamedTuple):
-    """Node n reaches ``entries[first[n]:first[n + 1]]``. Their times are in bins."""
+    """Node n lies in ``rings[first[n]:first[n + 1]]``."""
 
     reach: float
     block: Ints  # of each node
     first: Ints
-    entries: Records
+    rings: Ints
     site: Ints  # each block's best node to wait at
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Catchments":
         return self
 
 
-def find_catchments(
-    network: Network, graph: Graph, demand: Floats, reach: float, side: float = 400
-) -> Catchments:
-    """Return the catchments for a pick-up drive of at most `reach`, in the graph's cost.
-
-    Blocks are `side` metres wide, or wider if the table would not fit.
-    """
-    nodes, search = len(network._ids), new_search(len(network._ids), len(network._tail))
-    block = squares(network, side)
+def find_catchments(graph: Graph, block: Ints, demand: Floats, reach: float) -> Catchments:
+    """Return the catchments for a pick-up drive of at most `reach`, in the graph's cost."""
+    nodes, search = len(block), new_search(len(block), len(graph.tail))
     weight = demand + 0.05 / nodes  # no node is ruled out, as the demand may change
     mass = np.bincount(block, weight).astype(float)
     weight /= mass[block]
-    first, entries = np.zeros(nodes + 1, np.int64), np.empty(_MOST_ENTRIES, _ENTRY)
-    sums, merit = np.zeros((len(mass), 2)), np.zeros(nodes)
-    if not _list_blocks(graph, search, reach, block, weight, mass, sums, first, entries, merit):
-        return find_catchments(network, graph, demand, reach, 2 * side)
+    first, merit, sums = np.zeros(nodes + 1, np.int64), np.zeros(nodes), np.zeros((len(mass), 2))
+    rings, done = np.empty(0, np.uint32), 0
+    while done < nodes:
+        rings = np.append(rings, np.empty(nodes * _RINGS_PER_NODE + len(mass), np.uint32))
+        table = Catchments(reach, block, first, rings, block)
+        done = _list_rings(graph, search, table, weight, mass, sums, merit, done)
     order = np.lexsort((-merit, block))
     site = order[block[order].searchsorted(np.arange(len(mass)))]
-    return Catchments(reach, block, first, entries[: first[-1]].copy(), site)
+    return Catchments(reach, block, first, rings[: first[-1]].copy(), site)
 
 
 @kernel
-def _list_blocks(
+def _list_rings(
     graph: Graph,
     search: Search,
-    reach: float,
-    block: Ints,
+    table: Catchments,
     weight: Floats,
     mass: Floats,
     sums: Floats,
-    first: Ints,
-    entries: Records,
     merit: Floats,
-) -> bool:
-    """Fill `first`, `entries` and each node's `merit` as a site. Return false if out of room."""
-    used = 0
-    for node in range(len(block)):
-        if used + len(mass) > len(entries):
-            return False
-        for other in search.found[: explore_from(graph.out, search, node, reach)]:
-            if sums[block[other], 0] == 0:
-                entries[used].block = block[other]
+    start: int,
+) -> int:
+    """Fill `table` and each node's `merit` as a site. Return the node at which room ran out."""
+    for node in range(start, len(table.block)):
+        used = table.first[node]
+        if used + len(mass) > len(table.rings):
+            return node
+        found = search.found[: explore_from(graph.out, search, node, table.reach)]
+        for other in found:
+            sums[table.block[other], 0] += weight[other]
+            sums[table.block[other], 1] += weight[other] * search.labels[other].cost
+        for other in found:
+            block = table.block[other]
+            share = sums[block, 0]
+            if share >= 0.5:
+                late = (sums[block, 1] / table.reach + 1 - share) * 0.9999
+                part = 0
+                for border in _BORDERS:
+                    part += late > border
+                table.rings[used] = block * BINS + part
+                merit[node] += mass[block] * (1 - late) ** 4
                 used += 1
-            sums[block[other], 0] += weight[other]
-            sums[block[other], 1] += weight[other] * search.labels[other].cost
-        first[node + 1] = used
-        for entry in entries[first[node] : used]:
-            share, cost = sums[entry.block, 0], sums[entry.block, 1]
-            late = min(cost / share / reach, 0.9999)
-            entry.share, entry.time = share, late * BINS
-            merit[node] += mass[entry.block] * share * (1 - late) ** 4
-            sums[entry.block, 0] = sums[entry.block, 1] = 0
-    return True
+            sums[block, 0] = sums[block, 1] = 0
+        table.first[node + 1] = used
+    return len(table.block)
+
+
+def within(table: Catchments, nodes: Ints, amounts: Floats) -> Floats:
+    """Return, for each ring, the sum of the amounts at the `nodes` in it or nearer to its block."""
+    totals = np.zeros(len(table.site) * BINS, np.float32)
+    _add_up(table, nodes, amounts.astype(np.float32), totals)
+    return totals
+
+
+@kernel
+def _add_up(table: Catchments, nodes: Ints, amounts: Floats, totals: Floats) -> None:
+    for index, node in enumerate(nodes):
+        amount = amounts[index]
+        for ring in table.rings[table.first[node] : table.first[node + 1]]:
+            totals[ring] += amount
+    for block in range(len(table.site)):
+        total = np.float32(0)
+        for part in range(BINS):
+            total += totals[unsigned(block * BINS + part)]
+            totals[unsigned(block * BINS + part)] = total

@@ -2,40 +2,42 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from geocvr._core import checks
-from geocvr._core.arrays import Ids, Ints
-from geocvr.coverage.cells import IdleVehicles
+from geocvr._core.arrays import Floats, Ids, Ints
+from geocvr.demand.grid import squares
 from geocvr.network.routing import new_search
-from geocvr.policies.anticipate.catchment import BINS, Catchments, find_catchments
-from geocvr.policies.anticipate.search import NOWHERE, Plans, Sites, choose_targets, follow_fleet
-from geocvr.policies.anticipate.value import add_nearby, new_value_model, recount, site_savings
-from geocvr.policies.forecast import check_learn, expected_demand, recent_rate
-from geocvr.policies.observation import Observation
+from geocvr.policies.anticipate.catchment import Catchments, find_catchments
+from geocvr.policies.anticipate.search import Plans, Sites, Terms, choose_targets, weigh_plans
+from geocvr.policies.anticipate.value import PARTS, find_stakes, new_value_model, site_savings
+from geocvr.policies.forecast import check_learn
+from geocvr.policies.observation import IS_IDLE
+from geocvr.policies.prediction import Predictor, request_rate, usual_shares
 from geocvr.policies.state import FleetState
 from geocvr.policies.targets import go_then_hold
 
-# docs/policies.md says how these were chosen.
-_HORIZON_S = 600, 1800  # a position is valued by the requests of at least, and at most, this long
-_DWELL_SHARE = 0.75  # in between, of this share of the time that a vehicle waits for a ride
-_RECONSIDER_S = 60
-_REFRESH_S = 120
+# The model. docs/policies.md says how these were chosen.
+_HORIZON_S = 550  # what happens this much later counts for 1 / e
+_DROP_OFF_S = 200  # and so does a busy vehicle that will be free this much later
+_POOLED = 0.5  # a busy vehicle counts for this much of its share of free seats
+
+# How finely the model is worked out.
+_PLAN_S, _RECONSIDER_S, _PREDICT_S = 40, 120, 300
+_BLOCKS_IN_REACH, _SMALLEST_BLOCK_M = 10, 200
+_CLOSE = 0.15  # of the reach
+_INERTIA_M = 400
 _LONGEST_PICKUP_S = 600  # a wider tolerance is modelled as this
-_RIDE_CYCLE_S = 1200  # a fleet is taken to be sized for one ride a vehicle in this time
-_ARRIVALS = ((150, 1.0), (400, 0.2))  # a drop-off within so many seconds counts for so much
-_FREE = 1.6, 3.3  # a vehicle is free with chance 1 / (a + b × requests a vehicle in five minutes)
-_HALVING_REQUESTS = 8  # a vehicle on its way counts half if so many requests come there first
-_MOST_LOAD = 2  # with no cap, an overrun hot spot would seem worth no more than a quiet street
 
 
 @dataclass(frozen=True)
 class Anticipate:
     """Send each idle vehicle where it most lowers the expected system time, net of the drive.
 
-    It knows the roads' directions, the pick-up tolerance, the recent rate of requests and the
-    vehicles that are about to drop off.
+    It knows the roads' directions, the pick-up tolerance and the vehicles that are about to drop
+    off. It looks ahead in the forecast, and corrects that by the requests so far.
 
     Parameters
     ----------
@@ -56,7 +58,7 @@ class Anticipate:
 
     def __call__(self, state: FleetState) -> Ids:
         """Return a target for each idle vehicle; one that has nowhere to go holds."""
-        if self not in state.memory or state.memory[self].router is not state.router:
+        if self not in state.memory:
             state.memory[self] = _Planner(self, state)
         return go_then_hold(state, state.memory[self].plan(state))
 
@@ -65,82 +67,81 @@ class _Planner:
     """What :class:`Anticipate` keeps through one run."""
 
     def __init__(self, policy: Anticipate, state: FleetState) -> None:
-        self._policy, self.router = policy, state.router
-        self._search = new_search(len(state.network._ids), len(state.network._tail))
-        self._surplus = np.zeros(len(state.network._ids), np.int64)
+        network, self._policy, self._router = state.network, policy, state.router
+        self._search = new_search(len(network._ids), len(network._tail))
         self._tolerance = min(max(state.pickup_tolerance, 1), _LONGEST_PICKUP_S)
-        self._table = self._catchments(state)
-        self._refreshed_s = -np.inf
-        self._decided_s, self._seen_s = np.full((2, state.fleet), -np.inf)
+        reach_m = self._tolerance * state.speed_kmh / 3.6
+        self._side = side = max(50 * round(reach_m / _BLOCKS_IN_REACH / 50), _SMALLEST_BLOCK_M)
+        self._predictor = Predictor(network, side, policy.learn)
+        self._district = network._cached(("squares", 3 * side), lambda: squares(network, 3 * side))
+        self._planned_s = self._predicted_s = -np.inf
+        self._decided_s = np.zeros(0)
 
     def plan(self, state: FleetState) -> Ints:
         """Return the idle vehicles' target rows."""
-        now = state.arrays
-        idle, time, arriving = now.idle, now.time_s, now.arriving
-        (soon_s, _), (later_s, _) = _ARRIVALS
-        soon = now.arriving_in_s <= soon_s
-        arrivals = [arriving[soon], arriving[~soon & (now.arriving_in_s <= later_s)]]
-        if time - self._refreshed_s >= _REFRESH_S:
-            self._refresh(state, arrivals)
-        else:
-            self._count(idle, arrivals)
-        newly_idle = time - self._seen_s[idle.vehicle] > 1.5 * state.control_period
-        due = np.flatnonzero(newly_idle | (time - self._decided_s[idle.vehicle] >= _RECONSIDER_S))
-        self._seen_s[idle.vehicle] = self._decided_s[idle.vehicle[due]] = time
-        price = self._policy.price / 1000 * now.speed_kmh / 3.6 / now.speed  # a unit of cost
-        model = self.router.graph, self._table, self._values, self._plans
-        choose_targets(*model, idle, self._search, self._sites, due, price)
-        return self._plans.target[idle.vehicle]
-
-    def _count(self, idle: IdleVehicles, arrivals: list[Ints]) -> None:
-        follow_fleet(self.router.graph, self._table, self._values, self._plans, idle)
-        for old, new, (_, weight) in zip(self._arrivals, arrivals, _ARRIVALS, strict=True):
-            recount(self._table, self._values, old, new, weight, self._surplus)
-        self._arrivals: list[Ints] = arrivals
-
-    def _refresh(self, state: FleetState, arrivals: list[Ints]) -> None:
-        """Start the values anew from the present speed, demand and load."""
-        now = state.arrays
-        if not 0.9 < now.speed * self._tolerance / self._table.reach < 1.1:
-            self._table = self._catchments(state)
-        table, blocks = self._table, len(self._table.site)
-        share = np.bincount(
-            table.block, expected_demand(state, self._policy.learn)._origin_share, blocks
+        now, graph = state.arrays, state.router.graph
+        idle, time = now.idle, now.time_s
+        if 0 < time - self._planned_s < _PLAN_S:
+            return idle.target
+        if time - self._predicted_s >= _PREDICT_S or state.router is not self._router:
+            self._predict(state)
+        if len(self._decided_s) != state.fleet:
+            self._decided_s = np.full(state.fleet, -np.inf)
+        table = self._table
+        metres = now.speed_kmh / 3.6 / now.speed  # in a unit of cost
+        terms = Terms(
+            price=self._policy.price / 1000 * metres,
+            absence=1 / (_HORIZON_S * now.speed),
+            close=_CLOSE * table.reach,
+            inertia=_INERTIA_M / metres,
         )
-        usual = state.fleet / _RIDE_CYCLE_S
-        rate = recent_rate(now.request_s, now.time_s) if now.time_s >= _REFRESH_S else usual
-        requests, vehicles = np.zeros((2, blocks))
-        present = np.concatenate([now.idle.target, arrivals[0]])
-        add_nearby(table, table.site, share * rate * 300, requests)
-        add_nearby(table, present, np.ones(len(present)), vehicles)
-        free = 1 / (_FREE[0] + _FREE[1] * np.minimum(requests / (vehicles + 0.5), _MOST_LOAD))
-        planned = max(rate, math.sqrt(rate * usual))  # in a lull, the fleet gets ready for more
-        stake = share * planned * _horizon(now) * free * self._tolerance / BINS
-        self._values = new_value_model(free, stake, max(state.cancel_penalty - 1, 0) * BINS)
-        turnover = requests / 300 / now.speed / _HALVING_REQUESTS
-        self._plans = Plans(np.full(state.fleet, NOWHERE), np.zeros(state.fleet), turnover)
-        self._arrivals, self._refreshed_s = [nodes[:0] for nodes in arrivals], now.time_s
-        self._count(now.idle, arrivals)
-        savings = np.empty(blocks)
-        site_savings(table, self._values, savings)
-        self._sites = Sites(savings, np.argsort(-savings, kind="stable"))
+        plans = Plans(idle.node, idle.target.copy(), np.empty(len(state), np.int64))
+        weigh_plans(graph, terms, plans)
+        values = new_value_model(table, self._stakes, *_supply(state, plans))
+        savings = np.empty(len(table.site))
+        site_savings(table, values, savings)
+        sites = Sites(savings, _best_of_each(self._district[table.site], savings))
+        due = np.flatnonzero(time - self._decided_s[idle.vehicle] >= _RECONSIDER_S)
+        self._planned_s = self._decided_s[idle.vehicle[due]] = time
+        choose_targets(graph, self._search, table, values, sites, terms, plans, due)
+        return plans.target
+
+    def _predict(self, state: FleetState) -> None:
+        """Renew what depends on the speed and the demand."""
+        self._predicted_s, self._router = state.time_s, state.router
+        self._table = self._catchments(state)
+        self._predictor.update(state)
+        rates = self._predictor.shares(state, _HORIZON_S) * request_rate(state, _HORIZON_S)
+        self._stakes = find_stakes(
+            self._table, rates, _HORIZON_S, self._tolerance, state.cancel_penalty
+        )
 
     def _catchments(self, state: FleetState) -> Catchments:
         """Return the catchments at the present speed, rounded so that runs can share them."""
-        now = state.arrays
-        reach = 1.04 ** round(math.log(now.speed * self._tolerance, 1.04))
-        network, learning = state.network, self._policy.learn is not None
-        shares = np.zeros(len(network._ids)) if learning else state.forecast._origin_share
-        return state.forecast._cached(
-            ("catchments", state.router, reach, learning),
-            lambda: find_catchments(network, self.router.graph, shares, reach),
-        )
+        reach = 1.08 ** round(math.log(state.arrays.speed * self._tolerance, 1.08))
+        known = state.forecast._cached("catchments", WeakKeyDictionary).setdefault(state.router, {})
+        if (key := (reach, self._side, self._policy.learn is None)) not in known:
+            shares = usual_shares(state, self._policy.learn)
+            known[key] = find_catchments(state.router.graph, self._predictor.block, shares, reach)
+        return known[key]
 
 
-def _horizon(now: Observation) -> float:
-    """Return how long a good position pays: longer where vehicles wait long, by Little's law."""
-    shortest, longest = _HORIZON_S
-    if now.time_s < shortest:
-        return shortest
-    dwell = len(now.ahead) / max(recent_rate(now.pickup_s, now.time_s), 1e-9)
-    return min(max(_DWELL_SHARE * dwell, shortest), longest)
+def _supply(state: FleetState, plans: Plans) -> tuple[Ints, Floats]:
+    """Return the nodes at which vehicles are counted, and for how much each counts."""
+    now = state.arrays
+    soon = now.arriving_in_s < 3 * _DROP_OFF_S
+    nodes = [plans.target, now.arriving[soon]]
+    weights = [plans.parts / PARTS, np.exp(-now.arriving_in_s[soon] / _DROP_OFF_S)]
+    if state.seats > 1:
+        busy = now.vehicles[now.vehicles["on_duty"] & ~IS_IDLE[now.vehicles["state"]]]
+        nodes.append(busy["node"])
+        weights.append(_POOLED * np.maximum(1 - busy["load"] / state.seats, 0))
+    return np.concatenate(nodes), np.concatenate(weights)
+
+
+def _best_of_each(district: Ints, savings: Floats) -> Ints:
+    """Return the best site of each district, from the best down."""
+    most = np.full(district.max() + 1, -np.inf)
+    np.maximum.at(most, district, savings)
+    best = np.flatnonzero((savings == most[district]) & (savings > 0))
+    return best[np.argsort(-savings[best], kind="stable")]

@@ -1,34 +1,44 @@
 """The search for the node at which a vehicle saves riders most, net of the drive there."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import int64, kernel
-from geocvr.coverage.cells import IdleVehicles
+from geocvr._core.jit import int64, kernel, small_kernel
 from geocvr.network.routing import Graph, Search, explore_from, lower_bound, route_cost
-from geocvr.policies.anticipate.catchment import Catchments
-from geocvr.policies.anticipate.value import ValueModel, count_vehicle, saving
-
-_CLOSE = 0.15  # every node within this share of the reach is tried; further off, only sites
-_INERTIA = 0.1  # a new plan must beat the old by the price of driving this share of the reach
-NOWHERE = -1
+from geocvr.policies.anticipate.catchment import BINS, Catchments
+from geocvr.policies.anticipate.value import PARTS, ValueModel, count_vehicle, saving
 
 
-class Plans(NamedTuple):
-    """Where each vehicle of the fleet is counted in the values, and for how much."""
+class Terms(NamedTuple):
+    """What a drive costs. Each is per unit of the router's cost, or in that unit."""
 
-    target: Ints
-    weight: Floats
-    turnover: Floats  # by block: how fast that weight falls with the cost still to drive
+    price: float  # rider seconds
+    absence: float  # how fast a vehicle on its way counts for less at its target
+    close: float  # every node within this drive is tried; further off, only sites
+    inertia: float  # a new plan must beat the old by the price of this drive
 
 
 class Sites(NamedTuple):
-    """Each site's saving when it was last looked at, and the sites from the best down."""
+    """Each site's saving when it was last looked at, and those worth a long drive, best first."""
 
     savings: Floats
     ranked: Ints
+
+
+class Plans(NamedTuple):
+    """A row for each idle vehicle."""
+
+    node: Ints
+    target: Ints
+    parts: Ints  # for how much it is counted at its target
+
+
+@small_kernel
+def _net(terms: Terms, gain: float, drive: float) -> float:
+    return gain - terms.price * drive
 
 
 @kernel
@@ -38,91 +48,81 @@ def _best_node(
     table: Catchments,
     values: ValueModel,
     sites: Sites,
+    terms: Terms,
     node: int,
     target: int,
-    price: float,
+    before: float,
 ) -> int:
-    best = target
-    most = saving(table, values, target) - price * route_cost(graph, search, node, target, np.inf)
-    staying = saving(table, values, node)
-    if staying > most:
-        best, most = node, staying
-    most += price * _INERTIA * table.reach
-    for other in search.found[: explore_from(graph.out, search, node, _CLOSE * table.reach)]:
-        net = saving(table, values, other) - price * search.labels[other].cost
+    """Return the best target for a vehicle that has been taken out of the stocks.
+
+    `before` is the saving at its node while it was still in them.
+    """
+    staying, best, most = saving(table, values, node), node, 0.0
+    uplift = staying - before
+    if target != node:
+        drive = route_cost(graph, search, node, target, np.inf)
+        net = _net(terms, saving(table, values, target) - staying, drive)
+        if net > 0:
+            best, most = target, net
+    most += terms.price * terms.inertia
+    for other in search.found[1 : explore_from(graph.out, search, node, terms.close)]:
+        net = _net(terms, saving(table, values, other) - staying, search.labels[other].cost)
         if net > most:
             best, most = other, net
-    # Sites in reach have gained from this vehicle's absence, so their last saving is no guide.
-    # Of the others, only those are looked at again whose last saving could pay for the drive.
-    near = table.entries[table.first[node] : table.first[node + 1]]
+    # A site is looked at again only if its last saving could pay for the drive. Those in reach
+    # may have gained from this vehicle's absence, by about as much as its own node has.
+    near = table.rings[table.first[node] : table.first[node + 1]]
     for turn in range(len(near) + len(sites.ranked)):
         far = turn >= len(near)
-        block = sites.ranked[turn - len(near)] if far else int64(near[turn].block)
-        if far and sites.savings[block] <= most:
+        block = sites.ranked[turn - len(near)] if far else int64(near[turn] // BINS)
+        hoped = sites.savings[block] - staying + (0.0 if far else uplift)
+        if hoped <= most:
             continue
         site = table.site[block]
-        fare = price * lower_bound(graph, node, site)
-        if far and sites.savings[block] - fare <= most:
+        drive = lower_bound(graph, node, site)
+        if _net(terms, hoped, drive) <= most:
             continue
-        net = saving(table, values, site)
+        gain = saving(table, values, site) - staying
         if far:
-            sites.savings[block] = net
-        if net - fare > most:
-            net -= price * route_cost(graph, search, node, site, (net - most) / price)
-            if net > most:
-                best, most = site, net
+            sites.savings[block] = gain + staying
+        if _net(terms, gain, drive) > most:
+            drive = route_cost(graph, search, node, site, (gain - most) / terms.price)
+            if _net(terms, gain, drive) > most:
+                best, most = site, _net(terms, gain, drive)
     return best
 
 
-@kernel
-def _count_at(
-    graph: Graph,
-    table: Catchments,
-    values: ValueModel,
-    plans: Plans,
-    number: int,
-    node: int,
-    to: int,
-) -> None:
-    """Count a vehicle at its target, for less the more requests will come there before it does."""
-    delay = plans.turnover[table.block[to]] * lower_bound(graph, node, to)
-    plans.target[number], plans.weight[number] = to, 1 / (1 + delay)
-    count_vehicle(table, values, to, plans.weight[number])
+@small_kernel
+def _parts(graph: Graph, terms: Terms, node: int, target: int) -> int:
+    if node == target:
+        return PARTS
+    return max(round(PARTS * math.exp(-terms.absence * lower_bound(graph, node, target))), 1)
 
 
 @kernel
-def follow_fleet(
-    graph: Graph, table: Catchments, values: ValueModel, plans: Plans, idle: IdleVehicles
-) -> None:
-    """Count the idle vehicles at the targets that they in fact have, and no others."""
-    row = 0
-    for number, counted in enumerate(plans.target):
-        is_idle = row < len(idle.vehicle) and idle.vehicle[row] == number
-        target = idle.target[row] if is_idle else NOWHERE
-        if counted != target:
-            if counted != NOWHERE:
-                count_vehicle(table, values, counted, -plans.weight[number])
-                plans.target[number] = NOWHERE
-            if is_idle:
-                _count_at(graph, table, values, plans, number, idle.node[row], target)
-        row += is_idle
+def weigh_plans(graph: Graph, terms: Terms, plans: Plans) -> None:
+    """Fill in the `parts` of `plans`."""
+    for row, node in enumerate(plans.node):
+        plans.parts[row] = _parts(graph, terms, node, plans.target[row])
 
 
 @kernel
 def choose_targets(
     graph: Graph,
+    search: Search,
     table: Catchments,
     values: ValueModel,
-    plans: Plans,
-    idle: IdleVehicles,
-    search: Search,
     sites: Sites,
+    terms: Terms,
+    plans: Plans,
     due: Ints,
-    price: float,
 ) -> None:
     """Let the idle vehicles in the rows `due` choose in turn, each in view of the others."""
     for row in due:
-        number, node, target = idle.vehicle[row], idle.node[row], idle.target[row]
-        count_vehicle(table, values, target, -plans.weight[number])
-        target = _best_node(graph, search, table, values, sites, node, target, price)
-        _count_at(graph, table, values, plans, number, node, target)
+        node, target, parts = plans.node[row], plans.target[row], plans.parts[row]
+        before = saving(table, values, node)
+        count_vehicle(table, values, target, -parts)
+        target = _best_node(graph, search, table, values, sites, terms, node, target, before)
+        parts = _parts(graph, terms, node, target)
+        count_vehicle(table, values, target, parts)
+        plans.target[row], plans.parts[row] = target, parts

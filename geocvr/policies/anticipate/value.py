@@ -1,8 +1,10 @@
-"""The expected system time of the next requests, and what one more vehicle would save of it.
+"""The riders' time that one more vehicle would save.
 
-A vehicle within reach of a request is, with some chance, still free when the request comes.
-``unmet[block, k]`` is the chance that no free vehicle is within k bins of time. Summed over the
-bins, with the last one weighted by what a cancellation adds, it is the expected system time.
+The idle vehicles within some drive of a block form a stock, on which the requests around it draw.
+One more vehicle matters only once the n that are there have been taken, and it then spares one
+rider a longer wait. A later gain counts for less, by the factor exp(-time / horizon). With requests
+at the rate λ, that factor is on average ρ^(n + 1), where ρ = λ / (λ + 1 / horizon). A vehicle's
+saving adds this up over all the blocks and drives that it is within.
 """
 
 from typing import NamedTuple
@@ -11,66 +13,81 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import kernel, small_kernel, unsigned
-from geocvr.policies.anticipate.catchment import BINS, Catchments
+from geocvr.policies.anticipate.catchment import BINS, LIMITS, Catchments, within
+
+PARTS = 4
+"""A vehicle that is still on its way counts for a whole number of these parts of one."""
+_LEAST_EXPONENT = -50  # smaller floats are slow, and make no difference
 
 
 class ValueModel(NamedTuple):
-    """A row a block."""
+    """An entry a ring."""
 
-    free: Floats  # the chance that a vehicle near the block is free
-    stake: Floats  # rider seconds that a vehicle saves for each bin of `unmet` that it covers
-    penalty: float  # bins that a cancellation costs beyond the tolerance
-    unmet: Floats
-    ahead: Floats  # the stake times the sum of `unmet` from each bin on
+    factors: Floats  # row PARTS + p is ρ^(p / PARTS), for p from -PARTS to PARTS
+    gain: Floats  # the rider seconds that one more vehicle in this ring's stock saves
+    ahead: Floats  # the sum of `gain` over this ring and those further from its block
 
 
-def new_value_model(free: Floats, stake: Floats, penalty: float) -> ValueModel:
-    """Return the values with no vehicle anywhere."""
-    ahead = stake[:, None] * (penalty + np.arange(BINS, -1, -1))
-    return ValueModel(free, stake, float(penalty), np.ones_like(ahead), ahead)
+class Stakes(NamedTuple):
+    """What follows from the demand alone. An entry a ring."""
+
+    seconds: Floats  # what the first vehicle in the stock saves
+    log_ratio: Floats  # of ρ
+    factors: Floats  # as in ValueModel
+
+
+def find_stakes(
+    table: Catchments, rates: Floats, horizon: float, tolerance: float, penalty: float
+) -> Stakes:
+    """Return the stakes for these requests a second in each block."""
+    own = rates.astype(np.float32).repeat(BINS)
+    around = np.maximum(within(table, table.site, rates), own) + np.float32(1e-9)
+    ratio = around / (around + np.float32(1 / horizon))
+    # A stock that is empty makes a rider wait one bin longer, or after the last bin, cancel.
+    longer = tolerance * np.append(np.diff(LIMITS), max(penalty - 1, 0))
+    seconds = (own / around * ratio).reshape(-1, BINS) * longer.astype(np.float32)
+    powers, log_ratio = np.arange(-PARTS, PARTS + 1, dtype=np.float32) / PARTS, np.log(ratio)
+    return Stakes(seconds.ravel(), log_ratio, np.exp(powers[:, None] * log_ratio))
+
+
+def new_value_model(table: Catchments, stakes: Stakes, nodes: Ints, weights: Floats) -> ValueModel:
+    """Return the values with vehicles at `nodes` that count for `weights`."""
+    exponent = stakes.log_ratio * within(table, nodes, weights)
+    gain = stakes.seconds * np.exp(np.maximum(exponent, _LEAST_EXPONENT))
+    values = ValueModel(stakes.factors, gain, np.empty_like(gain))
+    _sum_gains(values)
+    return values
 
 
 @kernel
-def count_vehicle(table: Catchments, values: ValueModel, node: int, weight: float) -> None:
-    """Add a vehicle at `node` that counts for `weight`, or with minus that, take it away."""
-    for entry in table.entries[table.first[node] : table.first[node + 1]]:
-        block, start = unsigned(entry.block), unsigned(entry.time)
-        chance = abs(weight) * values.free[block] * entry.share
-        whole, partly = 1 - chance, 1 - chance * (start + 1 - entry.time)
-        if weight < 0:
-            whole, partly = 1 / whole, 1 / partly
-        total = 0.0
-        for part in range(BINS, -1, -1):
-            factor = whole if part > start else partly if part == start else 1.0
-            values.unmet[block, part] *= factor
-            total += values.unmet[block, part] * (values.penalty if part == BINS else 1.0)
-            values.ahead[block, part] = values.stake[block] * total
+def _sum_gains(values: ValueModel) -> None:
+    """Fill in `ahead` from `gain`."""
+    for block in range(len(values.gain) // BINS):
+        total = np.float32(0)
+        for part in range(BINS - 1, -1, -1):
+            total += values.gain[unsigned(block * BINS + part)]
+            values.ahead[unsigned(block * BINS + part)] = total
 
 
 @kernel
-def recount(
-    table: Catchments, values: ValueModel, old: Ints, new: Ints, weight: float, surplus: Ints
-) -> None:
-    """Replace vehicles at the `old` nodes by vehicles at the `new`. `surplus` stays all zero."""
-    for node in new:
-        surplus[node] += 1
-    for node in old:
-        surplus[node] -= 1
-    for nodes, sign in ((new, 1), (old, -1)):
-        for node in nodes:
-            if surplus[node] * sign > 0:
-                count_vehicle(table, values, node, sign * weight)
-                surplus[node] -= sign
+def count_vehicle(table: Catchments, values: ValueModel, node: int, parts: int) -> None:
+    """Add so many `parts` of a vehicle at `node` to the stocks, or with minus that, remove them."""
+    factor, gain, ahead = values.factors[PARTS + parts], values.gain, values.ahead
+    for ring in table.rings[table.first[node] : table.first[node + 1]]:
+        start, total = ring - ring % BINS, np.float32(0)
+        for part in range(BINS - 1, -1, -1):
+            at = np.uint64(start + part)
+            value = gain[at] * (factor[at] if at >= ring else np.float32(1))
+            total += value
+            gain[at], ahead[at] = value, total
 
 
 @small_kernel
 def saving(table: Catchments, values: ValueModel, node: int) -> float:
     """Return the rider seconds that one more vehicle at `node` would save."""
     total = 0.0
-    for entry in table.entries[table.first[node] : table.first[node + 1]]:
-        block, start = unsigned(entry.block), unsigned(entry.time)
-        most, least = values.ahead[block, start], values.ahead[block, start + 1]
-        total += entry.share * (most + (least - most) * (entry.time - start))
+    for ring in table.rings[table.first[node] : table.first[node + 1]]:
+        total += values.ahead[ring]
     return total
 
 
@@ -79,11 +96,3 @@ def site_savings(table: Catchments, values: ValueModel, savings: Floats) -> None
     """Write the saving at each block's site."""
     for block in range(len(savings)):
         savings[block] = saving(table, values, table.site[block])
-
-
-@kernel
-def add_nearby(table: Catchments, nodes: Ints, amounts: Floats, totals: Floats) -> None:
-    """Add each node's amount to the blocks that it reaches, fading to 0 at the tolerance."""
-    for index, node in enumerate(nodes):
-        for entry in table.entries[table.first[node] : table.first[node + 1]]:
-            totals[entry.block] += amounts[index] * entry.share * (1 - entry.time / BINS)

@@ -1,0 +1,1 @@
+"""The leaderboard of rebalancing policies: ``python -m benchmarks.policies DATA OUT``."""

@@ -1,0 +1,83 @@
+"""Two layers: flows between regions, and coverage control within each."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from geocvr._core import checks
+from geocvr._core.arrays import Ids, Ints
+from geocvr.coverage.partition import check_cells, new_coverage
+from geocvr.demand.model import Demand
+from geocvr.policies.mpc.policy import MPC, FlowPlanner
+from geocvr.policies.state import FleetState
+from geocvr.policies.targets import go_then_hold
+from geocvr.policies.worthwhile import worthwhile_targets
+
+_PLACE_EVERY_S = 30
+
+
+@dataclass(frozen=True)
+class CVRHierarchical:
+    """Move vehicles between regions as :class:`MPC` does, and place them within each by coverage.
+
+    Zhu et al. (2024) propose such layers as future work. This design is geocvr's own.
+
+    Parameters
+    ----------
+    price, regions, interval
+        The upper layer's settings, as for :class:`MPC`.
+    method, radius, drive_weight
+        The lower layer's settings, as for :class:`CVRAlpha`.
+    learn
+        As for :class:`CVR`.
+    """
+
+    price: float = 29
+    _: KW_ONLY
+    regions: int = 40
+    interval: float = 300
+    method: str = "graph"
+    radius: float = 1000
+    drive_weight: float = 0.5
+    learn: float | None = None
+
+    def __post_init__(self) -> None:
+        self._upper()
+        check_cells(self.method, self.radius)
+        checks.number("drive_weight", self.drive_weight, 0, 1)
+
+    def __call__(self, state: FleetState) -> Ids:
+        """Return a target for each idle vehicle; one that has nowhere to go holds."""
+        if self not in state.memory:
+            state.memory[self] = _Layers(self, state)
+        return go_then_hold(state, state.memory[self].plan(state))
+
+    def _upper(self) -> MPC:
+        return MPC(self.price, regions=self.regions, interval=self.interval, learn=self.learn)
+
+
+class _Layers:
+    """What :class:`CVRHierarchical` keeps through one run."""
+
+    def __init__(self, policy: CVRHierarchical, state: FleetState) -> None:
+        self._weight, self._placed_s = policy.drive_weight, -np.inf
+        self._upper = FlowPlanner(policy._upper(), state)
+        self._coverage = new_coverage(state.network, policy.method, policy.radius)
+
+    def plan(self, state: FleetState) -> Ints:
+        """Return the idle vehicles' target rows."""
+        idle, upper, network = state.arrays.idle, self._upper, state.network
+        target, region = idle.target, upper.regions.of_node
+        if upper.is_due(state):
+            target = upper.plan(state)
+            self._demand = Demand(network, "predicted", upper.shares, upper.shares)
+        elif state.time_s - self._placed_s < _PLACE_EVERY_S:
+            return target
+        self._placed_s = state.time_s
+        # A vehicle on its way to another region has its cell where it is going.
+        spot = np.where(region[target] == region[idle.node], idle.node, target)
+        placed = idle._replace(xy=network._xy[spot], node=spot, target=target)
+        ideal = self._coverage.measure(placed, self._demand, state.rng.random()).target
+        if self._weight:
+            ideal = worthwhile_targets(state, placed, ideal, self._weight)
+        return np.where(region[ideal] == region[target], ideal, target)

@@ -1,0 +1,56 @@
+"""The coverage policies' `drive_weight`."""
+
+import copy
+import dataclasses
+import pickle
+
+import numpy as np
+import pytest
+
+import geocvr
+from geocvr.policies import CVR
+from geocvr.policies.names import policy_label
+from geocvr.policies.worthwhile import detour_warning
+from tests import towns
+from tests.policies.helpers import targets
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*long for a short move")
+
+
+@pytest.mark.parametrize("policy", ["cvr:", "cvr_graph:", "cvr_alpha:alpha=0,"])
+def test_a_vehicle_stops_across_the_road_rather_than_drive_round(policy):
+    nodes = {0: (0, 0), 1: (600, 0), 2: (4000, 0), 3: (600, 40), 4: (0, 40)}
+    loop = towns.town(nodes, one_way=[(n, (n + 1) % 5) for n in range(5)])
+    if "graph" in policy:  # its cells end at the radius, along the roads
+        policy += "radius=9000,"
+    assert targets(loop, [0], {3: 1}, policy) == [3]
+    assert targets(loop, [0], {3: 1}, policy + "drive_weight=0.3") == [1]
+
+
+def test_a_direct_drive_is_made_in_full():
+    assert targets(towns.line(20), [2], {9: 1}, "cvr:drive_weight=0.3") == [9]
+
+
+def test_a_fleet_with_no_riders_comes_to_rest():
+    network, late = towns.random_town(4), {}
+    for weight in (0, 0.3):
+        run = geocvr.simulate(network, policy=CVR(drive_weight=weight), fleet=25, rates=[1e-9])
+        driven = run.timeline.set_index("time_s")["rebalancing_km"]
+        late[weight] = driven[3000] - driven[1800]
+    assert late[0.3] == pytest.approx(0)
+    assert late[0] > 1
+
+
+def test_the_default_leaves_no_trace_in_labels_or_attributes():
+    for policy in (CVR(), copy.deepcopy(CVR()), pickle.loads(pickle.dumps(CVR()))):
+        assert (vars(policy), policy.drive_weight) == ({"radius": 1000, "learn": None}, 0)
+    assert policy_label(dataclasses.replace(CVR(), drive_weight=0.5)) == "cvr:drive_weight=0.5"
+
+
+def test_only_long_routes_for_short_moves_are_warned_of():
+    moved, driven = np.array([126.0, 3000, 20]), np.array([6800.0, 4000, 400])
+    assert "1 of 3 routes" in (text := detour_warning(CVR(), moved, driven))
+    assert "6.8 km to move 126 m" in text
+    assert detour_warning(CVR(), moved[1:], driven[1:]) is None
+    for other in (CVR(drive_weight=0.1), geocvr.policies.Anticipate(), print):
+        assert detour_warning(other, moved, driven) is None
