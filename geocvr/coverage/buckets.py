@@ -1,5 +1,6 @@
-"""Points sorted into square buckets, so that kernels can visit a point's neighbours ring by ring.
+"""Points sorted into square buckets, so that kernels can visit a point's neighbours nearest first.
 
+A search looks through a window of buckets, which it widens until it covers all that can matter.
 SciPy's KD-tree cannot be called from a kernel, and costs more a call than a whole control step.
 """
 
@@ -8,7 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel
+from geocvr._core.jit import kernel, small_kernel, unsigned
+
+_FINEST = 3.0  # where points crowd, a bucket's side is divided by up to this
+Window = tuple[int, int, int, int]
+"""The first column and row of a block of buckets, and those just past it."""
 
 
 class Buckets(NamedTuple):
@@ -17,26 +22,35 @@ class Buckets(NamedTuple):
     xy: Floats
     first: Ints
     order: Ints
-    frame: Floats  # west, south, a bucket's side, columns, rows
+    frame: Floats  # west, south, buckets a metre, columns, rows
 
 
 def sort_into_buckets(xy: Floats) -> Buckets:
-    """Return about one bucket for each of the points."""
-    buckets = Buckets(xy, np.zeros(3 * len(xy) + 3, np.int64), np.empty(len(xy), int), np.ones(5))
+    """Return buckets of such a size that a point shares its own with few others."""
+    most = int(_FINEST * (_FINEST + 2)) * len(xy) + 3
+    buckets = Buckets(xy, np.empty(most, np.int32), np.empty(len(xy), np.int32), np.ones(5))
     if len(xy):
         _fill(buckets)
     return buckets
 
 
-@kernel
-def locate(buckets: Buckets, x: float, y: float) -> tuple[int, int, float]:
-    """Return the column and row of the bucket nearest a point, and the metres to its rim."""
-    west, south, side = buckets.frame[0], buckets.frame[1], buckets.frame[2]
-    east, north = (x - west) / side, (y - south) / side
-    column = int(min(max(east, 0.0), buckets.frame[3] - 1))
-    row = int(min(max(north, 0.0), buckets.frame[4] - 1))
-    rim = min(min(east - column, column + 1 - east), min(north - row, row + 1 - north))
-    return column, row, max(rim, 0.0) * side
+@small_kernel
+def window_of(buckets: Buckets, west: float, south: float, east: float, north: float) -> Window:
+    """Return the buckets that a rectangle touches, or the nearest ones if it lies outside."""
+    frame = buckets.frame
+    return (
+        int(min(max((west - frame[0]) * frame[2], 0.0), frame[3] - 1)),
+        int(min(max((south - frame[1]) * frame[2], 0.0), frame[4] - 1)),
+        int(min(max((east - frame[0]) * frame[2], 0.0), frame[3] - 1)) + 1,
+        int(min(max((north - frame[1]) * frame[2], 0.0), frame[4] - 1)) + 1,
+    )
+
+
+@small_kernel
+def _bucket_of(buckets: Buckets, point: int) -> int:
+    x, y = buckets.xy[point, 0], buckets.xy[point, 1]
+    window = window_of(buckets, x, y, x, y)
+    return unsigned(window[1] * int(buckets.frame[3]) + window[0])
 
 
 @kernel
@@ -46,43 +60,54 @@ def _fill(buckets: Buckets) -> None:
     for point in range(len(xy)):
         west, east = min(west, xy[point, 0]), max(east, xy[point, 0])
         south, north = min(south, xy[point, 1]), max(north, xy[point, 1])
-    width, height = east - west, north - south
+    width, height, count = east - west, north - south, 0
     side = max(np.sqrt(width * height / len(xy)), max(max(width, height) / len(xy), 1.0))
-    columns, rows = int(width / side) + 1, int(height / side) + 1
-    frame[0], frame[1], frame[2], frame[3], frame[4] = west, south, side, columns, rows
-    for point in range(len(xy)):
-        column, row, _ = locate(buckets, xy[point, 0], xy[point, 1])
-        first[row * columns + column] += 1
-    for bucket in range(columns * rows):
+    for _ in range(2):  # first with one bucket a point, to see how crowded they are
+        columns, rows = int(width / side) + 1, int(height / side) + 1
+        frame[0], frame[1], frame[2], frame[3], frame[4] = west, south, 1 / side, columns, rows
+        count, pairs = columns * rows, 0
+        for bucket in range(count + 1):
+            first[bucket] = 0
+        for point in range(len(xy)):
+            bucket = _bucket_of(buckets, point)
+            pairs += first[bucket]
+            first[bucket] += 1
+        side /= min(max(np.sqrt(pairs / len(xy)), 1.0), _FINEST)
+    for bucket in range(count):
         first[bucket + 1] += first[bucket]
     for point in range(len(xy) - 1, -1, -1):
-        column, row, _ = locate(buckets, xy[point, 0], xy[point, 1])
-        first[row * columns + column] -= 1
-        buckets.order[first[row * columns + column]] = point
+        bucket = _bucket_of(buckets, point)
+        first[bucket] -= 1
+        buckets.order[first[bucket]] = point
 
 
-@kernel
-def rings(buckets: Buckets) -> int:
-    """Return a number of rings that takes in every bucket, from any of them."""
-    return int(max(buckets.frame[3], buckets.frame[4]))
+@small_kernel
+def widen(window: Window, needed: Window) -> Window:
+    """Return a window that has grown a step towards taking in `needed`."""
+    left, bottom, right, top = window
+    step = 1 + max(right - left, top - bottom) // 3
+    return (
+        min(left, max(left - step, needed[0])),
+        min(bottom, max(bottom - step, needed[1])),
+        max(right, min(right + step, needed[2])),
+        max(top, min(top + step, needed[3])),
+    )
 
 
-@kernel
-def ring(buckets: Buckets, column: int, row: int, distance: int, points: Ints) -> int:
-    """List the points in the buckets `distance` steps from one, and count them."""
-    columns, rows = int(buckets.frame[3]), int(buckets.frame[4])
-    left, right, count = column - distance, column + distance, 0
-    for line in range(max(row - distance, 0), min(row + distance + 1, rows)):
-        whole = abs(line - row) == distance
-        for side in range(1 if whole else 2):
-            low = right if side else left
-            high = min(right if whole else low, columns - 1)
-            low = max(low, 0)
-            if low <= high:
-                base = line * columns
-                for slot in range(buckets.first[base + low], buckets.first[base + high + 1]):
-                    points[count] = buckets.order[slot]
-                    count += 1
+@small_kernel
+def list_points(buckets: Buckets, window: Window, seen: Window, points: Ints) -> int:
+    """List the points that are in `window` but not in `seen`, and count them."""
+    first, count = buckets.first, 0
+    for row in range(window[1], window[3]):
+        base = row * int(buckets.frame[3])
+        slot, end = first[unsigned(base + window[0])], first[unsigned(base + window[2])]
+        skip = skipped = 0
+        if seen[1] <= row < seen[3]:
+            skip = first[unsigned(base + seen[0])]
+            skipped = first[unsigned(base + seen[2])] - skip
+        for index in range(slot, end - skipped):
+            points[unsigned(count)] = buckets.order[unsigned(index + skipped * (index >= skip))]
+            count += 1
     return count
 
 
@@ -91,12 +116,13 @@ def find_nearest(buckets: Buckets, xy: Floats, nearest: Ints, scratch: Ints) -> 
     """Write the bucketed point that is nearest to each of `xy`."""
     for query in range(len(xy)):
         x, y = xy[query, 0], xy[query, 1]
-        column, row, rim = locate(buckets, x, y)
-        best = np.inf
-        for distance in range(rings(buckets)):
-            for point in scratch[: ring(buckets, column, row, distance, scratch)]:
+        window, seen, best, chosen = window_of(buckets, x, y, x, y), (0, 0, 0, 0), np.inf, 0
+        while window != seen:
+            for index in range(list_points(buckets, window, seen, scratch)):
+                point = unsigned(scratch[index])
                 squared = (buckets.xy[point, 0] - x) ** 2 + (buckets.xy[point, 1] - y) ** 2
-                if squared < best:
-                    best, nearest[query] = squared, point
-            if best <= (rim + distance * buckets.frame[2]) ** 2:
-                break
+                chosen, best = point if squared < best else chosen, min(squared, best)
+            reach = np.sqrt(best)
+            needed = window_of(buckets, x - reach, y - reach, x + reach, y + reach)
+            window, seen = widen(window, needed), window
+        nearest[query] = chosen

@@ -105,7 +105,8 @@ class GraphCoverage:
     def _assign(self, idle: IdleVehicles) -> Ownership:
         spots = self._table.number[idle.node]
         if assign_nodes(self._table, spots, self._ownership):
-            split_shared_cells(self._table, spots, self._ownership)
+            sharers = np.zeros((len(spots), 2), np.int64)
+            split_shared_cells(self._table, spots, self._ownership, sharers)
         return self._ownership
 
 

@@ -80,22 +80,41 @@ def assign_nodes(table: DistanceCache, spots: Ints, ownership: Ownership) -> boo
     return coincide
 
 
-def split_shared_cells(table: DistanceCache, spots: Ints, ownership: Ownership) -> None:
+@kernel
+def split_shared_cells(
+    table: DistanceCache, spots: Ints, ownership: Ownership, sharers: Ints
+) -> None:
     """Divide the cell of vehicles that coincide into fans of equally many nodes.
 
-    The first vehicle keeps the spot itself, so the others find their centroids elsewhere.
+    The first vehicle keeps the spot itself, so the others find their centroids elsewhere. `sharers`
+    is working memory, a row of zeros for each vehicle: how many follow it, and the next of them.
     """
-    first = ownership.owner[spots]
-    sharing = np.bincount(first, minlength=len(spots) + 1)  # the spare last entry answers for -1
-    nodes = np.flatnonzero((sharing[ownership.owner] > 1) & (ownership.metres > 0))
-    owner = ownership.owner[nodes]
-    east, north = (table.xy[nodes] - table.xy[spots[owner]]).T
-    order = np.lexsort((np.arctan2(north, east), owner))
-    nodes, owner = nodes[order], owner[order]
-    place = np.arange(len(nodes)) - owner.searchsorted(owner)
-    rank = ((place + 1) * sharing[owner] - 1) // np.bincount(owner)[owner]
-    grouped = np.argsort(first, kind="stable")
-    ownership.owner[nodes] = grouped[first[grouped].searchsorted(owner) + rank]
+    owner, fan = ownership.owner, table.search.heap
+    for vehicle in range(len(spots) - 1, -1, -1):
+        first = owner[spots[vehicle]]
+        if first != vehicle:
+            sharers[vehicle, 1], sharers[first, 1] = sharers[first, 1], vehicle
+            sharers[first, 0] += 1
+    for first, spot in enumerate(spots):
+        if sharers[first, 0] == 0:
+            continue
+        row, count = table.rows[spot], 0
+        if row.limit < table.reach:
+            fill_row(table, spot, table.reach)
+        for run in range(row.base + row.low, row.base + row.high):
+            for node in range(table.within[run, 0], table.within[run, 1]):
+                if owner[unsigned(node)] == first and ownership.metres[node] > 0:
+                    east = table.xy[node, 0] - table.xy[spot, 0]
+                    angle = np.arctan2(table.xy[node, 1] - table.xy[spot, 1], east)
+                    slot, count = count, count + 1
+                    while slot > 0 and fan[slot - 1].key > angle:  # an insertion sort
+                        fan[slot], slot = fan[slot - 1], slot - 1
+                    fan[slot].key, fan[slot].item = angle, node
+        vehicle, rank = first, 0
+        for place in range(count):
+            while rank < ((place + 1) * (sharers[first, 0] + 1) - 1) // count:
+                vehicle, rank = sharers[vehicle, 1], rank + 1
+            owner[fan[place].item] = vehicle
 
 
 @small_kernel

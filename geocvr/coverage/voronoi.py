@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import int64, kernel
-from geocvr.coverage.buckets import Buckets, locate, ring, rings
+from geocvr._core.jit import int64, kernel, small_kernel, unsigned
+from geocvr.coverage.buckets import Buckets, list_points, widen, window_of
 
 
 class Outline(NamedTuple):
@@ -27,7 +27,7 @@ def new_outline(vehicles: int) -> Outline:
     return Outline(np.empty((room, 2)), np.empty((room, 2)), np.empty(room, np.int64))
 
 
-@kernel
+@small_kernel
 def _cut(outline: Outline, count: int, nx: float, ny: float, offset: float) -> int:
     """Keep the part where ``nx * x + ny * y <= offset``, and return its number of corners."""
     corners, spare, kept = outline.corners, outline.spare, 0
@@ -38,16 +38,14 @@ def _cut(outline: Outline, count: int, nx: float, ny: float, offset: float) -> i
         return count
     ax, ay = corners[count - 1, 0], corners[count - 1, 1]
     a = nx * ax + ny * ay - offset
-    for corner in range(count):
+    for corner in range(count):  # each point is written, and then kept or not: that needs no branch
         bx, by = corners[corner, 0], corners[corner, 1]
         b = nx * bx + ny * by - offset
-        if a * b < 0:
-            share = a / (a - b)
-            spare[kept, 0], spare[kept, 1] = ax + share * (bx - ax), ay + share * (by - ay)
-            kept += 1
-        if b <= 0:
-            spare[kept, 0], spare[kept, 1] = bx, by
-            kept += 1
+        share, slot = a / (a - b), unsigned(kept)
+        spare[slot, 0], spare[slot, 1] = ax + share * (bx - ax), ay + share * (by - ay)
+        kept += a * b < 0
+        spare[unsigned(kept), 0], spare[unsigned(kept), 1] = bx, by
+        kept += b <= 0
         ax, ay, a = bx, by, b
     for corner in range(kept):
         corners[corner, 0], corners[corner, 1] = spare[corner, 0], spare[corner, 1]
@@ -70,23 +68,27 @@ def trace_cell(buckets: Buckets, vehicle: int, radius: float, outline: Outline) 
         corners[corner, 0] = radius if corner == 1 or corner == 2 else -radius
         corners[corner, 1] = radius if corner >= 2 else -radius
     x, y = xy[vehicle, 0], xy[vehicle, 1]
-    column, row, rim = locate(buckets, x, y)
     count, rank, sharing = int64(4), int64(0), int64(0)
-    matters = 4 * radius**2  # a vehicle cuts the cell only within twice the cell's extent
-    for distance in range(rings(buckets)):
-        found = ring(buckets, column, row, distance, outline.neighbours)
-        for other in outline.neighbours[:found]:
+    window, seen, reach = window_of(buckets, x, y, x, y), (0, 0, 0, 0), 2 * radius
+    while window != seen:
+        for index in range(list_points(buckets, window, seen, outline.neighbours)):
+            other = unsigned(outline.neighbours[index])
             dx, dy = xy[other, 0] - x, xy[other, 1] - y
             squared = dx * dx + dy * dy
             if squared == 0:
                 sharing += 1
                 rank += other < vehicle
-            elif squared < matters:
+            elif squared < reach * reach:
                 count = _cut(outline, count, dx, dy, squared / 2)
-        extent = 0.0
+        # Another vehicle cuts the cell only if it is nearer to some corner than this one is.
+        west = south = east = north = extent = 0.0
         for corner in range(count):
-            extent = max(extent, corners[corner, 0] ** 2 + corners[corner, 1] ** 2)
-        matters = min(matters, 4 * extent)
-        if matters <= (rim + distance * buckets.frame[2]) ** 2:
-            break
+            cx, cy = corners[corner, 0], corners[corner, 1]
+            away = np.sqrt(cx * cx + cy * cy)
+            west, east, extent = min(west, cx - away), max(east, cx + away), max(extent, away)
+            south, north = min(south, cy - away), max(north, cy + away)
+        reach = min(reach, 2 * extent)
+        west, south = x + max(west, -reach), y + max(south, -reach)
+        needed = window_of(buckets, west, south, x + min(east, reach), y + min(north, reach))
+        window, seen = widen(window, needed), window
     return _cut_wedge(outline, count, rank, sharing) if sharing > 1 else count

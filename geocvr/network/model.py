@@ -21,7 +21,7 @@ from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
 from geocvr.network.dissection import MOST_NODES, dissect
 from geocvr.network.projection import cut_at_antimeridian
-from geocvr.network.routing import Router
+from geocvr.network.routing import Router, group_nodes
 from geocvr.network.speeds import free_flow_kmh
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ class Network(Cached):
 
     def _nearest_rows(self, xy: Floats) -> tuple[Ints, Floats]:
         """Return the row of the node nearest to each projected point, and the metres to it."""
-        metres, rows = self._cached("tree", lambda: KDTree(self._xy)).query(xy)
+        metres, rows = self._tree.query(xy)
         return rows, metres
 
     def _to_xy(self, lonlat: Floats) -> Floats:
@@ -180,7 +180,15 @@ class Network(Cached):
             hierarchy = self._cached(
                 "dissection", lambda: dissect(self._xy, self._tail, self._head)
             )
-        return Router(len(self._ids), self._tail, self._head, cost, hierarchy)
+        return Router(self._blocks, self._tail, self._head, cost, hierarchy)
+
+    @property
+    def _tree(self) -> KDTree:
+        return self._cached("tree", lambda: KDTree(self._xy))
+
+    @property
+    def _blocks(self) -> Ints:
+        return self._cached("blocks", lambda: group_nodes(self._tree))
 
     @cached_property
     def _free_flow_s(self) -> Floats:

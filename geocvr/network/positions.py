@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr._core.jit import kernel
+from geocvr._core.jit import kernel, small_kernel
 from geocvr.network.model import Network
 from geocvr.network.roads import number_points
 
@@ -34,7 +34,7 @@ def shapes_of(network: Network) -> Shapes:
     return network._cached("shapes", measure)
 
 
-@kernel
+@small_kernel
 def point_on(shapes: Shapes, edge: int, fraction: float) -> tuple[float, float]:
     """Return the projected point that lies `fraction` of the way along `edge`."""
     end, last = shapes.start[edge] + 1, shapes.start[edge + 1] - 1

@@ -5,12 +5,14 @@ the search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle 
 costs to and from a few far-flung nodes bound the cost between any two nodes from below.
 """
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.heap import new_heap, pop, push
@@ -52,6 +54,8 @@ class Graph(NamedTuple):
     landmarks: Ints  # a row a node: cost from each landmark, then minus the cost to each
     unit: float  # the cost of 1 in `landmarks`; integers let the bound use vector instructions
     labels: HubLabels
+    block: Ints  # of each node: nodes that lie together share one
+    block_landmarks: Ints  # a row a block: the greatest of its nodes' rows in `landmarks`
 
 
 def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
@@ -60,6 +64,14 @@ def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
     arcs = np.empty(len(order), _ARC)
     arcs["cost"], arcs["node"], arcs["edge"] = cost[order], target[order], order
     return Arcs(np.searchsorted(source[order], np.arange(nodes + 1)), arcs)
+
+
+def group_nodes(tree: KDTree) -> Ints:
+    """Return each node's block, of between √nodes and twice as many blocks."""
+    count = min(2 ** math.ceil(math.log2(tree.n) / 2 + 1e-9), tree.n)
+    block = np.empty(tree.n, np.int32)
+    block[tree.indices] = np.arange(tree.n) * count // tree.n  # the tree splits at medians
+    return block
 
 
 def new_search(nodes: int, edges: int) -> Search:
@@ -73,11 +85,15 @@ class Router:
     """Shortest routes on a strongly connected graph. With a `hierarchy`, it builds hub labels."""
 
     def __init__(
-        self, nodes: int, tail: Ints, head: Ints, cost: Floats, hierarchy: Hierarchy | None = None
+        self, block: Ints, tail: Ints, head: Ints, cost: Floats, hierarchy: Hierarchy | None = None
     ) -> None:
+        nodes, order = len(block), np.argsort(block, kind="stable")
         out, into = group_arcs(nodes, tail, head, cost), group_arcs(nodes, head, tail, cost)
         labels = build_labels(hierarchy, tail, head, cost)
-        self.graph = Graph(out, into, tail, head, cost, *_place_landmarks(out, into), labels)
+        landmarks, unit = _place_landmarks(out, into)
+        firsts = block[order].searchsorted(np.arange(block.max() + 1))
+        greatest = np.maximum.reduceat(landmarks[order], firsts)
+        self.graph = Graph(out, into, tail, head, cost, landmarks, unit, labels, block, greatest)
         self.nbytes = labels.costs.nbytes + 256 * nodes + 48 * len(tail)
         self._nodes, self._search = np.arange(nodes), new_search(nodes, len(tail))
         self._costs_to = lru_cache(_REMEMBERED_COSTS // nodes)(self._search_to)
@@ -107,6 +123,10 @@ class Router:
             else:
                 _gather_costs(self.graph.into, self._search, target, float(limit), sources, row)
         return table.T
+
+    def forget(self) -> None:
+        """Free the searches that `costs` has remembered."""
+        self._costs_to.cache_clear()
 
     def _search_to(self, target: int) -> Floats:
         costs = np.empty(len(self._nodes))
@@ -145,6 +165,13 @@ def lower_bound(graph: Graph, source: int, target: int) -> float:
     """Return a cost that no route from `source` to `target` undercuts."""
     here, there = graph.landmarks[unsigned(source)], graph.landmarks[unsigned(target)]
     # A unit less allows for rounding in sums of costs.
+    return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
+
+
+@small_kernel
+def block_bound(graph: Graph, block: int, target: int) -> float:
+    """Return a cost that no route from any node of `block` to `target` undercuts."""
+    here, there = graph.block_landmarks[unsigned(block)], graph.landmarks[unsigned(target)]
     return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
 
 

@@ -119,7 +119,7 @@ def _routes(
         if len(in_period) * pairs > nodes / 2:  # enough routes to repay hub labels
             router = network._new_router(seconds[number])
         else:
-            router = Router(nodes, network._tail, network._head, seconds[number])
+            router = Router(network._blocks, network._tail, network._head, seconds[number])
         search = new_search(nodes, len(network._tail))
         # Searches from one place read the same memory, so they are quicker one after the other.
         rows = in_period[np.argsort(rides.origin[in_period, 0], kind="stable")]

@@ -38,7 +38,9 @@ _VEHICLE = record_type(
     route_end="i8",
     first_stop="i8",
     load="i8",
-    slot="i8",  # its place among the available vehicles, or NONE
+    block="i8",  # that of its node while it may take a request, and otherwise NONE
+    next="i8",  # the available vehicles of a block form a chain
+    previous="i8",
     queued="?",  # whether the queue holds its arrival at `node`
     stopped="?",  # whether riders are boarding or getting out
     on_duty="?",
@@ -102,7 +104,6 @@ _ENGINE_STATE = record_type(
     retry="?",  # whether a waiting request may have come within reach
     # Counts of vehicles and requests.
     idle="i8",
-    available="i8",
     driving="i8",  # vehicles in the queue
     stopped="i8",
     private_cars="i8",
@@ -136,7 +137,7 @@ class SimArrays(NamedTuple):
     stops: Records
     queue: Records  # by progress: a vehicle at its next node, or NONE for a private car's arrival
     timers: Records  # by time
-    available: Ints  # the vehicles that may take a request, in no order
+    available: Ints  # by block: the first of its vehicles that may take a request
     candidates: Records  # working memory for matching
     planned: Records  # likewise
     routes: Ints
@@ -158,9 +159,9 @@ def new_arrays(
 ) -> SimArrays:
     """Return the arrays at time 0, with room for `timers` starts and ends of shifts."""
     fleet, count, nodes = len(starts), len(requests.time), len(network._ids)
-    vehicles = np.zeros(fleet, _VEHICLE)
+    vehicles, blocks = np.zeros(fleet, _VEHICLE), int(network._blocks.max()) + 1
     vehicles["node"] = vehicles["goal"] = starts
-    vehicles["edge"] = vehicles["first_stop"] = vehicles["slot"] = NONE
+    vehicles["edge"] = vehicles["first_stop"] = vehicles["block"] = NONE
     table = np.zeros(count, _REQUEST)
     for name, values in requests._asdict().items():
         table[name] = values
@@ -173,8 +174,8 @@ def new_arrays(
         stops=np.zeros(2 * count, _STOP),
         queue=new_heap(fleet + count),
         timers=new_heap(fleet + timers),
-        available=np.zeros(fleet, np.int64),
-        candidates=new_heap(fleet),
+        available=np.full(blocks, NONE),
+        candidates=new_heap(fleet + blocks),
         planned=np.zeros(2 * count + 2, _PLANNED),
         routes=np.zeros(2 * nodes + log_rows, np.int32),
         search=new_search(nodes, len(network._tail)),

@@ -57,7 +57,7 @@ def _why_not(engine: Engine, number: int, request: int) -> str:
     vehicle, seats = engine.sim.vehicles[number], engine.state["seats"]
     if not vehicle["on_duty"]:
         return "that vehicle is off duty"
-    if vehicle["slot"] == NONE:
+    if vehicle["block"] == NONE:
         return "that vehicle is busy"
     if seats == 1:
         return "it would arrive later than pickup_tolerance allows"

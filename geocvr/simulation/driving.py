@@ -87,24 +87,37 @@ def reopen_waiting(sim: SimArrays) -> None:
 
 
 @small_kernel
+def _move_to_block(sim: SimArrays, number: int, block: int) -> None:
+    """Move a vehicle to the chain of another block, where either block may be NONE."""
+    vehicles, vehicle = sim.vehicles, sim.vehicles[number]
+    if vehicle.block == block:
+        return
+    if vehicle.block != NONE:
+        if vehicle.previous == NONE:
+            sim.available[vehicle.block] = vehicle.next
+        else:
+            vehicles[vehicle.previous].next = vehicle.next
+        if vehicle.next != NONE:
+            vehicles[vehicle.next].previous = vehicle.previous
+    vehicle.block = block
+    if block != NONE:
+        vehicle.previous, vehicle.next, sim.available[block] = NONE, sim.available[block], number
+        if vehicle.next != NONE:
+            vehicles[vehicle.next].previous = number
+
+
+@small_kernel
 def _update_availability(graph: Graph, sim: SimArrays, number: int) -> None:
     """Add a vehicle to those that may take a request, or remove it from them."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     available = is_idle(vehicle.state) or engine.seats > 1
-    if (
-        engine.chaining and not available
-    ):  # a vehicle may have one ride queued after its present one
+    if engine.chaining and not available:  # it may have one ride queued after its present one
         stop = vehicle.first_stop
         available = stop == NONE or sim.stops[stop].next == NONE
     available = available and vehicle.on_duty
-    if not available and vehicle.slot != NONE:
-        engine.available -= 1
-        sim.available[vehicle.slot] = last = sim.available[engine.available]
-        sim.vehicles[last].slot = vehicle.slot
-        vehicle.slot = NONE
-    elif available and vehicle.slot == NONE:
-        sim.available[engine.available], vehicle.slot = number, engine.available
-        engine.available += 1
+    newly = available and vehicle.block == NONE
+    _move_to_block(sim, number, int64(graph.block[vehicle.node] if available else NONE))
+    if newly:
         engine.retry = True
         for request in sim.requests[engine.oldest : engine.arrived]:
             if request.vehicle == NONE:
@@ -182,6 +195,8 @@ def _drive_on(graph: Graph, sim: SimArrays, number: int) -> None:
     edge = sim.routes[vehicle.route]
     vehicle.route += 1
     vehicle.edge, vehicle.node, vehicle.edge_cost = edge, graph.head[edge], graph.cost[edge]
+    if vehicle.block != NONE:
+        _move_to_block(sim, number, int64(graph.block[vehicle.node]))
     if vehicle.first_stop != NONE:
         stop = sim.stops[vehicle.first_stop]
         stop.leg = max(stop.leg - vehicle.edge_cost, 0.0)

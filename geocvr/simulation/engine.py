@@ -96,6 +96,7 @@ class Engine:
                 break
             else:
                 self._run_events(math.nextafter(pause, 0))  # an edge entered at `pause` pays anew
+                self.router.forget()
                 period = self._enter_period(pause)
                 change_period(self.router.graph, self.sim, pause, period)
         self._run_events(until)
@@ -154,7 +155,7 @@ class Engine:
         """Give a waiting request to a vehicle, and say whether that could be done."""
         if self.state["decisions"] + 2 * len(self._starts) >= len(self.sim.decisions):
             self._drain_logs()
-        available = self.sim.vehicles["slot"][vehicle] != NONE
+        available = self.sim.vehicles["block"][vehicle] != NONE
         return available and try_pair(self.router.graph, self.sim, int(vehicle), int(request))
 
     def metres(self) -> Floats:

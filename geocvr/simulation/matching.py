@@ -9,8 +9,8 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.heap import pop, push
-from geocvr._core.jit import int64, kernel
-from geocvr.network.routing import Graph, lower_bound
+from geocvr._core.jit import int64, kernel, small_kernel
+from geocvr.network.routing import Graph, block_bound, lower_bound
 from geocvr.simulation.arrays import NONE, SLACK, SimArrays
 from geocvr.simulation.driving import cost_ahead
 from geocvr.simulation.insertion import cheapest_insertion, insert, pickup_budget
@@ -18,29 +18,42 @@ from geocvr.simulation.insertion import cheapest_insertion, insert, pickup_budge
 _LOOK_PAST = 1.02  # searching a little too far spares a new search at each small rise in speed
 
 
+@small_kernel
+def _drive_bound(graph: Graph, sim: SimArrays, vehicle: int, origin: int) -> float:
+    return cost_ahead(sim, vehicle) + lower_bound(graph, sim.vehicles[vehicle].node, origin)
+
+
 @kernel
 def try_match(graph: Graph, sim: SimArrays, number: int) -> bool:
     """Give a waiting request to the vehicle with the cheapest insertion, if any can take it.
 
     No insertion costs less than the vehicle's drive to the origin. So vehicles are tried in the
-    order of a lower bound on that drive, until no bound beats the best insertion.
+    order of a lower bound on that drive, until no bound beats the best insertion. A block of
+    vehicles has one bound until its turn comes.
     """
     engine, request = sim.engine_state[0], sim.requests[number]
     budget = pickup_budget(sim, number)
-    if engine.available == 0 or budget < 0 or request.earliest > engine.progress + budget:
+    if budget < 0 or request.earliest > engine.progress + budget:
         return False
     reach = budget if engine.busy_available else budget * _LOOK_PAST + SLACK
     candidates, count = sim.candidates, int64(0)
-    for vehicle in sim.available[: engine.available]:
-        bound = lower_bound(graph, sim.vehicles[vehicle].node, request.origin)
-        if bound <= reach:
-            bound += cost_ahead(sim, vehicle)
+    for block in range(len(sim.available)):
+        if sim.available[block] != NONE:
+            bound = block_bound(graph, block, request.origin)
             if bound <= reach:
-                count = push(candidates, count, bound, vehicle)
+                count = push(candidates, count, bound, -1 - block)
     chosen, best, i, j = int64(NONE), np.inf, int64(0), int64(0)
     while count > 0 and candidates[0].key <= best:
         vehicle = candidates[0].item
         count = pop(candidates, count)
+        if vehicle < 0:
+            vehicle = sim.available[-1 - vehicle]
+            while vehicle != NONE:
+                bound = _drive_bound(graph, sim, vehicle, request.origin)
+                if bound <= min(reach, best):
+                    count = push(candidates, count, bound, vehicle)
+                vehicle = sim.vehicles[vehicle].next
+            continue
         found = cheapest_insertion(graph, sim, vehicle, number, reach, best)
         if found[0] < best or (found[0] == best and vehicle < chosen):
             chosen, (best, i, j) = vehicle, found
@@ -56,9 +69,9 @@ def fill_insertion_costs(graph: Graph, sim: SimArrays, requests: Ints, costs: Fl
     """Write the cost of each of `requests` (columns) for each vehicle that can take it (rows)."""
     for column, number in enumerate(requests):
         budget, origin = pickup_budget(sim, number), sim.requests[number].origin
-        for vehicle in sim.available[: sim.engine_state[0].available]:
-            bound = lower_bound(graph, sim.vehicles[vehicle].node, origin)
-            if bound + cost_ahead(sim, vehicle) <= budget:
+        for vehicle in range(len(sim.vehicles)):
+            available = sim.vehicles[vehicle].block != NONE
+            if available and _drive_bound(graph, sim, vehicle, origin) <= budget:
                 found = cheapest_insertion(graph, sim, vehicle, number, budget, np.inf)
                 costs[vehicle, column] = found[0]
 
