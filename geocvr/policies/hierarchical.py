@@ -38,7 +38,7 @@ class CVRHierarchical:
     interval: float = 300
     method: str = "graph"
     radius: float = 1000
-    drive_weight: float = 0.5
+    drive_weight: float = 0.2
     learn: float | None = None
 
     def __post_init__(self) -> None:

@@ -60,6 +60,6 @@ def detour_warning(policy: Policy, moved_m: Floats, route_m: Floats) -> str | No
     return (
         f"{long.sum():,} of {len(long):,} routes are long for a short move: one drives "
         f"{route_m[worst] / 1000:.1f} km to move {moved_m[worst]:,.0f} m. To choose targets that "
-        f"are worth the drive, add drive_weight={_SUGGESTED_WEIGHT} to the policy's settings, as in "
+        "are worth the drive, give the policy a drive_weight, as in "
         f"'cvr:drive_weight={_SUGGESTED_WEIGHT}'."
     )

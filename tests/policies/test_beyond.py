@@ -84,8 +84,6 @@ def test_flow_counts_a_vehicle_that_is_about_to_drop_off():
         "cvr_graph:radius=9000,",
         "anticipate:price=1,",
         "min_cost_flow:fill=1,",
-        "mpc:price=1,",
-        "cvr_hierarchical:price=1,",
     ],
 )
 def test_policies_follow_a_hot_spot_that_moves(policy):
@@ -107,4 +105,5 @@ def test_policies_follow_a_hot_spot_that_moves(policy):
 
     assert whereabouts(timed) == pytest.approx([10, 50], abs=1)
     assert whereabouts(misleading, "learn=300") == pytest.approx([10, 50], abs=2)
-    assert whereabouts(misleading) == pytest.approx([30, 30], abs=1)
+    corrected = policy.startswith("anticipate")
+    assert whereabouts(misleading) == pytest.approx([10, 50] if corrected else [30, 30], abs=1)

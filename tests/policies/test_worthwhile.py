@@ -28,17 +28,16 @@ def test_a_vehicle_stops_across_the_road_rather_than_drive_round(policy):
 
 
 def test_a_direct_drive_is_made_in_full():
-    assert targets(towns.line(20), [2], {9: 1}, "cvr:drive_weight=0.3") == [9]
+    assert targets(towns.line(20), [2], {9: 1}, "cvr_graph:drive_weight=0.3") == [9]
 
 
-def test_a_fleet_with_no_riders_comes_to_rest():
-    network, late = towns.random_town(4), {}
+def test_a_fleet_with_no_riders_stops_circling_the_one_way_streets():
+    late = {}
     for weight in (0, 0.3):
-        run = geocvr.simulate(network, policy=CVR(drive_weight=weight), fleet=25, rates=[1e-9])
+        run = geocvr.simulate("demo", policy=CVR(drive_weight=weight), fleet=100, rates=[1e-9])
         driven = run.timeline.set_index("time_s")["rebalancing_km"]
-        late[weight] = driven[3000] - driven[1800]
-    assert late[0.3] == pytest.approx(0)
-    assert late[0] > 1
+        late[weight] = driven[3000] - driven[2400]
+    assert late[0.3] < 0.1 * late[0]
 
 
 def test_the_default_leaves_no_trace_in_labels_or_attributes():

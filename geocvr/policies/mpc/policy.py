@@ -138,7 +138,7 @@ class FlowPlanner:
             * request_rate(state, ahead)
             for ahead in (np.arange(periods) + 0.5) * interval
         ]
-        # A ride starts in the middle of a period, and lasts from a third to five thirds of the mean.
+        # A ride starts in mid-period, and lasts from a third to five thirds of the mean.
         ended = np.interp((np.arange(periods) + 0.5) * interval / ride_s, [1 / 3, 5 / 3], [0, 1])
         return Problem(
             idle=np.bincount(region[now.idle.node], minlength=count).astype(float),
@@ -153,7 +153,7 @@ class FlowPlanner:
         )
 
     def _destinations(self, state: FleetState) -> Floats:
-        """Return the forecast's share of destinations in each region, or with `learn`, even ones."""
+        """Return each region's share of the forecast's destinations; with `learn`, even ones."""
         count = len(self.regions.centre)
         if self._policy.learn is not None:
             return np.full(count, 1 / count)
