@@ -29,7 +29,8 @@ class MPC:
     Parameters
     ----------
     price
-        The seconds of riders' time that a kilometre of empty driving must save.
+        The seconds of waiting that a kilometre of empty driving must save. Moves that prevent
+        cancellations are made at almost any price.
     regions
         How many regions the city is cut into. They are smaller where demand is denser.
     interval
