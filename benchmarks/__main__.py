@@ -3,9 +3,12 @@
 import argparse
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
-from benchmarks.cases import CASES, Inputs, Row
+import geocvr
+from benchmarks.cases import CASES
+from benchmarks.measuring import Inputs, Row
 from geocvr._core.notes import logger
 
 
@@ -16,7 +19,7 @@ def as_line(row: Row) -> str:
         target, met = f"≤ {row.at_most:g}", row.value <= row.at_most
     if row.at_least is not None:
         target, met = f"≥ {row.at_least:g}", row.value >= row.at_least
-    digits = 0 if row.value >= 30 else 1 if row.value >= 3 else 2
+    digits = 1 if row.unit == "%" else 0 if row.value >= 30 else 1 if row.value >= 3 else 2
     verdict = target if met else f"{target}, **missed**"
     return f"| {row.work} | {row.value:.{digits}f} {row.unit} | {verdict} |"
 
@@ -24,13 +27,14 @@ def as_line(row: Row) -> str:
 def main() -> None:
     """Run the chosen cases, each in a new process so that memory and tables start empty."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with shenzhen/ and chengdu/")
+    parser.add_argument("data", type=Path, help="the folder that docs/performance.md lists")
     parser.add_argument("--ridepy", type=Path, help="the python of an environment with RidePy")
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--case", choices=CASES, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
         logger.setLevel("WARNING")
+        warnings.simplefilter("ignore", geocvr.GeocvrWarning)  # some loads are absurd on purpose
         for row in CASES[options.case](Inputs(options.data, options.ridepy)):
             print(as_line(row), flush=True)
         return

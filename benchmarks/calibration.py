@@ -59,6 +59,21 @@ def fit(roads: Path, file: Path, split: int) -> Figures:
     }
 
 
+def replay_manhattan(data: Path) -> float:
+    """Replay the Sunday on its own travel times, and return the worst hour's gap in ride time."""
+    folder = data / "manhattan"
+    network = geocvr.load_network(folder / "manhattan-2019.graphml")
+    trips = geocvr.read_trips(folder / "durations-2013-09-01.csv.gz")
+    times = geocvr.TravelTimes.from_trips(network, trips)  # what speed="trips" does
+    run = geocvr.simulate(network, trips=trips, speed=times, fleet=4000, start_at="demand")
+    rides = run.requests.dropna(subset="dropoff_s")
+    hour = (run.settings["start_s"] + rides["time_s"]) // 3600 % 24
+    simulated = (rides["dropoff_s"] - rides["pickup_s"]).groupby(hour).median()
+    inside = trips[np.isfinite(times.predict(trips)) & (trips["duration_s"] > 0)]
+    recorded = inside["duration_s"].groupby(inside["time"].dt.hour).median()
+    return float((simulated / recorded - 1).abs().max())
+
+
 def recover_manhattan(data: Path) -> Figures:
     """Fit to a day's trips with exact durations from known hourly edge times, and compare."""
     folder = data / "manhattan-day"

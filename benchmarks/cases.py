@@ -1,69 +1,18 @@
 """The timed cases. Each runs in a process of its own, and yields rows of the report."""
 
-import json
 import os
-import resource
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 import geocvr
-from benchmarks import cities, map_size, read_trips
-
-PAPER = ("do_nothing", "lp", "cvr", "cvr_graph", "cvr_alpha", "cvr_pi")
-SPEED_KMH = 34
-
-
-class Row(NamedTuple):
-    """One figure, and the bound that it should keep."""
-
-    work: str
-    value: float
-    unit: str
-    at_most: float | None = None
-    at_least: float | None = None
-
-
-class Inputs(NamedTuple):
-    """What the command line gave."""
-
-    data: Path
-    ridepy: Path | None
-
-
-def cpu(work: Callable[[], object]) -> float:
-    """Return the CPU seconds that `work` takes in this process."""
-    started = time.process_time()
-    work()
-    return time.process_time() - started
-
-
-def wall(work: Callable[[], object]) -> float:
-    """Return the seconds that `work` takes by the clock."""
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def peak_gb() -> float:
-    """Return the most memory that this process has held, on Linux."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-
-
-def runs(demand: geocvr.Demand, seeds: int, **settings: Any) -> list[float]:
-    """Return the CPU seconds of a run for each seed, with the kernels loaded beforehand."""
-    geocvr.simulate("demo", policy=settings["policy"], rates=[1500], speed=SPEED_KMH)
-    run = partial(geocvr.simulate, demand.network, demand=demand, **settings)
-    return [cpu(partial(run, seed=seed)) for seed in range(seeds)]
+from benchmarks import calibration, cities, days, map_size, peers, read_trips
+from benchmarks.measuring import PAPER, SPEED_KMH, Inputs, Row, cpu, peak_gb, runs, wall
 
 
 def shenzhen(inputs: Inputs) -> Iterator[Row]:
@@ -72,58 +21,6 @@ def shenzhen(inputs: Inputs) -> Iterator[Row]:
         first, *later = runs(cities.shenzhen(inputs.data), 8, policy=policy, gamma=0.5)
         yield Row(f"Shenzhen benchmark, `{policy}`, first run", first, "s")
         yield Row(f"Shenzhen benchmark, `{policy}`, later runs", statistics.median(later), "s")
-
-
-def ridepy(inputs: Inputs) -> Iterator[Row]:
-    """Time both simulators on two-way streets, with the same requests, starts and speed."""
-    if inputs.ridepy is None:
-        print("ridepy: left out, as no --ridepy was given", file=sys.stderr)
-        return
-    demand = cities.shenzhen(inputs.data, one_way=False)
-    settings = {"gamma": 0.5, "speed": SPEED_KMH}
-    theirs = [
-        _ridepy_seconds(
-            inputs.ridepy, geocvr.simulate(demand.network, demand=demand, seed=seed, **settings)
-        )
-        for seed in (1, 2, 3)
-    ]
-    yield Row("RidePy on two-way Shenzhen, no rebalancing", statistics.median(theirs), "s")
-    for policy in PAPER:
-        first, *ours = runs(
-            cities.shenzhen(inputs.data, one_way=False), 4, policy=policy, **settings
-        )
-        ratio = statistics.median(theirs) / statistics.median(ours)
-        yield Row(
-            f"Faster than RidePy, `{policy}`, first run",
-            statistics.median(theirs) / first,
-            "×",
-            at_least=20,
-        )
-        yield Row(f"Faster than RidePy, `{policy}`, later runs", ratio, "×", at_least=20)
-
-
-def _ridepy_seconds(python: Path, result: geocvr.Result) -> float:
-    network, table = result.network, result.requests
-    ends = np.sort(np.column_stack([network._tail, network._head]), axis=1)
-    streets = pd.Series(network._length).groupby([*ends.T]).min()
-    origin, destination = (
-        network._rows_of(table[end]).tolist() for end in ("origin", "destination")
-    )
-    job = {
-        "nodes": len(network._ids),
-        "edges": streets.index.tolist(),
-        "lengths": streets.tolist(),
-        "metres_a_second": SPEED_KMH / 3.6,
-        "starts": result._record.starts.tolist(),
-        "requests": list(zip(table["time_s"], origin, destination, strict=True)),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "job.json"
-        path.write_text(json.dumps(job))
-        command = [python, Path(__file__).with_name("ridepy_run.py"), path]
-        answer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    print(f"ridepy: served {answer['served']} of {len(table)}", file=sys.stderr)
-    return answer["seconds"]
 
 
 def tenfold(inputs: Inputs) -> Iterator[Row]:
@@ -137,28 +34,17 @@ def tenfold(inputs: Inputs) -> Iterator[Row]:
         yield Row(f"Ten times the load, `{policy}`", ratio, "× the time", at_most=12)
 
 
-def chengdu(inputs: Inputs, policy: str) -> Iterator[Row]:
-    """Time a day of 200,000 requests with 5,000 vehicles, and a partition of its result."""
-    demand, results = cities.chengdu(inputs.data), []
-    runs(demand, 0, policy=policy)
-    settings = {"fleet": 5000, "rates": [200_000 / 24] * 24, "speed": SPEED_KMH, "policy": policy}
-    seconds = cpu(
-        lambda: results.append(geocvr.simulate(demand.network, demand=demand, **settings))
-    )
-    work = f"Chengdu, 5,000 vehicles, 24 h, `{policy}`"
-    yield Row(work, seconds, "s", at_most=120)
-    yield Row(f"{work}, then `partition(t)`", cpu(partial(results[0].partition, 43_200)), "s")
-    yield Row(f"{work}, memory", peak_gb(), "GB", at_most=2)
-
-
 def metropolis(inputs: Inputs) -> Iterator[Row]:
     """Load 300,000 nodes from a NetworkX graph, and run both kinds of cells on them."""
     graph, networks = cities.metropolis(), []
     yield Row("300,000 nodes, load", cpu(lambda: networks.append(geocvr.load_network(graph))), "s")
     demand = geocvr.Demand.default(networks[0])
+    seconds = {}
     for policy in ("cvr", "cvr_graph"):
-        seconds = runs(demand, 1, policy=policy, fleet=2000, speed=SPEED_KMH)[0]
-        yield Row(f"300,000 nodes, 2,000 vehicles, 3 h, `{policy}`", seconds, "s")
+        seconds[policy] = runs(demand, 1, policy=policy, fleet=2000, speed=SPEED_KMH)[0]
+        yield Row(f"300,000 nodes, 2,000 vehicles, 3 h, `{policy}`", seconds[policy], "s")
+    ratio = seconds["cvr_graph"] / seconds["cvr"]
+    yield Row("300,000 nodes, `cvr_graph` against `cvr`", ratio, "× the time", at_most=3)
     yield Row("300,000 nodes, memory with the graph", peak_gb(), "GB", at_most=4)
 
 
@@ -210,8 +96,12 @@ def start_up(inputs: Inputs) -> Iterator[Row]:
         demo = command, "simulate", "--place", "demo", "--out", "demo"
         yield Row("`import geocvr`", timed(7, sys.executable, "-c", "import geocvr"), "s", 0.3)
         yield Row("`geocvr --help`", timed(7, command, "--help"), "s", at_most=0.3)
-        yield Row("The README's demo command, the very first time", timed(1, *demo), "s", 30)
+        yield Row("The README's demo command, the very first time", first := timed(1, *demo), "s")
         yield Row("The README's demo command", timed(5, *demo), "s", at_most=5)
+        with days.first_release() as source:
+            env["PYTHONPATH"] = str(source)
+            old = timed(1, sys.executable, "-m", "geocvr", *demo[1:-1], "old")
+        yield Row("The very first time, against 0.1.0", first / old, "× the time", at_most=1)
 
 
 def trips(inputs: Inputs) -> Iterator[Row]:
@@ -220,6 +110,8 @@ def trips(inputs: Inputs) -> Iterator[Row]:
     yield Row(work, found["geocvr_s"], "s")
     yield Row(f"{work}, against `pandas.read_csv`", found["time_ratio"], "× the time", at_most=2)
     yield Row(f"{work}, memory", found["geocvr_peak_gb"], "GB", at_most=2)
+    ratio = read_trips.measure_matrix()["time_ratio"]
+    yield Row("A matrix of 3,000 zones, against `pandas.read_csv`", ratio, "× the time", at_most=5)
 
 
 def maps(inputs: Inputs) -> Iterator[Row]:
@@ -230,16 +122,62 @@ def maps(inputs: Inputs) -> Iterator[Row]:
     yield Row("Its report", found["report_s"], "s")
 
 
+def travel_times(inputs: Inputs) -> Iterator[Row]:
+    """Fit travel times to recorded trips, and judge them on a fifth that was held out."""
+    for city, fit in (
+        ("Manhattan", calibration.fit_manhattan),
+        ("Shenzhen", calibration.fit_shenzhen),
+    ):
+        found, work = fit(inputs.data), f"Travel times in {city}"
+        for name, key, limit in (
+            ("median error", "median_error", 16.5),
+            ("median bias", "bias", 5),
+            ("bias of the total", "total_bias", 5),
+            ("error of the best constant speed", "constant_median_error", None),
+            ("worst hour's median", "worst_hour_all_trips", 10),
+        ):
+            yield Row(
+                f"{work}, {name}",
+                100 * abs(found[key]),
+                "%",
+                limit if city == "Manhattan" else None,
+            )
+        yield Row(f"{work}, fit", found["fit_cpu_s"], "s", at_most=30)
+    yield Row("Travel times, memory", peak_gb(), "GB", at_most=2)
+    gap = calibration.replay_manhattan(inputs.data)
+    yield Row(
+        'A replay with `speed="trips"`, worst hour\'s median ride', 100 * gap, "%", at_most=10
+    )
+
+
+def estimate(inputs: Inputs) -> Iterator[Row]:
+    """Compare the demand that is estimated from roads alone with real trips."""
+    for city, compare in (
+        ("Manhattan", calibration.estimate_manhattan),
+        ("Shenzhen", calibration.estimate_shenzhen),
+    ):
+        found = compare(inputs.data)
+        error = abs(found["gravity_trip_km"] / found["real_trip_km"] - 1)
+        yield Row(f"Estimated demand in {city}, error of the mean trip", 100 * error, "%", 30)
+        yield Row(f"Estimated demand in {city}, Hellinger distance", found["gravity_hellinger"], "")
+
+
 CASES: dict[str, Callable[[Inputs], Iterator[Row]]] = {
     "shenzhen": shenzhen,
-    "ridepy": ridepy,
+    "ridepy": peers.ridepy,
+    "day": days.against_release,
+    "day-hourly": days.hourly,
+    "day-pooled": days.pooled,
+    "day-fourfold": days.fourfold,
+    "day-breakdown": days.breakdown,
     "tenfold": tenfold,
-    "chengdu-plane": partial(chengdu, policy="cvr"),
-    "chengdu-graph": partial(chengdu, policy="cvr_graph"),
+    "chengdu": days.chengdu,
     "metropolis": metropolis,
     "one-step": one_step,
     "sweep": sweep,
     "start-up": start_up,
     "trips": trips,
     "maps": maps,
+    "travel-times": travel_times,
+    "estimate": estimate,
 }

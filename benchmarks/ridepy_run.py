@@ -13,13 +13,22 @@ from ridepy.vehicle_state_cython import VehicleState
 
 
 def main(path: str) -> None:
-    """Print the CPU seconds of one run with one seat a vehicle, and the requests served."""
+    """Print the CPU seconds of one run, and the share of requests served."""
     job = json.loads(Path(path).read_text())
     edges = [tuple(edge) for edge in job["edges"]]
     space = Graph(list(range(job["nodes"])), edges, job["lengths"], job["metres_a_second"])
     requests = [
-        TransportationRequest(number, asked, origin, destination, asked, asked + 300)
-        for number, (asked, origin, destination) in enumerate(job["requests"])
+        TransportationRequest(
+            number,
+            asked,
+            origin,
+            destination,
+            asked,
+            asked + job["pickup_tolerance"],
+            asked,
+            latest,
+        )
+        for number, (asked, origin, destination, latest) in enumerate(job["requests"])
     ]
     started = time.process_time()
     fleet = SlowSimpleFleetState(
@@ -27,10 +36,10 @@ def main(path: str) -> None:
         vehicle_state_class=VehicleState,
         space=space,
         dispatcher=BruteForceTotalTravelTimeMinimizingDispatcher(space.loc_type),
-        seat_capacities=1,
+        seat_capacities=job["seats"],
     )
     served = sum(event["event_type"] == "DeliveryEvent" for event in fleet.simulate(requests))
-    print(json.dumps({"seconds": time.process_time() - started, "served": served}))
+    print(json.dumps({"seconds": time.process_time() - started, "served": served / len(requests)}))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Decorators that compile functions with Numba."""
 
+import contextlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -47,10 +48,7 @@ def _compile(function: Any, **options: Any) -> Any:
     source = Path(function.__code__.co_filename).read_bytes() + "".join(sorted(imported)).encode()
     function.__qualname__ += f"_{zlib.crc32(source):08x}"
     options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder can be written to
-        return numba.njit(**options)(function)
+    return numba.njit(**options)(function)
 
 
 def kernel(function: _Function) -> _Function:
@@ -59,12 +57,24 @@ def kernel(function: _Function) -> _Function:
     Reference counting is off, which would otherwise cost more than the work of a small function
     that is handed a tuple of arrays.
     """
-    return _compile(function)
+    compiled = _compile(function)
+    if compiled is not function:
+        with contextlib.suppress(RuntimeError):  # no cache folder can be written to
+            compiled.enable_caching()
+    return compiled
+
+
+def inner_kernel(function: _Function, *, forceinline: bool = False) -> _Function:
+    """Compile a function for other kernels alone, which is quicker. Python gets the plain one."""
+    compiled = _compile(function, no_cpython_wrapper=True, forceinline=forceinline)
+    if compiled is not function:
+        vars(function).update(py_func=function, _numba_type_=numba.typeof(compiled), kept=compiled)
+    return function
 
 
 def small_kernel(function: _Function) -> _Function:
-    """Compile a kernel that is copied into its callers, to spare passing its arguments."""
-    return _compile(function, forceinline=True)
+    """Compile an inner kernel that is copied into its callers, to spare passing its arguments."""
+    return inner_kernel(function, forceinline=True)
 
 
 def compiled_for(function: _Function, *arguments: Any) -> _Function:

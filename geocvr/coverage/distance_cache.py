@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr._core.jit import kernel
+from geocvr._core.jit import inner_kernel
 from geocvr.network.model import Network
 from geocvr.network.routing import Arcs, Search, explore_from, group_arcs, new_search
 
@@ -77,7 +77,7 @@ def _new_table(network: Network, reach: float) -> DistanceCache:
     )
 
 
-@kernel
+@inner_kernel
 def fill_row(table: DistanceCache, node: int, needed: float) -> None:
     """Find the distances from `node` up to at least `needed`. This may evict every other row."""
     limit = table.reach * 0.5001  # the margin covers sums of single-precision distances

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats
-from geocvr._core.jit import kernel
+from geocvr._core.jit import inner_kernel, kernel
 from geocvr.coverage.buckets import Buckets
 from geocvr.coverage.voronoi import Outline, trace_cell
 from geocvr.demand.grid import Grid
@@ -35,7 +35,7 @@ def row_sums(grid: Grid, shares: Floats) -> RowSums:
     return RowSums(sums, float(grid.x[0]), float(grid.y[0]), float(grid.pixel))
 
 
-@kernel
+@inner_kernel
 def _trace_rows(
     raster: RowSums, corners: Floats, x: float, y: float, spans: Floats
 ) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import int64, kernel, small_kernel, unsigned
+from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
 from geocvr.coverage.buckets import Buckets, list_points, widen, window_of
 
 
@@ -52,7 +52,7 @@ def _cut(outline: Outline, count: int, nx: float, ny: float, offset: float) -> i
     return kept
 
 
-@kernel
+@inner_kernel
 def _cut_wedge(outline: Outline, count: int, rank: int, sharing: int) -> int:
     """Keep the `rank`-th of `sharing` equal wedges around the vehicle."""
     begin, end = 2 * np.pi * rank / sharing + 1, 2 * np.pi * (rank + 1) / sharing + 1

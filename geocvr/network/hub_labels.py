@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel, small_kernel, unsigned
+from geocvr._core.jit import inner_kernel, kernel, small_kernel, unsigned
 from geocvr.network.dissection import Hierarchy
 
 MOST_ENTRIES = 32_000_000  # in each direction, which makes 512 MB
@@ -49,7 +49,7 @@ def build_labels(hierarchy: Hierarchy | None, tail: Ints, head: Ints, cost: Floa
     return HubLabels(first, hierarchy.sides, hierarchy.shared, costs, edge_cost, float(unit))
 
 
-@kernel
+@inner_kernel
 def _list_shortcuts(first: Ints, parent: Ints, node: int, costs: Ints, found: Ints) -> int:
     """List the ancestors that `node` has a shortcut with: start, depth, cost up and cost down."""
     count, ancestor = 0, parent[node]

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.heap import new_heap, pop, push
 from geocvr._core.intrinsics import LANES, largest_rise
-from geocvr._core.jit import int64, kernel, small_kernel, unsigned
+from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
 from geocvr.network.dissection import Hierarchy
 from geocvr.network.hub_labels import HubLabels, build_labels, label_cost
 
@@ -185,7 +185,7 @@ def _begin(search: Search, node: int) -> int:
     return search.number[0]
 
 
-@kernel
+@inner_kernel
 def explore_from(arcs: Arcs, search: Search, start: int, limit: float) -> int:
     """Label the nodes within `limit` of `start`, list them in `found`, and count them."""
     labels, heap = search.labels, search.heap
@@ -216,7 +216,7 @@ def _gather_costs(
         costs[index] = label.cost if label.search == search.number[0] else np.inf
 
 
-@kernel
+@inner_kernel
 def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Return the least cost from `source` to `target`, or infinity if that is above `limit`."""
     if len(graph.labels.first):
@@ -226,7 +226,7 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
     return cost if cost <= limit else np.inf
 
 
-@kernel
+@inner_kernel
 def _search_route(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Label a shortest route by A* and return its cost, giving up beyond `limit`."""
     labels, heap, out = search.labels, search.heap, graph.out

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocvr._core.heap import push
-from geocvr._core.jit import int64, kernel, small_kernel
+from geocvr._core.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing import Graph, lower_bound, write_route
 from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, OFF_DUTY
 from geocvr.simulation.arrays import NONE, OCCUPIED, REBALANCING, STOP_ENDS, TO_PICKUP, SimArrays
@@ -77,7 +77,7 @@ def set_goal(sim: SimArrays, number: int, state: int, goal: int) -> None:
         _expect(sim, number, engine.progress)
 
 
-@kernel
+@inner_kernel
 def reopen_waiting(sim: SimArrays) -> None:
     """Forget that the waiting requests were out of reach."""
     engine = sim.engine_state[0]
@@ -125,7 +125,7 @@ def _update_availability(graph: Graph, sim: SimArrays, number: int) -> None:
                 request.earliest = min(request.earliest, soonest)
 
 
-@kernel
+@inner_kernel
 def follow_stops(graph: Graph, sim: SimArrays, number: int) -> None:
     """Set a vehicle's state and goal after its stops, its load or its duty have changed."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
@@ -159,7 +159,7 @@ def arrive(graph: Graph, sim: SimArrays, number: int) -> None:
         _make_stop(graph, sim, number)
 
 
-@kernel
+@inner_kernel
 def _make_stop(graph: Graph, sim: SimArrays, number: int) -> None:
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     stop = vehicle.first_stop

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocvr._core.heap import pop, push
-from geocvr._core.jit import int64, kernel, small_kernel
+from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel
 from geocvr.network.routing import Graph, route_cost
 from geocvr.simulation.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays
 from geocvr.simulation.driving import arrive, follow_stops, reopen_waiting
@@ -51,7 +51,7 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
     reopen_waiting(sim)
 
 
-@kernel
+@inner_kernel
 def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
     """Take in a new request, and work out what its rider is promised."""
     engine, request = sim.engine_state[0], sim.requests[number]

@@ -6,7 +6,7 @@ drop-off after its j-th, where 0 is the vehicle's next node. Times are judged at
 
 import numpy as np
 
-from geocvr._core.jit import int64, kernel, small_kernel
+from geocvr._core.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing import Graph, route_cost
 from geocvr.simulation.arrays import NONE, SLACK, SimArrays
 from geocvr.simulation.driving import cost_ahead, follow_stops, stop_duration
@@ -66,7 +66,7 @@ def _riders_delay(
     return total
 
 
-@kernel
+@inner_kernel
 def cheapest_insertion(
     graph: Graph, sim: SimArrays, number: int, request: int, budget: float, best: float
 ) -> tuple[float, int, int]:
@@ -152,7 +152,7 @@ def _link(graph: Graph, sim: SimArrays, number: int, before: int, stop: int) -> 
         following.leg = route_cost(graph, sim.search, new.node, following.node, np.inf)
 
 
-@kernel
+@inner_kernel
 def insert(graph: Graph, sim: SimArrays, number: int, request: int, i: int, j: int) -> None:
     """Give a request to a vehicle, with its two stops after the vehicle's i-th and j-th."""
     engine, stop = sim.engine_state[0], sim.vehicles[number].first_stop

@@ -2,6 +2,7 @@ import itertools
 import pickle
 
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 import shapely
@@ -9,8 +10,13 @@ import shapely
 import geocvr
 from geocvr.network import hub_labels
 from geocvr.network.positions import points_on, route_lines, stretches
-from geocvr.network.routing import lower_bound
+from geocvr.network.routing import block_bound, lower_bound
 from tests import towns
+
+
+@numba.njit
+def bounds(graph, source, target):
+    return block_bound(graph, graph.block[source], target), lower_bound(graph, source, target)
 
 
 @pytest.mark.parametrize("by_time", [False, True])
@@ -28,7 +34,10 @@ def test_routes_and_costs_are_those_of_networkx(seed, by_time):
         route = router.route(source, target)
         assert router.graph.cost[route].sum() == pytest.approx(exact[source, target], rel=1e-12)
         assert [source, *network._head[route]] == [*network._tail[route], target]
-        assert 0 <= lower_bound(router.graph, source, target) <= exact[source, target]
+        of_block, of_node = bounds(router.graph, source, target)
+        assert 0 <= of_block <= of_node <= exact[source, target]
+        rises = router.graph.landmarks[target] - router.graph.landmarks[source]
+        assert of_node == max(rises.max() - 1, 0) * router.graph.unit
 
 
 def test_distance_obeys_one_way_streets_and_takes_the_shorter_of_parallel_edges():

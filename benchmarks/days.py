@@ -1,0 +1,145 @@
+"""Whole days, each in a new process: against the first release, and under heavier settings."""
+
+import contextlib
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import geocvr
+from benchmarks import day_run
+from benchmarks.measuring import Inputs, Row, cpu
+from geocvr.simulation.engine import Engine
+
+_FIRST_RELEASE = "fb134ab"
+_PROJECT = Path(__file__).parents[1]
+_GOALS = {"do_nothing": 4, "lp": 4, "cvr": 3, "cvr_graph": 3, "min_cost_flow": 3}
+
+
+@contextlib.contextmanager
+def first_release() -> Iterator[Path]:
+    """Unpack 0.1.0 from the git history, and yield the folder to import it from."""
+    command = ["git", "archive", _FIRST_RELEASE, "geocvr"]
+    archive = subprocess.run(command, cwd=_PROJECT, check=True, stdout=subprocess.PIPE).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def _day(
+    inputs: Inputs, source: Path = _PROJECT, city: str = "manhattan", **settings: Any
+) -> dict[str, float]:
+    command = [sys.executable, day_run.__file__, str(inputs.data), city, json.dumps(settings)]
+    env = os.environ | {"PYTHONPATH": str(source)}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return json.loads(done.stdout)
+
+
+def _rows(work: str, found: dict[str, float]) -> Iterator[Row]:
+    yield Row(work, found["cpu_s"], "s")
+    yield Row(f"{work}, by the clock", found["wall_s"], "s")
+    yield Row(f"{work}, served", found["served"], "%")
+
+
+def against_release(inputs: Inputs) -> Iterator[Row]:
+    """Time the Manhattan day under each policy, and with four seats against 0.1.0's `lp`."""
+    before = {}
+    with first_release() as source:
+        for policy, goal in _GOALS.items():
+            old, new = _day(inputs, source, policy=policy), _day(inputs, policy=policy)
+            work, before[policy] = f"The Manhattan day, `{policy}`", old["cpu_s"]
+            yield from _rows(work, new)
+            yield Row(f"{work}, served in 0.1.0", old["served"], "%")
+            yield Row(
+                f"{work}, against 0.1.0", old["cpu_s"] / new["cpu_s"], "× as fast", None, goal
+            )
+    new, work = _day(inputs, policy="lp", fleet=600, seats=4), "The day with 600 × 4 seats, `lp`"
+    yield from _rows(work, new)
+    yield Row(f"{work}, against 0.1.0's `lp`", new["cpu_s"] / before["lp"], "× the time", 0.4)
+
+
+def hourly(inputs: Inputs) -> Iterator[Row]:
+    """Time the Manhattan day with a travel time for each street and hour."""
+    for policy in ("do_nothing", "lp", "cvr"):
+        fixed, new = _day(inputs, policy=policy), _day(inputs, policy=policy, hourly=True)
+        work = f"The day with hourly travel times, `{policy}`"
+        yield Row(work, new["cpu_s"], "s")
+        yield Row(f"{work}, against fixed ones", new["cpu_s"] / fixed["cpu_s"], "× the time", 2)
+
+
+def fourfold(inputs: Inputs) -> Iterator[Row]:
+    """Time four times the Manhattan day's requests and vehicles."""
+    for policy in ("do_nothing", "lp", "cvr"):
+        one, four = _day(inputs, policy=policy), _day(inputs, policy=policy, scale=4, fleet=5600)
+        work = f"Four times the day's load, `{policy}`"
+        yield Row(work, four["cpu_s"], "s")
+        yield Row(f"{work}, against the day", four["cpu_s"] / one["cpu_s"], "× the time", 5)
+        yield Row(f"{work}, memory", four["gb"], "GB", at_most=2)
+
+
+def chengdu(inputs: Inputs) -> Iterator[Row]:
+    """Time a day of 200,000 requests with 5,000 vehicles on 30,000 nodes."""
+    with first_release() as source:
+        for policy in ("cvr", "cvr_graph"):
+            old, new = (_day(inputs, each, "chengdu", policy=policy) for each in (source, _PROJECT))
+            work = f"The Chengdu day, `{policy}`"
+            yield from _rows(work, new)
+            yield Row(f"{work}, against 0.1.0", old["cpu_s"] / new["cpu_s"], "× as fast", None, 3)
+            yield Row(f"{work}, memory", new["gb"], "GB", at_most=2)
+
+
+def pooled(inputs: Inputs) -> Iterator[Row]:
+    """Serve the Manhattan day with 600 four-seaters, under the settings of AMoD2's published run."""
+    settings = day_run.manhattan(inputs.data) | {"fleet": 600, "seats": 4, "end": 84_000}
+    for policy, best in (("lp", False), ("min_cost_flow:fill=1", False), ("anticipate", True)):
+        run = geocvr.simulate(**settings, policy=policy, control_period=30, match_tolerance=150)
+        found, work = run.metrics, f"600 × 4 seats as in AMoD2, `{policy}`"
+        km = found.rebalancing_km + found.pickup_km + found.occupied_km
+        yield Row(f"{work}, served", 100 * found.completion_rate, "%", None, 97.5 if best else None)
+        yield Row(f"{work}, mean wait", found.mean_wait_s, "s", 135 if best else None)
+        yield Row(f"{work}, mean delay", found.mean_delay_s, "s", 227 if best else None)
+        yield Row(f"{work}, driven", km, "km")
+
+
+def breakdown(inputs: Inputs) -> Iterator[Row]:
+    """Split the Manhattan day's time among the parts of a run."""
+    settings, spent = day_run.manhattan(inputs.data), Counter[str]()
+
+    def timed(part: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            began = time.thread_time()
+            answer = method(*arguments)
+            spent[part] += time.thread_time() - began  # type: ignore[assignment]
+            return answer
+
+        return call
+
+    for policy in (geocvr.policies.LP(), geocvr.policies.CVR(), geocvr.policies.CVRGraph()):
+        geocvr.simulate("demo", policy=policy, rates=[1500])
+        parts = (
+            ("matching, routing and driving", Engine, "advance"),
+            ("reading and steering the fleet", Engine, "observe"),
+            ("reading and steering the fleet", Engine, "apply_targets"),
+            ("the policy", type(policy), "__call__"),
+        )
+        spent.clear()
+        with contextlib.ExitStack() as stack:
+            for part, owner, name in parts:
+                stack.enter_context(
+                    mock.patch.object(owner, name, timed(part, getattr(owner, name)))
+                )
+            total = cpu(partial(geocvr.simulate, **settings, policy=policy))
+        for part, seconds in [*spent.items(), ("all else", total - spent.total())]:
+            yield Row(f"The day under `{type(policy).__name__}`: {part}", seconds, "s")
