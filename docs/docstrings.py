@@ -1,0 +1,28 @@
+"""Prepare the docstrings for the generated reference."""
+
+import inspect
+import re
+from typing import Any
+
+import griffe
+
+import geocvr
+
+_ROLE = re.compile(r":(?:func|class|meth|data|attr):(?=`)")
+
+
+class Docstrings(griffe.Extension):
+    """Fill in the settings of `simulate`, drop Sphinx's roles, and hide private constructors."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        """Rewrite one object's docstring."""
+        if obj.docstring is None:
+            return
+        if "{settings}" in obj.docstring.value:
+            obj.docstring.value = inspect.getdoc(getattr(geocvr, obj.name)) or ""
+        obj.docstring.value = _ROLE.sub("", obj.docstring.value)
+
+    def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
+        """Show a constructor only if the class's docstring explains its parameters."""
+        if "__init__" in cls.members and "Parameters\n" not in getattr(cls.docstring, "value", ""):
+            cls.del_member("__init__")
