@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
+from geocvr._core.arrays import Ints
 from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
 from geocvr._core.version import __version__
@@ -129,11 +130,16 @@ class Simulation:
         """
         if self._done:
             raise SettingsError("The run has ended. Call result(), or start a new Simulation.")
-        engine, rows = self._engine, _ALL_HOLD
+        rows = _ALL_HOLD
         if targets is not None:
             rows = to_node_rows(self.state, targets)
         elif self._idle_counts[self._step]:
             rows = to_node_rows(self.state, self.policy(self.state))
+        self._step_to(rows)
+
+    def _step_to(self, rows: Ints) -> None:
+        """Give the idle vehicles their target rows, and run for one control period."""
+        engine = self._engine
         self._canceled_before = int(engine.state["canceled"])
         engine.apply_targets(rows, self._tallies[self._step])
         self._step += 1

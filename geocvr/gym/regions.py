@@ -1,0 +1,88 @@
+"""Divide a network into the regions that an agent sees."""
+
+import numbers
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from geocvr._core import checks
+from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.errors import SettingsError
+from geocvr._core.notes import warn
+from geocvr._core.text import count
+from geocvr.demand.grid import squares
+from geocvr.demand.model import Demand
+from geocvr.io.zones import ZoneSource, read_zones
+from geocvr.network.model import Network
+from geocvr.network.zones import zone_of_nodes
+
+RegionsLike: TypeAlias = int | float | ZoneSource
+"""A count of up to 200, a larger number as the side of squares in metres, or polygons."""
+_LARGEST_COUNT = 200
+_MOST_REGIONS = 2000
+
+
+class Regions(NamedTuple):
+    """Regions, numbered from 0. Every node is in one, and none is empty."""
+
+    of_node: Ints
+    centres: Ints  # each region's node nearest to its centre of demand
+    labels: pd.Index
+
+    def count(self, nodes: Ints) -> Ints:
+        """Return how many of `nodes` lie in each region."""
+        return np.bincount(self.of_node[nodes], minlength=len(self.centres))
+
+    def adjacency(self, network: Network) -> Bools:
+        """Tell, for each two different regions, whether a street joins them."""
+        joined = np.zeros((len(self.centres), len(self.centres)), bool)
+        joined[self.of_node[network._tail], self.of_node[network._head]] = True
+        np.fill_diagonal(joined, False)
+        return joined | joined.T
+
+
+def make_regions(network: Network, demand: Demand, regions: RegionsLike) -> Regions:
+    """Return the regions that a count, a side in metres or polygons stand for."""
+    # The small even part gives a centre to a region in which no trip begins.
+    weight, labels = demand._origin_share + 1e-6 / len(network._ids), None
+    if regions is not None and not isinstance(regions, numbers.Real):
+        of_node, labels = _polygons(network, regions)
+    elif checks.number("regions", regions, 1) > _LARGEST_COUNT:
+        of_node = squares(network, float(regions))  # type: ignore[arg-type]
+    else:
+        of_node = _clusters(network, weight, regions)
+    used, of_node = np.unique(of_node, return_inverse=True)
+    if len(used) > _MOST_REGIONS:
+        raise SettingsError(
+            f"regions gives {len(used):,} regions, and the limit is {_MOST_REGIONS:,}. "
+            "Use larger ones."
+        )
+    if labels is not None and len(used) < len(labels):
+        warn(f"Left out {count(len(labels) - len(used), 'region')} with no intersection inside.")
+    sums = np.column_stack([np.bincount(of_node, weight * axis) for axis in network._xy.T])
+    offsets = network._xy - (sums / np.bincount(of_node, weight)[:, None])[of_node]
+    centres = pd.Series(np.hypot(*offsets.T)).groupby(of_node).idxmin().to_numpy(np.int64)
+    labels = pd.RangeIndex(len(used)) if labels is None else labels[used]
+    return Regions(of_node, centres, labels.rename("region"))
+
+
+def _clusters(network: Network, demand: Floats, wanted: object) -> Ints:
+    """Cluster the nodes by k-means, so that regions are smaller where more trips begin."""
+    from sklearn.cluster import KMeans
+
+    most = len(np.unique(network._xy, axis=0))
+    number = checks.whole("regions, as a count,", wanted, 1, min(most, _LARGEST_COUNT))
+    clustering = KMeans(number, n_init=3, random_state=0)
+    return clustering.fit_predict(network._xy, sample_weight=demand + 1 / len(demand))
+
+
+def _polygons(network: Network, source: ZoneSource) -> tuple[Ints, pd.Index]:
+    """Return each node's polygon, or that of the nearest node in one, and the polygons' ids."""
+    zones = read_zones(source)
+    of_node = zone_of_nodes(network, zones)
+    outside = of_node < 0
+    nearest = KDTree(network._xy[~outside]).query(network._xy[outside])[1]
+    of_node[outside] = of_node[~outside][nearest]
+    return of_node, zones.index

@@ -1,0 +1,80 @@
+"""A run's totals so far, and rewards as their change over a step."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from geocvr._core import checks
+from geocvr._core.errors import SettingsError
+from geocvr.policies.observation import OFF_DUTY
+from geocvr.policies.state import FleetState
+from geocvr.simulation.arrays import NONE
+from geocvr.simulation.control import KILOMETRES
+from geocvr.simulation.engine import Engine
+
+Totals: TypeAlias = dict[str, float]
+Reward: TypeAlias = Callable[[Totals, FleetState], float]
+"""A function of what a step added to each total, and of the state after it."""
+
+_PRICES = {
+    "system_time": {"per_empty_km": 29.0},
+    "profit": {"fare": 3.0, "fare_per_km": 1.5, "per_km": 0.5, "per_vehicle_hour": 0.0},
+}
+
+
+def make_reward(reward: str | Reward, prices: Mapping[str, float] | None) -> Reward:
+    """Return the reward function that a name and its prices stand for, or the user's own."""
+    if callable(reward):
+        if prices is not None:
+            raise SettingsError("prices goes with a named reward. Leave it out for a function.")
+        return reward
+    price = dict(_PRICES[checks.choice("reward, unless it is a function,", reward, _PRICES)])
+    if not isinstance(prices, Mapping | None):
+        raise SettingsError(f"prices must be a dict, as in {price}, not {prices!r}.")
+    for name, value in (prices or {}).items():
+        price[checks.choice(f"A price of {reward}", name, price)] = checks.number(name, value)
+    if reward == "system_time":
+        weights = {"system_time_s": -1, **dict.fromkeys(KILOMETRES[:2], -price["per_empty_km"])}
+    else:
+        weights = dict.fromkeys(KILOMETRES, -price["per_km"])
+        weights["occupied_km"] += price["fare_per_km"]
+        weights |= {"served": price["fare"], "vehicle_hours": -price["per_vehicle_hour"]}
+    return lambda change, _: sum(weight * change[name] for name, weight in weights.items())
+
+
+def running_totals(engine: Engine, penalty_s: float) -> Totals:
+    """Return the totals since the warm-up. At the end of a run they are those of its result.
+
+    A rider's wait counts as it passes, and is replaced by `penalty_s` if the request is canceled.
+    """
+    state, vehicles = engine.state, engine.sim.vehicles
+    now, begin = state["now"], state["warmup"]
+    first = engine.sim.seen_s[: state["arrived"]].searchsorted(begin)
+    requests = engine.sim.requests[first : state["arrived"]]
+    served, canceled = requests["pickup"] <= now, requests["vehicle"] == NONE
+    canceled[max(state["oldest"] - first, 0) :] = False  # these are still waiting
+    waits = np.fmin(requests["pickup"], now) - requests["time"]
+    metres = np.maximum(engine.metres() - engine.metres_in_warmup, 0).sum(axis=0) * (now >= begin)
+    until = min(max(now, begin), state["horizon"])
+    still_off = (vehicles["state"] == OFF_DUTY) * (until - vehicles["off_duty_since"])
+    duty_s = (until - begin - vehicles["off_duty_s"] - still_off).clip(0)
+    totals = {
+        "requests": len(requests),
+        "served": served.sum(),
+        "canceled": canceled.sum(),
+        "wait_s": waits[served].sum(),
+        "system_time_s": np.where(canceled, penalty_s, waits).sum(),
+        **dict(zip(KILOMETRES, metres / 1000, strict=True)),
+        "vehicle_hours": duty_s.sum() / 3600,
+    }
+    return {name: float(value) for name, value in totals.items()}
+
+
+def running_metrics(totals: Totals) -> Totals:
+    """Return the totals with their means, which are 0 until there is something to count."""
+    return totals | {
+        "completion_rate": totals["served"] / max(totals["served"] + totals["canceled"], 1),
+        "mean_wait_s": totals["wait_s"] / max(totals["served"], 1),
+        "mean_system_time_s": totals["system_time_s"] / max(totals["requests"], 1),
+    }
