@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from geocvr import policies
     from geocvr.coverage.partition import partition
     from geocvr.demand.model import Demand
+    from geocvr.dispatch.dispatcher import Dispatcher
+    from geocvr.dispatch.loading import load_dispatcher
     from geocvr.dispatch.rebalance import rebalance
     from geocvr.io.geojson import to_geojson
     from geocvr.io.trips import read_trips
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Demand": "demand.model",
+    "Dispatcher": "dispatch.dispatcher",
     "MFD": "simulation.traffic",
     "Network": "network.model",
     "Simulation": "simulation.stepping",
@@ -49,6 +52,7 @@ _HOMES = {
     "TravelTimes": "network.travel_times",
     "compare": "studies.compare",
     "explore": "viz.frame_map",
+    "load_dispatcher": "dispatch.loading",
     "load_network": "network.load",
     "load_result": "simulation.result",
     "load_travel_times": "network.travel_times",
@@ -70,6 +74,7 @@ __all__ = [
     "MFD",
     "DataError",
     "Demand",
+    "Dispatcher",
     "DownloadError",
     "GeocvrError",
     "GeocvrWarning",
@@ -82,6 +87,7 @@ __all__ = [
     "__version__",
     "compare",
     "explore",
+    "load_dispatcher",
     "load_network",
     "load_result",
     "load_travel_times",

@@ -1,6 +1,4 @@
-"""One decision for a real fleet: positions in, targets and routes out."""
-
-from typing import Any
+"""Give idle vehicles their targets and routes, once."""
 
 import geopandas as gpd
 import numpy as np
@@ -8,8 +6,9 @@ import numpy as np
 from geocvr._core.errors import SettingsError
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import lonlat_columns, target_columns, vehicle_frame
-from geocvr.demand.resolve import as_demand
-from geocvr.network.load import load_network
+from geocvr.demand.resolve import DemandLike, as_demand
+from geocvr.io.vehicles import VehicleSource
+from geocvr.network.load import Place, load_network
 from geocvr.network.positions import route_lines
 from geocvr.network.vehicles import locate_vehicles
 from geocvr.policies.baselines import LP
@@ -17,15 +16,21 @@ from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
 from geocvr.policies.observation import standing_fleet
 from geocvr.policies.state import FleetState, Scenario
-from geocvr.policies.targets import HOLD, to_node_rows
+from geocvr.policies.targets import HOLD, PolicyLike, to_node_rows
 
 _SPEED_KMH = 36.0
 
 
 def rebalance(
-    place: Any, vehicles: Any, *, demand: Any = None, policy: Any = "cvr"
+    place: Place,
+    vehicles: VehicleSource,
+    *,
+    demand: DemandLike | None = None,
+    policy: PolicyLike = "cvr",
 ) -> gpd.GeoDataFrame:
     """Tell vehicles that are idle now where to go.
+
+    This makes one decision and remembers nothing. For repeated ones, use a :class:`Dispatcher`.
 
     Parameters
     ----------
@@ -46,12 +51,19 @@ def rebalance(
         A row a vehicle, in the caller's order and index: its ``lon`` and ``lat``, the ``target``
         node with ``target_lon`` and ``target_lat``, and the route there from the vehicle's nearest
         node with its ``distance_m``. The route of a vehicle that stays is empty.
+
+    Examples
+    --------
+    >>> city = load_network("demo")
+    >>> plan = rebalance(city, city.nodes.iloc[:3], policy="anticipate")
+    >>> plan.columns.tolist()
+    ['lon', 'lat', 'target', 'target_lon', 'target_lat', 'distance_m', 'geometry']
     """
     policy = as_policy(policy)
     if isinstance(policy, LP | CVRPI) or getattr(policy, "learn", None) is not None:
         raise SettingsError(
             f"{policy_label(policy)} acts on past requests, which rebalance does not have. "
-            "Use cvr, cvr_graph, cvr_alpha, min_cost_flow or anticipate, without learn."
+            "Use a Dispatcher (geocvr dispatch), or another policy without learn."
         )
     network = load_network(place)
     found, router = locate_vehicles(network, vehicles), network._router()

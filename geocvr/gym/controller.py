@@ -65,8 +65,6 @@ class Controller:
         last_stops = now.stops[np.diff(now.stops["vehicle"], append=-1) != 0]
         freed = now.vehicles[last_stops["vehicle"]]
         due = last_stops["node"][freed["on_duty"]], freed["free_in_s"][freed["on_duty"]]
-        if not len(now.stops):  # a live fleet reports drop-offs, but no lists of stops
-            due = now.arriving, now.arriving_in_s
         first = now.request_s.searchsorted(now.time_s - self.window * self.step_s)
         ahead = state.time_of_day_s + self.step_s * (np.arange(self.window) + 0.5)
         parts = {

@@ -7,11 +7,6 @@ import geocvr
 from tests import towns
 
 
-@pytest.fixture(scope="module")
-def street():
-    return towns.line(60)
-
-
 def test_targets_and_routes_worked_by_hand(street, tmp_path):
     vehicles = pd.DataFrame(towns.lonlat(street, [50, 17]), ["still", "moving"], ["lon", "lat"])
     demand = towns.demand(street, {20: 1, 24: 3, 50: 1})

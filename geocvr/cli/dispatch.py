@@ -1,0 +1,182 @@
+"""The command that advises a live fleet, in JSON lines."""
+
+import json
+import math
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import geocvr
+from geocvr._core import checks
+from geocvr._core.errors import DataError, GeocvrError, SettingsError
+from geocvr._core.notes import note
+from geocvr.cli.function_files import fault_in_function_file
+from geocvr.cli.options import Answer, Data, Given, Reading, SettingOptions, option, switch
+from geocvr.simulation.settings import DECLARATIONS
+
+_OF_A_RUN = "policy control_period match_tolerance pickup_tolerance cancel_penalty seats seed"
+_RUN = SettingOptions(
+    without=DECLARATIONS.keys() - _OF_A_RUN.split(), policy="anticipate", control_period=30
+)
+_KEYS = ("time", "vehicles", "requests")
+_EXAMPLE = '{"time": "08:00", "vehicles": [{"id": "a", "lon": 114.06, "lat": 22.54}]}'
+
+
+@dataclass
+class Live:
+    """The settings that only a live fleet has."""
+
+    speed: Annotated[
+        str | None,
+        option("KM/H", "A number, one for each hour, roads, trips, or saved travel times.", "36"),
+    ] = None
+    min_change: Annotated[
+        str | None, option("METRES", "Redirect a vehicle only to a target this far off.", "300")
+    ] = None
+    history: Annotated[str | None, option("SECONDS", "How long requests are kept.", "6h")] = None
+    fleet: Annotated[str | None, option("N", "Vehicles to make room for from the start.")] = None
+
+
+@dataclass
+class Output:
+    """Where the replies and the saved dispatcher go."""
+
+    state: Annotated[
+        str | None, option("FOLDER", "Save the dispatcher here, and go on from it if it exists.")
+    ] = None
+    save_every: Annotated[str, option("SECONDS", "The time between saves.", "0")] = "0"
+    routes: Annotated[
+        bool, switch("--routes/--no-routes", "Put each route in the reply (the default), or not.")
+    ] = True
+
+    def __post_init__(self) -> None:
+        self.stream = sys.stdout  # while a command runs, print() goes to standard error
+
+
+def dispatch(
+    *, data: Data, run: Annotated[Given, _RUN], live: Live, output: Output, reading: Reading
+) -> Answer:
+    """Advise a live fleet: a JSON line in, a JSON line out."""
+    from geocvr.cli.output import output_folder
+    from geocvr.cli.parsing import number
+    from geocvr.dispatch.store import check_folder
+
+    pause = checks.number("--save-every", number(output.save_every, "seconds"))
+    folder = None if output.state is None else output_folder("--state", output.state)
+    if folder is not None:
+        check_folder(folder)
+    dispatcher = _start(data, run, live, reading, folder)
+    note(f"Ready: {repr(dispatcher).strip('<>')}.")
+    saved_at = -math.inf
+    try:
+        with _ending_on_sigterm():
+            for line in getattr(sys.stdin, "buffer", sys.stdin):
+                reply = _reply(dispatcher, line, output.routes)
+                if folder and "error" not in reply and time.monotonic() - saved_at >= pause:
+                    saved_at = time.monotonic()
+                    _try_saving(dispatcher, folder)
+                print(json.dumps(reply, allow_nan=False), file=output.stream, flush=True)
+    finally:
+        if folder is not None:
+            dispatcher.save(folder)
+    raise typer.Exit  # every reply has been printed
+
+
+def _start(data: Data, run: Given, live: Live, reading: Reading, folder: Path | None) -> Any:
+    """Return a new dispatcher, or the one in `folder` with the options that were given."""
+    from geocvr.cli import inputs
+    from geocvr.cli.parsing import number
+    from geocvr.dispatch.store import MANIFEST
+    from geocvr.network.store import read_network
+    from geocvr.simulation.inputs import check_settings, load_inputs
+
+    roads: Any = None
+    if folder is not None and (folder / MANIFEST).exists():
+        roads = read_network(folder / "network")
+        data = data if data.place else replace(data, place=[roads])
+    own: dict[str, Any] = {
+        "min_change": number(live.min_change, "metres"),
+        "history": number(live.history, "seconds"),
+        "fleet": number(live.fleet, "count"),
+        "timezone": reading.timezone,
+    }
+    if data.demand is None:
+        reading = replace(reading, timezone=None)  # it is then the feed's alone
+    network, settings, _ = inputs.load(
+        data, reading, run if live.speed is None else {**run, "speed": live.speed}
+    )
+    if "zones" in settings:
+        loaded = load_inputs(network, check_settings(settings))
+        del settings["zones"]
+        settings |= {name: getattr(loaded, name) for name in settings.keys() & {"demand", "speed"}}
+    settings |= {name: value for name, value in own.items() if value is not None}
+    if folder is None or roads is None:
+        return geocvr.Dispatcher(network, **settings)
+    if roads._fingerprint != network._fingerprint:
+        raise SettingsError(
+            f"The dispatcher in {folder} was saved on other roads ({roads.name}). Leave out "
+            "--place to go on with those, or pass a new folder as --state."
+        )
+    return geocvr.load_dispatcher(folder, **settings)
+
+
+def _reply(dispatcher: Any, line: bytes | str, routes: bool) -> dict[str, Any]:
+    """Return the advice for one line, or the error in it."""
+    try:
+        update = _parse(line)
+        plan = dispatcher.update(
+            update["time"], update["vehicles"], requests=update.get("requests")
+        )
+    except Exception as error:  # whatever one line does, the fleet still needs the next reply
+        fault = error if isinstance(error, GeocvrError) else fault_in_function_file(error)
+        return {"error": str(fault or f"{type(error).__name__}: {error}")}
+    table = plan.drop(columns="geometry").rename_axis("vehicle").reset_index()
+    vehicles = json.loads(table.to_json(orient="records", double_precision=7))
+    if routes:
+        import shapely
+
+        for vehicle, route in zip(vehicles, plan.geometry.to_numpy(), strict=True):
+            vehicle["route"] = shapely.get_coordinates(route).round(7).tolist()
+    left_out = plan.attrs["requests_left_out"]
+    return {"time": update["time"], "vehicles": vehicles, "requests_left_out": left_out}
+
+
+def _parse(line: bytes | str) -> dict[str, Any]:
+    try:
+        update = json.loads(line)
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"The line is not JSON ({error}). Write it as in {_EXAMPLE}.") from error
+    if not isinstance(update, dict) or not update.keys() >= {"time", "vehicles"}:
+        raise DataError(f"Each line needs a time and vehicles, as in {_EXAMPLE}.")
+    for key, rows in update.items():
+        checks.choice("A key of the line", key, _KEYS)
+        if key == "time" or (key == "requests" and rows is None):
+            continue
+        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+            raise DataError(f"{key} must be a list of objects, as in {_EXAMPLE}.")
+    return update
+
+
+def _try_saving(dispatcher: Any, folder: Path) -> None:
+    """Save, but go on serving the fleet if the disk refuses."""
+    try:
+        dispatcher.save(folder)
+    except GeocvrError as error:
+        note(f"Not saved. {error}")
+
+
+@contextmanager
+def _ending_on_sigterm() -> Iterator[None]:
+    """Turn a service manager's request to stop into an exit, so that the last save is made."""
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

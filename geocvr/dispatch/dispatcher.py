@@ -1,0 +1,257 @@
+"""Steady advice for a live fleet, update after update."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocvr._core import checks, limits
+from geocvr._core.arrays import Ints
+from geocvr._core.errors import SettingsError
+from geocvr._core.files import PathLike
+from geocvr._core.units import DAY_S
+from geocvr.demand.resolve import DemandLike
+from geocvr.dispatch.advice import advice_table, steady_targets
+from geocvr.dispatch.clock import Time, read_timestamp, seconds_since
+from geocvr.dispatch.feed import Rows, read_request_rows, read_vehicle_rows
+from geocvr.dispatch.fleet import NOWHERE, Fleet, find_problems, locate
+from geocvr.dispatch.history import History, usable_reports
+from geocvr.dispatch.observation import observe, vehicle_ids
+from geocvr.dispatch.store import Progress, plain_entries, write_dispatcher
+from geocvr.dispatch.warm_up import rehearsal
+from geocvr.io.times import TimeOptions
+from geocvr.network.load import Place, load_network
+from geocvr.network.routing import Router
+from geocvr.network.travel_times import TravelTimes
+from geocvr.policies.baselines import DoNothing
+from geocvr.policies.names import BUILT_IN, as_policy, policy_label
+from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
+from geocvr.policies.state import FleetState, Scenario
+from geocvr.policies.targets import Policy, PolicyLike, to_node_rows
+from geocvr.simulation.inputs import check_settings, load_inputs
+from geocvr.simulation.settings import Settings
+from geocvr.simulation.traffic import MFD, Traffic
+
+_SEEN_BY_POLICIES = ("control_period", "pickup_tolerance", "cancel_penalty", "seats")
+_SHARED = ("policy", "demand", "speed", "match_tolerance", "seed", *_SEEN_BY_POLICIES)
+_OWN = ("min_change", "history", "fleet", "timezone")
+
+
+class Dispatcher:
+    """Tells the idle vehicles of a live fleet where to go, and remembers what it has seen and said.
+
+    Parameters
+    ----------
+    place
+        Anything that :func:`load_network` takes.
+    policy
+        As for :func:`simulate`.
+    demand
+        A :class:`Demand`, or trips to fit one to.
+    speed
+        Km/h, a list of km/h for each hour, ``"roads"`` or a :class:`TravelTimes`.
+    control_period
+        The usual seconds between updates. They may come sooner or later.
+    min_change
+        A vehicle on its way keeps its target unless the new one is this many metres from it.
+    history
+        The seconds of past requests that are kept at least. At most twice as many are.
+    fleet
+        How many vehicles to make room for from the start. More are taken as they come.
+    timezone
+        The city's time zone, for feeds in UTC or in Unix seconds.
+    match_tolerance, pickup_tolerance, cancel_penalty, seats, seed
+        As for :func:`simulate`. They tell the policy how the fleet serves its riders.
+
+    Examples
+    --------
+    >>> city = load_network("demo")
+    >>> live = Dispatcher(city, policy="cvr")
+    >>> taxis = city.nodes.iloc[:3].set_axis(["a", "b", "c"])
+    >>> live.update("08:00", taxis)["changed"].tolist()
+    [True, True, True]
+    >>> live.update("08:00:30", taxis)["changed"].tolist()
+    [False, False, False]
+    """
+
+    def __init__(
+        self,
+        place: Place,
+        *,
+        policy: PolicyLike = "anticipate",
+        demand: DemandLike | None = None,
+        speed: float | Sequence[float] | str | TravelTimes = 36,
+        control_period: float = 30,
+        min_change: float = 300,
+        history: float = 21600,
+        fleet: int = 0,
+        timezone: str | None = None,
+        match_tolerance: float = Settings.match_tolerance,
+        pickup_tolerance: float = Settings.pickup_tolerance,
+        cancel_penalty: float = Settings.cancel_penalty,
+        seats: int = Settings.seats,
+        seed: int = Settings.seed,
+    ) -> None:
+        shared = {name: value for name, value in locals().items() if name in _SHARED}
+        given = check_settings(shared)
+        checks.number("control_period", control_period, 1, DAY_S)
+        if isinstance(given.speed, MFD):
+            raise SettingsError(
+                "An MFD needs a simulation's count of cars. Give a dispatcher's speed as km/h, "
+                "km/h for each hour, 'roads' or a TravelTimes."
+            )
+        self._min_change = checks.number("min_change", min_change)
+        self._history = checks.number("history", history, 60, limits.DURATION_S)
+        self._fleet = checks.whole("fleet", fleet, 0, limits.FLEET)
+        self._timezone = TimeOptions(timezone=timezone).timezone
+        self._network = load_network(place)
+        self._settings = load_inputs(self._network, given)
+        self._traffic = Traffic(self._network, self._settings.speed, 0.0)
+        self._policy: Policy = given.policy
+        rng = np.random.default_rng(given.seed)
+        self._progress = Progress(None, Fleet.vacant(self._fleet), History(), {}, rng)
+        self._warm_up()
+
+    def __repr__(self) -> str:
+        time = self._progress.time
+        when = "no update yet" if time is None else f"last update at {time.text}"
+        return f"<Dispatcher in {self._network.name} with {policy_label(self._policy)}, {when}>"
+
+    def update(
+        self, time: Time, vehicles: Rows, *, requests: Rows | None = None
+    ) -> gpd.GeoDataFrame:
+        """Take in the fleet as it is now, and return a target for each idle vehicle.
+
+        If this raises an error, the dispatcher stays as it was.
+
+        Parameters
+        ----------
+        time
+            Seconds, a time of day or a datetime, and never before that of the last update.
+        vehicles
+            A table or a list of dicts, with an id (``vehicle``, ``id`` or the index) and a point
+            or ``lon`` and ``lat``. It may have a ``status`` (idle, assigned, carrying or off_duty),
+            a ``heading`` in degrees from north, ``dropoff_lon``, ``dropoff_lat`` and
+            ``dropoff_in_s``.
+        requests
+            Those that are new or have changed since the last update, each with a point or ``lon``
+            and ``lat``. They may have an ``id``, a ``time``, a ``status`` (waiting, assigned,
+            picked_up or canceled) and the rider's ``wait_s``.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each of `vehicles`, by id, with the columns of :func:`rebalance`. Then come
+            ``changed``, which is true where the target is new, and ``problem``, which says why a
+            vehicle could not be placed. Such a vehicle has no target, and nor has a busy one.
+        """
+        network, given, last = self._network, self._settings, self._progress
+        stamp, now = read_timestamp(time, self._timezone), 0.0
+        if last.time is not None:
+            now = round(float(last.history.update_s[-1]) + seconds_since(last.time, stamp), 6)
+        rows, asked = read_vehicle_rows(vehicles), read_request_rows(requests)
+        fleet, history = last.fleet, last.history
+        if cut := now - history.since_s >= 2 * self._history:
+            since_s = now - self._history
+            fleet, history = (
+                fleet.since(min(since_s, history.update_s[-1]), self._fleet),
+                history.since(since_s),
+            )
+        fleet, positions = fleet.seat(rows.keys, now)
+        router, speed, _ = self._roads_at(stamp.time_of_day_s, now)
+        problems = find_problems(network, rows)
+        good, records = pd.isna(problems) & (rows.state != OFF_DUTY), fleet.records
+        off = positions[rows.state == OFF_DUTY]
+        records["target"][off], records["assigned_s"][off] = NOWHERE, np.nan
+        before = records[positions[good]]
+        records[positions[good]] = locate(network, router, speed, rows, good, before)
+        reports = usable_reports(network, asked, stamp, now, self._timezone)
+        history = history.with_requests(reports, now, given.match_tolerance)
+        if not history.reports_waits:  # the drive to the rider then stands in for the wait
+            began = before["assigned_s"][rows.state[good] == CARRYING]
+            history = history.with_pickups([(now, now - t) for t in began[np.isfinite(began)]])
+        idle = np.flatnonzero(IS_IDLE[records["state"]])
+        history = history.with_idle(len(idle), now, given.control_period)
+        # Policies may count on a fleet of one size and a past that only grows. Where that ends,
+        # so does what they have derived from it.
+        memory = last.memory
+        if cut or len(fleet.keys) != len(last.fleet.keys):
+            memory = plain_entries(memory)
+        progress = Progress(stamp, fleet, history, dict(memory), copy.deepcopy(last.rng))
+        changed = np.zeros(len(records), bool)
+        if len(idle):
+            proposed = self._call_policy(progress)
+            target, holds = steady_targets(network, records[idle], proposed, self._min_change)
+            changed[idle] = target != records["target"][idle]
+            records["target"][idle], records["holds"][idle] = target, holds
+            records["state"][idle] = np.where(holds, HOLDING, ACTIVE)
+        table = advice_table(
+            network, router, rows, records[positions], changed[positions], problems
+        )
+        table.attrs["requests_left_out"] = len(asked.keys) - len(reports)
+        self._progress = progress
+        return table
+
+    def save(self, folder: PathLike) -> None:
+        """Save the dispatcher as JSON and Parquet files, for :func:`load_dispatcher`.
+
+        Parameters
+        ----------
+        folder
+            A new or empty folder, or one that holds a saved dispatcher, which is replaced whole.
+        """
+        settings = {name: getattr(self._settings, name) for name in _SHARED}
+        settings |= {name: getattr(self, f"_{name}") for name in _OWN}
+        label = settings["policy"] = policy_label(self._policy)
+        settings["own_policy"] = label
+        with suppress(SettingsError):
+            settings["own_policy"] = None if as_policy(label) == self._policy else label
+        write_dispatcher(self._network, settings, self._progress, folder)
+
+    def _resume(self, saved: Progress) -> None:
+        """Go on from a save. The policy sees the last update again, to rebuild its memory."""
+        memory: dict[Any, Any] = {}
+        if IS_IDLE[saved.fleet.records["state"]].any():
+            memory = copy.deepcopy(saved.memory)
+            self._call_policy(saved._replace(memory=memory, rng=copy.deepcopy(saved.rng)))
+        self._progress = saved._replace(memory=memory | saved.memory)
+
+    def _call_policy(self, progress: Progress) -> Ints:
+        assert progress.time is not None
+        given, now = self._settings, float(progress.history.update_s[-1])
+        router, speed, kmh = self._roads_at(progress.time.time_of_day_s, now)
+        scenario = Scenario(
+            self._network,
+            given.demand,
+            vehicle_ids(progress.fleet),
+            progress.rng,
+            start_s=progress.time.time_of_day_s - now,  # which follows changes of the clocks
+            memory=progress.memory,
+            **{name: getattr(given, name) for name in _SEEN_BY_POLICIES},
+        )
+        seen = observe(progress.fleet, progress.history, router, speed, kmh, given.control_period)
+        state = FleetState(scenario, router, seen)
+        return to_node_rows(state, self._policy(state))
+
+    def _roads_at(self, time_of_day_s: float, now: float) -> tuple[Router, float, float]:
+        """Return the router, the cost covered in a second, and the speed in km/h."""
+        traffic = self._traffic
+        period = traffic.period_at(time_of_day_s if traffic._daily else now)[0]
+        speed = float(traffic.speed_by_cars(0, 0)[0])
+        return traffic.router(period), speed, speed * traffic.kmh(period)
+
+    def _warm_up(self) -> None:
+        """Run a copy through each period of the day. A user's policy sees no made-up fleet."""
+        trial, times = copy.copy(self), [0.0]
+        if type(self._policy) not in BUILT_IN.values():
+            trial._policy = DoNothing()
+        while (end := self._traffic.period_at(times[-1])[1]) < DAY_S:
+            times.append(end)
+        with warnings.catch_warnings(action="ignore"):
+            for time, vehicles, requests in rehearsal(self._network, sorted({*times, 299, 300})):
+                trial.update(time, vehicles, requests=requests)

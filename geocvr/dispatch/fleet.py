@@ -1,0 +1,119 @@
+"""A changing fleet in the fixed positions that policies expect.
+
+A vehicle keeps its position while it is reported. One that vanishes is off duty there, until it
+returns or a newcomer takes its place.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geocvr._core import limits
+from geocvr._core.arrays import Bools, Floats, Ints, Records, record_type
+from geocvr._core.errors import DataError
+from geocvr.dispatch.feed import UNKNOWN, Key, VehicleRows
+from geocvr.dispatch.map_matching import heading_vectors, match_fixes, nearest_nodes, stand_at
+from geocvr.dispatch.routes import pair_costs
+from geocvr.network.model import Network
+from geocvr.network.routing import Router
+from geocvr.network.snapping import ROAD_M
+from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
+
+NOWHERE = -1
+_ARRIVED_M = 25  # a fix this near its target is at it, and is not sent around the block
+VEHICLE_RECORD = record_type(
+    x="f8",
+    y="f8",
+    edge="i8",
+    fraction="f8",
+    node="i8",
+    ahead="f8",
+    state="i8",  # OFF_DUTY also if it is not reported, or has a problem
+    target="i8",  # the advice that it has
+    holds="?",
+    dropoff="i8",
+    dropoff_in_s="f8",
+    assigned_s="f8",  # when it was first seen on its way to a rider
+    reported_s="f8",
+)
+
+
+class Fleet(NamedTuple):
+    """Every position's vehicle, as of one update."""
+
+    keys: list[Key | None]
+    records: Records
+
+    @classmethod
+    def vacant(cls, count: int) -> "Fleet":
+        """Return positions that no vehicle has had."""
+        records = np.zeros(count, VEHICLE_RECORD)
+        records["edge"] = records["target"] = records["dropoff"] = NOWHERE
+        records["state"], records["reported_s"], records["assigned_s"] = OFF_DUTY, -np.inf, np.nan
+        return cls([None] * count, records)
+
+    def seat(self, keys: list[Key], now: float) -> tuple["Fleet", Ints]:
+        """Return a fleet with room for these vehicles, and their positions in it."""
+        if len(keys) > limits.FLEET:
+            raise DataError(f"There are {len(keys):,} vehicles. The limit is {limits.FLEET:,}.")
+        more = Fleet.vacant(max(len(keys) - len(self.keys), 0))
+        seated, records = self.keys + more.keys, np.append(self.records, more.records)
+        known = {key: position for position, key in enumerate(self.keys)}
+        positions = np.array([known.get(key, NOWHERE) for key in keys], np.int64)
+        new, absent = np.flatnonzero(positions < 0), np.ones(len(seated), bool)
+        absent[positions[positions >= 0]] = False
+        records["target"][absent], records["assigned_s"][absent] = NOWHERE, np.nan
+        free = np.flatnonzero(absent)
+        positions[new] = free[np.argsort(records["reported_s"][free], kind="stable")][: len(new)]
+        for row in new.tolist():
+            seated[positions[row]] = keys[row]
+        records["state"], records["reported_s"][positions] = OFF_DUTY, now
+        return Fleet(seated, records), positions
+
+    def since(self, time_s: float, least: int) -> "Fleet":
+        """Return the fleet without positions unused since a time, but with at least `least`."""
+        kept = np.flatnonzero(self.records["reported_s"] >= time_s)
+        more = Fleet.vacant(max(least - len(kept), 0))
+        keys = [self.keys[position] for position in kept]
+        return Fleet(keys + more.keys, np.append(self.records[kept], more.records))
+
+
+def find_problems(network: Network, rows: VehicleRows) -> NDArray[np.object_]:
+    """Return, for each vehicle, why it cannot be given advice, or None."""
+    problems = np.full(len(rows.keys), None, object)
+    missing = np.isnan(rows.lonlat).any(axis=1) | ~rows.lonlat.any(axis=1)
+    far = np.flatnonzero(~missing)[nearest_nodes(network, rows.lonlat[~missing]) < 0]
+    problems[far] = f"no road within {ROAD_M} m"
+    problems[far[nearest_nodes(network, rows.lonlat[far, ::-1]) >= 0]] = "lon and lat are swapped"
+    problems[missing] = "no position"
+    problems[rows.state == OFF_DUTY] = None
+    problems[rows.state == UNKNOWN] = "status is not idle, assigned, carrying or off_duty"
+    return problems
+
+
+def locate(
+    network: Network, router: Router, speed: float, rows: VehicleRows, good: Bools, before: Records
+) -> Records:
+    """Return the records of the `good` vehicles, given what they were `before`."""
+    records, state, lonlat = before.copy(), rows.state[good], rows.lonlat[good]
+    xy, idle = network._to_xy(lonlat), IS_IDLE[state]
+    target = np.where(idle, before["target"], NOWHERE)
+    dropoff = np.where(idle, NOWHERE, nearest_nodes(network, rows.dropoff[good]))
+    headings = heading_vectors(network, lonlat, rows.heading[good])
+    found = match_fixes(network, router, xy, headings, np.where(state == CARRYING, dropoff, target))
+    holds = (target == NOWHERE) | before["holds"]
+    found = stand_at(found, idle & holds & ~headings.any(axis=1), found.node)  # it may face any way
+    there = (target != NOWHERE) & (np.hypot(*(xy - network._xy[target]).T) <= _ARRIVED_M)
+    found = stand_at(found, there & (holds | (found.node != target)), target)
+    for name, values in found._asdict().items():
+        records[name] = values
+    records["x"], records["y"] = xy.T
+    records["state"] = np.where(idle, np.where(holds, HOLDING, ACTIVE), state)
+    records["target"], records["holds"], records["dropoff"] = target, holds, dropoff
+    drive = found.ahead + pair_costs(router, found.node, np.where(dropoff < 0, found.node, dropoff))
+    given_s = rows.dropoff_in_s[good]
+    records["dropoff_in_s"] = np.where(np.isnan(given_s), drive / speed, given_s.clip(0))
+    since = np.fmin(before["assigned_s"], before["reported_s"])
+    records["assigned_s"] = np.where(state == ASSIGNED, since, np.nan)
+    return records

@@ -1,0 +1,190 @@
+"""What a dispatcher remembers of requests, pick-ups and idle vehicles."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import GeocvrError
+from geocvr._core.notes import warn
+from geocvr.dispatch.clock import Timestamp, read_timestamp, seconds_between
+from geocvr.dispatch.feed import CANCELED, PICKED_UP, UNKNOWN, WAITS, Key, RequestRows
+from geocvr.dispatch.map_matching import nearest_nodes
+from geocvr.network.model import Network
+
+_FOLLOWED_S = 3600  # an id is forgotten this long after it was last reported
+
+
+class Request(NamedTuple):
+    """A request that is followed by its id."""
+
+    number: int
+    time_s: float
+    origin: int
+    destination: int  # the origin, if it is not known
+    passengers: int
+    stage: int
+    reported_s: float
+
+
+class Report(NamedTuple):
+    """One usable row of an update's requests."""
+
+    key: Key | None
+    request: Request
+    wait_s: float
+
+
+def _none(kind: type = float) -> Any:
+    return field(default_factory=lambda: np.zeros(0, kind))
+
+
+@dataclass(frozen=True)
+class History:
+    """The past, in seconds since the first update. Each change returns a new history."""
+
+    since_s: float = 0.0  # what came before has been cut
+    count: int = 0
+    reports_waits: bool = False
+    followed: dict[Key, Request] = field(default_factory=dict)  # the longest unreported first
+    waiting: tuple[Request, ...] = ()
+    canceled: Ints = _none(np.int64)  # in the last update
+    request_s: Floats = _none()
+    request_origin: Ints = _none(np.int64)
+    pickup_s: Floats = _none()
+    wait_s: Floats = _none()
+    update_s: Floats = _none()  # of the last update in each control period that had one
+    idle: Floats = _none()
+
+    def with_requests(self, reports: list[Report], now: float, patience: float) -> Self:
+        """Add an update's requests. One with an id waits `patience` seconds for further news."""
+        followed, new, pickups, canceled = dict(self.followed), [], [], []
+        waiting: dict[int, Request] = {}
+        for key, request, wait_s in reports:
+            known = None if key is None else followed.pop(key, None)
+            if known is None:
+                request = request._replace(number=self.count + len(new))
+                new.append(request)
+            elif known.stage in (PICKED_UP, CANCELED):
+                followed[key] = known._replace(reported_s=now)  # type: ignore[index]
+                continue
+            else:
+                request = known._replace(stage=request.stage, reported_s=now)
+            if request.stage == PICKED_UP:
+                wait_s = wait_s if wait_s >= 0 else now - request.time_s
+                pickups.append((min(request.time_s + wait_s, now), wait_s))
+            elif request.stage == CANCELED:
+                canceled.append(request.origin)
+            if key is not None:
+                followed[key] = request
+            elif request.stage == WAITS:
+                waiting[request.number] = request
+        for key, request in list(followed.items()):
+            if request.stage == WAITS and (
+                request.reported_s == now or now - request.time_s < patience
+            ):
+                waiting[request.number] = request
+            elif now - request.reported_s > _FOLLOWED_S:
+                del followed[key]
+        arrivals = [(each.time_s, each.origin) for each in new]
+        request_s, request_origin = _extend(self.request_s, self.request_origin, arrivals)
+        return replace(
+            self.with_pickups(pickups),
+            count=self.count + len(new),
+            reports_waits=self.reports_waits or bool(pickups),
+            followed=followed,
+            waiting=tuple(sorted(waiting.values(), key=lambda each: (each.time_s, each.number))),
+            canceled=np.array(canceled, np.int64),
+            request_s=request_s,
+            request_origin=request_origin,
+        )
+
+    def with_pickups(self, pickups: list[tuple[float, float]]) -> Self:
+        """Add pick-ups, each as its time and its wait."""
+        pickup_s, wait_s = _extend(self.pickup_s, self.wait_s, pickups)
+        return replace(self, pickup_s=pickup_s, wait_s=wait_s)
+
+    def with_idle(self, count: int, now: float, period: float) -> Self:
+        """Add the number of idle vehicles."""
+        earlier = _step(self.update_s, period) < _step(now, period)
+        update_s, idle = (
+            np.append(self.update_s[earlier], now),
+            np.append(self.idle[earlier], count),
+        )
+        return replace(self, update_s=update_s, idle=idle)
+
+    def idle_counts(self, period: float) -> Floats:
+        """Return the idle vehicles at each control step since time 0, as last reported by then.
+
+        Steps that were cut read 0. Those pages are never written, and so take no memory.
+        """
+        steps = _step(self.update_s, period)
+        counts = np.zeros(steps[-1] + 1)
+        counts[steps[0] :] = self.idle.repeat(np.diff(steps, append=steps[-1] + 1))
+        return counts
+
+    def since(self, time_s: float) -> Self:
+        """Return the history without what came before a time."""
+        request, pickup, update = (
+            times >= time_s for times in (self.request_s, self.pickup_s, self.update_s)
+        )
+        return replace(
+            self,
+            since_s=time_s,
+            request_s=self.request_s[request],
+            request_origin=self.request_origin[request],
+            pickup_s=self.pickup_s[pickup],
+            wait_s=self.wait_s[pickup],
+            update_s=self.update_s[update],
+            idle=self.idle[update],
+        )
+
+
+def usable_reports(
+    network: Network, rows: RequestRows, time: Timestamp, now: float, timezone: str | None
+) -> list[Report]:
+    """Put the requests on the network and on the clock, and warn if some cannot be."""
+    if not rows.keys:
+        return []
+    origin, destination = (
+        nearest_nodes(network, rows.origin),
+        nearest_nodes(network, rows.destination),
+    )
+    destination = np.where(destination < 0, origin, destination)
+    passengers = np.nan_to_num(rows.passengers, nan=1).clip(1, 1000).astype(np.int64)
+    columns = origin, destination, passengers, rows.stage, rows.wait_s
+    reports, faults = [], set()
+    for key, given, *values in zip(
+        rows.keys, rows.times, *(c.tolist() for c in columns), strict=True
+    ):
+        start, end, party, stage, wait_s = values
+        try:
+            age = 0 if given is None else seconds_between(read_timestamp(given, timezone), time)
+        except GeocvrError:
+            faults.add("a time that is unreadable, or in another form than the update's")
+            continue
+        if stage == UNKNOWN:
+            faults.add("a status other than waiting, assigned, picked_up or canceled")
+        elif start < 0:
+            faults.add("no position on the network")
+        else:
+            request = Request(0, now - max(age, 0), start, end, party, stage, now)
+            reports.append(Report(key, request, wait_s))
+    for fault in sorted(faults):
+        warn(f"Left out requests with {fault}.")
+    return reports
+
+
+def _extend(times: Floats, values: Any, events: list[tuple[float, Any]]) -> tuple[Floats, Any]:
+    """Append events in order of time. A late one counts from the last, so earlier rows stay."""
+    if not events:
+        return times, values
+    when, what = zip(*sorted(events, key=lambda event: event[0]), strict=True)
+    return np.append(times, np.maximum(when, times[-1:].max(initial=-np.inf))), np.append(
+        values, what
+    )
+
+
+def _step(time_s: Any, period: float) -> Any:
+    return np.floor(np.divide(time_s, period) + 1e-9).astype(np.int64)
