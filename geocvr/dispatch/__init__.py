@@ -1,1 +1,1 @@
-"""Advice for a real fleet: where its idle vehicles should go now."""
+"""Advice for a real fleet: where its idle vehicles should go, once or update after update."""

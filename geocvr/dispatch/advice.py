@@ -10,7 +10,7 @@ from geocvr._core.arrays import Bools, Ints, Records
 from geocvr.coverage.partition import target_columns, vehicle_frame
 from geocvr.dispatch.feed import VehicleRows
 from geocvr.dispatch.fleet import NOWHERE
-from geocvr.dispatch.routes import drives, pair_costs
+from geocvr.dispatch.routes import drives
 from geocvr.network.model import Network
 from geocvr.network.routing import Router
 from geocvr.policies.observation import IS_IDLE

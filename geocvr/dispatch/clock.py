@@ -3,7 +3,7 @@
 import datetime as dt
 import numbers
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,6 @@ from geocvr._core.errors import DataError
 from geocvr._core.units import DAY_S
 from geocvr.demand.window import parse_time
 
-Time: TypeAlias = str | float | dt.time | dt.datetime | np.datetime64
-"""Seconds, a time of day or a datetime, or any of these as text."""
 _UNIX_S = 1e9  # seconds from here on are taken to count from 1970
 _KINDS = {
     "plain": "seconds",

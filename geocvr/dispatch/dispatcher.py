@@ -17,7 +17,7 @@ from geocvr._core.files import PathLike
 from geocvr._core.units import DAY_S
 from geocvr.demand.resolve import DemandLike
 from geocvr.dispatch.advice import advice_table, steady_targets
-from geocvr.dispatch.clock import Time, read_timestamp, seconds_since
+from geocvr.dispatch.clock import read_timestamp, seconds_since
 from geocvr.dispatch.feed import Rows, read_request_rows, read_vehicle_rows
 from geocvr.dispatch.fleet import NOWHERE, Fleet, find_problems, locate
 from geocvr.dispatch.history import History, usable_reports
@@ -34,6 +34,7 @@ from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, IS_IDLE, OFF_
 from geocvr.policies.state import FleetState, Scenario
 from geocvr.policies.targets import Policy, PolicyLike, to_node_rows
 from geocvr.simulation.inputs import check_settings, load_inputs
+from geocvr.simulation.run import Time
 from geocvr.simulation.settings import Settings
 from geocvr.simulation.traffic import MFD, Traffic
 
@@ -170,7 +171,7 @@ class Dispatcher:
         records["target"][off], records["assigned_s"][off] = NOWHERE, np.nan
         before = records[positions[good]]
         records[positions[good]] = locate(network, router, speed, rows, good, before)
-        reports = usable_reports(network, asked, stamp, now, self._timezone)
+        reports = usable_reports(network, asked, history.followed, stamp, now, self._timezone)
         history = history.with_requests(reports, now, given.match_tolerance)
         if not history.reports_waits:  # the drive to the rider then stands in for the wait
             began = before["assigned_s"][rows.state[good] == CARRYING]
@@ -216,6 +217,7 @@ class Dispatcher:
     def _resume(self, saved: Progress) -> None:
         """Go on from a save. The policy sees the last update again, to rebuild its memory."""
         memory: dict[Any, Any] = {}
+        saved = saved._replace(fleet=saved.fleet.since(-np.inf, self._fleet))
         if IS_IDLE[saved.fleet.records["state"]].any():
             memory = copy.deepcopy(saved.memory)
             self._call_policy(saved._replace(memory=memory, rng=copy.deepcopy(saved.rng)))

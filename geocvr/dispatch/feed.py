@@ -99,7 +99,7 @@ def read_request_rows(source: Rows | None) -> RequestRows:
     return RequestRows(
         [_key(each) for each in (nothing if ids is None else ids.tolist())],
         nothing if times is None else times.astype(object).where(times.notna(), None).tolist(),
-        table.position("origin", "pickup", ""),
+        table.position("origin", "pickup", "", required=ids is None),
         table.lonlat("destination", "dropoff"),
         np.where((stage == WAITS) & (wait_s >= 0), PICKED_UP, stage),
         wait_s,
@@ -158,7 +158,7 @@ class _Table:
         """Return the columns of lon and lat that have one of these prefixes."""
         return np.column_stack([self.numbers(*names) for names in self._axes(prefixes)])
 
-    def position(self, *prefixes: str) -> Floats:
+    def position(self, *prefixes: str, required: bool = True) -> Floats:
         """Return lon and lat from the table's points, or else from their columns."""
         shapes = self.column("geometry")
         if isinstance(self.frame, gpd.GeoDataFrame) and self.frame.active_geometry_name:
@@ -169,8 +169,10 @@ class _Table:
             if (shapely.get_type_id(points) == 0).any():
                 points = np.where(shapely.is_empty(points), None, points)
                 return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
-        elif len(self.frame) and not all(
-            self._places.keys() & axis for axis in self._axes(prefixes)
+        elif (
+            required
+            and len(self.frame)
+            and not all(self._places.keys() & axis for axis in self._axes(prefixes))
         ):
             raise DataError(
                 f"The {self._name} need points, or the columns lon and lat. Their columns are: "

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geocvr._core import limits
-from geocvr._core.arrays import Bools, Floats, Ints, Records, record_type
+from geocvr._core.arrays import Bools, Ints, Records, record_type
 from geocvr._core.errors import DataError
 from geocvr.dispatch.feed import UNKNOWN, Key, VehicleRows
 from geocvr.dispatch.map_matching import heading_vectors, match_fixes, nearest_nodes, stand_at

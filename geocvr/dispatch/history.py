@@ -1,6 +1,6 @@
 """What a dispatcher remembers of requests, pick-ups and idle vehicles."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Container, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -36,35 +36,34 @@ class Report(NamedTuple):
     wait_s: float
 
 
-def _none(kind: type = float) -> Any:
-    return field(default_factory=lambda: np.zeros(0, kind))
+_NO_TIMES, _NO_NODES = np.zeros(0), np.zeros(0, np.int64)
 
 
-@dataclass(frozen=True)
-class History:
+class History(NamedTuple):
     """The past, in seconds since the first update. Each change returns a new history."""
 
     since_s: float = 0.0  # what came before has been cut
-    count: int = 0
+    requests: int = 0  # how many there have been
     reports_waits: bool = False
-    followed: dict[Key, Request] = field(default_factory=dict)  # the longest unreported first
+    followed: Mapping[Key, Request] = {}  # the longest unreported first
     waiting: tuple[Request, ...] = ()
-    canceled: Ints = _none(np.int64)  # in the last update
-    request_s: Floats = _none()
-    request_origin: Ints = _none(np.int64)
-    pickup_s: Floats = _none()
-    wait_s: Floats = _none()
-    update_s: Floats = _none()  # of the last update in each control period that had one
-    idle: Floats = _none()
+    canceled: Ints = _NO_NODES  # in the last update
+    request_s: Floats = _NO_TIMES
+    request_origin: Ints = _NO_NODES
+    pickup_s: Floats = _NO_TIMES
+    wait_s: Floats = _NO_TIMES
+    update_s: Floats = _NO_TIMES  # of the last update in each control period that had one
+    idle: Floats = _NO_TIMES
 
     def with_requests(self, reports: list[Report], now: float, patience: float) -> Self:
         """Add an update's requests. One with an id waits `patience` seconds for further news."""
-        followed, new, pickups, canceled = dict(self.followed), [], [], []
+        followed, pickups, canceled = dict(self.followed), [], []
+        new: list[Request] = []
         waiting: dict[int, Request] = {}
         for key, request, wait_s in reports:
             known = None if key is None else followed.pop(key, None)
             if known is None:
-                request = request._replace(number=self.count + len(new))
+                request = request._replace(number=self.requests + len(new))
                 new.append(request)
             elif known.stage in (PICKED_UP, CANCELED):
                 followed[key] = known._replace(reported_s=now)  # type: ignore[index]
@@ -89,9 +88,8 @@ class History:
                 del followed[key]
         arrivals = [(each.time_s, each.origin) for each in new]
         request_s, request_origin = _extend(self.request_s, self.request_origin, arrivals)
-        return replace(
-            self.with_pickups(pickups),
-            count=self.count + len(new),
+        return self.with_pickups(pickups)._replace(
+            requests=self.requests + len(new),
             reports_waits=self.reports_waits or bool(pickups),
             followed=followed,
             waiting=tuple(sorted(waiting.values(), key=lambda each: (each.time_s, each.number))),
@@ -103,7 +101,7 @@ class History:
     def with_pickups(self, pickups: list[tuple[float, float]]) -> Self:
         """Add pick-ups, each as its time and its wait."""
         pickup_s, wait_s = _extend(self.pickup_s, self.wait_s, pickups)
-        return replace(self, pickup_s=pickup_s, wait_s=wait_s)
+        return self._replace(pickup_s=pickup_s, wait_s=wait_s)
 
     def with_idle(self, count: int, now: float, period: float) -> Self:
         """Add the number of idle vehicles."""
@@ -112,7 +110,7 @@ class History:
             np.append(self.update_s[earlier], now),
             np.append(self.idle[earlier], count),
         )
-        return replace(self, update_s=update_s, idle=idle)
+        return self._replace(update_s=update_s, idle=idle)
 
     def idle_counts(self, period: float) -> Floats:
         """Return the idle vehicles at each control step since time 0, as last reported by then.
@@ -129,8 +127,7 @@ class History:
         request, pickup, update = (
             times >= time_s for times in (self.request_s, self.pickup_s, self.update_s)
         )
-        return replace(
-            self,
+        return self._replace(
             since_s=time_s,
             request_s=self.request_s[request],
             request_origin=self.request_origin[request],
@@ -142,9 +139,17 @@ class History:
 
 
 def usable_reports(
-    network: Network, rows: RequestRows, time: Timestamp, now: float, timezone: str | None
+    network: Network,
+    rows: RequestRows,
+    known: Container[Key | None],
+    time: Timestamp,
+    now: float,
+    timezone: str | None,
 ) -> list[Report]:
-    """Put the requests on the network and on the clock, and warn if some cannot be."""
+    """Put the requests on the network and on the clock, and warn if some cannot be.
+
+    News of a request whose id is `known` needs no position.
+    """
     if not rows.keys:
         return []
     origin, destination = (
@@ -154,7 +159,7 @@ def usable_reports(
     destination = np.where(destination < 0, origin, destination)
     passengers = np.nan_to_num(rows.passengers, nan=1).clip(1, 1000).astype(np.int64)
     columns = origin, destination, passengers, rows.stage, rows.wait_s
-    reports, faults = [], set()
+    reports, faults, placed = [], set(), set()
     for key, given, *values in zip(
         rows.keys, rows.times, *(c.tolist() for c in columns), strict=True
     ):
@@ -166,10 +171,11 @@ def usable_reports(
             continue
         if stage == UNKNOWN:
             faults.add("a status other than waiting, assigned, picked_up or canceled")
-        elif start < 0:
+        elif start < 0 and key not in known and (key is None or key not in placed):
             faults.add("no position on the network")
         else:
             request = Request(0, now - max(age, 0), start, end, party, stage, now)
+            placed.add(key)
             reports.append(Report(key, request, wait_s))
     for fault in sorted(faults):
         warn(f"Left out requests with {fault}.")

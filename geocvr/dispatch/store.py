@@ -86,7 +86,7 @@ def write_dispatcher(
             "settings": settings,
             "time": progress.time and progress.time._asdict(),
             "vehicle_ids": progress.fleet.keys,
-            "history": {n: getattr(history, n) for n in ("since_s", "count", "reports_waits")},
+            "history": {n: getattr(history, n) for n in ("since_s", "requests", "reports_waits")},
             "followed": [{"id": key, **each._asdict()} for key, each in history.followed.items()],
             "waiting": [each._asdict() for each in history.waiting],
             "memory": plain_entries(progress.memory),

@@ -36,7 +36,7 @@ class Controller:
     window: int
     fleet: int
 
-    def observation_space(self) -> spaces.Dict:
+    def observation_space(self) -> spaces.Space[Any]:
         """Return the space of :meth:`observe`."""
         count = len(self.regions.centres)
         parts: dict[str, spaces.Space[Any]] = {
@@ -68,9 +68,9 @@ class Controller:
         first = now.request_s.searchsorted(now.time_s - self.window * self.step_s)
         ahead = state.time_of_day_s + self.step_s * (np.arange(self.window) + 0.5)
         parts = {
-            "idle": self.regions.count(now.idle.target),
+            "idle": self.regions.tally(now.idle.target),
             "due": self._by_step(*due),
-            "waiting": self.regions.count(now.waiting["origin"]),
+            "waiting": self.regions.tally(now.waiting["origin"]),
             "requests": self._by_step(
                 now.request_origin[first:], now.time_s - now.request_s[first:]
             ),

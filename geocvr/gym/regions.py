@@ -31,7 +31,7 @@ class Regions(NamedTuple):
     centres: Ints  # each region's node nearest to its centre of demand
     labels: pd.Index
 
-    def count(self, nodes: Ints) -> Ints:
+    def tally(self, nodes: Ints) -> Ints:
         """Return how many of `nodes` lie in each region."""
         return np.bincount(self.of_node[nodes], minlength=len(self.centres))
 

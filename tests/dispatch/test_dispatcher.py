@@ -123,7 +123,7 @@ def test_requests_are_followed_by_id(live, told, at):
     fleet = [at(0, "a")]
     live.update(100, fleet, requests=[at(500, "r1", time=90), at(700, "r2"), at(900)])
     assert told.state.waiting.tolist() == [5, 7, 9]
-    live.update(130, fleet, requests=[at(700, "r2", status="canceled")])
+    live.update(130, fleet, requests=[{"id": "r2", "status": "canceled"}])
     assert (told.state.waiting.tolist(), told.state.canceled.tolist()) == ([5], [7])
     for time in (400, 430):
         live.update(time, fleet, requests=[at(500, "r1", status="picked_up", wait_s=200)])

@@ -1,3 +1,5 @@
+import inspect
+from pathlib import Path
 from types import SimpleNamespace
 
 import gymnasium
@@ -57,3 +59,20 @@ def test_an_agent_that_does_not_fit_is_refused(make, town):
         as_policy("ppo.zip", make())
     with pytest.raises(geocvr.SettingsError, match="env must be"):
         as_policy(restless, None)
+
+
+def test_signatures_stay_and_are_in_the_reference():
+    reference = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in geocvr.gym.__all__:
+        parameters = inspect.signature(getattr(geocvr.gym, name)).parameters.values()
+        bare = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+        assert f"`{name}{bare}`" in reference
+
+
+def test_an_agent_advises_a_live_fleet_once_a_step(make, town):
+    env, seen = make(), []
+    policy = as_policy(lambda observation: seen.append(observation) or [0, 0, 1, 0], env)
+    live = geocvr.Dispatcher(town, policy=policy, min_change=0)
+    plans = [live.update(time, town.nodes.iloc[::20]) for time in (0, 50, 190)]
+    assert len(seen) == 2
+    assert set(env.unwrapped.node_regions[plans[0]["target"]]) == {2}
