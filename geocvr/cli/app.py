@@ -1,4 +1,4 @@
-"""The ``geocvr`` command: its subcommands, and how it speaks and ends."""
+"""The ``geocvr`` command: its subcommands, error messages and exit status."""
 
 import inspect
 import io
@@ -35,7 +35,7 @@ def main(words: Sequence[str] | None = None) -> None:
     """Run the command in `words`, by default the process's own, and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, CSV and JSON are UTF-8
-    warn_once = cache(partial(_say, "warning"))
+    warn_once = cache(partial(_print_message, "warning"))
     with warnings.catch_warnings(), command_line():
         warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
         try:
@@ -46,7 +46,7 @@ def main(words: Sequence[str] | None = None) -> None:
             fault = error if isinstance(error, GeocvrError) else fault_in_function_file(error)
             if fault is None:
                 raise
-            _say("error", fault)
+            _print_message("error", fault)
             sys.exit(1)
 
 
@@ -114,6 +114,6 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _say(kind: str, message: object) -> None:
+def _print_message(kind: str, message: object) -> None:
     text = in_callers_words(" ".join(str(message).splitlines()))
     print(f"geocvr: {kind}: {text}", file=sys.stderr, flush=True)

@@ -47,7 +47,7 @@ def load(
     for combination in combinations(varied, plain):
         together = plain | combination
         check_settings({k: v for k, v in together.items() if not isinstance(v, Path)})
-    files = _Files(reading, {name: [value] for name, value in given.items()} | varied)
+    files = _FileReader(reading, {name: [value] for name, value in given.items()} | varied)
     settings = {name: files.read(name, value) for name, value in given.items()}
     for name, values in varied.items():
         if name in parsing.FILES or (name == "fleet" and files.has_vehicles):
@@ -67,7 +67,7 @@ def load(
     return Inputs(network, settings, varied)
 
 
-class _Files:
+class _FileReader:
     """Reads the files among the settings, as the options say."""
 
     def __init__(self, reading: Reading, values: dict[str, list[Any]]) -> None:

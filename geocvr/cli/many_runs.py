@@ -12,7 +12,7 @@ from geocvr.cli.options import (
     Data,
     Format,
     Given,
-    Machines,
+    Parallelism,
     Reading,
     SettingOptions,
     option,
@@ -21,7 +21,7 @@ from geocvr.cli.options import (
 )
 
 _SEEDS_HELP = "A count, or seeds such as 3,7 or 100-129."
-_KEEP_HELP = "Keep each run here, so that the same command resumes."
+_RESUME_HELP = "Keep each run here, so that the same command resumes."
 Seeds = Annotated[str | None, option("N", _SEEDS_HELP, "30")]
 _CONNECT_S = 10
 
@@ -39,8 +39,8 @@ def compare(
     run: Annotated[Given, SettingOptions(without=("policy", "seed"))],
     reading: Reading,
     seeds: Seeds = None,
-    machines: Machines,
-    out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write a report too.")] = None,
+    parallelism: Parallelism,
+    out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
     style: Format,
 ) -> Answer:
     """Compare policies on the same requests."""
@@ -52,7 +52,7 @@ def compare(
     listed = baseline_first(
         given, None if baseline is None else parsing.setting("policy", baseline)
     )
-    with _study(machines, seeds, out) as study:
+    with _study(parallelism, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         table = geocvr.compare(network, policies=dict(listed), **study, **settings)
     counts = table[table["metric"] == "requests"].set_index("policy")["runs"]
@@ -80,8 +80,8 @@ def sweep(
     run: Annotated[Given, SettingOptions(without=("seed",))],
     reading: Reading,
     seeds: Seeds = None,
-    machines: Machines,
-    out: Annotated[str | None, option("FOLDER", _KEEP_HELP)] = None,
+    parallelism: Parallelism,
+    out: Annotated[str | None, option("FOLDER", _RESUME_HELP)] = None,
     summary: Annotated[
         bool, switch("--summary", "Print means and 95% intervals, not each run.")
     ] = False,
@@ -97,7 +97,7 @@ def sweep(
     for name, text in parsing.pairs("--vary", vary, "fleet=100,200"):
         check_names([name := name.replace("-", "_")])
         values.setdefault(name, []).extend(parsing.several(name, [text]))
-    with _study(machines, seeds, out) as study:
+    with _study(parallelism, seeds, out) as study:
         loaded = inputs.load(data, reading, run, values)
         runs = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
     if out is not None:
@@ -117,8 +117,8 @@ def size_fleet(
     run: Annotated[Given, SettingOptions(without=("fleet", "seed"))],
     reading: Reading,
     seeds: Annotated[str | None, option("N", _SEEDS_HELP, "10")] = None,
-    machines: Machines,
-    out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write the curve too.")] = None,
+    parallelism: Parallelism,
+    out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write the curve too.")] = None,
     style: Format,
 ) -> Answer:
     """Find the smallest fleet that meets a target."""
@@ -132,7 +132,7 @@ def size_fleet(
     )
     if max_fleet is not None:
         own["max_fleet"] = parsing.number(max_fleet, "count")
-    with _study(machines, seeds, out) as study:
+    with _study(parallelism, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         found = geocvr.size_fleet(network, **own, **study, **settings)
     if out is not None:
@@ -147,12 +147,12 @@ def size_fleet(
 def reproduce(
     *,
     data: Data,
-    out: Annotated[str, option("FOLDER", f"For the tables and charts. {_KEEP_HELP}")],
+    out: Annotated[str, option("FOLDER", f"For the tables and charts. {_RESUME_HELP}")],
     quick: Annotated[bool, switch("--quick", "Try fewer values, with 3 seeds.")] = False,
     run: Annotated[Given, SettingOptions(without=("policy", "seed", "control_period"), gamma=0.5)],
     reading: Reading,
     seeds: Seeds = None,
-    machines: Machines,
+    parallelism: Parallelism,
     style: Format,
 ) -> Answer:
     """Run the paper's experiments."""
@@ -161,7 +161,7 @@ def reproduce(
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
 
-    with _study(machines, seeds, out) as study:
+    with _study(parallelism, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         tables = geocvr.reproduce(network, quick=quick, **study, **settings)
     note(f"Wrote {len(tables)} tables and {len(tables) - 1} charts in {study['out']}.")
@@ -173,21 +173,23 @@ def reproduce(
 
 
 @contextmanager
-def _study(machines: Machines, seeds: str | None, out: str | None) -> Iterator[dict[str, Any]]:
+def _study(
+    parallelism: Parallelism, seeds: str | None, out: str | None
+) -> Iterator[dict[str, Any]]:
     """Yield the arguments that every study takes, checked. A Dask client lasts for the block."""
     from geocvr.cli import output, parsing
     from geocvr.studies.study import check_workers
 
-    study: dict[str, Any] = {"workers": check_workers(parsing.number(machines.workers))}
+    study: dict[str, Any] = {"workers": check_workers(parsing.number(parallelism.workers))}
     study["out"] = None if out is None else output.output_folder("--out", out)
     if seeds is not None:
         study["seeds"] = _seeds(seeds)
-    if machines.scheduler is None:
+    if parallelism.scheduler is None:
         yield study
         return
-    if machines.workers is not None:
+    if parallelism.workers is not None:
         raise SettingsError("Pass --workers or --scheduler, not both.")
-    with _connect(machines.scheduler) as client:
+    with _connect(parallelism.scheduler) as client:
         yield study | {"client": client}
 
 

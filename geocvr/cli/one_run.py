@@ -71,7 +71,7 @@ def partition(
     from geocvr.coverage.partition import check_cells
 
     method, metres = check_cells(method, number(radius, "metres"))
-    return _decide(
+    return _run_step(
         partial(geocvr.partition, method=method, radius=metres), data, reading, step, style
     )
 
@@ -85,10 +85,10 @@ def rebalance(
     style: Format,
 ) -> Answer:
     """Tell vehicles that are idle now where to go."""
-    return _decide(geocvr.rebalance, data, reading, step, style, policy=policy)
+    return _run_step(geocvr.rebalance, data, reading, step, style, policy=policy)
 
 
-def _decide(
+def _run_step(
     function: Any, data: Data, reading: Reading, step: Step, style: Format, **given: str
 ) -> Answer:
     import tempfile

@@ -141,7 +141,7 @@ class Reading:
 
 
 @dataclass
-class Machines:
+class Parallelism:
     """Where many runs take place."""
 
     workers: Annotated[str | None, option("N", "Processes to run at once.", "all cores")] = None

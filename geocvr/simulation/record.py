@@ -1,4 +1,4 @@
-"""A run's compact record, from which the fleet at any time is derived."""
+"""The logs of a run, from which the fleet's position at any time is worked out."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What a run leaves behind."""
+"""The :class:`Result` class: a finished run with its tables, layers and maps."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The values of a varied setting, each with a label that no other has."""
+"""Give each value of a varied setting a unique label."""
 
 import functools
 import numbers

@@ -1,4 +1,4 @@
-"""Policies side by side, on the same requests."""
+"""Compare policies on the same requests."""
 
 from collections.abc import Iterable
 from typing import Any

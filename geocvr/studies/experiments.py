@@ -1,4 +1,4 @@
-"""The paper's experiments, each as a table."""
+"""Run each of the paper's experiments, and return it as a table."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +10,8 @@ from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 from geocvr.simulation.run import simulate
+from geocvr.studies.cases import Case
 from geocvr.studies.choices import Choice
-from geocvr.studies.plan import Case
 from geocvr.studies.study import Run, Study, raise_failure, run_table
 from geocvr.studies.summary import summarize
 from geocvr.studies.tuning import tune, usual_start, usual_values

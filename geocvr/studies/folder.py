@@ -17,21 +17,21 @@ from geocvr.demand.defaults import intersection_estimate
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 from geocvr.network.travel_times import TravelTimes
+from geocvr.studies.cases import Case
 from geocvr.studies.identity import identity, same
-from geocvr.studies.plan import Case
 from geocvr.studies.worker import Outcome
 
 FORMAT, VERSION = "geocvr sweep", 1
-_MADE_FROM = {
+_DEPENDS_ON = {
     "demand": ("demand", "trips", "zones"),
     "trips": ("trips", "zones"),
     "speed": ("speed", "demand", "trips", "zones"),  # travel times may be fitted to the trips
 }
-_ANOTHER = "Pass another folder as out (--out), or delete this one."
+_USE_ANOTHER_FOLDER = "Pass another folder as out (--out), or delete this one."
 _FIELDS = {"varied": dict, "seed": int, "metrics": dict, "warnings": list, "inputs": dict}
 
 
-class Folder:
+class SweepFolder:
     """Stores runs, and finds those of an earlier call."""
 
     def __init__(self, path: PathLike) -> None:
@@ -63,11 +63,11 @@ class Folder:
             if theirs.keys() != texts.keys():
                 raise SettingsError(
                     f"{self.path} holds a sweep that varies {', '.join(theirs) or 'the seed'}, "
-                    f"not {', '.join(texts) or 'the seed'}. {_ANOTHER}"
+                    f"not {', '.join(texts) or 'the seed'}. {_USE_ANOTHER_FOLDER}"
                 )
             for name in dict.fromkeys(["place", "trips", *case.identity, *inputs]):
                 fitted = name != "speed" or isinstance(case.settings["speed"], TravelTimes)
-                sources = _MADE_FROM.get(name, (name,)) if fitted else (name,)
+                sources = _DEPENDS_ON.get(name, (name,)) if fitted else (name,)
                 labels = [each for each in sources if each in texts]
                 alike = all(theirs[each] == texts[each] for each in labels)
                 if alike and not same(inputs.get(name), case.identity.get(name)):
@@ -116,7 +116,7 @@ class Folder:
             write_text(json.dumps({"format": FORMAT, "version": VERSION}) + "\n", marker)
         found = _read(marker)
         if found.get("format") != FORMAT or not isinstance(found.get("version"), int):
-            raise DataError(f"{marker} is damaged, or not from geocvr. {_ANOTHER}")
+            raise DataError(f"{marker} is damaged, or not from geocvr. {_USE_ANOTHER_FOLDER}")
         if found["version"] > VERSION:
             raise DataError(
                 f"{self.path} is a sweep in format {found['version']}, and this geocvr reads up to "
@@ -135,7 +135,7 @@ class Folder:
         if not isinstance(ours, dict) and not isinstance(theirs, dict) and name != "trips":
             shown = [json.dumps(x).replace("null", "the default") for x in (theirs, ours)]
             detail = f" ({shown[0]}, not {shown[1]})"
-        return f"{self.path} holds runs that differ in {name}{detail}. {_ANOTHER}"
+        return f"{self.path} holds runs that differ in {name}{detail}. {_USE_ANOTHER_FOLDER}"
 
 
 def _name(texts: dict[str, str], seed: int) -> str:

@@ -1,4 +1,4 @@
-"""What a run was made from, as plain JSON values that can be compared years later.
+"""Describe a run's inputs as JSON values, so that a resumed sweep can check them.
 
 Floats differ in their last bits between versions of PROJ, GEOS and NumPy. So an array of them is
 not hashed, but summed up in a few numbers that :func:`same` compares with a tolerance.

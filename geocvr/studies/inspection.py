@@ -1,4 +1,4 @@
-"""What a user's policy consists of: its code, and the helpers and data that the code refers to.
+"""Compute a digest of a user's policy: its code, and the helpers and data that it uses.
 
 Installed libraries count by name alone. Comments, line numbers and file names do not count.
 """

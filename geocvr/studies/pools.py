@@ -1,4 +1,4 @@
-"""Where runs take place: in this process, in worker processes, or on a Dask cluster."""
+"""Execute runs in this process, in worker processes, or on a Dask cluster."""
 
 import os
 import pickle
@@ -43,7 +43,7 @@ class Pool(Protocol):
         """Stop what is still running."""
 
 
-class ThisProcess:
+class SerialPool:
     """Makes one run after another."""
 
     def __init__(self, shared: list[Any]) -> None:
@@ -71,7 +71,7 @@ class ThisProcess:
         """Do nothing, since no run outlasts the loop."""
 
 
-class Processes:
+class ProcessPool:
     """New interpreters, each fed by a thread.
 
     Unlike those of :mod:`multiprocessing`, they never import the user's script, they end when
@@ -83,17 +83,17 @@ class Processes:
         self._inputs = pickle.dumps(shared)
         self._threads = ThreadPoolExecutor(workers)
         self._lock, self._closed = threading.Lock(), False
-        self._every: list[_Process] = []
-        self._free: list[_Process] = []
+        self._started: list[_Process] = []
+        self._idle: list[_Process] = []
 
     def run(self, jobs: list[Job], prepare: Callable[[], None]) -> Finished:
         """Make every run. The workers import geocvr while `prepare` is at work."""
         payloads = [serialize(job.settings, self._shared) for job in jobs]
-        while len(self._free) < min(self._workers, sum(len(job.seeds) for job in jobs)):
-            self._free.append(self._start())
+        while len(self._idle) < min(self._workers, sum(len(job.seeds) for job in jobs)):
+            self._idle.append(self._start())
         prepare()
         futures = {
-            self._threads.submit(self._ask, payloads[number], seed): (number, seed)
+            self._threads.submit(self._run_in_worker, payloads[number], seed): (number, seed)
             for number, job in enumerate(jobs)
             for seed in job.seeds
         }
@@ -105,26 +105,26 @@ class Processes:
         with self._lock:
             self._closed = True
         self._threads.shutdown(wait=False, cancel_futures=True)
-        for process in self._every:
+        for process in self._started:
             process.kill()
         self._threads.shutdown()
-        for process in self._every:
+        for process in self._started:
             process.release()
 
     def _start(self) -> "_Process":
         with self._lock:
             if self._closed:
                 raise RuntimeError("the pool is closed")
-            self._every.append(process := _Process(self._inputs))
+            self._started.append(process := _Process(self._inputs))
         return process
 
-    def _ask(self, payload: bytes, seed: int) -> Outcome:
+    def _run_in_worker(self, payload: bytes, seed: int) -> Outcome:
         try:
-            process = self._free.pop()
+            process = self._idle.pop()
         except IndexError:
             process = self._start()
         try:
-            outcome = process.ask(payload, seed)
+            outcome = process.run(payload, seed)
         except (OSError, EOFError, pickle.UnpicklingError):
             process.kill()
             process.release()
@@ -134,7 +134,7 @@ class Processes:
                 f"The worker process died (exit code {process.returncode}). If memory ran out, "
                 "use fewer workers; else try the run alone with simulate.",
             )
-        self._free.append(process)
+        self._idle.append(process)
         return outcome
 
 
@@ -153,7 +153,7 @@ class _Process(subprocess.Popen[bytes]):
         )
         self._unsent = [inputs]
 
-    def ask(self, payload: bytes, seed: int) -> Outcome:
+    def run(self, payload: bytes, seed: int) -> Outcome:
         for order in (*self._unsent, (payload, seed)):
             pickle.dump(order, self.stdin)
         self._unsent = []
@@ -167,7 +167,7 @@ class _Process(subprocess.Popen[bytes]):
             self.stdin.close()
 
 
-class Cluster:
+class DaskPool:
     """A Dask cluster, to each worker of which the large inputs travel once."""
 
     def __init__(self, shared: list[Any], client: Any) -> None:

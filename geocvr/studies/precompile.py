@@ -1,4 +1,4 @@
-"""Short runs that leave the compiled kernels in Numba's cache, where every worker finds them."""
+"""Compile the kernels with short runs, so that workers find them in Numba's cache."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def precompile(jobs: list[Job], done: set[Any]) -> None:
     for job in jobs:
         given = {name: job.settings[name] for name in ("place", "demand", "seats")}
         given["matching"] = "fcfs" if job.settings["matching"] == "fcfs" else "batch"
-        for policy in _stand_ins(job.settings["policy"]):
+        for policy in _similar_policies(job.settings["policy"]):
             learns = getattr(policy, "learn", None) is not None
             kind = type(policy), getattr(policy, "method", None), learns, given["matching"]
             if kind not in done:
@@ -24,7 +24,7 @@ def precompile(jobs: list[Job], done: set[Any]) -> None:
                 try_run({**given, **_SHORT, "policy": policy}.copy, 0)
 
 
-def _stand_ins(policy: Any) -> list[Any]:
+def _similar_policies(policy: Any) -> list[Any]:
     """Return built-in policies that soon use the kernels which `policy` may need."""
     if isinstance(policy, CoveragePolicy):
         return [CVRAlpha(0.5, method=policy.method, learn=policy.learn)]

@@ -1,4 +1,4 @@
-"""The settings of :func:`simulate`, as a study takes them: checked before any road is loaded."""
+"""Check a study's settings and seeds before any road is loaded."""
 
 import itertools
 import math
@@ -11,7 +11,7 @@ from geocvr.simulation.settings import DEFAULTS
 
 MOST_RUNS = 1_000_000
 _VARIABLE = [name for name in DEFAULTS if name != "seed"]
-_ELSEWHERE = {
+_HINTS = {
     "seed": "Pass seeds= (--seeds), a count or a list.",
     "seeds": "Pass it on its own, as seeds= (--seeds).",
     "place": "Make one study for each place.",
@@ -24,8 +24,8 @@ _ELSEWHERE = {
 def check_names(names: Iterable[Any]) -> None:
     """Refuse a name that is no setting of a run."""
     for name in names:
-        if name in _ELSEWHERE:
-            raise SettingsError(f"{name} is not among a study's settings. {_ELSEWHERE[name]}")
+        if name in _HINTS:
+            raise SettingsError(f"{name} is not among a study's settings. {_HINTS[name]}")
         checks.choice("A setting", name, _VARIABLE)
 
 

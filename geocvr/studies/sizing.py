@@ -1,4 +1,4 @@
-"""The smallest fleet that gives a level of service."""
+"""Find the smallest fleet that gives a level of service."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Runs of many cases over the same seeds: stored, spread over workers, and never made twice."""
+"""Run many cases over the same seeds, in parallel, and reuse the runs that are stored."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,10 +14,10 @@ from geocvr._core.files import PathLike
 from geocvr._core.notes import note, progress_bar, warn
 from geocvr.network.load import load_network
 from geocvr.simulation.inputs import check_settings
+from geocvr.studies.cases import Case, CaseLoader
 from geocvr.studies.choices import Choice
-from geocvr.studies.folder import Folder
-from geocvr.studies.plan import Case, Plan
-from geocvr.studies.pools import Cluster, Job, Pool, Processes, ThisProcess
+from geocvr.studies.folder import SweepFolder
+from geocvr.studies.pools import DaskPool, Job, Pool, ProcessPool, SerialPool
 from geocvr.studies.precompile import precompile
 from geocvr.studies.settings import check_names, check_seeds, check_size
 from geocvr.studies.worker import Outcome
@@ -56,11 +56,11 @@ class Study:
         self._workers = _check_machines(workers, client)
         self._place, self._fixed, self._client = place, fixed, client
         self._out, self._progress = out, progress
-        self._plan: Plan | None = None
-        self._folder: Folder | None = None
+        self._loader: CaseLoader | None = None
+        self._folder: SweepFolder | None = None
         self._pool: Pool | None = None
         self._outcomes: dict[tuple[Any, ...], Outcome] = {}
-        self._warm: set[Any] = set()
+        self._compiled: set[Any] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -73,13 +73,13 @@ class Study:
         """Return a case for each set of choices, or raise for the first that cannot run."""
         for chosen in batch:
             check_settings({**self._fixed, **{name: each.value for name, each in chosen.items()}})
-        if self._plan is None:
-            self._folder = None if self._out is None else Folder(self._out)
+        if self._loader is None:
+            self._folder = None if self._out is None else SweepFolder(self._out)
             network, fixed = load_network(self._place), self._fixed
             if self._folder is not None and not {"demand", "trips"} & {*fixed, *batch[0]}:
                 fixed = {**fixed, "demand": self._folder.default_demand(network)}
-            self._plan = Plan(network, fixed)
-        cases = [self._plan.case(chosen) for chosen in batch]
+            self._loader = CaseLoader(network, fixed)
+        cases = [self._loader.case(chosen) for chosen in batch]
         if self._folder is not None:
             for case in cases:
                 self._folder.check(case)
@@ -93,27 +93,27 @@ class Study:
         check_size(len(batch) * len(seeds))
         cases = self.cases(batch)
         missing = [
-            (case, [seed for seed in seeds if not self._recall(case, seed)]) for case in cases
+            (case, [seed for seed in seeds if not self._is_finished(case, seed)]) for case in cases
         ]
-        self._make([pair for pair in missing if pair[1]], len(cases) * len(seeds))
+        self._run_missing([pair for pair in missing if pair[1]], len(cases) * len(seeds))
         return [
             Run(case, seed, self._outcomes[_key(case, seed)]) for case in cases for seed in seeds
         ]
 
-    def _recall(self, case: Case, seed: int) -> bool:
+    def _is_finished(self, case: Case, seed: int) -> bool:
         stored = None if self._folder is None else self._folder.find(case, seed)
         if stored is not None:
             self._outcomes[_key(case, seed)] = stored
         return _key(case, seed) in self._outcomes
 
-    def _make(self, missing: list[tuple[Case, list[int]]], total: int) -> None:
+    def _run_missing(self, missing: list[tuple[Case, list[int]]], total: int) -> None:
         count = sum(len(seeds) for _, seeds in missing)
         if not count:
             return
         if self._folder is not None and count < total:
             note(f"Found {total - count:,} of {total:,} runs in {self._folder.path}.")
         jobs = [Job(case.settings, seeds) for case, seeds in missing]
-        finished = self._pool_for(count).run(jobs, partial(precompile, jobs, self._warm))
+        finished = self._pool_for(count).run(jobs, partial(precompile, jobs, self._compiled))
         with closing(finished), progress_bar(count, "run", self._progress) as bar:
             for number, seed, outcome in finished:
                 case = missing[number][0]
@@ -123,16 +123,16 @@ class Study:
                 bar.update()
 
     def _pool_for(self, count: int) -> Pool:
-        assert self._plan is not None
-        shared = self._plan.shared
+        assert self._loader is not None
+        shared = self._loader.shared
         if self._pool is not None:
             return self._pool
         if self._client is not None:
-            self._pool = Cluster(shared, self._client)
+            self._pool = DaskPool(shared, self._client)
         elif self._workers == 1 or (self._workers is None and min(count, _cores()) == 1):
-            return ThisProcess(shared)
+            return SerialPool(shared)
         else:
-            self._pool = Processes(shared, self._workers or _cores())
+            self._pool = ProcessPool(shared, self._workers or _cores())
         return self._pool
 
 
@@ -148,7 +148,7 @@ def raise_failure(runs: list[Run]) -> None:
     """Raise the error of the first run that failed, if one did."""
     for run in runs:
         if run.outcome.error is not None:
-            raise GeocvrError(f"The run with {_words(run)} failed. {run.outcome.error}")
+            raise GeocvrError(f"The run with {_describe_run(run)} failed. {run.outcome.error}")
 
 
 def report(runs: list[Run]) -> None:
@@ -165,7 +165,9 @@ def report(runs: list[Run]) -> None:
                 said[kind].append((run, text))
     for (failed, _), found in said.items():
         (first, text), verb = found[0], "failed" if failed else "warned"
-        warn(f"{len(found):,} of {len(runs):,} runs {verb}, first with {_words(first)}. {text}")
+        warn(
+            f"{len(found):,} of {len(runs):,} runs {verb}, first with {_describe_run(first)}. {text}"
+        )
 
 
 def check_workers(workers: Any) -> int | None:
@@ -173,7 +175,7 @@ def check_workers(workers: Any) -> int | None:
     return None if workers is None else checks.whole("workers", workers, 1, _MOST_WORKERS)
 
 
-def _words(run: Run) -> str:
+def _describe_run(run: Run) -> str:
     return ", ".join(f"{k}={v}" for k, v in {**run.case.texts, "seed": run.seed}.items())
 
 

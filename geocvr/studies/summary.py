@@ -1,4 +1,4 @@
-"""Means over seeds, with their 95% confidence intervals."""
+"""Average runs over their seeds, with 95% confidence intervals."""
 
 from collections.abc import Iterable
 

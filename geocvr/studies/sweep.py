@@ -1,4 +1,4 @@
-"""Every combination of some settings, over the same seeds."""
+"""Simulate every combination of some settings, over the same seeds."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

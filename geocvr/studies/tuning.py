@@ -1,4 +1,4 @@
-"""The tuning of CVR-PI (Zhu et al. 2024, appendix B)."""
+"""Tune the settings of CVR-PI (Zhu et al. 2024, appendix B)."""
 
 from __future__ import annotations
 

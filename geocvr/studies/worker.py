@@ -1,4 +1,4 @@
-"""One run of a study, wherever it takes place. As a program, this is a worker process."""
+"""Execute one run of a study. Run as a program, this module is a worker process."""
 
 import logging
 import os
@@ -66,25 +66,25 @@ def serve() -> None:
     logger.setLevel(logging.WARNING)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a policy prints must not get among the answers
-    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
     source = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_listen, args=(source, orders), daemon=True).start()
-    shared = pickle.loads(orders.get())
+    threading.Thread(target=_read_jobs, args=(source, jobs), daemon=True).start()
+    shared = pickle.loads(jobs.get())
     with suppress(BrokenPipeError):
         while True:
-            outcome = run_serialized(shared, *orders.get())
+            outcome = run_serialized(shared, *jobs.get())
             sys.stdout.flush()
             pickle.dump(tuple(outcome), answers)
             answers.flush()
     os._exit(0)
 
 
-def _listen(source: Any, orders: queue.SimpleQueue[Any]) -> None:
+def _read_jobs(source: Any, jobs: queue.SimpleQueue[Any]) -> None:
     """End the process, even in the middle of a run, as soon as its parent is gone."""
     try:
         while True:
-            orders.put(pickle.load(source))
+            jobs.put(pickle.load(source))
     finally:
         os._exit(0)
 

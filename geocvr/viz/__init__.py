@@ -1,1 +1,1 @@
-"""Plain frames become maps, charts and pages."""
+"""Maps, charts, animations and reports."""

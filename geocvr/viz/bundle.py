@@ -1,4 +1,4 @@
-"""The scripts and styles that a page carries inside it, so that it needs no connection."""
+"""Collect the scripts and styles that are embedded in a page, so that it works offline."""
 
 import base64
 import re
@@ -8,7 +8,7 @@ from importlib.resources import files
 _STYLES = ("map", "panel", "player", "narrow")
 _SCRIPTS = (
     *("unpack", "geometry", "canvas", "roads", "shading", "plane_cells", "graph_cells"),
-    *("replay", "plan", "paint", "hover", "panel", "player", "main"),
+    *("replay", "vehicle_layer", "paint", "hover", "panel", "player", "main"),
 )
 
 
@@ -31,8 +31,8 @@ def map_head() -> str:
         return data_url(leaflet.joinpath("images", match[1]).read_bytes(), "image/png")
 
     style = leaflet.joinpath("leaflet.css").read_text(encoding="utf-8")
-    style, stand_ins = (
-        re.sub(r"images/([\w-]+\.png)", image, text) for text in (style, asset("stand_ins.js"))
+    style, offline_shims = (
+        re.sub(r"images/([\w-]+\.png)", image, text) for text in (style, asset("offline_shims.js"))
     )
     cards = "\n".join(asset(f"{name}.css") for name in _STYLES)
     library = leaflet.joinpath("leaflet.js").read_text(encoding="utf-8")
@@ -40,7 +40,7 @@ def map_head() -> str:
     return (
         f"<style>{style}\n{cards}</style>\n"
         f"<script>{library.partition('//# sourceMappingURL')[0]}</script>\n"
-        f"<script>{stand_ins}</script>\n"
+        f"<script>{offline_shims}</script>\n"
         f'<script>window.geocvr = (() => {{\n"use strict";\n{ours}\n'
         "return { show };\n})();</script>"
     )

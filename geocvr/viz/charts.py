@@ -1,4 +1,4 @@
-"""Charts of one run, and of several side by side. Each function draws one panel."""
+"""Draw charts of one run, or of several side by side. Each function draws one panel."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

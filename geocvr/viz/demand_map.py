@@ -1,4 +1,4 @@
-"""A demand as layers of a map."""
+"""Draw a demand as density layers on a map."""
 
 from collections.abc import Callable
 from typing import Any

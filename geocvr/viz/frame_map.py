@@ -1,4 +1,4 @@
-"""The map of one step: cells, or routes."""
+"""Draw a table of vehicles, with their cells or routes, on a map."""
 
 from typing import Any
 
@@ -33,17 +33,17 @@ def explore(
     tiles
         A base map, which needs a connection: a provider's name or a ``folium.TileLayer``.
     """
-    plan = VehicleLayer(frame)
+    layer = VehicleLayer(frame)
     if place is not None:
         network = load_network(place)
     elif isinstance(demand, Demand):
         network = demand.network
     elif demand is None:
-        return vehicle_map(plan, None, False, [], tiles)
+        return vehicle_map(layer, None, False, [], tiles)
     else:
         raise SettingsError(
             "Trips need roads to be fitted to. Pass the place as well, or a Demand instead."
         )
     base = road_layer(network)
     layers = [] if demand is None else demand_layers(base, as_demand(network, demand))
-    return vehicle_map(plan, base, place is not None, layers, tiles)
+    return vehicle_map(layer, base, place is not None, layers, tiles)

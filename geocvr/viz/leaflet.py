@@ -1,4 +1,4 @@
-"""Packed content becomes a Folium map that takes users' own layers."""
+"""Build a Folium map from packed content. Users can add their own layers to it."""
 
 import json
 from collections.abc import Iterator

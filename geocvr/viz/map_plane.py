@@ -1,4 +1,4 @@
-"""The plane that a map is drawn on."""
+"""The local Web Mercator projection in which maps are drawn."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""The maps: of a place, of a table of vehicles, and of runs."""
+"""Assemble the maps of a road network, a table of vehicles, or one or more runs."""
 
 import html
 from typing import Any
@@ -43,17 +43,22 @@ def road_map(
 
 
 def vehicle_map(
-    plan: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Any
+    layer: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Any
 ) -> folium.Map:
     """Return a map of cells or routes. `place` is named and credited even without its `roads`."""
-    plane = MapPlane.around(plan.lonlat) if place is None else place.plane
-    extent = plane.project(plan.lonlat)
-    content: dict[str, Any] = {"title": plan.kind.capitalize(), "credit": plan.credit}
+    plane = MapPlane.around(layer.lonlat) if place is None else place.plane
+    extent = plane.project(layer.lonlat)
+    content: dict[str, Any] = {"title": layer.kind.capitalize(), "credit": layer.credit}
     if place is not None:
         content, extent = _base_layer(place, roads=roads), np.vstack([extent, place.outline])
-    vehicles = plan.content(plane)
+    vehicles = layer.content(plane)
     subtitle = count(len(vehicles["ids"]), "vehicle")
-    content |= {"subtitle": subtitle, "caption": plan.caption, "layers": layers, "plan": vehicles}
+    content |= {
+        "subtitle": subtitle,
+        "caption": layer.caption,
+        "layers": layers,
+        "vehicles": vehicles,
+    }
     return _map(content["title"], plane, extent, [_pack(plane, content)], tiles)
 
 

@@ -1,4 +1,4 @@
-"""A network as the views take it, and its map."""
+"""Convert a network to a road layer, and draw it on a map."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A run for the browser, which replays its logs of edges and decisions and so needs no frames.
+"""Pack a run's logs of edges and decisions, which the browser replays.
 
 A run that is too large has its targets thinned, and if that is not enough, is cut short.
 """

@@ -1,4 +1,4 @@
-"""Every result of Zhu et al. (2024), for any place and demand."""
+"""Run the experiments of Zhu et al. (2024) on any place and demand, and chart them."""
 
 import warnings
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""The map of a result."""
+"""Draw one or more results as an interactive replay."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The base of a map: roads by class, the service area, and whose data they are."""
+"""The base layer of a map: the roads by class, the service area and the data's credit."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,8 +58,8 @@ class RoadLayer:
             "rank": Column(edges["highway"].map(_RANKS).fillna(0)),
             "oneway": Column(edges["oneway"].astype(bool)),
             "streets": Column(_streets(edges), gradual=True),
-            "name": _words(edges["name"]),
-            "highway": _words(edges["highway"]),
+            "name": _text_column(edges["name"]),
+            "highway": _text_column(edges["highway"]),
             "rotation": float(np.arctan2(dy, dx)),
         }
 
@@ -75,6 +75,6 @@ def _streets(edges: pd.DataFrame) -> Ints:
     return np.flatnonzero(~ends.assign(length=edges["length"].round(2).to_numpy()).duplicated())
 
 
-def _words(text: pd.Series) -> dict[str, Any]:
+def _text_column(text: pd.Series) -> dict[str, Any]:
     codes, words = pd.factorize(text)
     return {"codes": Column(codes), "words": [str(word) for word in words]}

@@ -1,4 +1,4 @@
-"""Data for the browser, as one compact string. ``assets/unpack.js`` reads it.
+"""Serialize data for the browser as one compact string, which ``assets/unpack.js`` reads.
 
 The string is Base64, so nothing in a user's text can be taken for Jinja, JavaScript or HTML.
 """

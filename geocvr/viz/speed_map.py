@@ -1,4 +1,4 @@
-"""Travel times as a map of speeds."""
+"""Draw travel times as a map of speeds."""
 
 from itertools import pairwise
 from typing import Any

@@ -1,4 +1,4 @@
-"""The look that maps and charts share. The hues are Okabe and Ito's, safe for colour blindness."""
+"""Colours and figure settings for maps and charts. The states have Okabe and Ito's colours."""
 
 from __future__ import annotations
 

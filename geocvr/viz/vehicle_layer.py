@@ -1,4 +1,4 @@
-"""A table of vehicles with their cells or routes, for the browser."""
+"""Check a table of vehicles with their cells or routes, and pack it for the browser."""
 
 from typing import Any
 

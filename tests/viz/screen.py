@@ -15,10 +15,10 @@ AWKWARD = "{{7*7}} ${x} </script><img src=x onerror=alert(1)> `\\ $a^$ 深南大
 
 _MAPS = "Object.keys(window).filter((key) => /^map_/.test(key)).map((key) => window[key])"
 _SCENE = """{
-    centre: view.sheet.centre,
-    scale: view.sheet.scale,
+    centre: view.plane.centre,
+    scale: view.plane.scale,
     vehicles: view.scene.vehicles.map((v) => [v.x, v.y, v.target.x, v.target.y, v.state]),
-    area: view.painter.area && view.area.rings.map((ring) => [...ring]),
+    area: view.renderer.area && view.area.rings.map((ring) => [...ring]),
     shapes: [...view.scene.cells, ...view.scene.routes].map(({ vehicle, rings, lines }) =>
         [vehicle.id, !!rings, (rings ?? lines).map((line) => [...line])]),
 }"""

@@ -32,11 +32,11 @@ def test_the_slider_changes_colours_and_hover_text(show, times):
     assert all(text in panel for text in (AWKWARD, "00:00 to 12:00", "20 to 30 km/h"))
     said = tip(screen, times)
     assert all(text in said for text in (AWKWARD, "Eastbound: 60 km/h", "Westbound: 30 km/h"))
-    before = screen.evaluate("view.ground.element.toDataURL()")
+    before = screen.evaluate("view.baseCanvas.element.toDataURL()")
     screen.slide_to(2)
     assert "12:00 to 24:00" in screen.page.locator(".geocvr-panel").inner_text()
     assert "Eastbound: 20 km/h" in tip(screen, times)
-    assert screen.evaluate("view.ground.element.toDataURL()") != before
+    assert screen.evaluate("view.baseCanvas.element.toDataURL()") != before
 
 
 def test_a_large_map_holds_one_time(show, times, monkeypatch):

@@ -2,8 +2,8 @@
 
 class Canvas {
   /** `margin` is the share of the view that is drawn beyond each side, ready for a drag. */
-  constructor(map, sheet, name, zIndex, margin) {
-    Object.assign(this, { map, sheet, margin });
+  constructor(map, plane, name, zIndex, margin) {
+    Object.assign(this, { map, plane, margin });
     Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
     this.element = element("canvas", name);
     this.context = this.element.getContext("2d");
@@ -11,7 +11,7 @@ class Canvas {
     this.overlay = L.svgOverlay(this.element, map.getBounds(), { pane: name }).addTo(map);
   }
 
-  /** Moves to the present view and returns the context, cleared and in units of the sheet. */
+  /** Moves to the present view and returns the context, cleared and in units of the map plane. */
   begin() {
     const { map, element, context } = this;
     const margin = map.getSize().multiplyBy(this.margin).round();
@@ -28,9 +28,9 @@ class Canvas {
     context.resetTransform();
     context.clearRect(0, 0, width, height);
 
-    const corner = this.sheet.project(northWest);
-    /** The size of a CSS pixel on the sheet. */
-    this.pixel = (2 * Math.PI * EARTH_M * this.sheet.scale) / map.options.crs.scale(map.getZoom());
+    const corner = this.plane.project(northWest);
+    /** The size of a CSS pixel on the map plane. */
+    this.pixel = (2 * Math.PI * EARTH_M * this.plane.scale) / map.options.crs.scale(map.getZoom());
     const scale = density / this.pixel;
     context.setTransform(scale, 0, 0, -scale, -corner.x * scale, corner.y * scale);
     context.lineCap = context.lineJoin = "round";

@@ -1,8 +1,8 @@
-// Geometry on the sheet of views/sheet.py. A line or a ring is a flat array: x, y, x, y, ...
+// Geometry on the map plane of viz/map_plane.py. A line or a ring is a flat array: x, y, x, y, ...
 
 const EARTH_M = 6378137;
 
-class Sheet {
+class MapPlane {
   constructor([lat, lon]) {
     this.centre = L.Projection.SphericalMercator.project(L.latLng(lat, lon));
     this.scale = Math.cos((lat * Math.PI) / 180);
@@ -13,7 +13,7 @@ class Sheet {
     return point.subtract(this.centre).multiplyBy(this.scale);
   }
 
-  /** Returns the units of the sheet in a metre eastwards and northwards, at height `y`. */
+  /** Returns the units of the map plane in a metre eastwards and northwards, at height `y`. */
   units(y) {
     const secant = Math.cosh((this.centre.y + y / this.scale) / EARTH_M);
     // Web Mercator takes the Earth for a sphere, and networks are measured on the ellipsoid.

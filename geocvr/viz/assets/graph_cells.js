@@ -34,8 +34,8 @@ class Heap {
 }
 
 class GraphCells {
-  constructor(roads, sheet, radius) {
-    Object.assign(this, { roads, sheet, reach: Math.SQRT2 * radius });
+  constructor(roads, plane, radius) {
+    Object.assign(this, { roads, plane, reach: Math.SQRT2 * radius });
     this.touching = Array.from(roads.nodes.x, () => []);
     for (const edge of roads.streets) {
       this.touching[roads.tail[edge]].push(edge);
@@ -44,17 +44,17 @@ class GraphCells {
   }
 
   of(idle) {
-    const spots = idle.map((vehicle) => vehicle.node).join();
-    if (spots !== this.spots) {
-      const claims = this.claim(idle);
-      this.shareOut(idle, claims);
-      Object.assign(this, { spots, lines: this.streets(idle.length, claims) });
+    const occupiedNodes = idle.map((vehicle) => vehicle.node).join();
+    if (occupiedNodes !== this.occupiedNodes) {
+      const assignment = this.assignNodes(idle);
+      this.splitSharedCells(idle, assignment);
+      Object.assign(this, { occupiedNodes, lines: this.streets(idle.length, assignment) });
     }
     return idle.map((vehicle, i) => ({ vehicle, lines: this.lines[i] }));
   }
 
   /** Gives each node within reach to the first of the nearest vehicles. */
-  claim(idle) {
+  assignNodes(idle) {
     const { tail, head, length } = this.roads;
     const owner = new Int32Array(this.touching.length).fill(-1);
     const away = new Float64Array(owner.length).fill(Infinity);
@@ -79,14 +79,14 @@ class GraphCells {
   }
 
   /** Divides the cell of vehicles on one node into fans of equally many nodes. */
-  shareOut(idle, { owner, away }) {
+  splitSharedCells(idle, { owner, away }) {
     const { nodes, rotation } = this.roads;
     const groups = idle.map(() => ({ vehicles: [], fan: [] }));
     idle.forEach(({ node }, vehicle) => groups[owner[node]].vehicles.push(vehicle));
     owner.forEach((first, node) => {
       if (first < 0 || groups[first].vehicles.length < 2 || away[node] === 0) return;
       const spot = this.roads.point(idle[first].node);
-      const [east, north] = this.sheet.units(spot.y);
+      const [east, north] = this.plane.units(spot.y);
       const angle = Math.atan2((nodes.y[node] - spot.y) / north, (nodes.x[node] - spot.x) / east);
       groups[first].fan.push({ node, angle: (angle - rotation + 3 * Math.PI) % (2 * Math.PI) });
     });

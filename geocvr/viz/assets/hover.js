@@ -1,4 +1,4 @@
-// Tells what is under the pointer, or under a tap.
+// Shows a tooltip for what is under the pointer, or under a tap.
 
 const REFRESH_MS = 150;
 
@@ -31,7 +31,7 @@ class Hover {
   }
 
   update() {
-    const { vehicle, text } = this.latLng ? this.find(this.view.sheet.project(this.latLng)) : {};
+    const { vehicle, text } = this.latLng ? this.find(this.view.plane.project(this.latLng)) : {};
     this.updated = performance.now();
     this.focus = vehicle?.row;
     if (!text) return this.tooltip.remove();
@@ -41,19 +41,19 @@ class Hover {
   }
 
   find(point) {
-    const { scene, source, roads, layer, live } = this.view;
-    const onto = (points) =>
-      nearest(points, 9 * live.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
+    const { scene, source, roads, layer, sceneCanvas } = this.view;
+    const pointedAt = (points) =>
+      nearest(points, 9 * sceneCanvas.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
     const about = (vehicle, what) => ({
       vehicle,
-      text: [`${what} ${vehicle.id}`, STATES[vehicle.state].label, ...source.facts(vehicle)],
+      text: [`${what} ${vehicle.id}`, STATES[vehicle.state].label, ...source.tooltipLines(vehicle)],
     });
     const shade = layer?.describe(point, this.view);
     if (scene) {
-      const vehicle = onto(scene.vehicles);
+      const vehicle = pointedAt(scene.vehicles);
       if (vehicle) return about(vehicle, "Vehicle");
-      if (onto(scene.waiting)) return { text: ["Request", "Waiting for a vehicle"] };
-      if (onto(scene.canceled)) return { text: ["Request", "Canceled: no vehicle was in reach"] };
+      if (pointedAt(scene.waiting)) return { text: ["Request", "Waiting for a vehicle"] };
+      if (pointedAt(scene.canceled)) return { text: ["Request", "Canceled: no vehicle was in reach"] };
       // Hexagons are switched on to be read, so they come before the cells that lie over them.
       if (shade && layer instanceof Hexagons) return { text: shade };
       const route = this.shapeAt(scene.routes, point);
@@ -61,17 +61,17 @@ class Hover {
       const cell = this.view.show.cells && this.shapeAt(scene.cells, point);
       if (cell) return about(cell.vehicle, "Cell of vehicle");
     }
-    const street = roads?.describe(point, 5 * live.pixel);
+    const street = roads?.describe(point, 5 * sceneCanvas.pixel);
     return { text: street ? [...street, ...(shade ?? [])] : shade };
   }
 
   shapeAt(shapes, point) {
-    const { area, live } = this.view;
+    const { area, sceneCanvas } = this.view;
     if (shapes[0]?.rings) {
       const inside = !area || encloses(area.rings, point);
       return inside ? shapes.find(({ rings }) => encloses(rings, point)) : undefined;
     }
-    return nearest(shapes, 6 * live.pixel, ({ lines }) =>
+    return nearest(shapes, 6 * sceneCanvas.pixel, ({ lines }) =>
       lines.reduce((least, line) => Math.min(least, distanceToLine(line, point)), Infinity),
     );
   }

@@ -1,4 +1,4 @@
-// Puts a map together. Its state hangs on the Leaflet map as `map.geocvr`, once it is drawn.
+// Builds a map. Once it is drawn, its state is on the Leaflet map as `map.geocvr`.
 
 const OSM_CREDIT =
   '© <a href="https://www.openstreetmap.org/copyright" target="_blank" rel="noopener">' +
@@ -7,37 +7,37 @@ const NARROW_PX = 840;
 const GAP_PX = 10;
 const CREDIT_PX = 22; // a line for the credit and the scale, which are stacked when narrow
 
-/** `parts` are packed: the ground, and for runs, a notice and then each run. */
+/** `parts` are packed: the base layers, and for runs, a notice and then each run. */
 async function show(map, options, parts) {
   map.getContainer().classList.add("geocvr");
   if (!window.DecompressionStream) {
     card(map, "geocvr-panel", "This map needs a browser from 2023 or later.");
     return;
   }
-  const [ground, notice, ...runs] = await Promise.all(parts.map(unpack));
-  map.geocvr = new View(map, options, { ...ground, ...notice }, runs);
+  const [base, notice, ...runs] = await Promise.all(parts.map(unpack));
+  map.geocvr = new View(map, options, { ...base, ...notice }, runs);
 }
 
 class View {
   constructor(map, { bounds, tiles }, data, runs) {
-    const sheet = new Sheet(data.centre);
-    Object.assign(this, { map, sheet, bounds, tiles, colors: data.colors });
+    const plane = new MapPlane(data.centre);
+    Object.assign(this, { map, plane, bounds, tiles, colors: data.colors });
     this.show = { cells: true, targets: true };
     this.layers = data.layers.map((layer) => new (layer.surface ? Density : Hexagons)(layer));
     this.roads = data.speeds
-      ? new RoadSpeeds(data.roads, sheet, data.speeds)
-      : data.roads && new Roads(data.roads, sheet, !data.plan && !this.layers.length);
+      ? new RoadSpeeds(data.roads, plane, data.speeds)
+      : data.roads && new Roads(data.roads, plane, !data.vehicles && !this.layers.length);
     if (data.area) {
       const rings = splitLines(data.area);
       this.area = { rings, path: trace(new Path2D(), rings) };
     }
-    const replays = runs.map((run) => new Replay(run, this.roads, sheet));
-    this.sources = data.plan ? [new Plan(data.plan)] : replays;
+    const replays = runs.map((run) => new Replay(run, this.roads, plane));
+    this.sources = data.vehicles ? [new VehicleLayer(data.vehicles)] : replays;
     [this.source, this.layer, this.choice] = [this.sources[0], this.layers[0], 0];
 
-    this.ground = new Canvas(map, sheet, "geocvr-ground", 300, 0.25);
-    this.live = new Canvas(map, sheet, "geocvr-live", 350, 0);
-    this.painter = new Painter(this.live, this.colors, runs.length ? this.area.path : undefined);
+    this.baseCanvas = new Canvas(map, plane, "geocvr-base", 300, 0.25);
+    this.sceneCanvas = new Canvas(map, plane, "geocvr-scene", 350, 0);
+    this.renderer = new SceneRenderer(this.sceneCanvas, this.colors, runs.length ? this.area.path : undefined);
     this.hover = new Hover(this);
     this.panel = new Panel(this, data);
     this.panel.showLayer(this.layer);
@@ -67,9 +67,9 @@ class View {
       container.addEventListener(event, takeOver, { capture: true, passive: true });
     }
     this.arrange();
-    this.drawGround();
+    this.drawBase();
     this.seek(this.time);
-    this.map.on("moveend resize", () => this.drawGround());
+    this.map.on("moveend resize", () => this.drawBase());
     this.map.on("move moveend resize", () => this.paint());
     const sizes = new ResizeObserver(() => requestAnimationFrame(() => this.arrange()));
     for (const watched of [container, this.panel.card]) sizes.observe(watched);
@@ -89,8 +89,8 @@ class View {
     }
     this.map.invalidateSize();
     const size = String(this.map.getSize());
-    const roomy = container.clientWidth > left + 50 && container.clientHeight > top + bottom + 50;
-    if (!this.bounds || !roomy || size === this.fitted) return;
+    const hasRoom = container.clientWidth > left + 50 && container.clientHeight > top + bottom + 50;
+    if (!this.bounds || !hasRoom || size === this.fitted) return;
     this.fitted = size;
     this.map.fitBounds(this.bounds, {
       paddingTopLeft: [left + GAP_PX, top + GAP_PX],
@@ -99,18 +99,18 @@ class View {
     });
   }
 
-  drawGround() {
-    const { ground, area } = this;
-    ground.begin();
-    if (area && !this.tiles) ground.fill(area.path, "#fff", 1, "evenodd");
-    this.layer?.draw(ground, this);
-    if (area) ground.stroke(area.path, "#aeb6bf", 1);
-    this.roads?.draw(ground);
+  drawBase() {
+    const { baseCanvas, area } = this;
+    baseCanvas.begin();
+    if (area && !this.tiles) baseCanvas.fill(area.path, "#fff", 1, "evenodd");
+    this.layer?.draw(baseCanvas, this);
+    if (area) baseCanvas.stroke(area.path, "#aeb6bf", 1);
+    this.roads?.draw(baseCanvas);
   }
 
   paint() {
-    if (!this.scene) this.live.begin();
-    else this.painter.paint(this.scene, this.source.streetCells, this.show, this.hover.focus);
+    if (!this.scene) this.sceneCanvas.begin();
+    else this.renderer.paint(this.scene, this.source.streetCells, this.show, this.hover.focus);
   }
 
   seek(time) {
@@ -131,13 +131,13 @@ class View {
   chooseSource(choice) {
     Object.assign(this, { choice, source: this.sources[choice] });
     this.describeSource();
-    this.drawGround();
+    this.drawBase();
     this.seek(this.time);
   }
 
   chooseLayer(layer) {
     this.layer = layer;
     this.panel.showLayer(layer);
-    this.drawGround();
+    this.drawBase();
   }
 }

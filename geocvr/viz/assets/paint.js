@@ -2,7 +2,7 @@
 
 const INK = "#1d2733";
 const SHARED_COLOR = "#5d6975";
-const COLOR_RIVALS = 300;
+const COLOR_NEIGHBOURS = 300;
 
 /** Each adds a mark of about radius `r` to a path, with y upwards. */
 const MARKS = {
@@ -29,7 +29,7 @@ const STATES = [
   { label: "Off duty", mark: "square", size: 2.6 },
 ];
 
-class Painter {
+class SceneRenderer {
   constructor(canvas, colors, area) {
     Object.assign(this, { canvas, colors, area, cellColors: new Map() });
   }
@@ -79,9 +79,9 @@ class Painter {
     this.cellColors = new Map(idle.map(({ row }) => [row, known.get(row)]));
     idle.forEach(({ row, x, y }, place) => {
       const own = this.cellColors.get(row);
-      if (own && idle.length > COLOR_RIVALS) return;
+      if (own && idle.length > COLOR_NEIGHBOURS) return;
       const gaps = new Map(this.colors.cells.map((color) => [color, Infinity]));
-      for (const other of idle.slice(Math.max(0, place - COLOR_RIVALS), place + COLOR_RIVALS)) {
+      for (const other of idle.slice(Math.max(0, place - COLOR_NEIGHBOURS), place + COLOR_NEIGHBOURS)) {
         const color = other.row !== row && this.cellColors.get(other.row);
         if (color) gaps.set(color, Math.min(gaps.get(color), Math.hypot(other.x - x, other.y - y)));
       }
@@ -92,7 +92,7 @@ class Painter {
 
   targets({ vehicles, routes }, focus) {
     const { canvas, colors, zoom } = this;
-    const lead = (group, color, width, opacity) => {
+    const drawTargets = (group, color, width, opacity) => {
       const lines = routes.length
         ? group.flatMap(({ row }) => routes[row].lines)
         : group.map(({ x, y, target }) => [x, y, target.x, target.y]);
@@ -106,10 +106,10 @@ class Painter {
       canvas.stroke(ends, color, 1.4 * zoom);
     };
     const inState = (wanted) => vehicles.filter(({ state }) => state === wanted);
-    lead(inState(ASSIGNED), colors.states[ASSIGNED], 1.2, 0.75);
-    lead(inState(ACTIVE), colors.states[ACTIVE], routes.length ? 2.6 : 1.9, 1);
+    drawTargets(inState(ASSIGNED), colors.states[ASSIGNED], 1.2, 0.75);
+    drawTargets(inState(ACTIVE), colors.states[ACTIVE], routes.length ? 2.6 : 1.9, 1);
     if (vehicles[focus]?.stops) this.plannedStops(vehicles[focus]);
-    else if (vehicles[focus]) lead([vehicles[focus]], INK, 2.4, 1);
+    else if (vehicles[focus]) drawTargets([vehicles[focus]], INK, 2.4, 1);
   }
 
   /** Joins a vehicle's stops in order, and numbers them. Pick-ups have the colour of Assigned. */

@@ -49,14 +49,14 @@ class Panel {
     this.caption = element("p", "geocvr-caption", caption);
     this.scale = element("div", "geocvr-scale");
     const labels = view.sources.map(({ label }) => label);
-    const unsaid = credit?.madeUp && !/made.up/i.test(title);
+    const needsMadeUpLabel = credit?.madeUp && !/made.up/i.test(title);
     this.card = card(
       view.map,
       "geocvr-panel",
       element(
         "header",
         "",
-        element("h1", "", unsaid ? `${title} (made up)` : title),
+        element("h1", "", needsMadeUpLabel ? `${title} (made up)` : title),
         this.subtitle,
       ),
       labels.length > 1 && choices("Policy", labels, (i) => view.chooseSource(i)),
@@ -130,7 +130,7 @@ class Panel {
     slider.addEventListener("input", () => {
       roads.choosePeriod(slider.valueAsNumber);
       label.textContent = roads.period.label;
-      this.view.drawGround();
+      this.view.drawBase();
     });
     return element("div", "geocvr-shading", label, range.max > 0 && slider);
   }

@@ -33,8 +33,8 @@ function squaredExtent(corners) {
 }
 
 class PlaneCells {
-  constructor(roads, sheet, radius) {
-    Object.assign(this, { sheet, radius, rotation: roads.rotation });
+  constructor(roads, plane, radius) {
+    Object.assign(this, { plane, radius, rotation: roads.rotation });
     this.disk = Array.from({ length: DISK_SIDES }, (_, side) => {
       const angle = this.rotation + (2 * Math.PI * side) / DISK_SIDES;
       return [radius * Math.cos(angle), radius * Math.sin(angle)];
@@ -48,9 +48,9 @@ class PlaneCells {
 
   ring(eastwards, place) {
     const { x, y, row } = eastwards[place];
-    const [east, north] = this.sheet.units(y);
+    const [east, north] = this.plane.units(y);
     let corners = this.disk;
-    let matters = 4 * this.radius ** 2; // a vehicle cuts the cell only within twice its extent
+    let squaredReach = 4 * this.radius ** 2; // a vehicle cuts the cell only within twice its extent
     let [rank, sharing] = [0, 1];
     for (let step = 1, near = true; near; step++) {
       near = false;
@@ -60,13 +60,13 @@ class PlaneCells {
         const dx = (other.x - x) / east;
         const dy = (other.y - y) / north;
         const squared = dx * dx + dy * dy;
-        near ||= dx * dx < matters;
+        near ||= dx * dx < squaredReach;
         if (squared < SAME_SPOT_M ** 2) {
           sharing += 1;
           rank += other.row < row;
-        } else if (squared < matters) {
+        } else if (squared < squaredReach) {
           corners = cutPolygon(corners, dx, dy, squared / 2);
-          matters = 4 * squaredExtent(corners);
+          squaredReach = 4 * squaredExtent(corners);
         }
       }
     }

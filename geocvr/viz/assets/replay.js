@@ -6,13 +6,13 @@ const PROGRESS_SLACK = 0.001; // departures arrive rounded, and one at this inst
 const TIME_SLACK = 1e-6;
 
 class Replay {
-  constructor(run, roads, sheet) {
+  constructor(run, roads, plane) {
     Object.assign(this, run, { roads });
     this.firstDecision = offsets(run.decisions.counts);
     this.firstMove = offsets(run.moves.counts);
     this.firstRide = run.rides && offsets(run.rides.counts);
     this.streetCells = run.cells.method === "graph";
-    this.cells = new (this.streetCells ? GraphCells : PlaneCells)(roads, sheet, run.cells.radius);
+    this.cells = new (this.streetCells ? GraphCells : PlaneCells)(roads, plane, run.cells.radius);
     this.followExits();
   }
 
@@ -36,8 +36,8 @@ class Replay {
   /** Returns what an edge costs a vehicle that enters it at this progress. */
   cost(edge, entered) {
     const { costs, periods, periodStarts } = this.moves;
-    const spell = Math.max(firstAbove(periodStarts, entered + TIME_SLACK) - 1, 0);
-    return costs[periods[spell] * this.roads.head.length + edge];
+    const period = Math.max(firstAbove(periodStarts, entered + TIME_SLACK) - 1, 0);
+    return costs[periods[period] * this.roads.head.length + edge];
   }
 
   progress(time) {
@@ -119,7 +119,7 @@ class Replay {
     return { canceled, canceledSoFar: canceledBefore + last };
   }
 
-  facts({ x, y, edge, target, load, stops }) {
+  tooltipLines({ x, y, edge, target, load, stops }) {
     const street = this.roads.nameOf(edge);
     const left = Math.hypot(target.x - x, target.y - y);
     const plan = stops?.map(({ change }) => `${change > 0 ? "pick up" : "drop off"} ${Math.abs(change)}`);

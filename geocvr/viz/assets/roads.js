@@ -11,8 +11,8 @@ const BOLD_ROAD_COLORS = ["#aab2bb", "#7f8b98", "#56a0cf", "#0072b2", "#d58a00"]
 
 class Roads {
   /** Roads are `bold` when they are all that the map shows. */
-  constructor(data, sheet, bold) {
-    const [east, north] = sheet.units(0);
+  constructor(data, plane, bold) {
+    const [east, north] = plane.units(0);
     Object.assign(this, data, { aspect: east / north });
     this.shapes = splitLines(data.shapes);
     this.firstExit = Int32Array.from(this.nodes.x, (_, node) => firstAbove(this.tail, node - 1));
@@ -61,8 +61,8 @@ class Roads {
 
 /** Roads in bands of speed, from viz/speed_map.py. The bands stand in for the classes. */
 class RoadSpeeds extends Roads {
-  constructor(data, sheet, speeds) {
-    super(data, sheet, true);
+  constructor(data, plane, speeds) {
+    super(data, plane, true);
     Object.assign(this, speeds);
     const { limits, ramp } = speeds;
     this.classes = [...limits, undefined].map((high, band) => {

@@ -1,4 +1,4 @@
-// The layers of views/shading.py: smooth densities, and hexagons.
+// The layers of viz/shading.py: smooth densities, and hexagons.
 
 /** Returns red, green and blue at `share` of the way along a list of colours. */
 function colorAlong(ramp, share) {

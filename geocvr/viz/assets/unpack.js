@@ -1,4 +1,4 @@
-// Reads what views/packing.py writes.
+// Reads what viz/serialization.py writes.
 
 async function unpack(text) {
   const binary = atob(text);

@@ -1,6 +1,6 @@
-// The vehicles of views/plan.py, as a scene that never changes.
+// The vehicles of viz/vehicle_layer.py, as a scene that never changes.
 
-class Plan {
+class VehicleLayer {
   constructor({ kind, ids, at, targets, state, facts, shapes }) {
     Object.assign(this, { kind, columns: facts, streetCells: kind === "streets" });
     const vehicles = ids.map((id, row) => {
@@ -20,7 +20,7 @@ class Plan {
     return this.still;
   }
 
-  facts({ row }) {
+  tooltipLines({ row }) {
     return this.columns.map((column) => column[row]);
   }
 }

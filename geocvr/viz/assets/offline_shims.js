@@ -1,7 +1,7 @@
 // What Folium's own layers expect to find, for a page that has no connection.
 // Where a layer makes the page load jQuery or AwesomeMarkers, the real ones replace these.
 
-// views/bundle.py puts the images themselves in place of their paths.
+// viz/bundle.py puts the images themselves in place of their paths.
 L.Icon.Default.imagePath = "";
 L.Icon.Default.mergeOptions({
   iconUrl: "images/marker-icon.png",

@@ -1,4 +1,4 @@
-"""The inputs of a study, loaded once, and each combination of its settings, checked."""
+"""Load a study's inputs once, and check each combination of its settings."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ class Case(NamedTuple):
         return {name: as_text(label) for name, label in self.labels.items()}
 
 
-class Plan:
+class CaseLoader:
     """Turns choices into cases.
 
     Attributes
