@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from geocvr.studies.sizing import size_fleet
     from geocvr.studies.summary import summarize
     from geocvr.studies.sweep import sweep
+    from geocvr.studies.tables import format_table
     from geocvr.studies.tuning import tune_pi
     from geocvr.viz.frame_map import explore
     from geocvr.viz.reproduce import reproduce
@@ -49,6 +50,7 @@ _HOMES = {
     "TravelTimes": "network.travel_times",
     "compare": "studies.compare",
     "explore": "viz.frame_map",
+    "format_table": "studies.tables",
     "load_network": "network.load",
     "load_result": "simulation.result",
     "load_travel_times": "network.travel_times",
@@ -82,6 +84,7 @@ __all__ = [
     "__version__",
     "compare",
     "explore",
+    "format_table",
     "load_network",
     "load_result",
     "load_travel_times",

@@ -15,7 +15,7 @@ import typer.main
 import geocvr
 from geocvr.cli.app import build_app
 from geocvr.policies.names import BUILT_IN
-from geocvr.studies.sizing import FleetSize
+from geocvr.studies.fleet_size import FleetSize, FleetSizes
 from geocvr.studies.tuning import Tuning
 
 COMMANDS = typer.main.get_command(build_app()).commands
@@ -30,14 +30,15 @@ ATTRIBUTES = {
     geocvr.Network: "name source crs nodes edges boundary",
     geocvr.Demand: "network source origins destinations",
     geocvr.TravelTimes: "network source period overhead_s accuracy",
-    geocvr.Result: "network demand settings metrics requests timeline by_vehicle peak_s",
+    geocvr.Result: "network demand settings metrics requests timeline by_vehicle peak_s notes",
     geocvr.policies.FleetState: (
         "time_s network demand fleet speed_kmh rng memory vehicles nodes targets lonlat waiting "
         "canceled arriving requests pickups all_vehicles stops waiting_requests forecast seats "
         "time_of_day_s control_period pickup_tolerance cancel_penalty arrays router"
     ),
     geocvr.Simulation: "state done",
-    FleetSize: "fleet targets curve runs plot",
+    FleetSize: "fleet targets curve runs plot low high notes report",
+    FleetSizes: "table curve runs notes plot report",
     Tuning: "policy curve plot",
 }
 
@@ -91,7 +92,8 @@ def test_names_of_policies_errors_and_columns_stay():
     for table, columns in [
         (
             result.requests,
-            f"time_s origin destination served vehicle {times} canceled_s passengers direct_s delay_s",
+            f"time_s origin destination served vehicle {times} canceled_s passengers direct_s "
+            "delay_s origin_lon origin_lat destination_lon destination_lat",
         ),
         (
             result.timeline,

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
-from geocvr._core.notes import note
+from geocvr._core.notes import status
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -29,7 +29,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
             self.said = True
-            note("compiling fast kernels on their first use; this takes up to half a minute")
+            status("compiling fast kernels on their first use; this takes up to half a minute")
 
     def on_end(self, event: Any) -> None:
         pass

@@ -15,3 +15,8 @@ def count(number: int, noun: str) -> str:
 def duration(seconds: float) -> str:
     """Return ``"45 min"`` or ``"1.5 h"``."""
     return f"{seconds / 60:.3g} min" if seconds < 3600 else f"{seconds / 3600:.3g} h"
+
+
+def listing(items: list[str]) -> str:
+    """Return ``"a"``, ``"a and b"`` or ``"a, b and c"``."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

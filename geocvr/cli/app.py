@@ -15,12 +15,13 @@ import typer
 from geocvr._core.errors import GeocvrError
 from geocvr._core.notes import command_line, in_callers_words
 from geocvr._core.version import __version__
-from geocvr.cli import many_runs, one_run
+from geocvr.cli import export, many_runs, one_run
 from geocvr.cli.function_files import fault_in_function_file
 from geocvr.cli.options import Answer, SettingOptions
 
 COMMANDS: tuple[Callable[..., Answer], ...] = (
     one_run.simulate,
+    export.export,
     many_runs.compare,
     many_runs.sweep,
     many_runs.size_fleet,

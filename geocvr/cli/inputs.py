@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import geocvr
 from geocvr._core.errors import SettingsError
+from geocvr._core.notes import Collector
 from geocvr.cli import parsing
 from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
@@ -37,6 +38,13 @@ def load(
 
     `run` holds the settings that were given. ``vehicles`` among them is a file of positions.
     """
+    with Collector() as collected:
+        loaded = _load(data, reading, run, vary)
+    collected.attach(loaded.network)  # so that results keep what was said as the files were read
+    return loaded
+
+
+def _load(data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None) -> Inputs:
     given: dict[str, Any] = {
         name: text if name == "vehicles" else parsing.setting(name, text)
         for name, text in {"demand": data.demand, "zones": data.zones, **run}.items()

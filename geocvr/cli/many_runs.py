@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Annotated, Any
 
 import geocvr
@@ -41,6 +40,8 @@ def compare(
     seeds: Seeds = None,
     parallelism: Parallelism,
     out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
+    markdown: Annotated[bool, switch("--markdown", "Print a table for a paper.")] = False,
+    latex: Annotated[bool, switch("--latex", "Print that table as LaTeX.")] = False,
     style: Format,
 ) -> Answer:
     """Compare policies on the same requests."""
@@ -48,6 +49,8 @@ def compare(
     from geocvr.cli import inputs, output, parsing
     from geocvr.studies.compare import baseline_first
 
+    if markdown + latex + style.json + style.csv > 1:
+        raise SettingsError("Pass only one of --markdown, --latex, --json and --csv.")
     given = parsing.several("policy", policy)
     listed = baseline_first(
         given, None if baseline is None else parsing.setting("policy", baseline)
@@ -62,8 +65,12 @@ def compare(
         from geocvr.viz.result_report import write_report
 
         results = _one_run_each(network, listed, every[0], settings)
-        write_report(results, study["out"] / "report.html", summary=table)
-        note(f"Wrote report.html, comparison.csv and runs.csv in {study['out']}.")
+        write_report(
+            list(results.values()), study["out"] / "report.html", summary=table, seeds=every
+        )
+        note(f"Wrote report.html, comparison.csv, .md and .tex, and runs.csv in {study['out']}.")
+    if markdown or latex:
+        return Answer(geocvr.format_table(table, "latex" if latex else "markdown"), failed)
     return Answer(output.table_text(table, style) or output.comparison_text(table), failed)
 
 
@@ -87,8 +94,7 @@ def sweep(
     ] = False,
     style: Format,
 ) -> Answer:
-    """Run every combination of some settings, and print CSV."""
-    from geocvr._core.files import csv_text
+    """Run every combination of some settings."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
     from geocvr.studies.settings import check_names
@@ -103,7 +109,9 @@ def sweep(
     if out is not None:
         note(f"Wrote runs.csv and summary.csv in {study['out']}.")
     table = geocvr.summarize(runs) if summary else runs
-    return Answer(output.table_text(table, style) or csv_text(table), runs["error"].notna().any())
+    return Answer(
+        output.table_text(table, style) or output.rows_text(table), runs["error"].notna().any()
+    )
 
 
 def size_fleet(
@@ -114,16 +122,28 @@ def size_fleet(
     ] = None,
     mean_wait_s: Annotated[str | None, option("SECONDS", "The longest mean wait.")] = None,
     max_fleet: Annotated[str | None, option("N", "The largest fleet to try.", "5000")] = None,
-    run: Annotated[Given, SettingOptions(without=("fleet", "seed"))],
+    policy: Annotated[
+        list[str] | None,
+        option(
+            "NAME", f"{usage('policy')} Give several to size each.", "cvr", "--policy", "--policies"
+        ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        option("NAME", "The policy to count saved vehicles against. With several, do_nothing."),
+    ] = None,
+    run: Annotated[Given, SettingOptions(without=("policy", "fleet", "seed"))],
     reading: Reading,
     seeds: Annotated[str | None, option("N", _SEEDS_HELP, "10")] = None,
     parallelism: Parallelism,
-    out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write the curve too.")] = None,
+    out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
     style: Format,
 ) -> Answer:
     """Find the smallest fleet that meets a target."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
+    from geocvr.policies.names import as_policy
+    from geocvr.studies.fleet_size import FleetSizes
     from geocvr.studies.sizing import check_targets
     from geocvr.viz.style import save_figure
 
@@ -132,13 +152,26 @@ def size_fleet(
     )
     if max_fleet is not None:
         own["max_fleet"] = parsing.number(max_fleet, "count")
+    policies = parsing.several("policy", policy or [])
+    for each in policies:
+        as_policy(each)  # checked before the roads are loaded
+    if policies:
+        own |= {"policies": policies} if len(policies) > 1 else {"policy": policies[0]}
+    if baseline is not None:
+        own["baseline"] = parsing.setting("policy", baseline)
     with _study(parallelism, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         found = geocvr.size_fleet(network, **own, **study, **settings)
     if out is not None:
         save_figure(found.plot(), study["out"] / "curve.png")
-        note(f"Wrote curve.png, curve.csv and runs.csv in {study['out']}.")
+        found.report(study["out"] / "report.html")
+        note(f"Wrote report.html, fleets.csv, curve.png, curve.csv and runs.csv in {study['out']}.")
+    if isinstance(found, FleetSizes):
+        every = {"fleets": found.table, "answer": repr(found), "curve": found.curve}
+        text = output.json_text(every) if style.json else output.table_text(found.table, style)
+        return Answer(text or repr(found), found.table["fleet"].isna().any())
     whole = {"fleet": found.fleet, "answer": repr(found), "curve": found.curve}
+    whole |= {"low": found.low, "high": found.high}
     text = output.json_text(whole) if style.json else output.table_text(found.curve, style)
     text = text or f"{found!r}\n\n{output.curve_text(found.curve)}"
     return Answer(text, found.fleet is None)
@@ -221,14 +254,14 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _one_run_each(network: Any, listed: Any, seed: int, settings: dict[str, Any]) -> list[Any]:
+def _one_run_each(network: Any, listed: Any, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
     """Return a result of each policy under its label. The sweep has given their warnings."""
     import warnings
 
+    from geocvr._core.notes import Collector
     from geocvr.simulation.inputs import check_settings, load_inputs
 
-    settings = vars(load_inputs(network, check_settings(settings | {"seed": seed})))
-    del settings["policy"]
-    with warnings.catch_warnings(action="ignore"):
-        results = {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}
-    return [replace(r, settings=r.settings | {"policy": name}) for name, r in results.items()]
+    with Collector(private=True), warnings.catch_warnings(action="ignore"):
+        settings = vars(load_inputs(network, check_settings(settings | {"seed": seed})))
+        del settings["policy"]
+        return {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}

@@ -38,7 +38,7 @@ def simulate(
     if folder is not None:
         result.save(folder / "result")
         geocvr.to_geojson(result.partition(), folder / "partition.geojson")
-        _write_map(result.explore(), folder / "map.html")
+        output.write_map(result.explore(), folder / "map.html")
         result.report(folder / "report.html")
         note(f"Wrote report.html, map.html, partition.geojson and result/ in {folder}.")
     if not style.json:
@@ -121,7 +121,7 @@ def _run_step(
             geocvr.to_geojson(frame, out)
         note(f"Wrote {out}.")
     if page is not None:
-        _write_map(geocvr.explore(frame, network, demand=demand), page)
+        output.write_map(geocvr.explore(frame, network, demand=demand), page)
         note(f"Wrote {page}.")
     if not style.json:
         return Answer(csv_text(table))
@@ -129,10 +129,3 @@ def _run_step(
         path = Path(folder, f"{getattr(function, 'func', function).__name__}.geojson")
         geocvr.to_geojson(frame, path)
         return Answer(path.read_text(encoding="utf-8"))
-
-
-def _write_map(page: Any, path: Path) -> None:
-    from geocvr._core.files import atomic_file
-
-    with atomic_file(path) as draft:
-        page.save(str(draft))

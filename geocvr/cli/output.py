@@ -2,6 +2,8 @@
 
 import json
 import math
+import shutil
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core.errors import SettingsError
-from geocvr._core.files import as_path, check_writable, csv_text
+from geocvr._core.files import as_path, atomic_file, check_writable, csv_text
 from geocvr.cli.options import Format
 
 _DIGITS = {"completion_rate": 3, "mean_wait_s": 1, "mean_system_time_s": 1, "rebalancing_km": 1}
@@ -27,13 +29,15 @@ def table_text(table: pd.DataFrame, style: Format) -> str | None:
 
 def means_text(summary: pd.DataFrame) -> str:
     """Return a row for each policy, with the mean of each main metric ± its 95% interval."""
-    return _by_policy(summary, "mean", "high", "")
+    return _by_group(summary, ["policy"], "mean", "high", "")
 
 
 def comparison_text(table: pd.DataFrame) -> str:
     """Return the means of :func:`compare`, and below them the differences from the baseline."""
     baseline, seeds = table["policy"].iloc[0], table["runs"].max()
-    others = _by_policy(table[table["policy"] != baseline], "difference", "difference_high", "+")
+    others = _by_group(
+        table[table["policy"] != baseline], ["policy"], "difference", "difference_high", "+"
+    )
     return (
         f"Means over {seeds} seed{'s' * int(seeds > 1)}, ± their 95% intervals\n{means_text(table)}"
         f"\n\nDifferences from {baseline}, seed by seed\n{others}"
@@ -43,8 +47,29 @@ def comparison_text(table: pd.DataFrame) -> str:
 def curve_text(curve: pd.DataFrame) -> str:
     """Return the main metrics of each fleet that was tried."""
     verdict = np.where(curve["gridlock"], "gridlock", np.where(curve["meets"], "yes", "no"))
-    shown = curve[["fleet", *_DIGITS]].round(_DIGITS).assign(meets=verdict)
-    return shown.to_string(index=False, na_rep="-")
+    shown = curve.reindex(columns=list(_DIGITS)).round(_DIGITS).assign(meets=verdict)
+    return _fitted(shown.set_axis(pd.Index(curve["fleet"])))
+
+
+def rows_text(table: pd.DataFrame) -> str:
+    """Return the runs of a sweep or their summary: the main metrics on a terminal, else CSV."""
+    if sys.__stdout__ is None or not sys.__stdout__.isatty():
+        return csv_text(table)
+    last = "metric" if "metric" in table else "seed"
+    keys = list(table.columns[: table.columns.get_loc(last)])
+    if last == "metric":
+        shown = _by_group(table, keys, "mean", "high", "")
+    else:
+        shown = _fitted(
+            table.set_index([*keys, "seed"]).reindex(columns=list(_DIGITS)).round(_DIGITS)
+        )
+    return f"{shown}\n\nFor every metric, add --csv."
+
+
+def write_map(page: Any, path: Path) -> None:
+    """Write a Folium map atomically."""
+    with atomic_file(path) as draft:
+        page.save(str(draft))
 
 
 def output_file(flag: str, text: str, suffixes: tuple[str, ...]) -> Path:
@@ -75,14 +100,28 @@ def output_folder(flag: str, text: str) -> Path:
     return path
 
 
-def _by_policy(table: pd.DataFrame, centre: str, high: str, sign: str) -> str:
-    cells: dict[str, dict[str, str]] = {name: {} for name in _DIGITS}
+def _by_group(table: pd.DataFrame, keys: list[str], centre: str, high: str, sign: str) -> str:
+    cells: dict[str, dict[Any, str]] = {name: {} for name in _DIGITS}
     for row in table[table["metric"].isin(_DIGITS)].to_dict("records"):
         digits, half = _DIGITS[row["metric"]], row[high] - row[centre]
         text = "-" if math.isnan(row[centre]) else f"{row[centre]:{sign},.{digits}f}"
         interval = "" if math.isnan(half) else f" ± {half:,.{digits}f}"
-        cells[row["metric"]][row["policy"]] = text + interval
-    return pd.DataFrame(cells).to_string(col_space=17)
+        cells[row["metric"]][tuple(row[key] for key in keys) or ("",)] = text + interval
+    groups = pd.DataFrame(cells)
+    return _fitted(groups.rename_axis(keys) if keys not in ([], ["policy"]) else groups)
+
+
+def _fitted(table: pd.DataFrame) -> str:
+    """Return a table no wider than the terminal: columns that do not fit go on below."""
+    width = shutil.get_terminal_size().columns
+    options: dict[str, Any] = {"na_rep": "-", "sparsify": False}
+    blocks: list[list[str]] = [[]]
+    for name in table:
+        lines = table[[*blocks[-1], name]].to_string(**options).splitlines()
+        if blocks[-1] and max(map(len, lines)) > width:
+            blocks.append([])
+        blocks[-1].append(name)
+    return "\n\n".join(table[block].to_string(**options) for block in blocks)
 
 
 def _plain(value: Any) -> Any:

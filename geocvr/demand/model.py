@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geocvr._core import checks
+from geocvr._core import checks, notes
 from geocvr._core.arrays import Floats
 from geocvr._core.caching import Cached
 from geocvr._core.units import DAY_S
@@ -102,7 +102,9 @@ class Demand(Cached):
         paired = checks.flag("paired", paired)
         network = load_network(network)
         located = locate_trips(network, trips, zones=zones)
-        return cls._from_shares(network, fit_shares(network, located, paired, period))
+        with notes.Collector() as collected:
+            demand = cls._from_shares(network, fit_shares(network, located, paired, period))
+        return collected.attach(demand, located)
 
     @classmethod
     def default(cls, network: Place) -> Demand:
@@ -156,7 +158,7 @@ class Demand(Cached):
         Demand
             That of the period which holds `time`, or this demand itself if it has no periods.
         """
-        return self._during(seconds_of_day(time))
+        return notes.attach(self._during(seconds_of_day(time)), notes.notes_of(self))
 
     def hellinger(self, gamma: float = 1.0) -> float:
         """Measure how far the destinations differ from the origins.

@@ -86,9 +86,11 @@ def read_trips(
       origin_zone destination_zone  duration_s
     0           A                B       720.0
     """
-    trips, row_filter, _ = read_and_filter_trips(
-        source, columns, crs, TimeOptions(dayfirst, timezone), encoding
-    )
+    with notes.Collector() as collected:
+        trips, row_filter, _ = read_and_filter_trips(
+            source, columns, crs, TimeOptions(dayfirst, timezone), encoding
+        )
+    collected.attach(trips, source)  # dropped rows are counted again when the trips are located
     if row_filter.dropped != _earlier_attrs(source).get("dropped", {}):
         notes.note(row_filter.report(trips.attrs["source"]))
     return trips

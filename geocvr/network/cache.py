@@ -18,7 +18,7 @@ import platformdirs
 
 from geocvr._core.errors import DataError, DownloadError, GeocvrError
 from geocvr._core.files import as_path, atomic_file, spare_name
-from geocvr._core.notes import note, warn
+from geocvr._core.notes import status, warn
 from geocvr._core.units import DAY_S
 from geocvr.network.model import Network
 from geocvr.network.places import Query
@@ -53,7 +53,7 @@ def read_cached(entry: Path) -> Network | None:
     try:
         return read_network(entry)
     except DataError:
-        note(f"The cached network in {entry} is damaged, so it will be downloaded again.")
+        status(f"The cached network in {entry} is damaged, so it will be downloaded again.")
         return None
 
 
@@ -96,12 +96,12 @@ def resumable(query: Query) -> Iterator[Path]:
     with TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
         if count := _copy_replies(kept, folder):
-            note(f"Going on with an unfinished download, {count:,} of whose parts are here.")
+            status(f"Going on with an unfinished download, {count:,} of whose parts are here.")
         try:
             yield folder
         except (DownloadError, OSError, KeyboardInterrupt):  # errors of requests are OSErrors
             if count := _copy_replies(folder, kept):
-                note(f"Kept {count:,} of the download's parts. The next try goes on from there.")
+                status(f"Kept {count:,} of the download's parts. The next try goes on from there.")
             raise
     shutil.rmtree(kept, ignore_errors=True)
 

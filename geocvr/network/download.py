@@ -12,7 +12,7 @@ import shapely
 
 from geocvr._core import limits
 from geocvr._core.errors import DownloadError, SettingsError
-from geocvr._core.notes import note
+from geocvr._core.notes import note, status
 from geocvr.network.cache import resumable
 from geocvr.network.graphs import read_graph
 from geocvr.network.places import Query
@@ -43,7 +43,7 @@ def download_roads(query: Query) -> Roads:
         name = " and ".join(dict.fromkeys(outline.name for outline in outlines))
         full_name = "; ".join(outline.full_name for outline in outlines)
         _check_size(area, full_name)
-        note(f"Downloading the roads of {name} from OpenStreetMap.")
+        status(f"Downloading the roads of {name} from OpenStreetMap.")
         with resumable(query) as folder:
             graph = _download_graph(area, folder)
     if graph is None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from geocvr._core import checks
 from geocvr._core.errors import DataError, GeocvrWarning, SettingsError
-from geocvr._core.notes import note
+from geocvr._core.notes import Collector, status
 from geocvr.io.crs import CRSLike, parse_crs
 from geocvr.io.sources import TableSource
 from geocvr.network.build import build_network, two_way
@@ -93,6 +93,11 @@ def load_network(
     >>> load_network(edges, nodes=nodes, crs="EPSG:32650").distance(2, 1)
     900.0
     """
+    with Collector() as collected:
+        return collected.attach(_load(place, one_way, nodes, crs), place)
+
+
+def _load(place: Place, one_way: bool, nodes: TableSource | None, crs: CRSLike | None) -> Network:
     one_way = checks.flag("one_way", one_way)
     system = parse_crs(crs)
     is_demo = isinstance(place, str) and place.strip().lower() == "demo"
@@ -124,7 +129,7 @@ def _refuse_unused(**options: object) -> None:
 def _downloaded(query: Query, one_way: bool) -> Network:
     entry = cache_entry(query, one_way)
     if network := read_cached(entry):
-        note(f"Roads from the cache: {network.source}.")
+        status(f"Roads from the cache: {network.source}.")
         return network
 
     from geocvr.network.download import download_roads  # imports OSMnx, which is slow
@@ -133,6 +138,7 @@ def _downloaded(query: Query, one_way: bool) -> Network:
     network = build_network(roads, one_way=one_way)
     write_cached(network, entry)
     # The other `one_way` must load offline too, and its largest part is a different one.
-    with warnings.catch_warnings(action="ignore", category=GeocvrWarning), suppress(DataError):
+    unheard = warnings.catch_warnings(action="ignore", category=GeocvrWarning)
+    with unheard, Collector(private=True), suppress(DataError):
         write_cached(build_network(roads, one_way=not one_way), cache_entry(query, not one_way))
     return network

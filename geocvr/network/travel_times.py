@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geocvr._core import checks
+from geocvr._core import checks, notes
 from geocvr._core.arrays import Floats
 from geocvr._core.caching import Cached
 from geocvr._core.files import PathLike
@@ -102,7 +102,8 @@ class TravelTimes(Cached):
         check_size(network, period)
         if not isinstance(trips, LocatedTrips):
             trips = locate_trips(network, trips, zones=zones)
-        return cls(network, *fit_times(network, trips, period))
+        with notes.Collector() as collected:
+            return collected.attach(cls(network, *fit_times(network, trips, period)), trips)
 
     @classmethod
     def from_table(cls, network: Place, table: TableSource) -> TravelTimes:
@@ -133,7 +134,8 @@ class TravelTimes(Cached):
         21600.0
         """
         network = load_network(network)
-        return cls(network, *read_time_table(network, table))
+        with notes.Collector() as collected:
+            return collected.attach(cls(network, *read_time_table(network, table)))
 
     @property
     def accuracy(self) -> pd.Series | None:
@@ -252,6 +254,7 @@ def times_to_tables(times: TravelTimes) -> tuple[time_store.Header, time_store.T
         "period": float(times.period),
         "overhead_s": float(times.overhead_s),
         "accuracy": times._errors,
+        "notes": notes.notes_of(times.network, times),
         "fingerprint": times._fingerprint,
     }
     return header, time_store.as_tables(times.network, times.period, times._seconds)
@@ -266,4 +269,4 @@ def times_from_tables(
     times = TravelTimes(network, source, period, seconds, overhead_s, header["accuracy"])
     if times._fingerprint != header["fingerprint"]:
         raise ValueError("the travel times have changed, or belong to another network")
-    return times
+    return notes.attach(times, header.get("notes", []))

@@ -92,6 +92,11 @@ def locate_trips(
     An end that has coordinates goes to its nearest node. An end without them goes to its zone if
     `zones` is given, and otherwise to the node that it names.
     """
+    with notes.Collector() as collected:
+        return collected.attach(_locate(network, trips, zones), trips)
+
+
+def _locate(network: Network, trips: TripSource, zones: ZoneSource | None) -> LocatedTrips:
     table, _, rows = read_and_filter_trips(trips)
     source = table.attrs["source"]
     count = table["count"].to_numpy(float) if "count" in table else np.ones(len(table))

@@ -13,7 +13,7 @@ from pandas.api.types import is_list_like
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import DataError, SettingsError
-from geocvr._core.notes import note, warn
+from geocvr._core.notes import Collector, note, warn
 from geocvr._core.text import duration
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand
@@ -153,16 +153,19 @@ def _locate(network: Network, trips: Any, zones: Any) -> LocatedTrips:
 def _locate_replay(network: Network, trips: Any, zones: Any, spread: bool) -> LocatedTrips:
     located = _locate(network, trips, zones)
     if spread and located.time_step_s:
-        note(
-            f"The times in {located.source} are rounded to {duration(located.time_step_s)}, so "
-            "each trip is moved to a random moment of its period. To keep them as they are, pass "
-            "`spread_times=False`."
-        )
+        with Collector() as collected:
+            note(
+                f"The times in {located.source} are rounded to {duration(located.time_step_s)}, "
+                "so each trip is moved to a random moment of its period. To keep them as they "
+                "are, pass `spread_times=False`."
+            )
+        collected.attach(located)
     return located
 
 
 def _fit(network: Network, trips: LocatedTrips) -> Demand:
-    return Demand._from_shares(network, fit_shares(network, trips))
+    with Collector() as collected:
+        return collected.attach(Demand._from_shares(network, fit_shares(network, trips)), trips)
 
 
 def _check_rates(rates: Any) -> list[float] | str:

@@ -39,6 +39,12 @@ class Record:
         row = since.searchsorted(times, side="right") - 1
         return base[row] + (times - since[row]) * speed[row]
 
+    def time_at(self, progress: Floats) -> Floats:
+        """Return the time at each progress."""
+        since, base, speed = (self.speeds[n].to_numpy() for n in ("time_s", "progress", "speed"))
+        row = np.maximum(base.searchsorted(progress, side="right") - 1, 0)
+        return since[row] + (progress - base[row]) / speed[row]
+
     def cost_of(self, edges: Ints, entered: Floats) -> Floats:
         """Return what each edge cost a vehicle that entered it at this progress."""
         if len(self.costs) == 1:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
-from geocvr._core.notes import warn
+from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
 from geocvr._core.version import __version__
 from geocvr.network.load import Place, load_network
 from geocvr.network.travel_times import TravelTimes
@@ -60,6 +60,7 @@ class Simulation:
     20
     """
 
+    @keeps_notes
     def __init__(self, place: Place = None, **settings: Any) -> None:
         checked = check_settings(settings)
         network = load_network(place)
@@ -118,6 +119,7 @@ class Simulation:
             self._state = FleetState(self._scenario, self._engine.router, now, costs)
         return self._state
 
+    @keeps_notes
     def step(self, targets: Targets | None = None) -> None:
         """Send the idle vehicles to their targets, and run for one control period.
 
@@ -197,7 +199,10 @@ class Simulation:
                 by_vehicle,
                 engine.record(),
             )
-            warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
+            with Collector() as collected:
+                warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
+            inputs = network, given.trips, given.demand, given.speed
+            self._result.notes.extend([*notes_of(*inputs, self), *collected.notes])
         return self._result
 
     def _reach(self, time: float) -> None:
@@ -240,6 +245,8 @@ class Simulation:
             plain["matching"] = policy_label(given.matching)
         if isinstance(given.shifts, pd.DataFrame):
             plain["shifts"] = f"a table of {len(given.shifts):,} shifts"
+        if not isinstance(given.fleet, int):
+            plain["start_at"] = "given positions"
         return {
             "place": self._scenario.network.name,
             **plain,

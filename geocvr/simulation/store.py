@@ -86,6 +86,7 @@ def _write(result: Fields, folder: Path) -> None:
         "format": FORMAT,
         "settings": result["settings"],
         "metrics": {name: None if np.isnan(v) else v for name, v in result["metrics"].items()},
+        "notes": result["notes"],
         # JSON files are left out, since Git and editors may change their line ends.
         "files": {
             name: None if name.endswith(".json") else _digest(folder / name)
@@ -120,6 +121,7 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Fields:
         "demand": demand_from_tables(network, manifest["demand"], tables),
         "settings": manifest["settings"],
         "metrics": pd.Series(manifest["metrics"], dtype=float, name="value"),
+        "notes": [str(each) for each in manifest.get("notes", [])],
         "_record": Record(starts, costs, *(tables[name] for name in _LOGS)),
         **{name: tables[name] for name in _TABLES},
     }

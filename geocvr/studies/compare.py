@@ -1,28 +1,40 @@
 """Compare policies on the same requests."""
 
-from collections.abc import Iterable
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from geocvr._core.errors import SettingsError
-from geocvr._core.files import PathLike, as_path, write_csv
+from geocvr._core.files import PathLike, as_path, write_csv, write_text
+from geocvr._core.notes import attach, notes_of
+from geocvr.network.load import Place
 from geocvr.policies.names import as_policy
+from geocvr.policies.targets import Policy
 from geocvr.studies.choices import Choice, choices, label_of
 from geocvr.studies.identity import policy_identity
 from geocvr.studies.settings import reject_settings
+from geocvr.studies.study import DaskClient
 from geocvr.studies.summary import interval, summarize
 from geocvr.studies.sweep import sweep
+from geocvr.studies.tables import format_table
+
+PolicyLike: TypeAlias = str | Policy
+"""What :func:`simulate` takes as `policy`."""
+Policies: TypeAlias = Iterable[PolicyLike] | Mapping[str, PolicyLike]
+"""A list of policies, or a dict of them by label."""
 
 
 def compare(
-    place: Any,
+    place: Place,
     *,
-    policies: Any,
-    baseline: Any = None,
+    policies: Policies,
+    baseline: PolicyLike | None = None,
     seeds: int | Iterable[int] = 30,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     out: PathLike | None = None,
     progress: bool | None = None,
     **settings: Any,
@@ -38,7 +50,8 @@ def compare(
     baseline
         One of `policies` or its label, or a further policy. By default, the first.
     seeds, workers, client, out, progress, **settings
-        As for :func:`sweep`. `out` also gets the result, as ``comparison.csv``.
+        As for :func:`sweep`. `out` also gets the result as ``comparison.csv``, and the tables of
+        :func:`format_table` as ``comparison.md`` and ``comparison.tex``.
 
     Returns
     -------
@@ -46,6 +59,14 @@ def compare(
         A row for each ``policy`` and ``metric``, the baseline first: ``runs``, ``mean``, ``low``
         and ``high`` as in :func:`summarize`, and the mean ``difference`` from the baseline, seed
         by seed, with its 95% interval from ``difference_low`` to ``difference_high``.
+        ``attrs["notes"]`` lists the notes and warnings, if there are any.
+
+    Examples
+    --------
+    >>> small = {"fleet": 20, "rates": 40, "seeds": 2, "workers": 1}
+    >>> table = compare("demo", policies=["do_nothing", "cvr"], **small)
+    >>> table.query("metric == 'mean_wait_s'")["policy"].tolist()
+    ['do_nothing', 'cvr']
     """
     reject_settings(settings, "compare", "policy")
     listed = dict(baseline_first(policies, baseline))
@@ -69,7 +90,9 @@ def compare(
     table["difference_low"], table["difference_high"] = differences["low"], differences["high"]
     if out is not None:
         write_csv(table, as_path(out) / "comparison.csv")
-    return table
+        for format, suffix in (("markdown", "md"), ("latex", "tex")):
+            write_text(format_table(table, format) + "\n", as_path(out) / f"comparison.{suffix}")
+    return attach(table, notes_of(runs))
 
 
 def baseline_first(policies: Any, baseline: Any) -> list[Choice]:
@@ -88,7 +111,7 @@ def baseline_first(policies: Any, baseline: Any) -> list[Choice]:
         listed = [first, *(each for each in listed if each is not first)]
     if len(listed) < 2:
         raise SettingsError(
-            'compare needs two policies or more, as in policies=["do_nothing", "cvr"] '
+            'There must be two policies or more, as in policies=["do_nothing", "cvr"] '
             "(--policy do_nothing --policy cvr)."
         )
     return listed

@@ -1,14 +1,18 @@
 """Run each of the paper's experiments, and return it as a table."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geocvr._core.errors import GeocvrWarning
+from geocvr._core.notes import Collector
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
+from geocvr.simulation.result import Result
 from geocvr.simulation.run import simulate
 from geocvr.studies.cases import Case
 from geocvr.studies.choices import Choice
@@ -86,7 +90,7 @@ class Experiments:
         columns = ["time_s", "active", "holding", "assigned", "carrying", "rebalancing_km"]
         frames = {}
         for name in _HOLDING:
-            result = simulate(**self.case(name).settings, seed=self.study.seeds[0], progress=False)
+            result = _simulate_quietly(**self.case(name).settings, seed=self.study.seeds[0])
             steps = result.timeline[[*columns, "canceled"]]
             within = steps["time_s"] < result.settings["duration_s"]
             frames[name] = steps[within & (steps["time_s"] % 60 == 0)]
@@ -147,8 +151,8 @@ def trajectories(case: Case, seed: int) -> pd.DataFrame:
     given = {name: case.settings[name] for name in ("demand", "speed")}
     times = np.arange(0.0, _SMALL_FLEET_S + 1, 10)
     for name in ("cvr", "cvr_graph"):
-        result = simulate(
-            network, policy=name, fleet=_SMALL_FLEET, seed=seed, rates=[1e-12], **given
+        result = _simulate_quietly(
+            place=network, policy=name, fleet=_SMALL_FLEET, seed=seed, rates=[1e-12], **given
         )
         fleet = result._record.frames(network, times)
         which = {
@@ -170,6 +174,12 @@ def streets_km(network: Network) -> pd.DataFrame:
     """Return the streets' vertices in the tables' kilometres, with a missing row after each."""
     points = np.insert(_kilometres(network, network._shape_xy), network._shape_start[1:], np.nan, 0)
     return pd.DataFrame(points, columns=["x_km", "y_km"])
+
+
+def _simulate_quietly(**settings: Any) -> Result:
+    """Make a single run. It repeats those of the sweeps, whose warnings come once at the end."""
+    with Collector(private=True), warnings.catch_warnings(action="ignore", category=GeocvrWarning):
+        return simulate(**settings, progress=False)
 
 
 def _kilometres(network: Network, xy: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import PathLike, as_path, check_writable, write_text
-from geocvr._core.notes import note, warn
+from geocvr._core.notes import note, status, warn
 from geocvr._core.version import __version__
 from geocvr.demand.defaults import intersection_estimate
 from geocvr.demand.model import Demand
@@ -28,7 +28,14 @@ _DEPENDS_ON = {
     "speed": ("speed", "demand", "trips", "zones"),  # travel times may be fitted to the trips
 }
 _USE_ANOTHER_FOLDER = "Pass another folder as out (--out), or delete this one."
-_FIELDS = {"varied": dict, "seed": int, "metrics": dict, "warnings": list, "inputs": dict}
+_FIELDS = {
+    "varied": dict,
+    "seed": int,
+    "metrics": dict,
+    "warnings": list,
+    "notes": list,
+    "inputs": dict,
+}
 
 
 class SweepFolder:
@@ -45,7 +52,9 @@ class SweepFolder:
             ) from error
         stored = [run for run in map(_read_run, files) if run is not None]
         if damaged := len(files) - len(stored):
-            note(f"Ignoring {damaged:,} damaged file{'s' * (damaged > 1)} in {self.path / 'runs'}.")
+            status(
+                f"Ignoring {damaged:,} damaged file{'s' * (damaged > 1)} in {self.path / 'runs'}."
+            )
         if others := {str(run.get("geocvr")) for run in stored} - {__version__}:
             warn(
                 f"{self.path} holds runs from geocvr {', '.join(sorted(others))}, which are used "
@@ -89,7 +98,7 @@ class SweepFolder:
         if run is None:
             return None
         metrics = {name: math.nan if x is None else x for name, x in run["metrics"].items()}
-        return Outcome(metrics, run["warnings"])
+        return Outcome(metrics, run["warnings"], notes=run["notes"])
 
     def store(self, case: Case, seed: int, outcome: Outcome) -> None:
         """Write a finished run, atomically."""
@@ -98,11 +107,16 @@ class SweepFolder:
             "seed": seed,
             "metrics": {k: x if math.isfinite(x) else None for k, x in outcome.metrics.items()},
             "warnings": outcome.warnings,
+            "notes": list(outcome.notes),
             "geocvr": __version__,
             "inputs": case.identity,
         }
         path = self.path / "runs" / f"{_name(case.texts, seed)}.json"
         write_text(json.dumps(run, allow_nan=False) + "\n", path)
+
+    def count_runs(self) -> int:
+        """Return the number of runs that are stored now."""
+        return len(list((self.path / "runs").glob("[!.]*.json")))
 
     def _open(self) -> None:
         marker = self.path / "sweep.json"
@@ -152,7 +166,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _read_run(path: Path) -> dict[str, Any] | None:
-    run = _read(path)
+    run: dict[str, Any] = {"notes": []} | _read(path)  # 0.1.0 kept none
     if not all(isinstance(run.get(name), kind) for name, kind in _FIELDS.items()):
         return None
     numbers = [isinstance(value, int | float | None) for value in run["metrics"].values()]

@@ -3,94 +3,48 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cache
-from typing import TYPE_CHECKING, Any
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from geocvr._core import checks, limits
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike, as_path, write_csv
-from geocvr._core.notes import note, warn
+from geocvr._core.notes import Collector, status, warn
+from geocvr.network.load import Place
 from geocvr.simulation.inputs import check_settings
+from geocvr.simulation.stepping import Simulation
 from geocvr.simulation.traffic import MFD
 from geocvr.studies.choices import Choice, label_of
-from geocvr.studies.settings import check_names, reject_settings
-from geocvr.studies.study import Run, Study, raise_failure, report, run_table
-from geocvr.studies.summary import summarize
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from geocvr.studies.compare import Policies, PolicyLike, baseline_first
+from geocvr.studies.fleet_search import search, search_range
+from geocvr.studies.fleet_size import FleetSize, FleetSizes, describe_service, shortfall
+from geocvr.studies.settings import reject_settings
+from geocvr.studies.study import DaskClient, Run, Study, raise_failure, run_table
+from geocvr.studies.summary import interval
 
 _FEW_SERVED = 0.8
-_PEAK_WIDTH = 0.02  # of the fleet: how closely the best one is bracketed
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class FleetSize:
-    """What :func:`size_fleet` found. Its repr is the answer in words.
-
-    Attributes
-    ----------
-    fleet
-        The smallest fleet that meets the targets, or None if none does.
-    targets
-        The ``completion_rate`` and the ``mean_wait_s`` that were asked for.
-    curve
-        A row for each fleet that was tried: whether it ``meets`` the targets or ends in
-        ``gridlock``, and the mean of each metric over the seeds.
-    runs
-        A row a run, as from :func:`sweep`.
-    """
-
-    fleet: int | None
-    targets: dict[str, float]
-    curve: pd.DataFrame
-    runs: pd.DataFrame
-
-    def plot(self) -> Figure:
-        """Return charts of service and empty kilometres against the fleet."""
-        from geocvr.viz.studies import sizing_figure
-
-        return sizing_figure(summarize(self.runs), self.targets, self.fleet)
-
-    def __repr__(self) -> str:
-        wanted = " and ".join(
-            f"a completion rate of at least {100 * value:.10g}%"
-            if name == "completion_rate"
-            else f"a mean wait of at most {value:g} s"
-            for name, value in self.targets.items()
-        )
-        curve, seeds = self.curve.set_index("fleet"), self.runs["seed"].nunique()
-        over = f"over {seeds} seed{'s' * (seeds > 1)}"
-        if self.fleet is not None:
-            found = _service(curve.loc[self.fleet])
-            return f"The smallest fleet with {wanted} is {self.fleet:,}: {found}, {over}."
-        shortfall = curve.apply(_shortfall, axis="columns", targets=self.targets)
-        closest, answer = shortfall.idxmin(), f"No fleet of up to {curve.index[-1]:,} has {wanted}."
-        if shortfall[closest] == math.inf:
-            return f"{answer} Each one tried ends in gridlock, or serves nobody."
-        answer += f" The closest is {closest:,}: {_service(curve.loc[closest])}, {over}."
-        if closest == curve.index[-1]:
-            return f"{answer} A larger max_fleet (--max-fleet) may do."
-        return f"{answer} Larger fleets do no better."
 
 
 def size_fleet(
-    place: Any,
+    place: Place,
     *,
     completion_rate: float | None = None,
     mean_wait_s: float | None = None,
     max_fleet: int = 5000,
+    policies: Policies | None = None,
+    baseline: PolicyLike | None = None,
     seeds: int | Iterable[int] = 10,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     out: PathLike | None = None,
     progress: bool | None = None,
     **settings: Any,
-) -> FleetSize:
+) -> FleetSize | FleetSizes:
     """Find the smallest fleet whose mean over the seeds meets a completion rate, a wait, or both.
 
     The fleet grows in steps until it meets the targets, and the last step is then halved down to
@@ -108,69 +62,73 @@ def size_fleet(
         The longest mean wait. It counts only the requests that are served.
     max_fleet
         The largest fleet to try.
+    policies
+        Several policies to size at once, in place of `policy`: a list, or a dict by label.
+    baseline
+        The policy against which the vehicles saved are counted. It is sized too, whether it is
+        listed or not. With `policies`, the default is ``"do_nothing"``.
     seeds, workers, client, out, progress, **settings
-        As for :func:`sweep`. `out` also gets ``curve.csv``.
+        As for :func:`sweep`. `out` also gets ``curve.csv`` and ``fleets.csv``.
 
     Returns
     -------
-    FleetSize
-        With the ``fleet``, which is None if no fleet meets the targets, and the ``curve``.
+    FleetSize or FleetSizes
+        The ``fleet``, which is None if no fleet meets the targets, its range from ``low`` to
+        ``high``, and the ``curve``. With `policies` or `baseline`, a mapping from each label to
+        such an answer, whose ``table`` sets them side by side.
+
+    Examples
+    --------
+    >>> small = {"rates": 20, "control_period": 60, "seeds": 2, "workers": 1, "progress": False}
+    >>> found = size_fleet("demo", completion_rate=0.5, policies=["cvr"], **small)
+    >>> found.table["policy"].tolist()
+    ['do_nothing', 'cvr']
+    >>> found["cvr"].low <= found["cvr"].fleet
+    True
     """
     reject_settings(settings, "size_fleet", "fleet")
     targets = check_targets(completion_rate, mean_wait_s)
     largest = checks.whole("max_fleet", max_fleet, 1, limits.FLEET)
-    tried: dict[int, list[Run]] = {}
-    check_names(settings)
-    checked = check_settings(settings)
-    shifts = checked.shifts
-    if isinstance(shifts, pd.DataFrame):
-        raise SettingsError(
-            "A table of shifts fixes the fleet, which size_fleet is to find. Give shifts as the "
-            "vehicles on duty in each hour, and their shape is scaled to each fleet."
-        )
-
-    @cache
-    def shortfall(fleet: int) -> float:
-        runs = tried[fleet] = study.run([_fleet_choices(fleet, shifts)])
-        raise_failure([run for run in runs if not run.outcome.gridlock])
-        means = _means(runs)
-        if progress is not False:
-            note(f"Fleet of {fleet:,}: {'gridlock' if means['gridlock'] else _service(means)}.")
-        return _shortfall(means, targets)
-
+    if policies is not None and "policy" in settings:
+        raise SettingsError("Pass policy or policies, not both.")
+    if policies is None and baseline is not None:
+        policies = [settings.pop("policy", "cvr")]
+    chosen: list[dict[str, Choice]] = [{}]
+    if policies is not None:
+        listed = baseline_first(policies, "do_nothing" if baseline is None else baseline)
+        chosen = [{"policy": each} for each in listed]
     with Study(
         place, settings, seeds=seeds, workers=workers, client=client, out=out, progress=progress
     ) as study:
-        fleet = search(shortfall, largest, isinstance(checked.speed, MFD))
-    rows = [
-        {"fleet": each, "meets": shortfall(each) <= 0, **_means(tried[each])}
-        for each in sorted(tried)
-    ]
-    runs = [run for each in sorted(tried) for run in tried[each]]
-    if all(run.outcome.gridlock for run in runs):
-        raise_failure(runs)
-    found = FleetSize(fleet, targets, pd.DataFrame(rows), run_table(runs))
-    if out is not None:
-        write_csv(found.runs, as_path(out) / "runs.csv")
-        write_csv(found.curve, as_path(out) / "curve.csv")
-    report(tried[min(tried, key=shortfall) if fleet is None else fleet])
-    if fleet is not None:
-        served = _means(tried[fleet])["completion_rate"]
-        if completion_rate is None and served < _FEW_SERVED:
-            warn(
-                f"The wait counts only riders who are served, and a fleet of {fleet:,} serves "
-                f"{served:.0%} of requests. Ask for a completion_rate (--completion-rate) too."
+        checked = check_settings(settings)
+        if isinstance(checked.shifts, pd.DataFrame):
+            raise SettingsError(
+                "A table of shifts fixes the fleet, which size_fleet is to find. Give shifts as "
+                "the vehicles on duty in each hour, and their shape is scaled to each fleet."
             )
-    return found
-
-
-def _fleet_choices(fleet: int, shifts: list[int] | None) -> dict[str, Choice]:
-    """Return the settings for one fleet. Hourly shifts keep their shape, and peak at the fleet."""
-    chosen = {"fleet": Choice(fleet, fleet)}
-    if shifts is not None:
-        counts = [math.ceil(fleet * each / max(shifts)) for each in shifts]
-        chosen["shifts"] = Choice(label_of("shifts", counts), counts)
-    return chosen
+        trials = [_Trials(study, each, checked.shifts, targets, progress) for each in chosen]
+        study.cases([each.choices(1) for each in trials])
+        answers = [each.answer(largest, isinstance(checked.speed, MFD)) for each in trials]
+        found = FleetSizes({each._settings["policy"]: each for each in answers})
+        if out is not None:
+            whole = answers[0] if policies is None else found
+            for name, table in {
+                "runs": whole.runs,
+                "curve": whole.curve,
+                "fleets": found.table,
+            }.items():
+                write_csv(table, as_path(out) / f"{name}.csv")
+        study.report([run for each in trials for run in each.decisive])
+        for row in found.table.dropna(subset="fleet").itertuples():
+            if completion_rate is None and row.completion_rate < _FEW_SERVED:
+                warn(
+                    f"The wait counts only riders who are served, and a fleet of {row.fleet:,} "
+                    f"serves {row.completion_rate:.0%} of requests under {row.policy}. Ask for a "
+                    "`completion_rate` too."
+                )
+    for each in answers:
+        each.notes.extend(study.notes)
+    return answers[0] if policies is None else found
 
 
 def check_targets(completion_rate: float | None, mean_wait_s: float | None) -> dict[str, float]:
@@ -189,29 +147,66 @@ def check_targets(completion_rate: float | None, mean_wait_s: float | None) -> d
     return targets
 
 
-def search(shortfall: Callable[[int], float], largest: int, peaked: bool) -> int | None:
-    """Return the smallest fleet up to `largest` whose `shortfall` is at most 0, or None.
+@dataclass
+class _Trials:
+    """The runs of one policy with each fleet that is tried."""
 
-    The shortfall is taken to fall as the fleet grows and then, if `peaked`, to rise again.
-    """
-    tried = [1]
-    while shortfall(tried[-1]) > 0 and tried[-1] < largest:
-        tried.append(min(tried[-1] * (4 if tried[-1] < 64 else 2), largest))
-    while peaked and shortfall(best := min(tried, key=shortfall)) > 0:
-        at = tried.index(best)
-        sides = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
-        far = max(sides, key=lambda side: abs(side - best))
-        if abs(far - best) <= max(1, _PEAK_WIDTH * best):
-            break
-        tried = sorted([*tried, (far + best) // 2])
-    enough = next((fleet for fleet in tried if shortfall(fleet) <= 0), None)
-    if enough is None:
-        return None
-    too_few = max((fleet for fleet in tried if fleet < enough), default=0)
-    while enough - too_few > 1:
-        middle = (too_few + enough) // 2
-        too_few, enough = (too_few, middle) if shortfall(middle) <= 0 else (middle, enough)
-    return enough
+    study: Study
+    policy: dict[str, Choice]  # empty if it is among the study's fixed settings
+    shifts: list[int] | None
+    targets: dict[str, float]
+    progress: bool | None
+    tried: dict[int, list[Run]] = field(default_factory=dict)
+    decisive: list[Run] = field(default_factory=list)  # with the answer, or the closest fleet
+
+    def choices(self, fleet: int) -> dict[str, Choice]:
+        """Return the settings for one fleet. Hourly shifts keep their shape, and peak at it."""
+        chosen = {**self.policy, "fleet": Choice(fleet, fleet)}
+        if self.shifts is not None:
+            counts = [math.ceil(fleet * each / max(self.shifts)) for each in self.shifts]
+            chosen["shifts"] = Choice(label_of("shifts", counts), counts)
+        return chosen
+
+    def answer(self, largest: int, peaked: bool) -> FleetSize:
+        """Search for the fleet, and then for its range."""
+        fleet = search(self._shortfall, largest, peaked)
+        searched = sorted(self.tried)
+        runs = [run for each in searched for run in self.tried[each]]
+        if all(run.outcome.gridlock for run in runs):
+            raise_failure(runs)
+        rows = [
+            {"fleet": each, "meets": self._shortfall(each) <= 0, **_means(self.tried[each])}
+            for each in searched
+        ]
+        low = high = None
+        if fleet is not None and len(self.study.seeds) > 1:
+            at_best, at_worst = (partial(self._shortfall, end=end) for end in ("best", "worst"))
+            low, high = search_range(at_best, at_worst, fleet, searched, largest)
+        self.decisive = self.tried[min(searched, key=self._shortfall) if fleet is None else fleet]
+        settings = _describe(next(run for run in runs if run.outcome.error is None))
+        settings |= {"shifts": self.shifts} | {k: v.label for k, v in self.policy.items()}
+        curve = pd.DataFrame(rows)
+        return FleetSize(fleet, self.targets, curve, run_table(runs), low, high, [], settings)
+
+    def _shortfall(self, fleet: int, end: str | None = None) -> float:
+        """Judge a fleet by its means, or by the best or worst `end` of their 95% intervals."""
+        if fleet not in self.tried:
+            runs = self.tried[fleet] = self.study.run([self.choices(fleet)])
+            raise_failure([run for run in runs if not run.outcome.gridlock])
+            if self.progress is not False:
+                means = _means(runs)
+                under = "".join(f" under {each.label}" for each in self.policy.values())
+                service = "gridlock" if means["gridlock"] else describe_service(means)
+                status(f"Fleet of {fleet:,}{under}: {service}.")
+        values = _means(self.tried[fleet])
+        if end is not None and not values["gridlock"]:
+            for name in self.targets:
+                found = interval(
+                    pd.Series([run.outcome.metrics[name] for run in self.tried[fleet]])
+                )
+                bound = found["high" if (name == "completion_rate") == (end == "best") else "low"]
+                values[name] = values[name] if math.isnan(bound) else bound
+        return shortfall(values, self.targets)
 
 
 def _means(runs: list[Run]) -> dict[str, Any]:
@@ -220,19 +215,9 @@ def _means(runs: list[Run]) -> dict[str, Any]:
     return {"gridlock": False, **pd.DataFrame([run.outcome.metrics for run in runs]).mean()}
 
 
-def _shortfall(means: Any, targets: dict[str, float]) -> float:
-    """Return the share by which the worst target is missed."""
-    missed = [
-        (means.get(name, math.nan) / target - 1) * (-1 if name == "completion_rate" else 1)
-        for name, target in targets.items()
-    ]
-    return math.inf if any(map(math.isnan, missed)) else round(max(missed), 12)
-
-
-def _service(means: Any) -> str:
-    if not means["served"]:
-        return "nobody served"
-    return (
-        f"{means['completion_rate']:.1%} served, a mean wait of {means['mean_wait_s']:,.1f} s and "
-        f"{means['rebalancing_km'] + means['pickup_km']:,.0f} empty km"
-    )
+def _describe(run: Run) -> dict[str, Any]:
+    """Return the settings that the result of `run` had, with the sources of its data."""
+    given = run.case.settings
+    with Collector(private=True), warnings.catch_warnings(action="ignore"):
+        settings = Simulation(**given, seed=run.seed)._describe()
+    return settings | {"roads": given["place"].source, "demand": given["demand"].source}

@@ -4,14 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 
 from geocvr._core import checks
 from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr._core.files import PathLike
-from geocvr._core.notes import note, progress_bar, warn
+from geocvr._core.notes import WARNING, Collector, note, notes_of, progress_bar, status, warn
+from geocvr._core.text import count
 from geocvr.network.load import load_network
 from geocvr.simulation.inputs import check_settings
 from geocvr.studies.cases import Case, CaseLoader
@@ -22,6 +23,10 @@ from geocvr.studies.precompile import precompile
 from geocvr.studies.settings import check_names, check_seeds, check_size
 from geocvr.studies.worker import Outcome
 
+if TYPE_CHECKING:
+    import distributed
+
+DaskClient: TypeAlias = "distributed.Client"
 _MOST_WORKERS = 1024
 
 
@@ -36,8 +41,9 @@ class Run(NamedTuple):
 class Study:
     """Makes runs with the `fixed` settings and whatever else each batch chooses.
 
-    Use it in a ``with`` block, which ends the workers. Nothing is loaded before the first batch,
-    and that batch must name every demand and every set of trips that later ones use.
+    Use it in a ``with`` block, which ends the workers and shows each note or warning only once.
+    Nothing is loaded before the first batch, and that batch must name every demand and every set of
+    trips that later ones use.
     """
 
     def __init__(
@@ -61,13 +67,45 @@ class Study:
         self._pool: Pool | None = None
         self._outcomes: dict[tuple[Any, ...], Outcome] = {}
         self._compiled: set[Any] = set()
+        self._collected = Collector(once=True)
 
     def __enter__(self) -> Self:
+        self._collected.__enter__()
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *error: object) -> None:
+        self._collected.__exit__()
         if self._pool is not None:
             self._pool.close()
+        if kind is KeyboardInterrupt:
+            status(f"Stopped. {self._describe_kept()}")
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes and warnings of the inputs, and those that were given within the block."""
+        inputs = [] if self._loader is None else self._loader.shared
+        return list(dict.fromkeys([*notes_of(*inputs), *self._collected.notes]))
+
+    def report(self, runs: list[Run]) -> None:
+        """Pass on each kind of note, warning and failure once. If every run failed, raise."""
+        if all(run.outcome.error is not None for run in runs):
+            raise_failure(runs)
+        for text in {
+            _kind(text): text for run in runs[::-1] for text in run.outcome.notes
+        }.values():
+            note(text)
+        given = set(self._collected.notes)  # as the settings were checked, and again by each run
+        said: dict[tuple[bool, str], list[tuple[Run, str]]] = {}
+        for run in runs:
+            error = run.outcome.error
+            for text in run.outcome.warnings if error is None else [error]:
+                if WARNING + text not in given:
+                    found = said.setdefault((error is not None, _kind(text)), [])
+                    found += [(run, text)] * (not found or found[-1][0] is not run)
+        for (failed, _), found in said.items():
+            (first, text), verb = found[0], "failed" if failed else "warned"
+            share = f"{len(found):,} of {len(runs):,} runs"
+            warn(f"{share} {verb}, first with {_describe_run(first)}. {text}")
 
     def cases(self, batch: Sequence[Mapping[str, Choice]]) -> list[Case]:
         """Return a case for each set of choices, or raise for the first that cannot run."""
@@ -100,6 +138,14 @@ class Study:
             Run(case, seed, self._outcomes[_key(case, seed)]) for case in cases for seed in seeds
         ]
 
+    def _describe_kept(self) -> str:
+        if self._folder is None:
+            return "No run was kept. To keep each run as it ends, pass a folder as `out`."
+        return (
+            f"{self._folder.path} keeps {count(self._folder.count_runs(), 'finished run')}. Repeat "
+            "this to go on from there."
+        )
+
     def _is_finished(self, case: Case, seed: int) -> bool:
         stored = None if self._folder is None else self._folder.find(case, seed)
         if stored is not None:
@@ -107,14 +153,14 @@ class Study:
         return _key(case, seed) in self._outcomes
 
     def _run_missing(self, missing: list[tuple[Case, list[int]]], total: int) -> None:
-        count = sum(len(seeds) for _, seeds in missing)
-        if not count:
+        needed = sum(len(seeds) for _, seeds in missing)
+        if not needed:
             return
-        if self._folder is not None and count < total:
-            note(f"Found {total - count:,} of {total:,} runs in {self._folder.path}.")
+        if self._folder is not None and needed < total:
+            status(f"Found {total - needed:,} of {total:,} runs in {self._folder.path}.")
         jobs = [Job(case.settings, seeds) for case, seeds in missing]
-        finished = self._pool_for(count).run(jobs, partial(precompile, jobs, self._compiled))
-        with closing(finished), progress_bar(count, "run", self._progress) as bar:
+        finished = self._pool_for(needed).run(jobs, partial(precompile, jobs, self._compiled))
+        with closing(finished), progress_bar(needed, "run", self._progress) as bar:
             for number, seed, outcome in finished:
                 case = missing[number][0]
                 self._outcomes[_key(case, seed)] = outcome
@@ -122,14 +168,14 @@ class Study:
                     self._folder.store(case, seed, outcome)
                 bar.update()
 
-    def _pool_for(self, count: int) -> Pool:
+    def _pool_for(self, needed: int) -> Pool:
         assert self._loader is not None
         shared = self._loader.shared
         if self._pool is not None:
             return self._pool
         if self._client is not None:
             self._pool = DaskPool(shared, self._client)
-        elif self._workers == 1 or (self._workers is None and min(count, _cores()) == 1):
+        elif self._workers == 1 or (self._workers is None and min(needed, _cores()) == 1):
             return SerialPool(shared)
         else:
             self._pool = ProcessPool(shared, self._workers or _cores())
@@ -151,25 +197,6 @@ def raise_failure(runs: list[Run]) -> None:
             raise GeocvrError(f"The run with {_describe_run(run)} failed. {run.outcome.error}")
 
 
-def report(runs: list[Run]) -> None:
-    """Pass on each warning and each kind of failure once. If every run failed, raise."""
-    if all(run.outcome.error is not None for run in runs):
-        raise_failure(runs)
-    said: dict[tuple[bool, str], list[tuple[Run, str]]] = {}
-    for run in runs:
-        error = run.outcome.error
-        for text in run.outcome.warnings if error is None else [error]:
-            # Messages that differ only in their figures are one message.
-            kind = error is not None, re.sub(r"\d[\d.,]*", "0", text)
-            if not said.setdefault(kind, []) or said[kind][-1][0] is not run:
-                said[kind].append((run, text))
-    for (failed, _), found in said.items():
-        (first, text), verb = found[0], "failed" if failed else "warned"
-        warn(
-            f"{len(found):,} of {len(runs):,} runs {verb}, first with {_describe_run(first)}. {text}"
-        )
-
-
 def check_workers(workers: Any) -> int | None:
     """Return a valid number of processes, or None for one on each core."""
     return None if workers is None else checks.whole("workers", workers, 1, _MOST_WORKERS)
@@ -177,6 +204,11 @@ def check_workers(workers: Any) -> int | None:
 
 def _describe_run(run: Run) -> str:
     return ", ".join(f"{k}={v}" for k, v in {**run.case.texts, "seed": run.seed}.items())
+
+
+def _kind(text: str) -> str:
+    """Return a message without its figures, so that those which differ only in them are one."""
+    return re.sub(r"\d[\d.,]*", "0", text)
 
 
 def _key(case: Case, seed: int) -> tuple[Any, ...]:

@@ -1,5 +1,7 @@
 """Simulate every combination of some settings, over the same seeds."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,19 +9,21 @@ import pandas as pd
 
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike, as_path, write_csv
+from geocvr._core.notes import attach
+from geocvr.network.load import Place
 from geocvr.studies.choices import choices
 from geocvr.studies.settings import check_names, combinations
-from geocvr.studies.study import Study, report, run_table
+from geocvr.studies.study import DaskClient, Study, run_table
 from geocvr.studies.summary import summarize
 
 
 def sweep(
-    place: Any,
+    place: Place,
     *,
     vary: Mapping[str, Any],
     seeds: int | Iterable[int] = 30,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     out: PathLike | None = None,
     progress: bool | None = None,
     **settings: Any,
@@ -53,7 +57,7 @@ def sweep(
     -------
     pandas.DataFrame
         A row a run: the varied settings, ``seed``, the metrics, and ``error``, which is missing
-        unless the run failed.
+        unless the run failed. ``attrs["notes"]`` lists the notes and warnings, if there are any.
 
     Examples
     --------
@@ -71,9 +75,9 @@ def sweep(
         place, settings, seeds=seeds, workers=workers, client=client, out=out, progress=progress
     ) as study:
         runs = study.run(batch)
-    table = run_table(runs)
-    if out is not None and table["error"].isna().any():
-        write_csv(table, as_path(out) / "runs.csv")
-        write_csv(summarize(table), as_path(out) / "summary.csv")
-    report(runs)
-    return table
+        table = run_table(runs)
+        if out is not None and table["error"].isna().any():
+            write_csv(table, as_path(out) / "runs.csv")
+            write_csv(summarize(table), as_path(out) / "summary.csv")
+        study.report(runs)
+    return attach(table, study.notes)

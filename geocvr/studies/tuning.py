@@ -13,10 +13,11 @@ from geocvr._core import checks
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr._core.notes import note
+from geocvr.network.load import Place
 from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
 from geocvr.studies.choices import Choice, choices
-from geocvr.studies.study import Run, Study, raise_failure, report, run_table
+from geocvr.studies.study import DaskClient, Run, Study, raise_failure, run_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +44,13 @@ class Tuning:
     curve: pd.DataFrame
 
     def plot(self) -> Figure:
-        """Return a chart of θ and its two parts for each setting."""
+        """Draw θ and its two parts for each setting.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A column of three charts for each setting.
+        """
         from geocvr.viz.studies import tuning_figure
 
         return tuning_figure(self.curve)
@@ -54,7 +61,7 @@ class Tuning:
 
 
 def tune_pi(
-    place: Any,
+    place: Place,
     *,
     policy: CVRPI | str | None = None,
     reference: Iterable[float] | None = None,
@@ -63,7 +70,7 @@ def tune_pi(
     threshold: Iterable[float] | None = None,
     seeds: int | Iterable[int] = 10,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     out: PathLike | None = None,
     progress: bool | None = None,
     **settings: Any,
@@ -91,6 +98,12 @@ def tune_pi(
     -------
     Tuning
         With the tuned ``policy``, and the ``curve`` behind it.
+
+    Examples
+    --------
+    >>> values = {"reference": [30, 50], "kp": [0.2], "ki": [0.4], "threshold": [20]}
+    >>> tune_pi("demo", **values, fleet=20, rates=40, seeds=1, workers=1).policy.kp
+    0.2
     """
     start = CVRPI() if policy is None else as_policy(policy)
     if not isinstance(start, CVRPI):
@@ -109,9 +122,9 @@ def tune_pi(
         fixed: dict[str, Any] = {name: each[0] for name, each in own.items() if len(each) == 1}
         start = replace(start, **fixed)
         found, runs = tune(study, start, usual_values(case.fleet) | own, {}, study.seeds)
-    if out is not None:
-        write_csv(found.curve, as_path(out) / "tuning.csv")
-    report(runs)
+        if out is not None:
+            write_csv(found.curve, as_path(out) / "tuning.csv")
+        study.report(runs)
     return found
 
 

@@ -1,6 +1,5 @@
 """Execute one run of a study. Run as a program, this module is a worker process."""
 
-import logging
 import os
 import pickle
 import queue
@@ -9,13 +8,13 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 from geocvr._core.errors import GeocvrError, GeocvrWarning, GridlockError
-from geocvr._core.notes import logger
+from geocvr._core.notes import WARNING, Collector
 from geocvr.simulation.stepping import Simulation
 from geocvr.studies.inspection import is_installed
 from geocvr.studies.serialization import deserialize
@@ -25,17 +24,19 @@ _ONE_RUN_AT_A_TIME = threading.RLock()
 
 
 class Outcome(NamedTuple):
-    """What a run leaves: its metrics or its error, and what it warned of."""
+    """A run's metrics or its error, and the warnings and notes that it gave."""
 
     metrics: dict[str, float]
     warnings: list[str]
     error: str | None = None
     gridlock: bool = False
+    notes: Sequence[str] = ()
 
 
 def try_run(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
     """Simulate with ``settings()``, and catch whatever goes wrong."""
-    with _ONE_RUN_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+    collected = Collector(private=True)
+    with _ONE_RUN_AT_A_TIME, collected, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         for kind in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
             warnings.simplefilter("ignore", kind)
@@ -52,7 +53,8 @@ def try_run(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
         else f"{each.category.__name__}: {each.message}"
         for each in caught
     ]
-    return Outcome(metrics, list(dict.fromkeys(said)))
+    notes = [text for text in collected.notes if not text.startswith(WARNING)]
+    return Outcome(metrics, list(dict.fromkeys(said)), notes=notes)
 
 
 def run_serialized(shared: list[Any], payload: bytes, seed: int) -> Outcome:
@@ -63,7 +65,6 @@ def run_serialized(shared: list[Any], payload: bytes, seed: int) -> Outcome:
 def serve() -> None:
     """Read the shared inputs and then runs from standard input, and answer on standard output."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logger.setLevel(logging.WARNING)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a policy prints must not get among the answers
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -14,16 +14,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from geocvr._core.arrays import Floats
 from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
+from geocvr.simulation.clock import RunClock
+from geocvr.simulation.metric_formats import METRICS
 from geocvr.viz import style
-from geocvr.viz.formatting import METRICS
 
 _BINS = 36
 _POINTS = 400
 _LABEL_LETTERS = 28
 _ROUND_STEPS_S = 60 * np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080])
 _STATE_LABELS = {
-    "active": "Rebalancing",
-    "holding": "Holding",
+    "active": "Idle, with a target",
+    "holding": "Idle, holding",
     "assigned": "Assigned",
     "carrying": "Carrying",
 }
@@ -33,25 +34,52 @@ _LOAD_COLORS = (_PALE, "#a5adb7", "#707b88", "#3b4450")
 
 @dataclass(frozen=True)
 class RunSeries:
-    """How a run went."""
+    """The tables of a run that the charts need."""
 
     label: str
     timeline: pd.DataFrame  # time_s, the vehicles in each state, and running totals
     requests: pd.DataFrame  # time_s, served, wait_s
-    start_s: float  # the time of day at time 0
-    duration_s: float
+    clock: RunClock
     seats: int = 1
 
     @property
     def steps(self) -> pd.DataFrame:
-        """The timeline, with no more rows than a chart can show."""
-        last = len(self.timeline) - 1
-        return self.timeline.iloc[np.unique(np.linspace(0, last, _POINTS).round().astype(int))]
+        """The timeline within `span`, with no more rows than a chart can show."""
+        first, last = (
+            self.timeline["time_s"].searchsorted(self.span).clip(max=len(self.timeline) - 1)
+        )
+        return self.timeline.iloc[np.unique(np.linspace(first, last, _POINTS).round().astype(int))]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The time from the first request to the last, in whole bins."""
+        first, last = self._request_times
+        step = self.bin_s
+        return first // step * step, min((last // step + 1) * step, self.clock.duration_s)
+
+    @property
+    def _request_times(self) -> tuple[float, float]:
+        times = self.requests["time_s"]
+        return (times.min(), times.max()) if len(times) > 1 else (0, self.clock.duration_s)
+
+    def canceled_so_far(self) -> pd.Series:
+        """Return at `steps` how many of the requests made after the warm-up have been canceled."""
+        counted = self.requests.loc[self.requests["time_s"] >= self.clock.warmup, "canceled_s"]
+        times = self.steps["time_s"]
+        return pd.Series(np.sort(counted.dropna()).searchsorted(times, side="right"), times)
+
+    def since_warmup(self, *columns: str) -> pd.Series:
+        """Return the sum of some running totals at `steps`, counted from the end of the warm-up."""
+        total = self.timeline[list(columns)].sum(axis="columns")
+        before = np.interp(self.clock.warmup, self.timeline["time_s"], total)
+        steps = self.steps
+        return (total[steps.index] - before).clip(lower=0).set_axis(steps["time_s"])
 
     @property
     def bin_s(self) -> int:
         """The round number of seconds over which requests are summed up."""
-        return _round_step(self.duration_s / _BINS)
+        first, last = self._request_times
+        return _round_step((last - first) / _BINS)
 
     def loads(self, times: Floats) -> Floats:
         """Return the passengers on board at ascending `times` (rows), for each vehicle."""
@@ -65,7 +93,7 @@ class RunSeries:
 
     def by_bin(self) -> pd.DataFrame:
         """Return figures on the requests that were made in each bin, by the bin's middle."""
-        bins = max(int(np.ceil(self.duration_s / self.bin_s)), 1)
+        bins = max(int(np.ceil(self.clock.duration_s / self.bin_s)), 1)
         which = (self.requests["time_s"] // self.bin_s).clip(upper=bins - 1).astype(int)
         waits = self.requests["wait_s"].groupby(which)
         counts = {"served": waits.count(), "canceled": waits.size() - waits.count()}
@@ -90,15 +118,11 @@ def run_panels(run: RunSeries) -> Panels:
 
 def comparison_panels(runs: Sequence[RunSeries]) -> Panels:
     """Return four charts with a line for each run."""
-
-    def total(run: RunSeries, *columns: str) -> pd.Series:
-        return run.steps.set_index("time_s")[list(columns)].sum(axis="columns")
-
     curves: dict[str, Callable[[RunSeries], pd.Series]] = {
-        "Idle vehicles": lambda run: total(run, "active", "holding"),
+        "Idle vehicles": lambda run: run.steps.set_index("time_s").eval("active + holding"),
         "Mean wait, by time of request (s)": lambda run: run.by_bin()["mean"],
-        "Requests canceled so far": lambda run: total(run, "canceled"),
-        "Empty kilometres so far": lambda run: total(run, "rebalancing_km", "pickup_km"),
+        "Requests canceled so far": lambda run: run.canceled_so_far(),
+        "Empty kilometres so far": lambda run: run.since_warmup("rebalancing_km", "pickup_km"),
     }
     return {title: partial(_lines, runs, curve) for title, curve in curves.items()}
 
@@ -106,7 +130,7 @@ def comparison_panels(runs: Sequence[RunSeries]) -> Panels:
 def interval_panels(summary: pd.DataFrame, metrics: Sequence[str]) -> Panels:
     """Return a chart of each policy's mean and interval, for each of `metrics` in `summary`."""
     return {
-        f"{METRICS[name].label} ({METRICS[name].unit})": partial(_intervals, rows, name)
+        METRICS[name].heading: partial(_intervals, rows, name)
         for name in metrics
         if len(rows := summary[summary["metric"] == name])
     }
@@ -146,7 +170,7 @@ def _states(run: RunSeries, axes: Axes) -> None:
 
 def _waits(run: RunSeries, axes: Axes) -> None:
     bins = run.by_bin()
-    axes.plot(bins["mean"], ".-", label="Mean", color=style.POLICY_COLORS[0])
+    axes.plot(bins["mean"], ".-", label="Mean", color=style.INK)
     axes.plot(bins["p90"], ".--", label="90th percentile", color=style.MUTED, linewidth=1)
     _over_time(axes, [run])
 
@@ -160,17 +184,16 @@ def _outcomes(run: RunSeries, axes: Axes) -> None:
 
 
 def _empty_kilometres(run: RunSeries, axes: Axes) -> None:
-    steps = run.steps.set_index("time_s")
     for name, state, line in ("rebalancing_km", "active", "-"), ("pickup_km", "assigned", "--"):
         color = style.STATE_COLORS[state]
-        axes.plot(steps[name], line, label=METRICS[name].label, color=color, linewidth=2)
+        axes.plot(run.since_warmup(name), line, label=METRICS[name].label, color=color, linewidth=2)
     _over_time(axes, [run])
 
 
 def _lines(runs: Sequence[RunSeries], curve: Callable[[RunSeries], pd.Series], axes: Axes) -> None:
     for number, (run, color) in enumerate(zip(runs, cycle(style.POLICY_COLORS))):
         line = ("-", "--", ":")[number // len(style.POLICY_COLORS) % 3]
-        axes.plot(curve(run), line, label=_short(run.label), color=color, linewidth=1.5)
+        axes.plot(curve(run), line, label=short_label(run.label), color=color, linewidth=1.5)
     _over_time(axes, runs)
 
 
@@ -180,18 +203,21 @@ def _intervals(rows: pd.DataFrame, name: str, axes: Axes) -> None:
     places: Floats = np.arange(len(rows), dtype=float)
     axes.hlines(places, low, high, colors=colors, linewidth=2.5)
     axes.scatter(mean, places, c=colors, s=45, zorder=3)
-    axes.set_yticks(places, [_short(policy) for policy in rows["policy"]], color=style.INK)
+    axes.set_yticks(places, [short_label(policy) for policy in rows["policy"]], color=style.INK)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,.10g}")
 
 
 def _over_time(axes: Axes, runs: Sequence[RunSeries]) -> None:
-    """Label the x axis with the time of day, mark where requests end, and begin y at zero."""
-    start, end = runs[0].start_s, max(run.timeline["time_s"].iloc[-1] for run in runs)
-    step = _round_step(end / (4 if start + end > DAY_S else 7))
-    axes.set_xlim(0, max(end, 1))
-    axes.axvline(runs[0].duration_s, color=style.INK, linewidth=0.8, linestyle=":")
+    """Label the x axis with the time of day, shade the warm-up, and begin y at zero."""
+    start, warmup = runs[0].clock.start_s, runs[0].clock.warmup
+    first, last = min(run.span[0] for run in runs), max(run.span[1] for run in runs)
+    step = _round_step((last - first) / (4 if start + last > DAY_S else 7))
+    if warmup > first:
+        axes.axvspan(first, warmup, color="#fff", alpha=0.55, lw=0, zorder=3)
+        axes.axvspan(first, warmup, color=style.INK, alpha=0.06, lw=0, zorder=3)
+    axes.set_xlim(first, max(last, first + 1))
     axes.xaxis.set_major_locator(MultipleLocator(step, offset=-start % step))
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda time, _: "\n".join(clock(start + time).split(", ")[::-1]))
@@ -224,7 +250,7 @@ def _legend(axes: Axes) -> int:
     return -(-len(labels) // columns)
 
 
-def _short(label: object) -> str:
+def short_label(label: object) -> str:
     """Return a label that leaves room for the chart. Either end may tell it apart."""
     text, half = str(label), _LABEL_LETTERS // 2
     return style.plain(

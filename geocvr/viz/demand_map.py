@@ -34,10 +34,10 @@ def demand_layers(place: RoadLayer, demand: Demand) -> Layers:
 
 
 def _density(demand: Demand, destinations: bool) -> Callable[[Floats], Floats]:
-    """Return a function from lon, lat to the share of trips per km²."""
+    """Return a function from lon, lat to the density, as a multiple of its mean over the area."""
     network = demand.network
     grid = grid_of(network, max(_FINEST_M, np.ptp(network._xy, axis=0).max() // _PIXELS_ACROSS))
-    image = demand._pixels(grid, destinations=destinations) / (grid.pixel / 1000) ** 2
+    image = demand._pixels(grid, destinations=destinations) * grid.inside.sum()
     # The map cuts the picture at the boundary, so it must not fade just inside of it.
     gap, nearest = distance_transform_edt(~grid.inside, return_indices=True)
     image = np.where(gap <= 3, image[tuple(nearest)], 0)

@@ -1,52 +1,17 @@
-"""How numbers and times are written for people."""
+"""Write a run's settings and labels for a reader."""
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from geocvr._core.text import clock, duration
 from geocvr.simulation.settings import DECLARATIONS
 
-
-class Metric(NamedTuple):
-    """A metric's name, and how to write its values."""
-
-    label: str
-    unit: str = ""
-    digits: int = 0
-
-    @property
-    def factor(self) -> int:
-        """What a value is multiplied by before it is written."""
-        return 100 if self.unit == "%" else 1
-
-    def number(self, value: float, *, signed: bool = False) -> str:
-        """Return `value` without its unit, or a dash if it is missing."""
-        if not math.isfinite(value):
-            return "–"
-        return f"{value * self.factor:{'+' * signed}z,.{self.digits}f}".replace("-", "−")
-
-
-METRICS = {
-    "completion_rate": Metric("Requests served", "%", 1),
-    "mean_wait_s": Metric("Mean wait", "s"),
-    "p90_wait_s": Metric("90th percentile wait", "s"),
-    "mean_system_time_s": Metric("Mean system time", "s"),
-    "rebalancing_km": Metric("Rebalancing", "km"),
-    "pickup_km": Metric("Driving to pick-ups", "km"),
-    "occupied_km": Metric("Driving with a rider", "km"),
-    "utilization": Metric("Time with a rider", "%", 1),
-    "mean_ride_s": Metric("Mean ride", "s"),
-    "mean_delay_s": Metric("Mean delay, with the wait", "s"),
-    "mean_occupancy": Metric("Mean passengers when carrying", "", 2),
-    "pooled_share": Metric("Rides shared", "%", 1),
-    "vehicle_hours": Metric("Vehicle time on duty", "h"),
-    "requests": Metric("Requests"),
-    "served": Metric("Served"),
-    "canceled": Metric("Canceled"),
-}
-_SETTING_UNITS = {
+_UNITS = {
     **dict.fromkeys([n for n, each in DECLARATIONS.items() if each.kind == "seconds"], " s"),
-    **{"speed": " km/h", "cell_radius": " m"},
+    **{"speed": " km/h", "cell_radius": " m", "rates": " an hour"},
 }
+_SHOWN_ELSEWHERE = ("requests", "version", "follows_centroids", "roads", "demand", "duration_s")
+_POOLING = ("max_delay", "max_detour")
 
 
 def setting(name: str, value: Any) -> str:
@@ -55,13 +20,43 @@ def setting(name: str, value: Any) -> str:
         inner = ", ".join(f"{key}={setting(key, each)}" for key, each in value.items())
         return f"MFD({inner})" if name == "speed" else inner
     if isinstance(value, list | tuple):
-        return ", ".join(f"{each:.10g}" for each in value) + " an hour" * (name == "rates")
+        return ", ".join(f"{round(each, 2):.10g}" for each in value) + _UNITS.get(name, "")
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:,.10g}{_SETTING_UNITS.get(name, '')}"
+        return f"{value:,.10g}{_UNITS.get(name, '')}"
     return "" if value is None else str(value)
+
+
+def settings_texts(runs: Sequence[Mapping[str, Any]], seeds: Sequence[int]) -> dict[str, str]:
+    """Return each setting once, or for each run where they differ. Times are clock times."""
+    shown = {}
+    for name in runs[0]:
+        if name == "seed":
+            shown["seeds" if len(seeds) > 1 else "seed"] = ", ".join(map(str, seeds))
+        elif name == "start_s":
+            shown["start"] = _each([clock(run["start_s"]) for run in runs])
+            shown["end"] = _each([clock(run["start_s"] + run["duration_s"]) for run in runs])
+        elif name in _POOLING and all(run.get("seats", 1) == 1 for run in runs):
+            continue
+        elif name not in _SHOWN_ELSEWHERE:
+            shown[name] = _each([setting(name, run.get(name)) for run in runs])
+    return {name: text for name, text in shown.items() if text}
+
+
+def measured_period(settings: Mapping[str, Any]) -> str:
+    """Return the time that the metrics cover, as in ``"07:30 to 10:00"``."""
+    start, end = (settings["start_s"] + settings.get(n, 0) for n in ("warmup", "duration_s"))
+    if end - start < 120:
+        return f"{clock(start)}, for {duration(end - start)}"
+    return f"{clock(start)} to {'24:00' if end == 86400 else clock(end)}"
 
 
 def distinct(labels: list[str]) -> list[str]:
     """Return `labels`, with a number after each that repeats an earlier one."""
     earlier = [labels[:place].count(label) for place, label in enumerate(labels)]
     return [f"{label} ({n + 1})" if n else label for label, n in zip(labels, earlier, strict=True)]
+
+
+def _each(values: list[str]) -> str:
+    return "; ".join(values) if len(set(values)) > 1 else values[0]

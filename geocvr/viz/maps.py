@@ -15,7 +15,6 @@ from geocvr.viz.map_plane import MapPlane
 from geocvr.viz.replay import ReplayData, pack_replays, pack_still
 from geocvr.viz.road_layer import RoadLayer, credit
 from geocvr.viz.serialization import pack
-from geocvr.viz.shading import request_layers
 from geocvr.viz.vehicle_layer import VehicleLayer
 
 PAGE_BYTES = 25_000_000
@@ -66,7 +65,6 @@ def run_map(
     place: RoadLayer, runs: list[ReplayData], layers: Layers, time: float | None, tiles: Any
 ) -> folium.Map:
     """Return a map that replays one run or switches among several; with `time`, a still."""
-    layers = [*layers, *request_layers(place, [run.requests for run in runs])]
     base = _pack(place.plane, {**_base_layer(place), "layers": layers})
     if time is None:
         room = max(PAGE_BYTES - _RESERVE_BYTES - len(base), _LEAST_ROOM_BYTES)

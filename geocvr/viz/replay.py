@@ -42,6 +42,7 @@ class ReplayData:
     cell_radius: float
     start_s: float  # the time of day at time 0
     peak_s: float
+    warmup: float
 
 
 def pack_still(place: RoadLayer, run: ReplayData, time: float) -> str:
@@ -88,7 +89,7 @@ def _window(
     progress[-1] += (progress[-1] - progress[-2]) / (end - times[-2] or 1)
     return {
         **{"label": run.label, "caption": run.caption, "ids": [str(each) for each in run.ids]},
-        **{"begin": begin, "end": end, "clock": float(run.start_s)},
+        **{"begin": begin, "end": end, "clock": float(run.start_s), "warmup": run.warmup},
         "cells": {"method": run.cell_method, "radius": run.cell_radius},
         "speeds": {"time": Column(times, _EXACT, True), "progress": Column(progress, _EXACT, True)},
         "moves": _moves(place, run, begin, end),
@@ -98,7 +99,7 @@ def _window(
             "target": Column(decisions["target"], gradual=True),
             "state": Column(decisions["state"]),
         },
-        "requests": _requests(run.requests, begin, end),
+        "requests": _requests(run.requests, run.warmup, begin, end),
         "rides": _rides(run, begin, end) if run.has_stop_lists else None,
         "timeline": _timeline(run.timeline, begin, end),
     }
@@ -169,7 +170,7 @@ def _instants(times: Any, begin: float, end: float, *, cut: bool = True) -> Colu
     return Column(np.where(times > begin, np.maximum(ticks, 1), 0) / _TICKS, _TICKS, gradual=True)
 
 
-def _requests(requests: pd.DataFrame, begin: float, end: float) -> dict[str, Any]:
+def _requests(requests: pd.DataFrame, warmup: float, begin: float, end: float) -> dict[str, Any]:
     """Return the requests that have to wait for a vehicle, and the cancellations."""
     asked, until = requests["time_s"], requests["matched_s"].fillna(requests["canceled_s"])
     waited = (until > asked) & (until > begin) & (asked <= end)
@@ -183,7 +184,7 @@ def _requests(requests: pd.DataFrame, begin: float, end: float) -> dict[str, Any
         "longest": float((until - asked).max()) + 1 if len(requests) else 0,
         "canceled": _instants(gone[shown], earlier, end),
         "canceledAt": Column(requests["origin"][shown]),
-        "canceledBefore": int((gone <= earlier).sum()),
+        "canceledBefore": int((gone <= earlier).sum() - gone[asked < warmup].count()),
         "shownFor": _CANCELLATION_SHOWN_S,
     }
 

@@ -1,6 +1,7 @@
 """Run the experiments of Zhu et al. (2024) on any place and demand, and chart them."""
 
-import warnings
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -8,19 +9,19 @@ from typing import Any
 import pandas as pd
 
 from geocvr._core import checks, limits
-from geocvr._core.errors import GeocvrWarning
 from geocvr._core.files import PathLike, as_path, write_csv
-from geocvr._core.notes import note
+from geocvr._core.notes import status
+from geocvr.network.load import Place
 from geocvr.studies.experiments import Experiments, densities, hellinger, streets_km, trajectories
 from geocvr.studies.settings import reject_settings
-from geocvr.studies.study import Study, report, run_table
+from geocvr.studies.study import DaskClient, Study, run_table
 from geocvr.viz import studies as charts
 from geocvr.viz import studies_maps as maps
 from geocvr.viz.style import save_figure
 
 
 def reproduce(
-    place: Any = None,
+    place: Place = None,
     *,
     out: PathLike,
     quick: bool = False,
@@ -28,7 +29,7 @@ def reproduce(
     gamma: float = 0.5,
     seeds: int | Iterable[int] | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> dict[str, pd.DataFrame]:
@@ -60,10 +61,10 @@ def reproduce(
     fleet = checks.whole("fleet", fleet, 1, limits.FLEET // 2)
     gamma = checks.number("gamma", gamma, 0, 1)
     seeds = (3 if quick else 30) if seeds is None else seeds
-    machines = {"workers": workers, "client": client}
+    parallelism: dict[str, Any] = {"workers": workers, "client": client}
     tables = {}
     with Study(
-        place, settings, seeds=seeds, out=folder / "sweep", progress=progress, **machines
+        place, settings, seeds=seeds, out=folder / "sweep", progress=progress, **parallelism
     ) as study:
         experiments = Experiments(study, fleet, gamma, quick)
         experiments.check()
@@ -87,17 +88,14 @@ def reproduce(
         }
         for number, (name, (measure, draw)) in enumerate(steps.items(), 1):
             if progress is not False:
-                note(f"Experiment {number} of {len(steps)}: {name}.")
-            with warnings.catch_warnings():
-                # The single runs repeat those of the sweeps, whose warnings come once at the end.
-                warnings.simplefilter("ignore", GeocvrWarning)
-                tables[name] = measure()
+                status(f"Experiment {number} of {len(steps)}: {name}.")
+            tables[name] = measure()
             write_csv(tables[name], folder / f"{name}.csv")
             figure = draw(tables[name])
             charts.add_caption(figure, caption)
             save_figure(figure, folder / f"{name}.png")
-    runs = list(experiments.runs.values())
-    tables["runs"] = run_table(runs)
-    write_csv(tables["runs"], folder / "runs.csv")
-    report(runs)
+        runs = list(experiments.runs.values())
+        tables["runs"] = run_table(runs)
+        write_csv(tables["runs"], folder / "runs.csv")
+        study.report(runs)
     return tables

@@ -1,31 +1,47 @@
 """Draw one or more results as an interactive replay."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import folium
 
+from geocvr.io.zones import ZoneSource
 from geocvr.simulation.result import Result
+from geocvr.simulation.trajectories import passages_by_state
+from geocvr.simulation.zone_totals import as_zones
 from geocvr.viz.demand_map import demand_layers
 from geocvr.viz.maps import run_map
 from geocvr.viz.network_map import road_layer
 from geocvr.viz.replay import ReplayData
+from geocvr.viz.shading import flow_layers, request_layers, zone_layers
 
 _CVR_NAMES = ("cvr", "cvr_graph", "cvr_alpha", "cvr_pi")
 _COVERS = {"plane": "the area nearest to it", "graph": "the streets nearest to it by road"}
 
 
-def result_map(result: Result, t: float | None, *, tiles: Any) -> folium.Map:
-    """Return the map of :meth:`Result.explore`."""
-    return results_map({result.settings["policy"]: result}, t, tiles=tiles)
-
-
-def results_map(results: dict[str, Result], t: float | None, *, tiles: Any) -> folium.Map:
+def results_map(
+    results: Mapping[str, Result], t: float | None, *, tiles: Any, zones: ZoneSource | None = None
+) -> folium.Map:
     """Return one map that switches among labelled runs on the same roads."""
     first = next(iter(results.values()))
     place = road_layer(first.network)
     demand = first.demand if t is None else first.demand._during(first.settings["start_s"] + t)
     runs = [_run_of(result, label) for label, result in results.items()]
-    return run_map(place, runs, demand_layers(place, demand), t, tiles)
+    layers, every = demand_layers(place, demand), list(results.values())
+    if zones is None:
+        counted = [
+            run.requests.loc[each._requests_in().index]
+            for run, each in zip(runs, every, strict=True)
+        ]
+        layers += request_layers(place, counted)
+    else:
+        outlines = as_zones(zones)
+        layers = zone_layers(place, [each.by_zone(outlines) for each in every]) + layers
+    flows = [
+        passages_by_state(each.network, each._record, *each._clock.window(None, None))
+        for each in every
+    ]
+    return run_map(place, runs, layers + flow_layers(place, flows), t, tiles)
 
 
 def _run_of(result: Result, label: str) -> ReplayData:
@@ -52,4 +68,5 @@ def _run_of(result: Result, label: str) -> ReplayData:
         cell_radius=settings["cell_radius"],
         start_s=settings["start_s"],
         peak_s=result.peak_s,
+        warmup=result._clock.warmup,
     )

@@ -55,24 +55,34 @@ class RoadLayer:
             "tail": Column(edges["tail"], gradual=True),
             "head": Column(edges["head"], gradual=True),
             "length": Column(edges["length"], 10_000),
-            "rank": Column(edges["highway"].map(_RANKS).fillna(0)),
+            "rank": Column(road_ranks(edges["highway"])),
             "oneway": Column(edges["oneway"].astype(bool)),
-            "streets": Column(_streets(edges), gradual=True),
+            "streets": Column(np.unique(self._street_of_edge, return_index=True)[1], gradual=True),
             "name": _text_column(edges["name"]),
             "highway": _text_column(edges["highway"]),
             "rotation": float(np.arctan2(dy, dx)),
         }
 
+    def by_street(self, values: Floats) -> Floats:
+        """Sum values by edge over the two directions of each street."""
+        return np.bincount(self._street_of_edge, values).astype(float)
+
+    @cached_property
+    def _street_of_edge(self) -> Ints:
+        """A number for each edge, which the two directions of a street share."""
+        ends = np.sort(self.edges[["tail", "head"]].to_numpy(), axis=1)
+        keys = [*ends.T, self.edges["length"].round(2).to_numpy()]
+        return self.edges.groupby(keys, sort=False).ngroup().to_numpy()
+
+
+def road_ranks(highway: pd.Series) -> Ints:
+    """Return how important each road is, from 0 for a local street to 4 for a motorway."""
+    return highway.map(_RANKS).fillna(0).to_numpy(int)
+
 
 def credit(source: str, made_up: bool) -> dict[str, Any]:
     """Return what a map must say about the origin of its roads."""
     return {"source": source, "madeUp": bool(made_up)}
-
-
-def _streets(edges: pd.DataFrame) -> Ints:
-    """Return the rows of `edges`, with a two-way street listed once."""
-    ends = pd.DataFrame(np.sort(edges[["tail", "head"]].to_numpy(), axis=1))
-    return np.flatnonzero(~ends.assign(length=edges["length"].round(2).to_numpy()).duplicated())
 
 
 def _text_column(text: pd.Series) -> dict[str, Any]:

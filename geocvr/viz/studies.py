@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -21,8 +20,10 @@ _TITLES = {
 }
 _SERVICE = list(_TITLES)[:3]
 _BANDS = (("p5", "p95"), ("p12.5", "p87.5"), ("p25", "p75"), ("p37.5", "p62.5"))
-_BLUE, _ORANGE, _GREEN, _PINK, _SKY, _RED, _SLATE, _ = POLICY_COLORS
-_COLORS = {"cvr": _BLUE, "cvr_graph": _GREEN, "lp": _ORANGE, "do_nothing": _SLATE, "cvr_pi": _RED}
+_COLORS = dict(
+    zip(("cvr", "cvr_graph", "lp", "cvr_pi"), POLICY_COLORS[:3] + POLICY_COLORS[4:5], strict=True)
+)
+_COLORS["do_nothing"], _OTHER, _CHOSEN = POLICY_COLORS[5], POLICY_COLORS[3], POLICY_COLORS[1]
 _DASHES = ((1, 1), (3, 1), (5, 1, 1, 1), (7, 2))
 
 
@@ -73,7 +74,7 @@ def policy_figure(summary: pd.DataFrame) -> Figure:
     figure = new_figure(1, len(_TITLES), size=(10.4, 1.3 + 0.33 * len(policies)), sharey=True)
     for axes, metric in zip(figure.axes, _TITLES, strict=True):
         for row, each in enumerate(_metric(summary, metric).itertuples()):
-            color = _COLORS.get(each.policy, _SKY)
+            color = _COLORS.get(each.policy, _OTHER)
             axes.plot([each.low, each.high], [row, row], color=color, lw=2)
             axes.plot(each.mean, row, "o", color=color, markersize=5)
             text = f"{each.mean:,.{0 if metric == 'rebalancing_km' else 1}f}"
@@ -111,7 +112,7 @@ def timeline_figure(table: pd.DataFrame) -> Figure:
         axes.stackplot(run["hours"], counts, labels=shown, colors=shown.values())
         axes.margins(0)
         set_title(axes, f"Vehicles under {_name(policy)}")
-        look: Any = {"color": _COLORS.get(policy, _SKY), "label": _name(policy), "lw": 1.3}
+        look: Any = {"color": _COLORS.get(policy, _OTHER), "label": _name(policy), "lw": 1.3}
         look["linestyle"] = "-" if policy in _COLORS else (0, next(dashes))
         distance.plot(run["hours"], run["rebalancing_km"], **look)
         canceled.plot(run["hours"], run["canceled"], **look)
@@ -133,28 +134,10 @@ def tuning_figure(curve: pd.DataFrame) -> Figure:
         for axes, name in zip(panels, ("theta", *list(_TITLES)[2:]), strict=True):
             ordered, chosen = stage.sort_values("value"), stage[stage["chosen"]]
             axes.plot(ordered["value"], ordered[name], marker="o", markersize=3)
-            axes.plot(chosen["value"], chosen[name], "o", color=_RED)
+            axes.plot(chosen["value"], chosen[name], "o", color=_CHOSEN)
             axes.set_ylabel("" if column else _TITLES.get(name, "θ"))
         set_title(panels[0], f"Chosen {setting}: {chosen['value'].iloc[0]:g}")
         panels[-1].set_xlabel(setting)
-    return figure
-
-
-def sizing_figure(summary: pd.DataFrame, targets: Mapping[str, float], fleet: int | None) -> Figure:
-    """Return service and rebalancing against the fleet, with the targets and the answer."""
-    figure = new_figure(1, 3, size=(10.4, 3.2))
-    shown = ("completion_rate", "mean_wait_s", "rebalancing_km")
-    for axes, metric in zip(figure.axes, shown, strict=True):
-        _line(axes, _metric(summary, metric), "fleet", _BLUE)
-        if metric in targets:
-            level = targets[metric] * _scale(metric)
-            axes.axhline(level, color=MUTED, lw=1, linestyle="--", label="target")
-        if fleet is not None:
-            axes.axvline(fleet, color=_RED, lw=1, label=f"fleet of {fleet:,}")
-        axes.set_xlabel("Vehicles")
-        axes.set_ylim(0, None)
-        set_title(axes, _TITLES[metric])
-    _legend(figure, figure.axes[shown.index(next(iter(targets)))], "Means with 95% intervals")
     return figure
 
 

@@ -18,14 +18,15 @@ def density_figure(streets: pd.DataFrame, pixels: pd.DataFrame) -> Figure:
     """Return the densities of origins and of destinations, on one scale."""
     figure, ends = _two_maps(streets, INK), ("origins", "destinations")
     images = [
-        100 * pixels.pivot(index="y_km", columns="x_km", values=f"{end}_per_km2") for end in ends
+        pixels.pivot(index="y_km", columns="x_km", values=name) / pixels[name].mean()
+        for name in (f"{end}_per_km2" for end in ends)
     ]
     top = max(np.nanmax(image.to_numpy()) for image in images)
     for axes, end, image in zip(figure.axes, ends, images, strict=True):
         drawn = axes.pcolormesh(image.columns, image.index, image, cmap="YlOrRd", vmin=0, vmax=top)
         set_title(axes, end.capitalize())
     scale = figure.colorbar(drawn, ax=figure.axes, shrink=0.7)
-    scale.set_label("% of trips per km²", color=MUTED, fontsize=9)
+    scale.set_label("Density, as a multiple of the average", color=MUTED, fontsize=9)
     scale.ax.tick_params(colors=MUTED, labelsize=9)
     return figure
 

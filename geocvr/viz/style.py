@@ -24,9 +24,10 @@ STATE_COLORS = {
 WAITING_COLOR = "#882255"
 CANCELED_COLOR = "#d55e00"
 CELL_COLORS = ("#3d9be0", "#22b08a", "#8f6fd0", "#b3a41c", "#6fd0e8", "#a8705a")
+# None of these is near a state's colour, so that a policy is never taken for a state.
 POLICY_COLORS = (
-    *("#0072b2", "#e69f00", "#009e73", "#cc79a7"),
-    *("#56b4e9", "#d55e00", "#3b4450", "#b8a800"),
+    *("#332288", "#d6359b", "#8c5a1b", "#a98be0"),
+    *("#9e1b32", "#1a1a1a", "#a3ad1f", "#f2a0b8"),
 )
 
 

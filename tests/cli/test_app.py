@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[2]
 COMMANDS = typer.main.get_command(build_app()).commands
 FLAGS = {
     name: {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
+    - {"result"}
     for name, command in COMMANDS.items()
 }
 FLAG = r"(?<![\w-])--[a-z][a-z-]*[a-z]"
@@ -36,7 +37,12 @@ def test_version(run):
     assert run("--version") == (0, f"geocvr {geocvr.__version__}\n", "")
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+def test_each_argument_of_export_is_an_option():
+    names = set(inspect.signature(geocvr.Result.export).parameters) - {"self", "path"}
+    assert {f"--{name}" for name in names} <= FLAGS["export"]
+
+
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "export"])
 def test_each_argument_in_python_is_an_option_with_the_same_default(name):
     own = inspect.signature(getattr(geocvr, name.replace("-", "_"))).parameters
     inherited = inspect.signature(geocvr.simulate).parameters if "settings" in own else {}
@@ -72,15 +78,18 @@ def test_the_manual_lists_exactly_the_options_of_each_command():
         return set(re.findall(FLAG, " ".join(cells)))
 
     for name, flags in FLAGS.items():
-        [takes] = re.findall(r"^Also takes (.*?)\.\n", sections[name], re.M | re.S)
+        takes = "".join(re.findall(r"^Also takes (.*?)\.\n", sections[name], re.M | re.S))
         shared = set().union(*map(listed, re.findall(r"\[(.+?)]", takes.replace("\n", " "))))
         assert listed(name) | (shared - set(re.findall(FLAG, takes))) == flags, name
 
 
-def test_ctrl_c_is_quiet(run):
+def test_ctrl_c_says_what_was_kept(run, caplog):
     Path("stop.py").write_text("def stop(state):\n    raise KeyboardInterrupt\n")
     status, out, err = run("sweep --vary policy=stop.py:stop --workers 1")
     assert (status, out, err.strip()) == (130, "", "")
+    assert "No run was kept. To keep each run as it ends, pass a folder as --out." in caplog.text
+    run("sweep --vary policy=lp,stop.py:stop --rates 5 --seeds 2 --workers 1 --out runs")
+    assert "Stopped. runs keeps 2 finished runs." in caplog.text
 
 
 def test_a_closed_pipe_is_quiet(run):

@@ -1,6 +1,7 @@
 import io
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -80,7 +81,7 @@ def test_reproduce_prints_the_papers_tables(run, monkeypatch):
     monkeypatch.setattr("geocvr.viz.reproduce.save_figure", lambda figure, path: None)
     found = run("reproduce --quick --seeds 1 --fleet 2 --rates 10 --workers 1 --out paper")
     wait = pd.read_csv("paper/holding.csv").set_index(["policy", "metric"])["mean"]
-    [line] = [line for line in found.out.splitlines() if line.startswith("cvr_pi")]
+    line, *_ = [line for line in found.out.splitlines() if line.startswith("cvr_pi")]
     assert line.split()[2] == f"{wait['cvr_pi', 'mean_wait_s']:.1f}"
     assert pd.read_csv("paper/control_period.csv")["control_period"].nunique() == 3
 
@@ -93,3 +94,26 @@ def test_a_scheduler_makes_the_runs(run):
         there = run(f"{line} --scheduler {cluster.scheduler_address}")
         assert cluster.workers[0].state.executed_count == 1 + 4  # the inputs, and each run
     assert there.out == run(f"{line} --workers 1").out
+
+
+def test_size_fleet_takes_several_policies_and_writes_a_report(run):
+    line = f"size-fleet {SMALL} --policy lp,mine.py:Stay --seeds 2 --completion-rate 0.8 --out s"
+    rows = run(f"{line} --json").json()["fleets"]
+    assert [row["policy"] for row in rows] == ["do_nothing", "lp", "Stay"]
+    assert rows[2]["saved"] == 0
+    assert "What was assumed" in Path("s/report.html").read_text(encoding="utf-8")
+
+
+def test_tables_fit_the_terminal_or_go_in_a_paper(run, monkeypatch):
+    line = f"compare {SMALL} --policy do_nothing,cvr_alpha:alpha=0.4 --fleet 3 --seeds 2"
+    monkeypatch.setenv("COLUMNS", "60")
+    text = run(line).out
+    assert max(map(len, text.splitlines())) <= 60
+    assert text.count("rebalancing_km") == 2
+    assert run(f"{line} --markdown").out.startswith("| Policy ")
+    assert r"do\_nothing & " in run(f"{line} --latex").out
+    monkeypatch.setattr("sys.__stdout__", SimpleNamespace(isatty=lambda: True))
+    for extra in ("", "--summary"):
+        text = run(f"sweep {SMALL} --vary fleet=2,3 --vary speed=20,30 --seeds 2 {extra}").out
+        assert max(map(len, text.splitlines())) <= 60
+        assert "mean_system_time_s" in text

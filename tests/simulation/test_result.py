@@ -51,7 +51,7 @@ def test_the_partition_is_that_of_the_idle_vehicles_with_their_real_targets(resu
 
 @pytest.mark.parametrize("t", [-1, 1e9, float("nan"), "noon"])
 def test_a_time_outside_the_run_is_refused(result, t):
-    with pytest.raises(geocvr.SettingsError, match=r"t \(seconds since the start\) must be"):
+    with pytest.raises(geocvr.SettingsError, match=r"t (\(seconds since the start\) )?must be"):
         result.vehicles(t)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import geocvr
 from geocvr import MFD, GeocvrError, GeocvrWarning
-from geocvr.studies.sizing import search
+from geocvr.studies.fleet_search import search, search_range
 
 
 @pytest.fixture(scope="module")
@@ -107,3 +107,56 @@ def test_hourly_shifts_keep_their_shape_and_pooling_needs_fewer_vehicles(town):
     assert hours == single.fleet + -(-single.fleet // 2)
     with pytest.raises(geocvr.SettingsError, match="table of shifts fixes the fleet"):
         geocvr.size_fleet(town, **settings | {"shifts": {"start": [0], "end": [9]}})
+
+
+@pytest.mark.parametrize("fleet", [3, 64, 128, 129, 1000])
+@pytest.mark.parametrize("doubt", [0, 0.03, 0.3])
+def test_the_range_agrees_with_trying_every_fleet(fleet, doubt):
+    tried = set()
+
+    def shortfall(each, shift=0):
+        tried.add(each)
+        return math.log(fleet / each) + shift
+
+    assert search(shortfall, 5000, peaked=False) == fleet
+    ends = [lambda each, shift=shift: shortfall(each, shift) for shift in (-doubt, doubt)]
+    expected = [math.ceil(fleet * math.exp(shift)) for shift in (-doubt, doubt)]
+    assert search_range(*ends, fleet, set(tried), 5000) == pytest.approx(expected, abs=1)
+    assert search_range(ends[0], lambda _: 1, fleet, set(tried), 5000)[1] is None
+
+
+def test_several_policies_are_sized_as_each_would_be_alone(town, tmp_path, made):
+    def to_corner(state):
+        return [state.network.nodes.index[0]] * len(state)
+
+    given = {"completion_rate": 0.7, "rates": 60, "pickup_tolerance": 45, "control_period": 60}
+    given |= {"seeds": 3, "workers": 1, "speed": 30}
+    found = geocvr.size_fleet(
+        town, policies=["cvr", to_corner], out=tmp_path, max_fleet=24, **given
+    )
+    made.clear()
+    again = geocvr.size_fleet(
+        town, policies=["cvr", to_corner], out=tmp_path, max_fleet=24, **given
+    )
+    assert (made, repr(again)) == ([], repr(found))
+    assert list(found) == ["do_nothing", "cvr", "to_corner"]
+    alone, table = geocvr.size_fleet(town, max_fleet=24, **given), found.table.set_index("policy")
+    assert alone.curve.equals(found["cvr"].curve)
+    assert table.loc["cvr", ["low", "fleet", "high"]].tolist() == [
+        alone.low,
+        alone.fleet,
+        alone.high,
+    ]
+    assert alone.low <= alone.fleet <= alone.high
+    saved = found["do_nothing"].fleet - alone.fleet
+    assert table.loc["cvr", "saved_low"] <= table.loc["cvr", "saved"] == saved > 0
+    assert f"{saved} fewer than do_nothing" in repr(found)
+    assert "to_corner: none of up to 24" in repr(found)
+    assert pd.read_csv(tmp_path / "fleets.csv")["fleet"].isna().tolist() == [False, False, True]
+    found.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"the policy cvr needs {alone.fleet} vehicles (95% range {alone.low} to" in page
+    assert f"That is {saved} fewer than the {found['do_nothing'].fleet} that do_nothing" in page
+    assert "<td>0, 1, 2</td>" in page
+    with pytest.raises(geocvr.SettingsError, match="not both"):
+        geocvr.size_fleet(town, policy="lp", policies=["cvr"], **given)

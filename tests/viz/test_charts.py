@@ -14,13 +14,20 @@ from tests.viz.screen import AWKWARD
 def test_the_charts_show_the_results_own_numbers(run):
     states, waits, outcomes, kilometres = run.plot().axes
     assert states.get_ylim() == (0, 40)
-    assert [label.get_text() for label in states.get_xticklabels()][1:3] == ["08:00", "08:15"]
+    assert [label.get_text() for label in states.get_xticklabels()][1:3] == ["08:00", "08:10"]
     canceled, served = ([bar.get_height() for bar in bars] for bars in outcomes.containers)
     assert (sum(canceled), sum(served)) == (run.metrics["canceled"], run.metrics["served"])
     mean = np.nansum(waits.lines[0].get_ydata() * served) / sum(served)
     assert mean == pytest.approx(run.metrics["mean_wait_s"])
     totals = [line.get_ydata()[-1] for line in kilometres.lines[:2]]
-    assert totals == pytest.approx(run.metrics[["rebalancing_km", "pickup_km"]].tolist())
+    at_end = run.timeline.set_index("time_s").loc[3600, ["rebalancing_km", "pickup_km"]]
+    assert totals == pytest.approx(at_end.tolist())
+
+
+def test_charts_span_the_hours_that_have_requests(town):
+    result = geocvr.simulate(town(), fleet=5, rates=[0, 0, 60, 0], control_period=60)
+    for axes in result.plot().axes:
+        assert axes.get_xlim() == pytest.approx((7200, 10800), abs=400)
 
 
 @pytest.mark.filterwarnings("error")

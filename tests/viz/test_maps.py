@@ -76,13 +76,13 @@ def test_demand_is_shaded_where_trips_begin_and_where_they_end(show, town):
     trips = pd.DataFrame([[*start, *finish]] * 5, columns=columns)
     screen = show(geocvr.Demand.from_trips(network, trips).explore())
 
-    def percent(spot):
-        return float(screen.tip_at(*spot + 0.0005)[-1].split(": ")[1].split("%")[0])
+    def multiple(spot):
+        return float(screen.tip_at(*spot + 0.0005)[-1].split(": ")[1].split("×")[0])
 
-    assert percent(start) > 50 > 1 > percent(finish)
+    assert multiple(start) > 10 > 0.2 > multiple(finish)
     assert screen.color_at(*start + 0.0005) != screen.color_at(*finish + 0.0005) == "#ffffff"
     screen.page.get_by_role("button", name="Destinations").click()
-    assert percent(finish) > 50 > 1 > percent(start)
+    assert multiple(finish) > 10 > 0.2 > multiple(start)
 
 
 @pytest.mark.parametrize("kind", ["plane", "graph", "routes"])

@@ -56,7 +56,7 @@ def test_a_vehicle_is_painted_where_leaflet_puts_its_position(show, run):
     screen.look_at(vehicle.lon + 0.001, vehicle.lat, zoom=16.5)
     assert screen.color_at(vehicle.lon, vehicle.lat) == STATE_COLORS["active"]
     screen.page.set_viewport_size({"width": 820, "height": 500})
-    screen.page.wait_for_function("() => document.querySelector('.geocvr-live').width === 820")
+    screen.page.wait_for_function("() => document.querySelector('.geocvr-scene').width === 820")
     screen.look_at(vehicle.lon, vehicle.lat + 0.001, zoom=16.5)
     assert screen.color_at(vehicle.lon, vehicle.lat) == STATE_COLORS["active"]
 
@@ -68,7 +68,8 @@ def test_the_clock_and_counts_follow_the_timeline(show, run):
     for row in (busiest, run.timeline.iloc[-1], run.timeline.iloc[75]):
         screen.slide_to(int(row["time_s"]))
         wanted = row[[*list(STATE_COLORS)[:4], "waiting", "canceled"]].tolist()
-        assert list(screen.counts().values()) == wanted
+        moving, parked, *others = screen.counts().values()
+        assert [moving + parked, *others] == wanted
     assert screen.page.locator(".geocvr-clock").inner_text() == "08:12:30\nt = 750 s"
 
 
@@ -123,7 +124,9 @@ def test_a_pooled_replay_shows_loads_stops_shifts_and_changing_times(show):
         shown = screen.evaluate("view.scene.vehicles.map(v => [v.load ?? 0, v.stops?.length ?? 0])")
         assert shown == np.column_stack([loads, 2 * booked - loads]).tolist()
         assert booked.max() > 1
-    assert "Off duty\n4" in screen.page.locator(".geocvr-panel").inner_text()
+    assert screen.counts()["Off duty"] == (result.vehicles(5000)["state"] == "off_duty").sum() > 0
+    fullest = result.vehicles(5000).iloc[booked.argmax()]
+    assert any(line.startswith("2. ") for line in screen.tip_at(fullest["lon"], fullest["lat"]))
     chart = result.plot().axes[0]
     assert "3 on board" in chart.get_legend_handles_labels()[1]
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,11 +31,37 @@ def test_a_report_holds_metrics_settings_sources_charts_and_the_map(report, run)
     assert row(page, "pickup_tolerance") == ["300 s"]
     assert row(page, "Roads") == [run.network.source]
     assert "OpenStreetMap" not in page.locator("main").inner_text()
-    assert page.evaluate("[...document.images].map((each) => each.naturalWidth > 0)") == [True] * 4
+    assert page.evaluate("[...document.images].map((each) => each.naturalWidth > 0)") == [True] * 5
     assert page.evaluate("document.documentElement.scrollWidth") == 375
     screen = Screen(page.frames[1])
     screen.slide_to(900)
     assert_same_fleet(screen, run, 900)
+
+
+def test_a_report_opens_with_its_finding_and_prints_with_a_map(report):
+    result = geocvr.load_result(Path(__file__).parents[1] / "simulation" / "result-format-2")
+    result.notes.append(AWKWARD)
+    page = report([result])
+    assert page.locator(".finding").text_content() == (
+        "From 08:05 to 10:00, 3 vehicles under the policy cvr served 91.2% of 34 requests, with a "
+        "mean wait of 112\xa0s; 32.3% of the rides were shared. The fleet drove 56 km, 45% of it "
+        "empty: 15\xa0km to pick-ups and 10\xa0km to rebalance. Nine in ten riders waited at most "
+        "240\xa0s."
+    )
+    assert page.locator(".notes li").all_text_contents() == result.notes
+    assert row(page, "Speeds") == ["One speed for all streets, hour by hour: 30, 18 km/h."]
+    assert (row(page, "start"), row(page, "end")) == (["08:00"], ["10:00"])
+    page.emulate_media(media="print")
+    assert page.locator(".printed img").is_visible()
+    assert not page.locator("iframe").is_visible()
+
+
+def test_a_result_of_the_first_release_is_reported(report):
+    page = report(
+        [geocvr.load_result(Path(__file__).parents[1] / "simulation" / "result-format-1")]
+    )
+    assert "2 vehicles under the policy do_nothing" in page.locator(".finding").text_content()
+    assert "0.1.0 did not keep them" in page.locator("main").inner_text()
 
 
 def test_a_comparison_shows_intervals_and_switches_policies_at_one_instant(report, run, graph_run):
@@ -50,6 +78,11 @@ def test_a_comparison_shows_intervals_and_switches_policies_at_one_instant(repor
     assert page.locator(".wide th:has(i)").all_text_contents() == ["old", AWKWARD]
     assert row(page, "Mean wait") == ["150\xa0s ± 4", "130\xa0s ± 5\n−20 ± 3"]
     assert row(page, "Requests served") == ["80.0% ± 1.0", "80.5% ± 1.0\n+0.5 ± 0.6"]
+    assert page.locator(".finding").text_content() == (
+        f"Of the 2 policies, {AWKWARD} served riders best, with 80.5% of requests served and a "
+        "mean wait of 130\xa0s, against 80.0% and 150\xa0s under old. Its mean wait was 20 ± 3 s "
+        "shorter over 30 seeds, more than chance explains."
+    )
     assert page.locator(".clear").all_inner_texts() == ["−20 ± 3"]
     screen = Screen(page.frames[1])
     screen.slide_to(900)

@@ -1,12 +1,13 @@
 // Shows a tooltip for what is under the pointer, or under a tap.
 
 const REFRESH_MS = 150;
+const ABOVE = { direction: "top", offset: [0, -8] };
 
 class Hover {
   constructor(view) {
     Object.assign(this, {
       view,
-      tooltip: L.tooltip({ direction: "top", offset: [0, -8], opacity: 1 }),
+      tooltip: L.tooltip({ ...ABOVE, opacity: 1 }),
     });
     view.map.on("mousemove click", ({ latlng, originalEvent }) => {
       // The user's own layers and the controls speak for themselves.
@@ -36,6 +37,10 @@ class Hover {
     this.focus = vehicle?.row;
     if (!text) return this.tooltip.remove();
     const lines = text.filter(Boolean).map((line) => element("div", "", line));
+    // The tooltip goes to the side on which fewer of the vehicle's planned stops lie.
+    const east = (vehicle?.stops ?? []).reduce((sum, { x }) => sum + (x > vehicle.x ? 1 : -1), 0);
+    const side = { direction: east > 0 ? "left" : "right", offset: [east > 0 ? -14 : 14, 0] };
+    Object.assign(this.tooltip.options, vehicle?.stops?.length ? side : ABOVE);
     this.tooltip.setLatLng(this.latLng).setContent(element("div", "geocvr-tip", ...lines));
     return this.tooltip.addTo(this.view.map);
   }
@@ -46,21 +51,23 @@ class Hover {
       nearest(points, 9 * sceneCanvas.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
     const about = (vehicle, what) => ({
       vehicle,
-      text: [`${what} ${vehicle.id}`, STATES[vehicle.state].label, ...source.tooltipLines(vehicle)],
+      text: [`${what} ${vehicle.id}`, STATES[shownState(vehicle)].label, ...source.tooltipLines(vehicle)],
     });
     const shade = layer?.describe(point, this.view);
-    if (scene) {
+    // These layers are switched on to be read, so they come before the cells that lie over them.
+    const figures = shade && !(layer instanceof Density);
+    if (scene && this.view.show.vehicles) {
       const vehicle = pointedAt(scene.vehicles);
       if (vehicle) return about(vehicle, "Vehicle");
       if (pointedAt(scene.waiting)) return { text: ["Request", "Waiting for a vehicle"] };
       if (pointedAt(scene.canceled)) return { text: ["Request", "Canceled: no vehicle was in reach"] };
-      // Hexagons are switched on to be read, so they come before the cells that lie over them.
-      if (shade && layer instanceof Hexagons) return { text: shade };
+      if (figures) return { text: shade };
       const route = this.shapeAt(scene.routes, point);
       if (route) return about(route.vehicle, "Route of vehicle");
       const cell = this.view.show.cells && this.shapeAt(scene.cells, point);
       if (cell) return about(cell.vehicle, "Cell of vehicle");
     }
+    if (figures) return { text: shade };
     const street = roads?.describe(point, 5 * sceneCanvas.pixel);
     return { text: street ? [...street, ...(shade ?? [])] : shade };
   }

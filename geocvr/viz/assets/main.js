@@ -22,8 +22,8 @@ class View {
   constructor(map, { bounds, tiles }, data, runs) {
     const plane = new MapPlane(data.centre);
     Object.assign(this, { map, plane, bounds, tiles, colors: data.colors });
-    this.show = { cells: true, targets: true };
-    this.layers = data.layers.map((layer) => new (layer.surface ? Density : Hexagons)(layer));
+    this.show = { vehicles: true, cells: true, targets: true };
+    this.layers = data.layers.map(newLayer);
     this.roads = data.speeds
       ? new RoadSpeeds(data.roads, plane, data.speeds)
       : data.roads && new Roads(data.roads, plane, !data.vehicles && !this.layers.length);
@@ -46,6 +46,7 @@ class View {
     this.addControls(data.credit);
     this.describeSource();
     this.followView();
+    if (window !== window.top) this.waitForClick();
     this.player?.play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
   }
 
@@ -59,11 +60,28 @@ class View {
     attributionControl.addAttribution(`Roads: ${fromOsm ? OSM_CREDIT : other}`);
   }
 
+  /** Inside another page, the wheel and a finger scroll that page until the map is clicked. */
+  waitForClick() {
+    const { map } = this;
+    const touch = matchMedia("(pointer: coarse)").matches;
+    const handlers = [map.scrollWheelZoom, ...(touch ? [map.dragging] : [])].filter((each) =>
+      each.enabled(),
+    );
+    const release = () => handlers.forEach((each) => each.disable());
+    release();
+    map.on("click dragstart", () => handlers.forEach((each) => each.enable()));
+    map.getContainer().addEventListener("mouseleave", release);
+    window.addEventListener("blur", release);
+  }
+
   followView() {
     const container = this.map.getContainer();
     // The place fills the map, whatever its size, until the user takes over.
     for (const event of ["pointerdown", "wheel", "keydown"]) {
-      const takeOver = ({ target }) => !target.closest(".geocvr-card") && (this.bounds = undefined);
+      const takeOver = ({ target }) => {
+        const scrollsPast = event === "wheel" && !this.map.scrollWheelZoom.enabled();
+        if (!scrollsPast && !target.closest(".geocvr-card")) this.bounds = undefined;
+      };
       container.addEventListener(event, takeOver, { capture: true, passive: true });
     }
     this.arrange();
@@ -103,13 +121,14 @@ class View {
     const { baseCanvas, area } = this;
     baseCanvas.begin();
     if (area && !this.tiles) baseCanvas.fill(area.path, "#fff", 1, "evenodd");
-    this.layer?.draw(baseCanvas, this);
+    this.layer?.draw?.(baseCanvas, this);
     if (area) baseCanvas.stroke(area.path, "#aeb6bf", 1);
     this.roads?.draw(baseCanvas);
+    this.layer?.drawAboveRoads?.(baseCanvas, this);
   }
 
   paint() {
-    if (!this.scene) this.sceneCanvas.begin();
+    if (!this.scene || !this.show.vehicles) this.sceneCanvas.begin();
     else this.renderer.paint(this.scene, this.source.streetCells, this.show, this.hover.focus);
   }
 

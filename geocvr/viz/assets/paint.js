@@ -2,6 +2,7 @@
 
 const INK = "#1d2733";
 const SHARED_COLOR = "#5d6975";
+const LEAST_TEXT_PX = 7;
 const COLOR_NEIGHBOURS = 300;
 
 /** Each adds a mark of about radius `r` to a path, with y upwards. */
@@ -27,7 +28,14 @@ const STATES = [
   { label: "Assigned", mark: "triangle", size: 4 },
   { label: "Carrying", mark: "circle", size: 2.9 },
   { label: "Off duty", mark: "square", size: 2.6 },
+  { label: "Idle, at its target", mark: "square", size: 5 },
 ];
+
+/** A vehicle that has reached its target is still active, but is not shown as rebalancing. */
+const PARKED = STATES.length - 1;
+const shownState = ({ state, x, y, target }) =>
+  state === ACTIVE && Math.hypot(target.x - x, target.y - y) < 0.5 ? PARKED : state;
+const colorOfState = (colors, state) => colors.states[state === PARKED ? ACTIVE : state];
 
 class SceneRenderer {
   constructor(canvas, colors, area) {
@@ -46,6 +54,7 @@ class SceneRenderer {
     if (show.targets) this.targets(scene, focus);
     this.requests(scene);
     this.vehicles(scene.vehicles, focus);
+    if (scene.vehicles[focus]?.stops) this.plannedStops(scene.vehicles[focus]);
   }
 
   marks(points, mark, size) {
@@ -105,27 +114,29 @@ class SceneRenderer {
       canvas.fill(ends, "#fff");
       canvas.stroke(ends, color, 1.4 * zoom);
     };
-    const inState = (wanted) => vehicles.filter(({ state }) => state === wanted);
+    const inState = (wanted) => vehicles.filter((each) => shownState(each) === wanted);
     drawTargets(inState(ASSIGNED), colors.states[ASSIGNED], 1.2, 0.75);
     drawTargets(inState(ACTIVE), colors.states[ACTIVE], routes.length ? 2.6 : 1.9, 1);
-    if (vehicles[focus]?.stops) this.plannedStops(vehicles[focus]);
-    else if (vehicles[focus]) drawTargets([vehicles[focus]], INK, 2.4, 1);
+    if (vehicles[focus] && !vehicles[focus].stops) drawTargets([vehicles[focus]], INK, 2.4, 1);
   }
 
   /** Joins a vehicle's stops in order, and numbers them. Pick-ups have the colour of Assigned. */
   plannedStops(vehicle) {
     const line = [vehicle, ...vehicle.stops].flatMap(({ x, y }) => [x, y]);
     this.canvas.stroke(trace(new Path2D(), [line]), INK, 2 * this.zoom);
-    vehicle.stops.forEach((stop, i) =>
-      this.badges([stop], () => i + 1, stop.change > 0 ? "#b87a00" : INK, 7),
-    );
+    // The earliest stop goes on top. Squares tell stops from the round badges of loads.
+    for (const [i, stop] of [...vehicle.stops.entries()].reverse()) {
+      this.badge(stop, i + 1, "square", stop.change > 0 ? "#b87a00" : INK, 8);
+    }
   }
 
-  badges(points, label, color, size) {
-    const discs = this.marks(points, "circle", size);
-    this.canvas.stroke(discs, "#fff", 2.6 * this.zoom);
-    this.canvas.fill(discs, color);
-    for (const point of points) this.canvas.text(label(point), point, 1.6 * size * this.zoom);
+  /** Each badge is drawn whole, so that the digits of neighbours never run together. */
+  badge(point, label, mark, color, size) {
+    const path = this.marks([point], mark, size);
+    this.canvas.stroke(path, "#fff", 2 * this.zoom);
+    this.canvas.fill(path, color);
+    const letters = 1.6 * size * this.zoom;
+    if (letters >= LEAST_TEXT_PX) this.canvas.text(label, point, letters);
   }
 
   requests({ waiting, canceled }) {
@@ -141,14 +152,16 @@ class SceneRenderer {
   }
 
   vehicles(vehicles, focus) {
-    for (const state of [OFF_DUTY, CARRYING, ASSIGNED, HOLDING, ACTIVE]) {
-      const group = vehicles.filter((vehicle) => vehicle.state === state);
+    for (const state of [OFF_DUTY, CARRYING, ASSIGNED, HOLDING, PARKED, ACTIVE]) {
+      const group = vehicles.filter((vehicle) => shownState(vehicle) === state);
       const path = this.marks(group, STATES[state].mark, STATES[state].size);
-      this.canvas.stroke(path, "#fff", 2.6 * this.zoom);
-      this.canvas.fill(path, this.colors.states[state]);
+      const outline = state === OFF_DUTY ? [SHARED_COLOR, 1.2] : ["#fff", 2.6];
+      this.canvas.stroke(path, outline[0], outline[1] * this.zoom);
+      this.canvas.fill(path, colorOfState(this.colors, state));
+      for (const each of group) {
+        if (each.load > 1) this.badge(each, each.load, "circle", SHARED_COLOR, 5.5);
+      }
     }
-    const shared = vehicles.filter(({ load }) => load > 1);
-    this.badges(shared, ({ load }) => load, SHARED_COLOR, 5.5);
     if (vehicles[focus]) this.canvas.stroke(this.marks([vehicles[focus]], "circle", 8), INK, 1.6);
   }
 }

@@ -79,18 +79,19 @@ class Panel {
     let rows = [];
     if (source) {
       const inState = (wanted) => (scene) =>
-        scene.vehicles.filter(({ state }) => state === wanted).length;
-      rows = STATES.map(({ mark, label }, state) => {
-        const occurs =
-          source instanceof Replay
-            ? state !== OFF_DUTY || this.view.sources.some((run) => run.decisions.state.includes(state))
-            : inState(state)(source.scene());
-        const key = state === CARRYING ? "dot" : mark;
-        return occurs && row(key, colors.states[state], label, inState(state));
+        scene.vehicles.filter((each) => shownState(each) === wanted).length;
+      const occurs = (state) =>
+        source instanceof Replay
+          ? state !== OFF_DUTY || this.view.sources.some((run) => run.decisions.state.includes(state))
+          : inState(state)(source.scene());
+      rows = [ACTIVE, PARKED, HOLDING, ASSIGNED, CARRYING, OFF_DUTY].map((state) => {
+        const key = state === CARRYING ? "dot" : STATES[state].mark;
+        const color = colorOfState(colors, state);
+        return occurs(state) && row(key, color, STATES[state].label, inState(state));
       });
       if (this.view.sources.some(({ rides }) => rides)) {
         const shared = (scene) => scene.vehicles.filter(({ load }) => load > 1).length;
-        rows.splice(CARRYING + 1, 0, row("circle", SHARED_COLOR, "…with 2 or more", shared));
+        rows.splice(-1, 0, row("badge", SHARED_COLOR, "…2 or more riders", shared));
       }
       if (source instanceof Replay) {
         rows.push(
@@ -99,6 +100,7 @@ class Panel {
         );
       }
       const kind = source.kind ?? "cells";
+      rows.push(this.toggle("circle", "Vehicles", "vehicles"));
       if (kind === "cells" || kind === "streets") rows.push(this.toggle("cell", "Cells", "cells"));
       rows.push(this.toggle("target", kind === "routes" ? "Routes" : "Targets", "targets"));
     } else if (!layers.length) {
@@ -114,6 +116,10 @@ class Panel {
     const box = Object.assign(element("input"), { type: "checkbox", checked: true });
     box.addEventListener("change", () => {
       this.view.show[name] = box.checked;
+      // Cells and targets belong to the vehicles, and go with them.
+      for (const other of this.card.querySelectorAll(".geocvr-legend input")) {
+        if (name === "vehicles" && other !== box) other.disabled = !box.checked;
+      }
       this.view.paint();
     });
     const row = legendRow(mark, this.view.colors.states[ACTIVE], label, box);

@@ -86,6 +86,7 @@ class Player {
   showTime(time) {
     this.clock.textContent = clockText(this.view.source.clock + time);
     this.second.textContent = `t = ${number(Math.floor(time))} s`;
+    if (time < this.view.source.warmup) this.second.textContent += ", warm-up";
     if (!this.slider) return;
     this.slider.value = time;
     this.slider.setAttribute("aria-valuetext", this.clock.textContent);

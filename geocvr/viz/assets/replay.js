@@ -107,7 +107,7 @@ class Replay {
     return found;
   }
 
-  /** Returns the latest cancellations, each with how `fresh` it is, and the count of all so far. */
+  /** Returns the latest cancellations, each with how `fresh` it is, and the count since the warm-up. */
   cancellations(elapsed) {
     const { canceled: times, canceledAt, canceledBefore, shownFor } = this.requests;
     const now = elapsed + shownFor; // this log begins earlier than the others
@@ -116,17 +116,20 @@ class Replay {
     for (let i = firstAbove(times, elapsed); i < last; i++) {
       canceled.push({ ...this.roads.point(canceledAt[i]), fresh: 1 - (now - times[i]) / shownFor });
     }
-    return { canceled, canceledSoFar: canceledBefore + last };
+    return { canceled, canceledSoFar: Math.max(canceledBefore + last, 0) };
   }
 
-  tooltipLines({ x, y, edge, target, load, stops }) {
+  tooltipLines({ x, y, edge, target, state, load, stops = [] }) {
     const street = this.roads.nameOf(edge);
     const left = Math.hypot(target.x - x, target.y - y);
-    const plan = stops?.map(({ change }) => `${change > 0 ? "pick up" : "drop off"} ${Math.abs(change)}`);
+    const plan = stops.map(({ change }, i) => {
+      return `${i + 1}. ${change > 0 ? "Pick up" : "Drop off"} ${counted(Math.abs(change), "rider")}`;
+    });
     return [
       street && `On ${street}`,
       load > 0 && `${load} on board`,
-      plan?.length > 0 ? `Next: ${plan.join(", ")}` : left >= 1 && `${metres(left)} from its target`,
+      load === 0 && state === CARRYING && "The last rider is getting out",
+      ...(plan.length ? plan : [left >= 1 && `${metres(left)} from its target`]),
     ];
   }
 }
