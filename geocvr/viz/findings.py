@@ -1,5 +1,7 @@
 """Work out the sentences with which a report opens."""
 
+import math
+
 import pandas as pd
 
 from geocvr._core.text import count, listing
@@ -9,7 +11,9 @@ from geocvr.studies.fleet_size import (
     FleetSizes,
     describe_range,
     describe_saving,
+    describe_service,
     describe_targets,
+    shortfall,
 )
 from geocvr.viz.formatting import measured_period
 
@@ -83,9 +87,7 @@ def sizing_finding(sizes: FleetSizes) -> str:
     table, baseline = sizes.table.set_index("policy"), next(iter(sizes))
     wanted = describe_targets(sizes[baseline].targets)
     if table["fleet"].isna().all():
-        return ("No policy meets the targets. " if len(sizes) > 1 else "") + (
-            f"Under {baseline}: {sizes[baseline]!r}"
-        )
+        return _no_fleet(sizes, wanted)
     best = table["fleet"].idxmin()
     found, row = sizes[best], table.loc[best].astype("Float64")
     fewest = f", the fewest of the {len(sizes)} policies" * (len(sizes) > 1)
@@ -111,6 +113,24 @@ def sizing_finding(sizes: FleetSizes) -> str:
         f"{_text(row, 'mean_wait_s')}, and drives {_text(row, 'rebalancing_km')} to rebalance."
     )
     return " ".join(sentences)
+
+
+def _no_fleet(sizes: FleetSizes, wanted: str) -> str:
+    """Say that no fleet is enough, and which came closest."""
+    curve, targets = sizes.curve, next(iter(sizes.values())).targets
+    missed = curve.apply(shortfall, axis="columns", targets=targets)
+    closest, largest = curve.loc[missed.idxmin()], curve["fleet"].max()
+    under = " under any of the policies" * (len(sizes) > 1)
+    answer = f"No fleet of up to {count(largest, 'vehicle')} has {wanted}{under}."
+    if math.isinf(missed.min()):
+        return f"{answer} Each one that was tried ends in gridlock, or serves nobody."
+    larger = (
+        "A larger fleet may do." if closest["fleet"] == largest else "Larger ones do no better."
+    )
+    return (
+        f"{answer} The closest is {count(closest['fleet'], 'vehicle')} under {closest['policy']}, "
+        f"with {describe_service(closest)}. {larger}"
+    )
 
 
 def _text(values: pd.Series, name: str) -> str:

@@ -1,14 +1,13 @@
 """Draw a table of vehicles, with their cells or routes, on a map."""
 
-from typing import Any
 
 import folium
 import geopandas as gpd
 
 from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
-from geocvr.demand.resolve import as_demand
-from geocvr.network.load import load_network
+from geocvr.demand.resolve import DemandLike, as_demand
+from geocvr.network.load import Place, load_network
 from geocvr.viz.demand_map import demand_layers
 from geocvr.viz.maps import vehicle_map
 from geocvr.viz.network_map import road_layer
@@ -16,9 +15,13 @@ from geocvr.viz.vehicle_layer import VehicleLayer
 
 
 def explore(
-    frame: gpd.GeoDataFrame, place: Any = None, *, demand: Any = None, tiles: Any = None
+    frame: gpd.GeoDataFrame,
+    place: Place = None,
+    *,
+    demand: DemandLike | None = None,
+    tiles: str | folium.TileLayer | None = None,
 ) -> folium.Map:
-    """Return a map of vehicles with their cells or routes, which needs no connection.
+    """Draw vehicles with their cells or routes on an interactive map, which needs no connection.
 
     Parameters
     ----------
@@ -32,6 +35,18 @@ def explore(
         A :class:`Demand` to shade the map with or, if there is a `place`, trips to fit one to.
     tiles
         A base map, which needs a connection: a provider's name or a ``folium.TileLayer``.
+
+    Returns
+    -------
+    folium.Map
+        The map. A notebook shows it, and ``save(path)`` writes it as a web page.
+
+    Examples
+    --------
+    >>> import geocvr
+    >>> cells = geocvr.partition("demo", [(-33.0, 30.0), (-33.01, 30.0)])
+    >>> isinstance(explore(cells, "demo"), folium.Map)
+    True
     """
     layer = VehicleLayer(frame)
     if place is not None:

@@ -20,10 +20,9 @@ _TITLES = {
 }
 _SERVICE = list(_TITLES)[:3]
 _BANDS = (("p5", "p95"), ("p12.5", "p87.5"), ("p25", "p75"), ("p37.5", "p62.5"))
-_COLORS = dict(
-    zip(("cvr", "cvr_graph", "lp", "cvr_pi"), POLICY_COLORS[:3] + POLICY_COLORS[4:5], strict=True)
-)
-_COLORS["do_nothing"], _OTHER, _CHOSEN = POLICY_COLORS[5], POLICY_COLORS[3], POLICY_COLORS[1]
+_MAGENTA, _BROWN, _LILAC, _, _BLACK, _LIME = POLICY_COLORS[1:7]
+# cvr_graph and cvr_pi are never in one chart.
+_COLORS = {"cvr": _MAGENTA, "cvr_graph": _LIME, "lp": _BROWN, "do_nothing": _BLACK, "cvr_pi": _LIME}
 _DASHES = ((1, 1), (3, 1), (5, 1, 1, 1), (7, 2))
 
 
@@ -74,7 +73,7 @@ def policy_figure(summary: pd.DataFrame) -> Figure:
     figure = new_figure(1, len(_TITLES), size=(10.4, 1.3 + 0.33 * len(policies)), sharey=True)
     for axes, metric in zip(figure.axes, _TITLES, strict=True):
         for row, each in enumerate(_metric(summary, metric).itertuples()):
-            color = _COLORS.get(each.policy, _OTHER)
+            color = _COLORS.get(each.policy, _LILAC)
             axes.plot([each.low, each.high], [row, row], color=color, lw=2)
             axes.plot(each.mean, row, "o", color=color, markersize=5)
             text = f"{each.mean:,.{0 if metric == 'rebalancing_km' else 1}f}"
@@ -112,7 +111,7 @@ def timeline_figure(table: pd.DataFrame) -> Figure:
         axes.stackplot(run["hours"], counts, labels=shown, colors=shown.values())
         axes.margins(0)
         set_title(axes, f"Vehicles under {_name(policy)}")
-        look: Any = {"color": _COLORS.get(policy, _OTHER), "label": _name(policy), "lw": 1.3}
+        look: Any = {"color": _COLORS.get(policy, _LILAC), "label": _name(policy), "lw": 1.3}
         look["linestyle"] = "-" if policy in _COLORS else (0, next(dashes))
         distance.plot(run["hours"], run["rebalancing_km"], **look)
         canceled.plot(run["hours"], run["canceled"], **look)
@@ -134,7 +133,7 @@ def tuning_figure(curve: pd.DataFrame) -> Figure:
         for axes, name in zip(panels, ("theta", *list(_TITLES)[2:]), strict=True):
             ordered, chosen = stage.sort_values("value"), stage[stage["chosen"]]
             axes.plot(ordered["value"], ordered[name], marker="o", markersize=3)
-            axes.plot(chosen["value"], chosen[name], "o", color=_CHOSEN)
+            axes.plot(chosen["value"], chosen[name], "o", color=_MAGENTA)
             axes.set_ylabel("" if column else _TITLES.get(name, "θ"))
         set_title(panels[0], f"Chosen {setting}: {chosen['value'].iloc[0]:g}")
         panels[-1].set_xlabel(setting)

@@ -6,6 +6,8 @@ import pytest
 import geocvr
 from geocvr import MFD, GeocvrError, GeocvrWarning
 from geocvr.studies.fleet_search import search, search_range
+from geocvr.studies.fleet_size import FleetSizes
+from geocvr.viz.findings import sizing_finding
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +51,9 @@ def test_no_fleet_within_the_limit(town, rush, tmp_path, made):
     assert "max_fleet" in repr(found)
     assert pd.read_csv(tmp_path / "curve.csv")["fleet"].tolist() == [1, 4, 6]
     assert len(made) == 6
+    assert "The closest is 6 vehicles under do_nothing, with 60.0% served" in sizing_finding(
+        FleetSizes({"do_nothing": found})
+    )
 
 
 def test_a_fleet_is_found_between_too_few_and_gridlock(town, rush):
