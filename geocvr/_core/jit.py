@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from geocvr._core.notes import note
+from geocvr._core.notes import status
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -28,7 +28,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
             self.said = True
-            note("compiling fast kernels on their first use; this takes up to half a minute")
+            status("compiling fast kernels on their first use; this takes up to half a minute")
 
     def on_end(self, event: Any) -> None:
         pass

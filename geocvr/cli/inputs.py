@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import geocvr
 from geocvr._core.errors import SettingsError
+from geocvr._core.notes import Collector
 from geocvr.cli import parsing
 from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
@@ -37,6 +38,13 @@ def load(
 
     `run` holds the settings that were given. ``vehicles`` among them is a file of positions.
     """
+    with Collector() as collected:
+        loaded = _load(data, reading, run, vary)
+    collected.attach(loaded.network)  # so that results keep what was said as the files were read
+    return loaded
+
+
+def _load(data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None) -> Inputs:
     given: dict[str, Any] = {
         name: text if name == "vehicles" else parsing.setting(name, text)
         for name, text in {"demand": data.demand, "zones": data.zones, **run}.items()
@@ -47,7 +55,7 @@ def load(
     for combination in combinations(varied, plain):
         together = plain | combination
         check_settings({k: v for k, v in together.items() if not isinstance(v, Path)})
-    files = _Files(reading, {name: [value] for name, value in given.items()} | varied)
+    files = _FileReader(reading, {name: [value] for name, value in given.items()} | varied)
     settings = {name: files.read(name, value) for name, value in given.items()}
     for name, values in varied.items():
         if name in parsing.FILES or (name == "fleet" and files.has_vehicles):
@@ -67,7 +75,7 @@ def load(
     return Inputs(network, settings, varied)
 
 
-class _Files:
+class _FileReader:
     """Reads the files among the settings, as the options say."""
 
     def __init__(self, reading: Reading, values: dict[str, list[Any]]) -> None:

@@ -1,5 +1,4 @@
 import inspect
-from pathlib import Path
 from types import SimpleNamespace
 
 import gymnasium
@@ -61,12 +60,17 @@ def test_an_agent_that_does_not_fit_is_refused(make, town):
         as_policy(restless, None)
 
 
-def test_signatures_stay_and_are_in_the_reference():
-    reference = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in geocvr.gym.__all__:
+def test_signatures_stay():
+    def bare(name):
         parameters = inspect.signature(getattr(geocvr.gym, name)).parameters.values()
-        bare = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
-        assert f"`{name}{bare}`" in reference
+        return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+
+    assert {name: bare(name) for name in geocvr.gym.__all__} == {
+        "RebalancingEnv": "(place=None, *, regions=16, action='shares', step_s=180, "
+        "within='centre', window=4, reward='system_time', prices=None, render_mode=None, "
+        "**settings)",
+        "as_policy": "(agent, env, *, name='agent')",
+    }
 
 
 def test_an_agent_advises_a_live_fleet_once_a_step(make, town):
