@@ -101,7 +101,7 @@ def chengdu(inputs: Inputs) -> Iterator[Row]:
 
 
 def pooled(inputs: Inputs) -> Iterator[Row]:
-    """Serve the Manhattan day with 600 four-seaters, under the settings of AMoD2's published run."""
+    """Serve the Manhattan day with 600 four-seaters, under the settings of AMoD2's run."""
     settings = day_run.manhattan(inputs.data) | {"fleet": 600, "seats": 4, "end": 84_000}
     for policy, best in (("lp", False), ("min_cost_flow:fill=1", False), ("anticipate", True)):
         run = geocvr.simulate(**settings, policy=policy, control_period=30, match_tolerance=150)

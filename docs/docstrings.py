@@ -7,6 +7,7 @@ from typing import Any
 import griffe
 
 import geocvr
+from geocvr.simulation.settings import DEFAULTS
 
 _ROLE = re.compile(r":(?:func|class|meth|data|attr):(?=`)")
 
@@ -21,6 +22,12 @@ class Docstrings(griffe.Extension):
         if "{settings}" in obj.docstring.value:
             obj.docstring.value = inspect.getdoc(getattr(geocvr, obj.name)) or ""
         obj.docstring.value = _ROLE.sub("", obj.docstring.value)
+
+    def on_function(self, *, func: griffe.Function, **_: Any) -> None:
+        """Show the value of a default that comes from a setting's declaration."""
+        for parameter in func.parameters:
+            if str(parameter.default).startswith("Settings."):
+                parameter.default = repr(DEFAULTS[parameter.name])
 
     def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
         """Show a constructor only if the class's docstring explains its parameters."""

@@ -41,9 +41,9 @@ def _largest_rise(typing: Any, before: Any, after: Any) -> Any:
     return (numba.int32(before, after), generate) if before == after == numba.int32[::1] else None
 
 
-prefetch: Callable[[Any, int], None] = _prefetch
+prefetch: Callable[[Any, int], None] = _prefetch  # type: ignore[assignment]
 """Asks the processor to start loading ``array[index]``. It changes nothing but the timing."""
-largest_rise: Callable[[Ints, Ints], int] = _largest_rise
+largest_rise: Callable[[Ints, Ints], int] = _largest_rise  # type: ignore[assignment]
 """Returns ``(after - before).max()`` for two rows of `LANES` 32-bit integers."""
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]

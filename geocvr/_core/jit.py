@@ -83,6 +83,6 @@ def compiled_for(function: _Function, *arguments: Any) -> _Function:
     Numba otherwise works out the type of each array in a tuple at every call, which can take longer
     than the kernel itself.
     """
-    if numba.config.DISABLE_JIT:
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
         return function
-    return function.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+    return function.compile(tuple(map(numba.typeof, arguments)))
