@@ -9,7 +9,7 @@ def clock(seconds: float) -> str:
 
 def count(number: int, noun: str) -> str:
     """Return ``"1 vehicle"`` or ``"1,500 vehicles"``."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:

@@ -19,8 +19,8 @@ from typing import Any
 import osmnx
 import requests
 
+from geocvr._core import notes
 from geocvr._core.errors import DownloadError
-from geocvr._core.notes import status
 from geocvr._core.units import WGS84
 from geocvr._core.version import __version__
 from geocvr.network.replies import OFFLINE, TRY_AGAIN, checked_reply, host_of, is_query
@@ -106,7 +106,7 @@ def _status_pages(urls: list[str], options: dict[str, Any]) -> list[str]:
         except Empty:
             if announced:
                 raise _unreachable(pending[0], requests.Timeout()) from None
-            status(f"{host_of(pending[0])} is slow to answer. Waiting up to {_STATUS_S:g} s.")
+            notes.status(f"{host_of(pending[0])} is slow to answer. Waiting up to {_STATUS_S:g} s.")
             announced = True
             continue
         if isinstance(answer, Exception):
@@ -176,7 +176,7 @@ class _RateLimiter:
                 f"{host} is busy for another {seconds:,} s, and geocvr waits at most "
                 f"{_LONGEST_WAIT_S} s for one request. {TRY_AGAIN}"
             )
-        status(message)
+        notes.status(message)
         sleep(seconds)
 
 

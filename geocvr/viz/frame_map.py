@@ -1,6 +1,5 @@
 """Draw a table of vehicles, with their cells or routes, on a map."""
 
-
 import folium
 import geopandas as gpd
 

@@ -280,7 +280,7 @@ def test_a_failed_download_goes_on_from_its_parts(server, own_cache, four_parts,
 def test_a_slow_status_page_is_waited_for(server, monkeypatch):
     announced, answer = threading.Event(), server._http.answer
     monkeypatch.setattr("geocvr.network.servers._CONNECT_S", 0.1)
-    monkeypatch.setattr("geocvr.network.servers.note", lambda t: "slow" in t and announced.set())
+    monkeypatch.setattr("geocvr._core.notes.status", lambda t: "slow" in t and announced.set())
     server._http.answer = lambda request: announced.wait(10) and answer(request)
     assert_sound(load_network(BOX))
     assert announced.is_set()
