@@ -124,7 +124,8 @@ def test_a_pooled_replay_shows_loads_stops_shifts_and_changing_times(show):
         shown = screen.evaluate("view.scene.vehicles.map(v => [v.load ?? 0, v.stops?.length ?? 0])")
         assert shown == np.column_stack([loads, 2 * booked - loads]).tolist()
         assert booked.max() > 1
-    assert screen.counts()["Off duty"] == (result.vehicles(5000)["state"] == "off_duty").sum() > 0
+    assert rides.query("vehicle >= 8")["matched_s"].max() <= 3600  # when these four shifts end
+    assert screen.counts()["Off duty"] == (booked[8:] == 0).sum() > 0
     fullest = result.vehicles(5000).iloc[booked.argmax()]
     assert any(line.startswith("2. ") for line in screen.tip_at(fullest["lon"], fullest["lat"]))
     chart = result.plot().axes[0]
