@@ -1,10 +1,7 @@
-"""How fast the Gymnasium environment steps.
+"""How fast the Gymnasium environment steps."""
 
-Run ``python -m benchmarks.agents DATA``, where DATA is the folder with shenzhen/.
-"""
-
-import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +9,7 @@ import gymnasium
 
 import geocvr.gym  # noqa: F401 (registers the environment)
 from benchmarks import cities
+from benchmarks.measuring import Inputs, Row
 
 
 def steps_per_second(data: Path, episodes: int = 10, **settings: Any) -> float:
@@ -37,6 +35,8 @@ def steps_per_second(data: Path, episodes: int = 10, **settings: Any) -> float:
     return sum(map(episode, range(episodes))) / (time.process_time() - started)
 
 
-if __name__ == "__main__":
-    for case in ({}, {"action": "targets"}, {"within": "coverage"}, {"control_period": 180}):
-        print(f"{case or 'defaults'}: {steps_per_second(Path(sys.argv[1]), **case):,.0f} steps/s")
+def environment(inputs: Inputs) -> Iterator[Row]:
+    """Time the environment with its defaults, and with vehicles spread by coverage."""
+    yield Row("The Gymnasium environment", steps_per_second(inputs.data), "steps/s", at_least=300)
+    spread = steps_per_second(inputs.data, within="coverage")
+    yield Row('The same with `within="coverage"`', spread, "steps/s")

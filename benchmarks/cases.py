@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import geocvr
-from benchmarks import calibration, cities, days, map_size, peers, read_trips
+from benchmarks import agents, calibration, cities, days, live, map_size, peers, read_trips
 from benchmarks.measuring import PAPER, SPEED_KMH, Inputs, Row, cpu, peak_gb, runs, wall
 
 
@@ -144,6 +144,9 @@ def travel_times(inputs: Inputs) -> Iterator[Row]:
             )
         yield Row(f"{work}, fit", found["fit_cpu_s"], "s", at_most=30)
     yield Row("Travel times, memory", peak_gb(), "GB", at_most=2)
+    found = calibration.recover_manhattan(inputs.data)
+    yield Row("Known travel times, fitted again: a trip", 100 * found["median_error"], "%")
+    yield Row("The same, an edge in an hour", 100 * found["median_edge_error"], "%")
     gap = calibration.replay_manhattan(inputs.data)
     yield Row(
         'A replay with `speed="trips"`, worst hour\'s median ride', 100 * gap, "%", at_most=10
@@ -160,6 +163,8 @@ def estimate(inputs: Inputs) -> Iterator[Row]:
         error = abs(found["gravity_trip_km"] / found["real_trip_km"] - 1)
         yield Row(f"Estimated demand in {city}, error of the mean trip", 100 * error, "%", 30)
         yield Row(f"Estimated demand in {city}, Hellinger distance", found["gravity_hellinger"], "")
+    found = calibration.estimate_chengdu(inputs.data)
+    yield Row("Estimated demand in Chengdu, mean trip", found["gravity_trip_km"], "km")
 
 
 CASES: dict[str, Callable[[Inputs], Iterator[Row]]] = {
@@ -178,6 +183,9 @@ CASES: dict[str, Callable[[Inputs], Iterator[Row]]] = {
     "start-up": start_up,
     "trips": trips,
     "maps": maps,
+    "agents": agents.environment,
+    "live": live.dispatcher,
+    "live-week": live.week,
     "travel-times": travel_times,
     "estimate": estimate,
 }

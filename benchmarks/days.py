@@ -16,9 +16,13 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
 import geocvr
 from benchmarks import day_run
 from benchmarks.measuring import Inputs, Row, cpu
+from geocvr.simulation import engine
 from geocvr.simulation.engine import Engine
 
 _FIRST_RELEASE = "fb134ab"
@@ -101,16 +105,30 @@ def chengdu(inputs: Inputs) -> Iterator[Row]:
 
 
 def pooled(inputs: Inputs) -> Iterator[Row]:
-    """Serve the Manhattan day with 600 four-seaters, under the settings of AMoD2's run."""
+    """Serve the Manhattan day with 600 four-seaters, coming closer and closer to AMoD2's rules."""
     settings = day_run.manhattan(inputs.data) | {"fleet": 600, "seats": 4, "end": 84_000}
-    for policy, best in (("lp", False), ("min_cost_flow:fill=1", False), ("anticipate", True)):
-        run = geocvr.simulate(**settings, policy=policy, control_period=30, match_tolerance=150)
-        found, work = run.metrics, f"600 × 4 seats as in AMoD2, `{policy}`"
-        km = found.rebalancing_km + found.pickup_km + found.occupied_km
-        yield Row(f"{work}, served", 100 * found.completion_rate, "%", None, 97.5 if best else None)
-        yield Row(f"{work}, mean wait", found.mean_wait_s, "s", 135 if best else None)
-        yield Row(f"{work}, mean delay", found.mean_delay_s, "s", 227 if best else None)
-        yield Row(f"{work}, driven", km, "km")
+    for work, policy, weight in (
+        ("`lp`", "lp", engine.DRIVING_WEIGHT),
+        ("AMoD2's rebalancing", _send_parked, engine.DRIVING_WEIGHT),
+        ("AMoD2's rebalancing and insertion cost", _send_parked, 0.0),
+    ):
+        with mock.patch.object(engine, "DRIVING_WEIGHT", weight):
+            run = geocvr.simulate(**settings, policy=policy, control_period=30, match_tolerance=150)
+        found, work = run.metrics, f"600 × 4 seats, {work}"
+        yield Row(f"{work}, served", 100 * found["completion_rate"], "%")
+        yield Row(f"{work}, mean wait", found["mean_wait_s"], "s")
+        yield Row(f"{work}, mean delay", found["mean_delay_s"], "s")
+        yield Row(f"{work}, driven", found.filter(like="_km").sum(), "km")
+
+
+def _send_parked(state: geocvr.policies.FleetState) -> np.ndarray:
+    """As `lp`, but a vehicle that is on its way is left alone, so each step sends further ones."""
+    targets, origins = state.targets.copy(), state.waiting
+    parked = np.flatnonzero((state.nodes == targets) & (state.arrays.ahead == 0))
+    if len(origins):
+        vehicles, requests = linear_sum_assignment(state.travel_times(origins)[parked])
+        targets[parked[vehicles]] = origins[requests]
+    return targets
 
 
 def breakdown(inputs: Inputs) -> Iterator[Row]:

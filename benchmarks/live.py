@@ -1,11 +1,8 @@
-"""The Dispatcher's speed, memory, steadiness, and what steering through it costs.
-
-Run ``python -m benchmarks.live DATA``, where DATA is the folder with shenzhen/.
-"""
+"""The Dispatcher's speed, memory, steadiness, and what steering through it costs."""
 
 import statistics
-import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +12,7 @@ import psutil
 
 import geocvr
 from benchmarks import cities
+from benchmarks.measuring import Inputs, Row
 from tests.dispatch.feeds import steer
 
 POLICIES = ("cvr", "lp", "cvr_pi", "min_cost_flow", "anticipate", "cvr:learn=1800")
@@ -94,9 +92,23 @@ def against_direct(
     }
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    for name in POLICIES:
-        figures = update_ms(folder, name) | against_direct(folder, name)
-        print(name, *(f"{key} {value:.3f}" for key, value in figures.items()), sep="  ", flush=True)
-    print("MB after each day:", *(f"{mb:.0f}" for mb in week_mb(folder)))
+def dispatcher(inputs: Inputs) -> Iterator[Row]:
+    """Time the updates under each policy, and steer a simulation through a Dispatcher."""
+    for policy in POLICIES:
+        work = f"Dispatcher, `{policy}`"
+        for idle in (600, 2000):
+            found = update_ms(inputs.data, policy, idle)
+            for which in ("first", "later"):
+                yield Row(f"{work}, {idle:,} of 2,000 idle, {which}", found[which], "ms", 100)
+        found = against_direct(inputs.data, policy)
+        yield Row(
+            f"{work}, system time over a direct run's", 100 * found["system_time"] - 100, "%", 3
+        )
+        yield Row(f"{work}, vehicles on their way redirected", 100 * found["redirected"], "%")
+
+
+def week(inputs: Inputs) -> Iterator[Row]:
+    """Follow a Dispatcher's memory for seven days."""
+    first, *_, last = week_mb(inputs.data)
+    yield Row("Dispatcher, memory after a day", first, "MB")
+    yield Row("Dispatcher, memory after a week", last, "MB", at_most=round(1.05 * first))
