@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Annotated, Any
 
 import geocvr
@@ -12,7 +11,7 @@ from geocvr.cli.options import (
     Data,
     Format,
     Given,
-    Machines,
+    Parallelism,
     Reading,
     SettingOptions,
     option,
@@ -21,7 +20,7 @@ from geocvr.cli.options import (
 )
 
 _SEEDS_HELP = "A count, or seeds such as 3,7 or 100-129."
-_KEEP_HELP = "Keep each run here, so that the same command resumes."
+_RESUME_HELP = "Keep each run here, so that the same command resumes."
 Seeds = Annotated[str | None, option("N", _SEEDS_HELP, "30")]
 _CONNECT_S = 10
 
@@ -39,8 +38,10 @@ def compare(
     run: Annotated[Given, SettingOptions(without=("policy", "seed"))],
     reading: Reading,
     seeds: Seeds = None,
-    machines: Machines,
-    out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write a report too.")] = None,
+    parallelism: Parallelism,
+    out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
+    markdown: Annotated[bool, switch("--markdown", "Print a table for a paper.")] = False,
+    latex: Annotated[bool, switch("--latex", "Print that table as LaTeX.")] = False,
     style: Format,
 ) -> Answer:
     """Compare policies on the same requests."""
@@ -48,11 +49,13 @@ def compare(
     from geocvr.cli import inputs, output, parsing
     from geocvr.studies.compare import baseline_first
 
+    if markdown + latex + style.json + style.csv > 1:
+        raise SettingsError("Pass only one of --markdown, --latex, --json and --csv.")
     given = parsing.several("policy", policy)
     listed = baseline_first(
         given, None if baseline is None else parsing.setting("policy", baseline)
     )
-    with _study(machines, seeds, out) as study:
+    with _study(parallelism, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         table = geocvr.compare(network, policies=dict(listed), **study, **settings)
     counts = table[table["metric"] == "requests"].set_index("policy")["runs"]
@@ -62,8 +65,12 @@ def compare(
         from geocvr.viz.result_report import write_report
 
         results = _one_run_each(network, listed, every[0], settings)
-        write_report(results, study["out"] / "report.html", summary=table)
-        note(f"Wrote report.html, comparison.csv and runs.csv in {study['out']}.")
+        write_report(
+            list(results.values()), study["out"] / "report.html", summary=table, seeds=every
+        )
+        note(f"Wrote report.html, comparison.csv, .md and .tex, and runs.csv in {study['out']}.")
+    if markdown or latex:
+        return Answer(geocvr.format_table(table, "latex" if latex else "markdown"), failed)
     return Answer(output.table_text(table, style) or output.comparison_text(table), failed)
 
 
@@ -80,15 +87,14 @@ def sweep(
     run: Annotated[Given, SettingOptions(without=("seed",))],
     reading: Reading,
     seeds: Seeds = None,
-    machines: Machines,
-    out: Annotated[str | None, option("FOLDER", _KEEP_HELP)] = None,
+    parallelism: Parallelism,
+    out: Annotated[str | None, option("FOLDER", _RESUME_HELP)] = None,
     summary: Annotated[
         bool, switch("--summary", "Print means and 95% intervals, not each run.")
     ] = False,
     style: Format,
 ) -> Answer:
-    """Run every combination of some settings, and print CSV."""
-    from geocvr._core.files import csv_text
+    """Run every combination of some settings."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
     from geocvr.studies.settings import check_names
@@ -97,13 +103,15 @@ def sweep(
     for name, text in parsing.pairs("--vary", vary, "fleet=100,200"):
         check_names([name := name.replace("-", "_")])
         values.setdefault(name, []).extend(parsing.several(name, [text]))
-    with _study(machines, seeds, out) as study:
+    with _study(parallelism, seeds, out) as study:
         loaded = inputs.load(data, reading, run, values)
         runs = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
     if out is not None:
         note(f"Wrote runs.csv and summary.csv in {study['out']}.")
     table = geocvr.summarize(runs) if summary else runs
-    return Answer(output.table_text(table, style) or csv_text(table), runs["error"].notna().any())
+    return Answer(
+        output.table_text(table, style) or output.rows_text(table), runs["error"].notna().any()
+    )
 
 
 def size_fleet(
@@ -114,16 +122,28 @@ def size_fleet(
     ] = None,
     mean_wait_s: Annotated[str | None, option("SECONDS", "The longest mean wait.")] = None,
     max_fleet: Annotated[str | None, option("N", "The largest fleet to try.", "5000")] = None,
-    run: Annotated[Given, SettingOptions(without=("fleet", "seed"))],
+    policy: Annotated[
+        list[str] | None,
+        option(
+            "NAME", f"{usage('policy')} Give several to size each.", "cvr", "--policy", "--policies"
+        ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        option("NAME", "The policy to count saved vehicles against. With several, do_nothing."),
+    ] = None,
+    run: Annotated[Given, SettingOptions(without=("policy", "fleet", "seed"))],
     reading: Reading,
     seeds: Annotated[str | None, option("N", _SEEDS_HELP, "10")] = None,
-    machines: Machines,
-    out: Annotated[str | None, option("FOLDER", f"{_KEEP_HELP} Write the curve too.")] = None,
+    parallelism: Parallelism,
+    out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
     style: Format,
 ) -> Answer:
     """Find the smallest fleet that meets a target."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
+    from geocvr.policies.names import as_policy
+    from geocvr.studies.fleet_size import FleetSizes
     from geocvr.studies.sizing import check_targets
     from geocvr.viz.style import save_figure
 
@@ -132,13 +152,26 @@ def size_fleet(
     )
     if max_fleet is not None:
         own["max_fleet"] = parsing.number(max_fleet, "count")
-    with _study(machines, seeds, out) as study:
+    policies = parsing.several("policy", policy or [])
+    for each in policies:
+        as_policy(each)  # checked before the roads are loaded
+    if policies:
+        own |= {"policies": policies} if len(policies) > 1 else {"policy": policies[0]}
+    if baseline is not None:
+        own["baseline"] = parsing.setting("policy", baseline)
+    with _study(parallelism, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         found = geocvr.size_fleet(network, **own, **study, **settings)
     if out is not None:
         save_figure(found.plot(), study["out"] / "curve.png")
-        note(f"Wrote curve.png, curve.csv and runs.csv in {study['out']}.")
+        found.report(study["out"] / "report.html")
+        note(f"Wrote report.html, fleets.csv, curve.png, curve.csv and runs.csv in {study['out']}.")
+    if isinstance(found, FleetSizes):
+        every = {"fleets": found.table, "answer": repr(found), "curve": found.curve}
+        text = output.json_text(every) if style.json else output.table_text(found.table, style)
+        return Answer(text or repr(found), found.table["fleet"].isna().any())
     whole = {"fleet": found.fleet, "answer": repr(found), "curve": found.curve}
+    whole |= {"low": found.low, "high": found.high}
     text = output.json_text(whole) if style.json else output.table_text(found.curve, style)
     text = text or f"{found!r}\n\n{output.curve_text(found.curve)}"
     return Answer(text, found.fleet is None)
@@ -147,12 +180,12 @@ def size_fleet(
 def reproduce(
     *,
     data: Data,
-    out: Annotated[str, option("FOLDER", f"For the tables and charts. {_KEEP_HELP}")],
+    out: Annotated[str, option("FOLDER", f"For the tables and charts. {_RESUME_HELP}")],
     quick: Annotated[bool, switch("--quick", "Try fewer values, with 3 seeds.")] = False,
     run: Annotated[Given, SettingOptions(without=("policy", "seed", "control_period"), gamma=0.5)],
     reading: Reading,
     seeds: Seeds = None,
-    machines: Machines,
+    parallelism: Parallelism,
     style: Format,
 ) -> Answer:
     """Run the paper's experiments."""
@@ -161,7 +194,7 @@ def reproduce(
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
 
-    with _study(machines, seeds, out) as study:
+    with _study(parallelism, seeds, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         tables = geocvr.reproduce(network, quick=quick, **study, **settings)
     note(f"Wrote {len(tables)} tables and {len(tables) - 1} charts in {study['out']}.")
@@ -173,21 +206,23 @@ def reproduce(
 
 
 @contextmanager
-def _study(machines: Machines, seeds: str | None, out: str | None) -> Iterator[dict[str, Any]]:
+def _study(
+    parallelism: Parallelism, seeds: str | None, out: str | None
+) -> Iterator[dict[str, Any]]:
     """Yield the arguments that every study takes, checked. A Dask client lasts for the block."""
     from geocvr.cli import output, parsing
     from geocvr.studies.study import check_workers
 
-    study: dict[str, Any] = {"workers": check_workers(parsing.number(machines.workers))}
+    study: dict[str, Any] = {"workers": check_workers(parsing.number(parallelism.workers))}
     study["out"] = None if out is None else output.output_folder("--out", out)
     if seeds is not None:
         study["seeds"] = _seeds(seeds)
-    if machines.scheduler is None:
+    if parallelism.scheduler is None:
         yield study
         return
-    if machines.workers is not None:
+    if parallelism.workers is not None:
         raise SettingsError("Pass --workers or --scheduler, not both.")
-    with _connect(machines.scheduler) as client:
+    with _connect(parallelism.scheduler) as client:
         yield study | {"client": client}
 
 
@@ -219,14 +254,14 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _one_run_each(network: Any, listed: Any, seed: int, settings: dict[str, Any]) -> list[Any]:
+def _one_run_each(network: Any, listed: Any, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
     """Return a result of each policy under its label. The sweep has given their warnings."""
     import warnings
 
+    from geocvr._core.notes import Collector
     from geocvr.simulation.inputs import check_settings, load_inputs
 
-    settings = vars(load_inputs(network, check_settings(settings | {"seed": seed})))
-    del settings["policy"]
-    with warnings.catch_warnings(action="ignore"):
-        results = {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}
-    return [replace(r, settings=r.settings | {"policy": name}) for name, r in results.items()]
+    with Collector(private=True), warnings.catch_warnings(action="ignore"):
+        settings = vars(load_inputs(network, check_settings(settings | {"seed": seed})))
+        del settings["policy"]
+        return {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
+from geocvr._core.arrays import Ints
 from geocvr._core.errors import SettingsError
-from geocvr._core.notes import warn
+from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
 from geocvr._core.version import __version__
 from geocvr.network.load import Place, load_network
 from geocvr.network.travel_times import TravelTimes
@@ -60,6 +61,7 @@ class Simulation:
     20
     """
 
+    @keeps_notes
     def __init__(self, place: Place = None, **settings: Any) -> None:
         checked = check_settings(settings)
         network = load_network(place)
@@ -118,6 +120,7 @@ class Simulation:
             self._state = FleetState(self._scenario, self._engine.router, now, costs)
         return self._state
 
+    @keeps_notes
     def step(self, targets: Targets | None = None) -> None:
         """Send the idle vehicles to their targets, and run for one control period.
 
@@ -129,11 +132,16 @@ class Simulation:
         """
         if self._done:
             raise SettingsError("The run has ended. Call result(), or start a new Simulation.")
-        engine, rows = self._engine, _ALL_HOLD
+        rows = _ALL_HOLD
         if targets is not None:
             rows = to_node_rows(self.state, targets)
         elif self._idle_counts[self._step]:
             rows = to_node_rows(self.state, self.policy(self.state))
+        self._step_to(rows)
+
+    def _step_to(self, rows: Ints) -> None:
+        """Give the idle vehicles their target rows, and run for one control period."""
+        engine = self._engine
         self._canceled_before = int(engine.state["canceled"])
         engine.apply_targets(rows, self._tallies[self._step])
         self._step += 1
@@ -197,7 +205,10 @@ class Simulation:
                 by_vehicle,
                 engine.record(),
             )
-            warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
+            with Collector() as collected:
+                warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
+            inputs = network, given.trips, given.demand, given.speed
+            self._result.notes.extend([*notes_of(*inputs, self), *collected.notes])
         return self._result
 
     def _reach(self, time: float) -> None:
@@ -240,6 +251,8 @@ class Simulation:
             plain["matching"] = policy_label(given.matching)
         if isinstance(given.shifts, pd.DataFrame):
             plain["shifts"] = f"a table of {len(given.shifts):,} shifts"
+        if not isinstance(given.fleet, int):
+            plain["start_at"] = "given positions"
         return {
             "place": self._scenario.network.name,
             **plain,

@@ -11,27 +11,34 @@ from typing import Any
 
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import PathLike, as_path, check_writable, write_text
-from geocvr._core.notes import note, warn
+from geocvr._core.notes import note, status, warn
 from geocvr._core.version import __version__
 from geocvr.demand.defaults import intersection_estimate
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 from geocvr.network.travel_times import TravelTimes
+from geocvr.studies.cases import Case
 from geocvr.studies.identity import identity, same
-from geocvr.studies.plan import Case
 from geocvr.studies.worker import Outcome
 
 FORMAT, VERSION = "geocvr sweep", 1
-_MADE_FROM = {
+_DEPENDS_ON = {
     "demand": ("demand", "trips", "zones"),
     "trips": ("trips", "zones"),
     "speed": ("speed", "demand", "trips", "zones"),  # travel times may be fitted to the trips
 }
-_ANOTHER = "Pass another folder as out (--out), or delete this one."
-_FIELDS = {"varied": dict, "seed": int, "metrics": dict, "warnings": list, "inputs": dict}
+_USE_ANOTHER_FOLDER = "Pass another folder as out (--out), or delete this one."
+_FIELDS = {
+    "varied": dict,
+    "seed": int,
+    "metrics": dict,
+    "warnings": list,
+    "notes": list,
+    "inputs": dict,
+}
 
 
-class Folder:
+class SweepFolder:
     """Stores runs, and finds those of an earlier call."""
 
     def __init__(self, path: PathLike) -> None:
@@ -45,7 +52,9 @@ class Folder:
             ) from error
         stored = [run for run in map(_read_run, files) if run is not None]
         if damaged := len(files) - len(stored):
-            note(f"Ignoring {damaged:,} damaged file{'s' * (damaged > 1)} in {self.path / 'runs'}.")
+            status(
+                f"Ignoring {damaged:,} damaged file{'s' * (damaged > 1)} in {self.path / 'runs'}."
+            )
         if others := {str(run.get("geocvr")) for run in stored} - {__version__}:
             warn(
                 f"{self.path} holds runs from geocvr {', '.join(sorted(others))}, which are used "
@@ -63,11 +72,11 @@ class Folder:
             if theirs.keys() != texts.keys():
                 raise SettingsError(
                     f"{self.path} holds a sweep that varies {', '.join(theirs) or 'the seed'}, "
-                    f"not {', '.join(texts) or 'the seed'}. {_ANOTHER}"
+                    f"not {', '.join(texts) or 'the seed'}. {_USE_ANOTHER_FOLDER}"
                 )
             for name in dict.fromkeys(["place", "trips", *case.identity, *inputs]):
                 fitted = name != "speed" or isinstance(case.settings["speed"], TravelTimes)
-                sources = _MADE_FROM.get(name, (name,)) if fitted else (name,)
+                sources = _DEPENDS_ON.get(name, (name,)) if fitted else (name,)
                 labels = [each for each in sources if each in texts]
                 alike = all(theirs[each] == texts[each] for each in labels)
                 if alike and not same(inputs.get(name), case.identity.get(name)):
@@ -89,7 +98,7 @@ class Folder:
         if run is None:
             return None
         metrics = {name: math.nan if x is None else x for name, x in run["metrics"].items()}
-        return Outcome(metrics, run["warnings"])
+        return Outcome(metrics, run["warnings"], notes=run["notes"])
 
     def store(self, case: Case, seed: int, outcome: Outcome) -> None:
         """Write a finished run, atomically."""
@@ -98,11 +107,16 @@ class Folder:
             "seed": seed,
             "metrics": {k: x if math.isfinite(x) else None for k, x in outcome.metrics.items()},
             "warnings": outcome.warnings,
+            "notes": list(outcome.notes),
             "geocvr": __version__,
             "inputs": case.identity,
         }
         path = self.path / "runs" / f"{_name(case.texts, seed)}.json"
         write_text(json.dumps(run, allow_nan=False) + "\n", path)
+
+    def count_runs(self) -> int:
+        """Return the number of runs that are stored now."""
+        return len(list((self.path / "runs").glob("[!.]*.json")))
 
     def _open(self) -> None:
         marker = self.path / "sweep.json"
@@ -116,7 +130,7 @@ class Folder:
             write_text(json.dumps({"format": FORMAT, "version": VERSION}) + "\n", marker)
         found = _read(marker)
         if found.get("format") != FORMAT or not isinstance(found.get("version"), int):
-            raise DataError(f"{marker} is damaged, or not from geocvr. {_ANOTHER}")
+            raise DataError(f"{marker} is damaged, or not from geocvr. {_USE_ANOTHER_FOLDER}")
         if found["version"] > VERSION:
             raise DataError(
                 f"{self.path} is a sweep in format {found['version']}, and this geocvr reads up to "
@@ -135,7 +149,7 @@ class Folder:
         if not isinstance(ours, dict) and not isinstance(theirs, dict) and name != "trips":
             shown = [json.dumps(x).replace("null", "the default") for x in (theirs, ours)]
             detail = f" ({shown[0]}, not {shown[1]})"
-        return f"{self.path} holds runs that differ in {name}{detail}. {_ANOTHER}"
+        return f"{self.path} holds runs that differ in {name}{detail}. {_USE_ANOTHER_FOLDER}"
 
 
 def _name(texts: dict[str, str], seed: int) -> str:
@@ -152,7 +166,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _read_run(path: Path) -> dict[str, Any] | None:
-    run = _read(path)
+    run: dict[str, Any] = {"notes": []} | _read(path)  # 0.1.0 kept none
     if not all(isinstance(run.get(name), kind) for name, kind in _FIELDS.items()):
         return None
     numbers = [isinstance(value, int | float | None) for value in run["metrics"].values()]

@@ -1,14 +1,12 @@
-"""The map of one step: cells, or routes."""
-
-from typing import Any
+"""Draw a table of vehicles, with their cells or routes, on a map."""
 
 import folium
 import geopandas as gpd
 
 from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
-from geocvr.demand.resolve import as_demand
-from geocvr.network.load import load_network
+from geocvr.demand.resolve import DemandLike, as_demand
+from geocvr.network.load import Place, load_network
 from geocvr.viz.demand_map import demand_layers
 from geocvr.viz.maps import vehicle_map
 from geocvr.viz.network_map import road_layer
@@ -16,9 +14,13 @@ from geocvr.viz.vehicle_layer import VehicleLayer
 
 
 def explore(
-    frame: gpd.GeoDataFrame, place: Any = None, *, demand: Any = None, tiles: Any = None
+    frame: gpd.GeoDataFrame,
+    place: Place = None,
+    *,
+    demand: DemandLike | None = None,
+    tiles: str | folium.TileLayer | None = None,
 ) -> folium.Map:
-    """Return a map of vehicles with their cells or routes, which needs no connection.
+    """Draw vehicles with their cells or routes on an interactive map, which needs no connection.
 
     Parameters
     ----------
@@ -32,18 +34,30 @@ def explore(
         A :class:`Demand` to shade the map with or, if there is a `place`, trips to fit one to.
     tiles
         A base map, which needs a connection: a provider's name or a ``folium.TileLayer``.
+
+    Returns
+    -------
+    folium.Map
+        The map. A notebook shows it, and ``save(path)`` writes it as a web page.
+
+    Examples
+    --------
+    >>> import geocvr
+    >>> cells = geocvr.partition("demo", [(-33.0, 30.0), (-33.01, 30.0)])
+    >>> isinstance(explore(cells, "demo"), folium.Map)
+    True
     """
-    plan = VehicleLayer(frame)
+    layer = VehicleLayer(frame)
     if place is not None:
         network = load_network(place)
     elif isinstance(demand, Demand):
         network = demand.network
     elif demand is None:
-        return vehicle_map(plan, None, False, [], tiles)
+        return vehicle_map(layer, None, False, [], tiles)
     else:
         raise SettingsError(
             "Trips need roads to be fitted to. Pass the place as well, or a Demand instead."
         )
     base = road_layer(network)
     layers = [] if demand is None else demand_layers(base, as_demand(network, demand))
-    return vehicle_map(plan, base, place is not None, layers, tiles)
+    return vehicle_map(layer, base, place is not None, layers, tiles)

@@ -1,4 +1,4 @@
-"""The maps: of a place, of a table of vehicles, and of runs."""
+"""Assemble the maps of a road network, a table of vehicles, or one or more runs."""
 
 import html
 from typing import Any
@@ -15,7 +15,6 @@ from geocvr.viz.map_plane import MapPlane
 from geocvr.viz.replay import ReplayData, pack_replays, pack_still
 from geocvr.viz.road_layer import RoadLayer, credit
 from geocvr.viz.serialization import pack
-from geocvr.viz.shading import request_layers
 from geocvr.viz.vehicle_layer import VehicleLayer
 
 PAGE_BYTES = 25_000_000
@@ -43,17 +42,22 @@ def road_map(
 
 
 def vehicle_map(
-    plan: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Any
+    layer: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Any
 ) -> folium.Map:
     """Return a map of cells or routes. `place` is named and credited even without its `roads`."""
-    plane = MapPlane.around(plan.lonlat) if place is None else place.plane
-    extent = plane.project(plan.lonlat)
-    content: dict[str, Any] = {"title": plan.kind.capitalize(), "credit": plan.credit}
+    plane = MapPlane.around(layer.lonlat) if place is None else place.plane
+    extent = plane.project(layer.lonlat)
+    content: dict[str, Any] = {"title": layer.kind.capitalize(), "credit": layer.credit}
     if place is not None:
         content, extent = _base_layer(place, roads=roads), np.vstack([extent, place.outline])
-    vehicles = plan.content(plane)
+    vehicles = layer.content(plane)
     subtitle = count(len(vehicles["ids"]), "vehicle")
-    content |= {"subtitle": subtitle, "caption": plan.caption, "layers": layers, "plan": vehicles}
+    content |= {
+        "subtitle": subtitle,
+        "caption": layer.caption,
+        "layers": layers,
+        "vehicles": vehicles,
+    }
     return _map(content["title"], plane, extent, [_pack(plane, content)], tiles)
 
 
@@ -61,7 +65,6 @@ def run_map(
     place: RoadLayer, runs: list[ReplayData], layers: Layers, time: float | None, tiles: Any
 ) -> folium.Map:
     """Return a map that replays one run or switches among several; with `time`, a still."""
-    layers = [*layers, *request_layers(place, [run.requests for run in runs])]
     base = _pack(place.plane, {**_base_layer(place), "layers": layers})
     if time is None:
         room = max(PAGE_BYTES - _RESERVE_BYTES - len(base), _LEAST_ROOM_BYTES)

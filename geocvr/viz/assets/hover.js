@@ -1,12 +1,13 @@
-// Tells what is under the pointer, or under a tap.
+// Shows a tooltip for what is under the pointer, or under a tap.
 
 const REFRESH_MS = 150;
+const ABOVE = { direction: "top", offset: [0, -8] };
 
 class Hover {
   constructor(view) {
     Object.assign(this, {
       view,
-      tooltip: L.tooltip({ direction: "top", offset: [0, -8], opacity: 1 }),
+      tooltip: L.tooltip({ ...ABOVE, opacity: 1 }),
     });
     view.map.on("mousemove click", ({ latlng, originalEvent }) => {
       // The user's own layers and the controls speak for themselves.
@@ -31,47 +32,53 @@ class Hover {
   }
 
   update() {
-    const { vehicle, text } = this.latLng ? this.find(this.view.sheet.project(this.latLng)) : {};
+    const { vehicle, text } = this.latLng ? this.find(this.view.plane.project(this.latLng)) : {};
     this.updated = performance.now();
     this.focus = vehicle?.row;
     if (!text) return this.tooltip.remove();
     const lines = text.filter(Boolean).map((line) => element("div", "", line));
+    // The tooltip goes to the side on which fewer of the vehicle's planned stops lie.
+    const east = (vehicle?.stops ?? []).reduce((sum, { x }) => sum + (x > vehicle.x ? 1 : -1), 0);
+    const side = { direction: east > 0 ? "left" : "right", offset: [east > 0 ? -14 : 14, 0] };
+    Object.assign(this.tooltip.options, vehicle?.stops?.length ? side : ABOVE);
     this.tooltip.setLatLng(this.latLng).setContent(element("div", "geocvr-tip", ...lines));
     return this.tooltip.addTo(this.view.map);
   }
 
   find(point) {
-    const { scene, source, roads, layer, live } = this.view;
-    const onto = (points) =>
-      nearest(points, 9 * live.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
+    const { scene, source, roads, layer, sceneCanvas } = this.view;
+    const pointedAt = (points) =>
+      nearest(points, 9 * sceneCanvas.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
     const about = (vehicle, what) => ({
       vehicle,
-      text: [`${what} ${vehicle.id}`, STATES[vehicle.state].label, ...source.facts(vehicle)],
+      text: [`${what} ${vehicle.id}`, STATES[shownState(vehicle)].label, ...source.tooltipLines(vehicle)],
     });
     const shade = layer?.describe(point, this.view);
-    if (scene) {
-      const vehicle = onto(scene.vehicles);
+    // These layers are switched on to be read, so they come before the cells that lie over them.
+    const figures = shade && !(layer instanceof Density);
+    if (scene && this.view.show.vehicles) {
+      const vehicle = pointedAt(scene.vehicles);
       if (vehicle) return about(vehicle, "Vehicle");
-      if (onto(scene.waiting)) return { text: ["Request", "Waiting for a vehicle"] };
-      if (onto(scene.canceled)) return { text: ["Request", "Canceled: no vehicle was in reach"] };
-      // Hexagons are switched on to be read, so they come before the cells that lie over them.
-      if (shade && layer instanceof Hexagons) return { text: shade };
+      if (pointedAt(scene.waiting)) return { text: ["Request", "Waiting for a vehicle"] };
+      if (pointedAt(scene.canceled)) return { text: ["Request", "Canceled: no vehicle was in reach"] };
+      if (figures) return { text: shade };
       const route = this.shapeAt(scene.routes, point);
       if (route) return about(route.vehicle, "Route of vehicle");
       const cell = this.view.show.cells && this.shapeAt(scene.cells, point);
       if (cell) return about(cell.vehicle, "Cell of vehicle");
     }
-    const street = roads?.describe(point, 5 * live.pixel);
+    if (figures) return { text: shade };
+    const street = roads?.describe(point, 5 * sceneCanvas.pixel);
     return { text: street ? [...street, ...(shade ?? [])] : shade };
   }
 
   shapeAt(shapes, point) {
-    const { area, live } = this.view;
+    const { area, sceneCanvas } = this.view;
     if (shapes[0]?.rings) {
       const inside = !area || encloses(area.rings, point);
       return inside ? shapes.find(({ rings }) => encloses(rings, point)) : undefined;
     }
-    return nearest(shapes, 6 * live.pixel, ({ lines }) =>
+    return nearest(shapes, 6 * sceneCanvas.pixel, ({ lines }) =>
       lines.reduce((least, line) => Math.min(least, distanceToLine(line, point)), Infinity),
     );
   }
