@@ -56,7 +56,8 @@ class Predictor:
     def shares(self, state: FleetState, ahead_s: float) -> Floats:
         """Return each block's share of the requests at about `ahead_s` seconds from now."""
         if self._learn is not None:
-            return np.bincount(self.block, expected_demand(state, self._learn)._origin_share)
+            learned = expected_demand(state, self._learn)._origin_share
+            return np.bincount(self.block, learned).astype(float)
         shares = self._forecast(state, ahead_s) * self._lasting * self._recent
         return shares / shares.sum()
 

@@ -10,7 +10,7 @@ import pytest
 import geocvr
 from geocvr.policies import CVR
 from geocvr.policies.names import policy_label
-from geocvr.policies.worthwhile import detour_warning
+from geocvr.policies.worthwhile import detour_warning, worthwhile_targets
 from tests import towns
 from tests.policies.helpers import targets
 
@@ -31,13 +31,12 @@ def test_a_direct_drive_is_made_in_full():
     assert targets(towns.line(20), [2], {9: 1}, "cvr_graph:drive_weight=0.3") == [9]
 
 
-def test_a_fleet_with_no_riders_stops_circling_the_one_way_streets():
-    late = {}
-    for weight in (0, 0.3):
-        run = geocvr.simulate("demo", policy=CVR(drive_weight=weight), fleet=100, rates=[1e-9])
-        driven = run.timeline.set_index("time_s")["rebalancing_km"]
-        late[weight] = driven[3000] - driven[2400]
-    assert late[0.3] < 0.1 * late[0]
+def test_a_target_follows_a_centroid_that_moves_but_not_one_that_wavers():
+    street = towns.line(11, 60)
+    state = geocvr.Simulation(street, fleet=towns.lonlat(street, [5])).state
+    for ideal, wanted in ((4, 5), (6, 5), (7, 7)):
+        found = worthwhile_targets(state, state.arrays.idle, street._rows_of([ideal]), 0.3)
+        assert street._ids[found].tolist() == [wanted]
 
 
 def test_the_default_leaves_no_trace_in_labels_or_attributes():

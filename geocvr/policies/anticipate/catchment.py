@@ -8,6 +8,7 @@ in, one for each block that is within the pick-up tolerance by road.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import kernel, unsigned
@@ -26,7 +27,7 @@ class Catchments(NamedTuple):
     reach: float
     block: Ints  # of each node
     first: Ints
-    rings: Ints
+    rings: NDArray[np.uint32]
     site: Ints  # each block's best node to wait at
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Catchments":

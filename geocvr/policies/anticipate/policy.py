@@ -1,6 +1,7 @@
 """A policy that moves a vehicle only when the wait that it saves is worth the drive."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
 from weakref import WeakKeyDictionary
 
@@ -9,7 +10,7 @@ import numpy as np
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr.demand.grid import squares
-from geocvr.network.routing import new_search
+from geocvr.network.routing import Router, new_search
 from geocvr.policies.anticipate.catchment import Catchments, find_catchments
 from geocvr.policies.anticipate.search import Plans, Sites, Terms, choose_targets, weigh_plans
 from geocvr.policies.anticipate.value import PARTS, find_stakes, new_value_model, site_savings
@@ -119,7 +120,9 @@ class _Planner:
     def _catchments(self, state: FleetState) -> Catchments:
         """Return the catchments at the present speed, rounded so that runs can share them."""
         reach = 1.08 ** round(math.log(state.arrays.speed * self._tolerance, 1.08))
-        known = state.forecast._cached("catchments", WeakKeyDictionary).setdefault(state.router, {})
+        by_router: WeakKeyDictionary[Router, dict[Hashable, Catchments]]
+        by_router = state.forecast._cached("catchments", WeakKeyDictionary)
+        known = by_router.setdefault(state.router, {})
         if (key := (reach, self._side, self._policy.learn is None)) not in known:
             shares = usual_shares(state, self._policy.learn)
             known[key] = find_catchments(state.router.graph, self._predictor.block, shares, reach)

@@ -132,7 +132,7 @@ class FlowPlanner:
         last = last[now.vehicles["on_duty"][last["vehicle"]]]
         when = np.minimum(last["in_s"] // interval, periods).astype(int)
         arriving = np.bincount(when * count + region[last["node"]], minlength=(periods + 1) * count)
-        arriving = arriving.reshape(-1, count).astype(float)
+        arriving = arriving.reshape(-1, count)
         destinations = arriving.sum(axis=0) + count * self._destinations(state)
         requests = [
             np.bincount(region, self._predictor.node_shares(state, ahead), count)
@@ -143,7 +143,7 @@ class FlowPlanner:
         ended = np.interp((np.arange(periods) + 0.5) * interval / ride_s, [1 / 3, 5 / 3], [0, 1])
         return Problem(
             idle=np.bincount(region[now.idle.node], minlength=count).astype(float),
-            arriving=arriving[:periods],
+            arriving=arriving[:periods].astype(float),
             requests=np.array(requests) * interval / riders,
             destinations=destinations / destinations.sum(),
             ending=np.diff(ended, prepend=0),
@@ -158,4 +158,6 @@ class FlowPlanner:
         count = len(self.regions.centre)
         if self._policy.learn is not None:
             return np.full(count, 1 / count)
-        return np.bincount(self.regions.of_node, state.demand._destination_share, count)
+        return np.bincount(self.regions.of_node, state.demand._destination_share, count).astype(
+            float
+        )
