@@ -12,7 +12,7 @@ import pandas as pd
 
 import geocvr
 from benchmarks import cities
-from benchmarks.cases import cpu
+from benchmarks.measuring import cpu
 from benchmarks.policies.curves import KM, KNOBS, POLICIES, SYSTEM, draw, flow_at
 from benchmarks.policies.scenarios import POOLED, SCENARIOS, SEED, manhattan_day, shenzhen
 

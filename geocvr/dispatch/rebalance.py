@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 
 from geocvr._core.errors import SettingsError
+from geocvr._core.notes import warn
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import lonlat_columns, target_columns, vehicle_frame
 from geocvr.demand.resolve import DemandLike, as_demand
@@ -17,6 +18,7 @@ from geocvr.policies.names import as_policy, policy_label
 from geocvr.policies.observation import standing_fleet
 from geocvr.policies.state import FleetState, Scenario
 from geocvr.policies.targets import HOLD, PolicyLike, to_node_rows
+from geocvr.policies.worthwhile import detour_warning
 
 _SPEED_KMH = 36.0
 
@@ -81,5 +83,8 @@ def rebalance(
         **target_columns(network, target),
         "distance_m": np.array([network._length[route].sum() for route in routes], float),
     }
+    moved = np.hypot(*(network._xy[target] - network._xy[node]).T)
+    if text := detour_warning(policy, moved, columns["distance_m"]):
+        warn(text)
     lines = route_lines(network, node, routes)
     return vehicle_frame(network, columns, lines, found.index)

@@ -12,7 +12,7 @@ from geocvr._core.files import PathLike, as_path, write_csv, write_text
 from geocvr._core.notes import attach, notes_of
 from geocvr.network.load import Place
 from geocvr.policies.names import as_policy
-from geocvr.policies.targets import Policy
+from geocvr.policies.targets import PolicyLike
 from geocvr.studies.choices import Choice, choices, label_of
 from geocvr.studies.identity import policy_identity
 from geocvr.studies.settings import reject_settings
@@ -21,8 +21,6 @@ from geocvr.studies.summary import interval, summarize
 from geocvr.studies.sweep import sweep
 from geocvr.studies.tables import format_table
 
-PolicyLike: TypeAlias = str | Policy
-"""What :func:`simulate` takes as `policy`."""
 Policies: TypeAlias = Iterable[PolicyLike] | Mapping[str, PolicyLike]
 """A list of policies, or a dict of them by label."""
 

@@ -16,11 +16,12 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr._core.notes import Collector, status, warn
 from geocvr.network.load import Place
+from geocvr.policies.targets import PolicyLike
 from geocvr.simulation.inputs import check_settings
 from geocvr.simulation.stepping import Simulation
 from geocvr.simulation.traffic import MFD
 from geocvr.studies.choices import Choice, label_of
-from geocvr.studies.compare import Policies, PolicyLike, baseline_first
+from geocvr.studies.compare import Policies, baseline_first
 from geocvr.studies.fleet_search import search, search_range
 from geocvr.studies.fleet_size import FleetSize, FleetSizes, describe_service, shortfall
 from geocvr.studies.settings import reject_settings

@@ -22,6 +22,10 @@ _POLICIES = {
     "at the least total driving.",
     "anticipate": "Each idle vehicle goes where it saves future riders most time, if that is worth "
     "the drive.",
+    "mpc": "Model predictive control: flows of idle vehicles between regions are planned for the "
+    "coming periods, and planned again in each.",
+    "cvr_hierarchical": "Idle vehicles move between regions as under mpc, and coverage control "
+    "places them within each.",
 }
 
 

@@ -44,7 +44,8 @@ def test_each_argument_of_export_is_an_option():
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name != "export"])
 def test_each_argument_in_python_is_an_option_with_the_same_default(name):
-    own = inspect.signature(getattr(geocvr, name.replace("-", "_"))).parameters
+    function = geocvr.Dispatcher if name == "dispatch" else getattr(geocvr, name.replace("-", "_"))
+    own = inspect.signature(function).parameters
     inherited = inspect.signature(geocvr.simulate).parameters if "settings" in own else {}
     chosen = {"size-fleet": {"fleet"}, "reproduce": {"policy", "control_period"}}.get(name, set())
     arguments = {**{k: v for k, v in inherited.items() if k not in {"seed", *chosen}}, **own}
@@ -55,7 +56,10 @@ def test_each_argument_in_python_is_an_option_with_the_same_default(name):
         if shown and default not in (None, inspect.Parameter.empty):
             expected = list(default) if isinstance(default, tuple) else default
             read = parsing.setting(key, shown[1]) if key in DECLARATIONS else shown[1]
-            assert expected in (read, parsing.number(shown[1]))
+            assert expected in (
+                read,
+                parsing.number(shown[1], "seconds" if key == "history" else None),
+            )
 
 
 def test_each_option_of_read_trips_is_a_flag():

@@ -23,7 +23,8 @@ def test_a_vehicle_stops_across_the_road_rather_than_drive_round(policy):
     loop = towns.town(nodes, one_way=[(n, (n + 1) % 5) for n in range(5)])
     if "graph" in policy:  # its cells end at the radius, along the roads
         policy += "radius=9000,"
-    assert targets(loop, [0], {3: 1}, policy) == [3]
+    with pytest.warns(geocvr.GeocvrWarning, match="give the policy a drive_weight"):
+        assert targets(loop, [0], {3: 1}, policy) == [3]
     assert targets(loop, [0], {3: 1}, policy + "drive_weight=0.3") == [1]
 
 

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import geocvr
+from geocvr.policies.names import BUILT_IN
+from geocvr.viz.explanations import describe_policy
 from geocvr.viz.result_report import write_report
 from tests.viz.screen import AWKWARD, Screen, assert_same_fleet
 
@@ -112,3 +114,7 @@ def test_what_cannot_be_reported_is_refused_and_leaves_no_file(run, town, tmp_pa
     with pytest.raises(geocvr.GeocvrError, match="Cannot write"):
         elsewhere.report(tmp_path)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_every_built_in_policy_is_explained():
+    assert describe_policy("mine") not in map(describe_policy, BUILT_IN)
