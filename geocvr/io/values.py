@@ -160,7 +160,8 @@ def node_ids(column: pd.Series) -> pd.Series:
 
 def integers_if_whole(names: pd.Series) -> pd.Series:
     """Return text ids as integers if that loses nothing, and as they are otherwise."""
-    if not names.dropna().str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+    # pandas 2.2 anchors a pattern without putting it in brackets first.
+    if not names.dropna().str.fullmatch(r"(?:0|-?[1-9][0-9]{0,17})").all():
         return names
     whole = pa.array(names).cast(pa.int64())
     return whole.to_pandas(

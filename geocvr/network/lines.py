@@ -81,7 +81,9 @@ def _with_other_tags(table: RoadTable) -> RoadTable:
 def _drivable(table: RoadTable) -> RoadTable:
     """Leave out the lines whose OSM class or access tags keep taxis out."""
     closed = (
-        table.text(table.find(["highway", "fclass"])).str.fullmatch(_NOT_FOR_CARS).to_numpy(bool)
+        table.text(table.find(["highway", "fclass"]))
+        .str.fullmatch(f"(?:{_NOT_FOR_CARS})")
+        .to_numpy(bool)
     )
     access = {key: table.text(table.find([key.replace("_", "")])) for key in ACCESS_KEYS}
     rows = (dict(zip(access, row, strict=True)) for row in zip(*access.values(), strict=True))

@@ -142,7 +142,8 @@ def test_bad_requests_are_left_out_with_a_warning(live, told, at):
     requests = [at(100), at(0, north=900), at(0, time="soon"), at(0, status="lost")]
     with pytest.warns(geocvr.GeocvrWarning, match="Left out requests") as caught:
         plan = live.update(0, [at(0)], requests=requests)
-    assert (len(caught), plan.attrs["requests_left_out"]) == (3, 3)
+    ours = [each for each in caught if each.category is geocvr.GeocvrWarning]
+    assert (len(ours), plan.attrs["requests_left_out"]) == (3, 3)
     assert told.state.requests["origin"].tolist() == [1]
 
 

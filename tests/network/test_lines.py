@@ -1,3 +1,5 @@
+import shutil
+
 import geopandas as gpd
 import pytest
 import shapely
@@ -46,6 +48,9 @@ def test_every_format_gives_the_same_roads(tmp_path, suffix):
     path = tmp_path / f"my roads.{suffix}"
     if suffix == "parquet":
         frame.to_parquet(path)
+    elif suffix == "shp.zip":
+        frame.rename(columns=lambda name: name[:10]).to_file(tmp_path / "parts")
+        shutil.make_archive(path.with_suffix(""), "zip", tmp_path / "parts")
     else:
         frame.rename(columns=lambda name: name[:10] if "shp" in suffix else name).to_file(path)
     network = load_network(path)
