@@ -21,8 +21,8 @@ from geocvr.network.tags import ACCESS_KEYS, FORWARD, is_open
 # Vertices are the same if they agree to about a centimetre.
 _GRID_DEGREES, _GRID_METRES = 1e-7, 0.01
 _NOT_FOR_CARS = (
-    "footway|path|steps|cycleway|pedestrian|bridleway|corridor|platform|elevator|busway"
-    "|bus_guideway|raceway|construction|proposed|abandoned"
+    "(?:footway|path|steps|cycleway|pedestrian|bridleway|corridor|platform|elevator|busway"
+    "|bus_guideway|raceway|construction|proposed|abandoned)"
 )
 
 
@@ -81,9 +81,7 @@ def _with_other_tags(table: RoadTable) -> RoadTable:
 def _drivable(table: RoadTable) -> RoadTable:
     """Leave out the lines whose OSM class or access tags keep taxis out."""
     closed = (
-        table.text(table.find(["highway", "fclass"]))
-        .str.fullmatch(f"(?:{_NOT_FOR_CARS})")
-        .to_numpy(bool)
+        table.text(table.find(["highway", "fclass"])).str.fullmatch(_NOT_FOR_CARS).to_numpy(bool)
     )
     access = {key: table.text(table.find([key.replace("_", "")])) for key in ACCESS_KEYS}
     rows = (dict(zip(access, row, strict=True)) for row in zip(*access.values(), strict=True))

@@ -91,7 +91,7 @@ def _fleet(result: Result) -> str | None:
     if (served := result.metrics["completion_rate"]) < _FEW_SERVED:
         volume = "`scale`" if result.settings["rates"] is None else "`rates`"
         return (
-            f"Only {served:.0%} of requests were served, so {count(fleet, 'vehicle')} are far too "
-            f"few for this place and demand: raise `fleet`, or lower {volume}."
+            f"Only {served:.0%} of requests were served, so a fleet of {fleet:,} is far too "
+            f"small for this place and demand: raise `fleet`, or lower {volume}."
         )
     return None

@@ -129,7 +129,7 @@ def test_hours_cuts_or_repeats_the_rates_and_ends_a_replay():
         ({"demand": recorded({8: 300}), "rates": 300, "speed": 72}, '`speed="trips"`'),
         ({"trips": recorded({8: 3000}, minutes=3)}, '`warmup=1800` and `start_at="demand"`'),
         ({"fleet": 300}, "300 vehicles on only 121 intersections"),
-        ({"fleet": 3}, "3 vehicles are far too few"),
+        ({"fleet": 3}, "a fleet of 3 is far too small"),
     ],
 )
 def test_one_warning_names_the_setting_to_change(settings, advice):
