@@ -38,7 +38,7 @@ def load(
 
     `run` holds the settings that were given. ``vehicles`` among them is a file of positions.
     """
-    with Collector() as collected:
+    with Collector(once=True) as collected:
         loaded = _load(data, reading, run, vary)
     collected.attach(loaded.network)  # so that results keep what was said as the files were read
     return loaded
