@@ -68,7 +68,7 @@ def rebalance(
             "Use a Dispatcher (geocvr dispatch), or another policy without learn."
         )
     network = load_network(place)
-    found, router = locate_vehicles(network, vehicles), network._router()
+    found, router = locate_vehicles(network, vehicles), network._light_router
     idle = IdleVehicles.standing(found.xy, found.node)
     demand = as_demand(network, demand)._whole_day
     scenario = Scenario(network, demand, found.index.to_numpy(), np.random.default_rng(0))

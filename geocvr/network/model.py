@@ -112,7 +112,7 @@ class Network(Cached):
             The distance along the roads, in metres.
         """
         source, target = self._rows_of([u, v])
-        return float(self._length[self._router().route(source, target)].sum())
+        return float(self._length[self._light_router.route(source, target)].sum())
 
     def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
         """Draw the roads on an interactive map.
@@ -172,6 +172,12 @@ class Network(Cached):
             return self._new_router(self._free_flow_s if by_time else self._length)
 
         return self._cached(("router", by_time), build)
+
+    @property
+    def _light_router(self) -> Router:
+        """A router on lengths without hub labels, which a few routes would not repay."""
+        parts = self._blocks, self._tail, self._head, self._length
+        return self._cached("light router", lambda: Router(*parts))
 
     def _new_router(self, cost: Floats) -> Router:
         """Return a router on any cost by edge."""
