@@ -62,7 +62,7 @@ class Controller:
     def observe(self, state: FleetState) -> AgentObservation:
         """Return what the agent sees."""
         now, angle = state.arrays, 2 * np.pi * state.time_of_day_s / DAY_S
-        last_stops = now.stops[np.diff(now.stops["vehicle"], append=-1) != 0]
+        last_stops = now.last_stops
         freed = now.vehicles[last_stops["vehicle"]]
         due = last_stops["node"][freed["on_duty"]], freed["free_in_s"][freed["on_duty"]]
         first = now.request_s.searchsorted(now.time_s - self.window * self.step_s)

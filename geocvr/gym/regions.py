@@ -17,6 +17,7 @@ from geocvr.demand.model import Demand
 from geocvr.io.zones import ZoneSource, read_zones
 from geocvr.network.model import Network
 from geocvr.network.zones import zone_of_nodes
+from geocvr.policies.flow import zone_centres
 
 RegionsLike: TypeAlias = int | float | ZoneSource
 """A count of up to 200, a larger number as the side of squares in metres, or polygons."""
@@ -61,9 +62,7 @@ def make_regions(network: Network, demand: Demand, regions: RegionsLike) -> Regi
         )
     if labels is not None and len(used) < len(labels):
         warn(f"Left out {count(len(labels) - len(used), 'region')} with no intersection inside.")
-    sums = np.column_stack([np.bincount(of_node, weight * axis) for axis in network._xy.T])
-    offsets = network._xy - (sums / np.bincount(of_node, weight)[:, None])[of_node]
-    centres = pd.Series(np.hypot(*offsets.T)).groupby(of_node).idxmin().to_numpy(np.int64)
+    centres = zone_centres(network, of_node, weight)
     labels = pd.RangeIndex(len(used)) if labels is None else labels[used]
     return Regions(of_node, centres, labels.rename("region"))
 

@@ -104,7 +104,7 @@ class MinCostFlow:
         # The transport problem as an assignment. Beside the open slots, a zone has one for each
         # vehicle that it must keep, which only its own vehicles can take and which always fills.
         short, slots = np.unique(slots, return_inverse=True)
-        centres = _centres(state.network, zone, demand)[short]
+        centres = zone_centres(state.network, zone, demand)[short]
         costs = state.router.costs(idle.node[movable], centres)[:, slots]
         costs += now.ahead[movable, None]
         kept = np.repeat(np.arange(outside + 1), np.where(spare > 0, standing - spare, 0))
@@ -130,7 +130,7 @@ def apportion(shares: Floats, total: int) -> Ints:
     return dealt
 
 
-def _centres(network: Network, zone: Ints, demand: Floats) -> Ints:
+def zone_centres(network: Network, zone: Ints, demand: Floats) -> Ints:
     """Return, by zone, its node nearest its centre of demand."""
     mass = np.maximum(np.bincount(zone, demand), np.finfo(float).tiny)
     x, y = (np.bincount(zone, demand * axis) / mass for axis in network._xy.T)

@@ -54,6 +54,11 @@ class Observation(NamedTuple):
     wait_s: Floats
     idle_counts: Floats  # at each control step so far, this one included
 
+    @property
+    def last_stops(self) -> Records:
+        """The last planned stop of each vehicle that has any."""
+        return self.stops[np.diff(self.stops["vehicle"], append=-1) != 0]
+
 
 def standing_fleet(idle: IdleVehicles, speed: float, speed_kmh: float) -> Observation:
     """Return the observation of a fleet that stands idle at time 0."""

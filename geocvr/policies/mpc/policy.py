@@ -125,7 +125,7 @@ class FlowPlanner:
         now, (region, centre, radius_m) = state.arrays, self.regions
         interval, periods, count = self._policy.interval, int(self._policy.periods), len(centre)
         speed = now.speed_kmh / 3.6
-        last = now.stops[np.diff(now.stops["vehicle"], append=-1) != 0]
+        last = now.last_stops
         riders = max((now.stops["load_change"] < 0).sum() / max(len(last), 1), 1)  # when pooled
         # By Little's law, from the rate at which busy vehicles are about to become free.
         ride_s = (len(last) + 1) / ((last["in_s"] < _SOON_S).sum() / _SOON_S + 1 / _RIDE_S)
