@@ -17,18 +17,23 @@ Window = tuple[int, int, int, int]
 
 
 class Buckets(NamedTuple):
-    """Bucket ``b``, counted row by row, holds the points ``order[first[b]:first[b + 1]]``."""
+    """Bucket ``b``, counted row by row, holds the points ``order[first[b]:first[b + 1]]``.
+
+    Of points that coincide it holds only the first, and the others follow that one in a chain.
+    """
 
     xy: Floats
     first: Ints
     order: Ints
+    chain: Ints  # two rows: the first point on each point's spot, and the next one or -1
     frame: Floats  # west, south, buckets a metre, columns, rows
 
 
 def sort_into_buckets(xy: Floats) -> Buckets:
     """Return buckets of such a size that a point shares its own with few others."""
     most = int(_FINEST * (_FINEST + 2)) * len(xy) + 3
-    buckets = Buckets(xy, np.empty(most, np.int32), np.empty(len(xy), np.int32), np.ones(5))
+    first, rest = np.empty(most, np.int32), np.empty((3, len(xy)), np.int32)
+    buckets = Buckets(xy, first, rest[0], rest[1:], np.empty(5))
     if len(xy):
         _fill(buckets)
     return buckets
@@ -51,6 +56,24 @@ def _bucket_of(buckets: Buckets, point: int) -> int:
     x, y = buckets.xy[point, 0], buckets.xy[point, 1]
     window = window_of(buckets, x, y, x, y)
     return unsigned(window[1] * int(buckets.frame[3]) + window[0])
+
+
+@small_kernel
+def _chain_coinciding(buckets: Buckets, count: int) -> None:
+    xy, first, order, chain, kept = buckets.xy, buckets.first, buckets.order, buckets.chain, 0
+    for bucket in range(count):
+        begin, first[bucket] = first[bucket], kept
+        for point in order[begin : first[bucket + 1]]:
+            leader = point
+            for other in order[first[bucket] : kept]:
+                if (xy[other, 0] == xy[point, 0]) & (xy[other, 1] == xy[point, 1]):
+                    leader = other
+            chain[0, point], chain[1, point], order[kept] = leader, -1, point
+            kept += leader == point
+    first[count] = kept
+    for point in range(len(xy) - 1, -1, -1):
+        if chain[0, point] != point:
+            chain[1, point], chain[1, chain[0, point]] = chain[1, chain[0, point]], point
 
 
 @kernel
@@ -79,6 +102,7 @@ def _fill(buckets: Buckets) -> None:
         bucket = _bucket_of(buckets, point)
         first[bucket] -= 1
         buckets.order[first[bucket]] = point
+    _chain_coinciding(buckets, count)
 
 
 @small_kernel
@@ -111,18 +135,16 @@ def list_points(buckets: Buckets, window: Window, seen: Window, points: Ints) ->
     return count
 
 
-@kernel
-def find_nearest(buckets: Buckets, xy: Floats, nearest: Ints, scratch: Ints) -> None:
-    """Write the bucketed point that is nearest to each of `xy`."""
-    for query in range(len(xy)):
-        x, y = xy[query, 0], xy[query, 1]
-        window, seen, best, chosen = window_of(buckets, x, y, x, y), (0, 0, 0, 0), np.inf, 0
-        while window != seen:
-            for index in range(list_points(buckets, window, seen, scratch)):
-                point = unsigned(scratch[index])
-                squared = (buckets.xy[point, 0] - x) ** 2 + (buckets.xy[point, 1] - y) ** 2
-                chosen, best = point if squared < best else chosen, min(squared, best)
-            reach = np.sqrt(best)
-            needed = window_of(buckets, x - reach, y - reach, x + reach, y + reach)
-            window, seen = widen(window, needed), window
-        nearest[query] = chosen
+@small_kernel
+def nearest_point(buckets: Buckets, x: float, y: float, scratch: Ints) -> int:
+    """Return the bucketed point that is nearest to (x, y)."""
+    window, seen, best, chosen = window_of(buckets, x, y, x, y), (0, 0, 0, 0), np.inf, 0
+    while window != seen:
+        for index in range(list_points(buckets, window, seen, scratch)):
+            point = unsigned(scratch[index])
+            squared = (buckets.xy[point, 0] - x) ** 2 + (buckets.xy[point, 1] - y) ** 2
+            chosen, best = point if squared < best else chosen, min(squared, best)
+        reach = np.sqrt(best)
+        needed = window_of(buckets, x - reach, y - reach, x + reach, y + reach)
+        window, seen = widen(window, needed), window
+    return chosen

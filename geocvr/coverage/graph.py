@@ -20,7 +20,7 @@ from geocvr.coverage.graph_voronoi import (
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 from geocvr.network.positions import stretches
-from geocvr.network.routing import as_matrix
+from geocvr.network.search import as_matrix
 
 
 class GraphCoverage:

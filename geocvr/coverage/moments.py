@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats
-from geocvr._core.jit import inner_kernel, kernel
-from geocvr.coverage.buckets import Buckets
-from geocvr.coverage.voronoi import Outline, trace_cell
+from geocvr._core.jit import small_kernel
 from geocvr.demand.grid import Grid
 
 NO_DEMAND = 1e-10
@@ -35,7 +33,7 @@ def row_sums(grid: Grid, shares: Floats) -> RowSums:
     return RowSums(sums, float(grid.x[0]), float(grid.y[0]), float(grid.pixel))
 
 
-@inner_kernel
+@small_kernel
 def _trace_rows(
     raster: RowSums, corners: Floats, x: float, y: float, spans: Floats
 ) -> tuple[int, int]:
@@ -58,45 +56,28 @@ def _trace_rows(
     return lowest, highest
 
 
-@kernel
-def measure_cells(
-    raster: RowSums,
-    vehicles: Buckets,
-    radius: float,
-    outline: Outline,
-    spans: Floats,
-    mass: Floats,
-    centroid: Floats,
-    moment: Floats,
-) -> None:
-    """Write each cell's mass, its centroid, and its polar moment about the vehicle."""
+@small_kernel
+def sum_moments(
+    raster: RowSums, corners: Floats, x: float, y: float, radius: float, spans: Floats
+) -> tuple[float, float, float, float]:
+    """Return the mass of the cell around (x, y), its centroid from there, and its polar moment."""
     sums, pixel, columns = raster.sums, raster.pixel, raster.sums.shape[1] - 1
-    for vehicle in range(len(mass)):
-        count = trace_cell(vehicles, vehicle, radius, outline)
-        x = (vehicles.xy[vehicle, 0] - raster.west) / pixel
-        y = (vehicles.xy[vehicle, 1] - raster.south) / pixel
-        lowest, highest = _trace_rows(raster, outline.corners[:count], x, y, spans)
-        total = east = north = east_squared = north_squared = 0.0
-        for row in range(lowest, highest):
-            rise = row - y
-            half = np.sqrt(max((radius / pixel) ** 2 - rise * rise, 0.0))
-            left = max(int(np.ceil(max(spans[0, row], x - half))), 0)
-            right = min(int(np.ceil(min(spans[1, row], x + half))), columns)
-            if left < right:
-                share = sums[row, right, 0] - sums[row, left, 0]
-                total += share
-                north += share * rise
-                north_squared += share * rise * rise
-                east += sums[row, right, 1] - sums[row, left, 1]
-                east_squared += sums[row, right, 2] - sums[row, left, 2]
-        centroid[vehicle, 0], centroid[vehicle, 1] = (
-            vehicles.xy[vehicle, 0],
-            vehicles.xy[vehicle, 1],
-        )
-        mass[vehicle] = moment[vehicle] = 0.0
-        if total > NO_DEMAND:
-            mass[vehicle] = total
-            centroid[vehicle, 0] += (east / total - x) * pixel
-            centroid[vehicle, 1] += north / total * pixel
-            spread = east_squared - 2 * x * east + x * x * total + north_squared
-            moment[vehicle] = max(spread, 0.0) * pixel**2
+    x, y = (x - raster.west) / pixel, (y - raster.south) / pixel
+    lowest, highest = _trace_rows(raster, corners, x, y, spans)
+    total = east = north = east_squared = north_squared = 0.0
+    for row in range(lowest, highest):
+        rise = row - y
+        half = np.sqrt(max((radius / pixel) ** 2 - rise * rise, 0.0))
+        left = max(int(np.ceil(max(spans[0, row], x - half))), 0)
+        right = min(int(np.ceil(min(spans[1, row], x + half))), columns)
+        if left < right:
+            share = sums[row, right, 0] - sums[row, left, 0]
+            total += share
+            north += share * rise
+            north_squared += share * rise * rise
+            east += sums[row, right, 1] - sums[row, left, 1]
+            east_squared += sums[row, right, 2] - sums[row, left, 2]
+    if total <= NO_DEMAND:
+        return 0.0, 0.0, 0.0, 0.0
+    spread = east_squared - 2 * x * east + x * x * total + north_squared
+    return total, (east / total - x) * pixel, north / total * pixel, max(spread, 0.0) * pixel**2

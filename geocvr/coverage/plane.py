@@ -6,9 +6,10 @@ import shapely
 from geocvr._core import limits
 from geocvr._core.arrays import Floats, Records
 from geocvr._core.errors import SettingsError
-from geocvr.coverage.buckets import find_nearest, sort_into_buckets
+from geocvr.coverage.buckets import sort_into_buckets
 from geocvr.coverage.cells import Cells, IdleVehicles, nearest_demand
-from geocvr.coverage.moments import RowSums, measure_cells, row_sums
+from geocvr.coverage.moments import RowSums, row_sums
+from geocvr.coverage.plane_updates import KnownCells, new_known_cells, update_cells
 from geocvr.coverage.voronoi import new_outline, trace_cell
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
@@ -18,7 +19,10 @@ _DISK_SIDES = 64
 
 
 class PlaneCoverage:
-    """Divides the plane by straight-line distance (Zhu et al. 2024, section III)."""
+    """Divides the plane by straight-line distance (Zhu et al. 2024, section III).
+
+    One instance serves one fleet, as it carries its cells from each call to the next.
+    """
 
     def __init__(self, network: Network, radius: float) -> None:
         self._network, self._radius = network, radius
@@ -30,23 +34,17 @@ class PlaneCoverage:
                 f"{limits.RASTER_PIXELS:,} of them). Raise the radius, or use graph cells."
             )
         self._nodes = network._cached("buckets", lambda: sort_into_buckets(network._xy))
-        self._scratch = np.empty(len(network._ids), np.int64)
-        self._spans = np.empty((2, len(self._grid.y)))
-        self._latest: tuple[Demand, RowSums] | None = None
+        self._demand: Demand | None = None
+        self._known: dict[float, KnownCells] = {}  # by radius
 
     def measure(self, idle: IdleVehicles, demand: Demand, draw: float = 0.0) -> Cells:
         """Return the cells, each with the node nearest its centroid as the target."""
-        mass, centroid, moment = self._moments(idle, demand, self._radius)
-        target = np.empty(len(mass), np.int64)
-        find_nearest(self._nodes, centroid, target, self._scratch)
-        if not mass.all():
-            target = np.where(mass > 0, target, nearest_demand(demand)[idle.node])
-        return Cells(mass, centroid, moment, target)
+        return self._cells(idle, demand, float(self._radius))
 
     def whole_moments(self, idle: IdleVehicles, demand: Demand) -> Floats:
         """Return the polar moments of the cells as they would be with no radius."""
         beyond = 2 * self._grid.pixel * (len(self._grid.x) + len(self._grid.y)) + self._radius
-        return self._moments(idle, demand, beyond)[2]
+        return self._cells(idle, demand, float(beyond)).moment
 
     def geometries(self, idle: IdleVehicles) -> Records:
         """Return the cells as projected polygons."""
@@ -54,7 +52,7 @@ class PlaneCoverage:
             return np.empty(0, object)
         vehicles, outline = sort_into_buckets(idle.xy), new_outline(len(idle.xy))
         corners = [
-            outline.corners[: trace_cell(vehicles, row, self._radius, outline)].copy()
+            outline.corners[: trace_cell(vehicles, row, float(self._radius), outline), :2].copy()
             for row in range(len(idle.xy))
         ]
         owner, offsets = (
@@ -77,27 +75,26 @@ class PlaneCoverage:
             cells[row] = _surfaces(cells[row])
         return cells
 
-    def _moments(
-        self, idle: IdleVehicles, demand: Demand, radius: float
-    ) -> tuple[Floats, Floats, Floats]:
-        count = len(idle.xy)
-        mass, centroid, moment = np.empty(count), np.empty((count, 2)), np.empty(count)
-        vehicles, outline = sort_into_buckets(idle.xy), new_outline(count)
-        raster = self._raster(demand)
-        measure_cells(raster, vehicles, radius, outline, self._spans, mass, centroid, moment)
-        return mass, centroid, moment
+    def _cells(self, idle: IdleVehicles, demand: Demand, radius: float) -> Cells:
+        if demand is not self._demand:
+            self._demand, self._raster, self._known = demand, self._row_sums(demand), {}
+        count, known = len(idle.xy), self._known.get(radius)
+        if known is None or (count and idle.vehicle[-1] >= len(known.cells)):
+            sizes = 2 * idle.vehicle.max(initial=0) + 1, len(self._grid.y), len(self._network._ids)
+            known = self._known[radius] = new_known_cells(*sizes)
+        cells = Cells(np.empty(count), np.empty((count, 2)), np.empty(count), np.empty(count, int))
+        vehicles = sort_into_buckets(idle.xy)
+        if update_cells(known, self._raster, self._nodes, vehicles, idle.vehicle, radius, cells):
+            np.copyto(cells.target, nearest_demand(demand)[idle.node], where=cells.mass == 0)
+        return cells
 
-    def _raster(self, demand: Demand) -> RowSums:
+    def _row_sums(self, demand: Demand) -> RowSums:
         """Return the demand's running sums. Those of a passing period are not kept beyond it."""
-        if self._latest is None or self._latest[0] is not demand:
-            grid = self._grid
 
-            def build() -> RowSums:
-                return row_sums(grid, demand._pixels(grid))
+        def build() -> RowSums:
+            return row_sums(self._grid, demand._pixels(self._grid))
 
-            lasting = demand._mixtures is not None
-            self._latest = demand, demand._cached(grid.pixel, build) if lasting else build()
-        return self._latest[1]
+        return build() if demand._mixtures is None else demand._cached(self._grid.pixel, build)
 
 
 def _surfaces(geometry: shapely.Geometry) -> shapely.Geometry:

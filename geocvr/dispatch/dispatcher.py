@@ -32,7 +32,7 @@ from geocvr.policies.baselines import DoNothing
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
 from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
 from geocvr.policies.state import FleetState, Scenario
-from geocvr.policies.targets import Policy, PolicyLike, to_node_rows
+from geocvr.policies.targets import Policy, PolicyLike, call_policy
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.run import Time
 from geocvr.simulation.settings import Settings
@@ -238,7 +238,7 @@ class Dispatcher:
         )
         seen = observe(progress.fleet, progress.history, router, speed, kmh, given.control_period)
         state = FleetState(scenario, router, seen)
-        return to_node_rows(state, self._policy(state))
+        return call_policy(self._policy, state)
 
     def _roads_at(self, time_of_day_s: float, now: float) -> tuple[Router, float, float]:
         """Return the router, the cost covered in a second, and the speed in km/h."""

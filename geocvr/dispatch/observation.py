@@ -15,6 +15,7 @@ from geocvr.policies.observation import (
     STOP,
     VEHICLE,
     WAITING,
+    FleetTables,
     Observation,
 )
 
@@ -54,10 +55,6 @@ def observe(
         speed=speed,
         idle=IdleVehicles(idle, xy, node[idle], target[idle]),
         ahead=records["ahead"][idle],
-        arriving=records["dropoff"][arriving],
-        arriving_in_s=records["dropoff_in_s"][arriving],
-        vehicles=vehicles,
-        stops=stops,
         waiting=_waiting(history, router, speed),
         canceled=history.canceled,
         request_s=history.request_s,
@@ -65,6 +62,9 @@ def observe(
         pickup_s=history.pickup_s,
         wait_s=history.wait_s,
         idle_counts=history.idle_counts(period),
+        _tables=FleetTables(
+            vehicles, stops, records["dropoff"][arriving], records["dropoff_in_s"][arriving]
+        ),
     )
 
 

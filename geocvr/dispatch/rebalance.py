@@ -17,7 +17,7 @@ from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
 from geocvr.policies.observation import standing_fleet
 from geocvr.policies.state import FleetState, Scenario
-from geocvr.policies.targets import HOLD, PolicyLike, to_node_rows
+from geocvr.policies.targets import HOLD, PolicyLike, call_policy
 from geocvr.policies.worthwhile import detour_warning
 
 _SPEED_KMH = 36.0
@@ -75,7 +75,7 @@ def rebalance(
     target = node = idle.node
     if len(node):
         state = FleetState(scenario, router, standing_fleet(idle, _SPEED_KMH / 3.6, _SPEED_KMH))
-        rows = to_node_rows(state, policy(state))
+        rows = call_policy(policy, state)
         target = np.where(rows == HOLD, node, rows)
     routes = router.routes(node, target)
     columns = {

@@ -7,7 +7,8 @@ from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.jit import kernel
 from geocvr.network.model import Network
 from geocvr.network.positions import Shapes, points_on, shapes_of
-from geocvr.network.routing import Graph, Router, Search, route_cost, write_route
+from geocvr.network.routing import Graph, Router, route_cost, write_route
+from geocvr.network.search import Search
 
 
 def pair_costs(router: Router, sources: Ints, targets: Ints) -> Floats:

@@ -15,7 +15,7 @@ from geocvr._core.errors import SettingsError
 from geocvr.gym.controller import AgentObservation, Controller
 from geocvr.gym.environment import RebalancingEnv
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import Policy
+from geocvr.policies.targets import Policy, to_node_ids
 
 
 class Model(Protocol):
@@ -69,14 +69,14 @@ def as_policy(agent: Agent, env: gymnasium.Env[Any, Any], *, name: str = "agent"
         step = int(state.time_s / controller.step_s + 1e-9)
         key = f"last step of {name}"
         if state.memory.get(key) == step:
-            return controller.targets(state)
+            return to_node_ids(state, controller.targets(state))
         _check_fit(state, controller, nodes, place)
         state.memory[key] = step
         # No policy is called while no vehicle is idle. The environment's action is then lost too.
         counts = state.arrays.idle_counts
         first = math.ceil(step * controller.step_s / state.control_period - 1e-9)
         if first < len(counts) - 1 and counts[first] == 0:
-            return controller.targets(state)
+            return to_node_ids(state, controller.targets(state))
         seen = shown = controller.observe(state)
         for wrapper in reversed(wrappers):
             if isinstance(wrapper, gymnasium.ObservationWrapper):
@@ -85,7 +85,7 @@ def as_policy(agent: Agent, env: gymnasium.Env[Any, Any], *, name: str = "agent"
         for wrapper in wrappers:
             if isinstance(wrapper, gymnasium.ActionWrapper):
                 action = wrapper.action(action)
-        return controller.targets(state, controller.check_action(action))
+        return to_node_ids(state, controller.targets(state, controller.check_action(action)))
 
     policy.__name__ = name
     return policy

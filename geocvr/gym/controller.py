@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import linear_sum_assignment
 
 from geocvr._core import limits
-from geocvr._core.arrays import Bools, Floats, Ids, Ints
+from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.gym.regions import Regions
@@ -20,7 +20,7 @@ from geocvr.policies.cvr import CVR
 from geocvr.policies.flow import apportion
 from geocvr.policies.observation import IS_IDLE
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import HOLD, go_then_hold, to_node_rows
+from geocvr.policies.targets import HOLD, Decision, call_policy, go_then_hold
 
 AgentObservation: TypeAlias = dict[str, NDArray[Any]]
 
@@ -109,7 +109,7 @@ class Controller:
         )
         raise SettingsError(f"An action must hold {wanted}, not {action!r:.80}.")
 
-    def targets(self, state: FleetState, action: Floats | None = None) -> Ids:
+    def targets(self, state: FleetState, action: Floats | None = None) -> Decision:
         """Return the targets for a checked action, or with none, for the time between actions."""
         idle, regions = state.arrays.idle, self.regions
         target, home = idle.target, regions.of_node[idle.target]
@@ -120,7 +120,7 @@ class Controller:
                 wanted = action[idle.vehicle].astype(np.int64)
             target, home = np.where(wanted == home, target, regions.centres[wanted]), wanted
         if self.within == "coverage" and len(state):
-            spread = to_node_rows(state, CVR()(state))
+            spread = call_policy(CVR(), state)
             inside = (regions.of_node[idle.node] == home) & (regions.of_node[spread] == home)
             target = np.where(inside & (spread != HOLD), spread, target)
         return go_then_hold(state, target)

@@ -19,9 +19,7 @@ from geocvr.gym.regions import RegionsLike, make_regions
 from geocvr.gym.rewards import Reward, Totals, make_reward, running_metrics, running_totals
 from geocvr.io.vehicles import read_vehicles
 from geocvr.network.load import Place, load_network
-from geocvr.policies.observation import IS_IDLE
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import HOLD
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.result import Result
 from geocvr.simulation.stepping import Simulation
@@ -181,10 +179,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         for _ in range(self._periods - 1):
             if run.done:
                 break
-            if self._controller.within == "centre":
-                _carry_on(run)
-            else:
-                run.step()
+            run.step()
         seen, info = self._observe()
         change = {name: total - before[name] for name, total in self._totals.items()}
         return seen, float(self._reward(change, run.state)), run.done, False, info
@@ -232,10 +227,3 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         self._totals: Totals = running_totals(self.simulation._engine, self._penalty_s)
         info = {"time_s": state.time_s, **running_metrics(self._totals)}
         return self._controller.observe(state), info
-
-
-def _carry_on(run: Simulation) -> None:
-    """Step as `Controller.targets` does with no action, without the cost of a FleetState."""
-    vehicles, progress = run._engine.sim.vehicles, run._engine.state["progress"]
-    there = (vehicles["goal"] == vehicles["node"]) & (vehicles["due"] <= progress)
-    run._step_to(np.where(there, HOLD, vehicles["goal"])[IS_IDLE[vehicles["state"]]])

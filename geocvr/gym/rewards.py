@@ -9,7 +9,6 @@ from geocvr._core import checks
 from geocvr._core.errors import SettingsError
 from geocvr.policies.observation import OFF_DUTY
 from geocvr.policies.state import FleetState
-from geocvr.simulation.arrays import NONE
 from geocvr.simulation.control import KILOMETRES
 from geocvr.simulation.engine import Engine
 
@@ -52,8 +51,9 @@ def running_totals(engine: Engine, penalty_s: float) -> Totals:
     now, begin = state["now"], state["warmup"]
     first = engine.sim.seen_s[: state["arrived"]].searchsorted(begin)
     requests = engine.sim.requests[first : state["arrived"]]
-    served, canceled = requests["pickup"] <= now, requests["vehicle"] == NONE
-    canceled[max(state["oldest"] - first, 0) :] = False  # these are still waiting
+    served, canceled = requests["pickup"] <= now, np.zeros(len(requests), bool)
+    gone = engine.sim.unmatched[: state["canceled"]]
+    canceled[gone[gone >= first] - first] = True
     waits = np.fmin(requests["pickup"], now) - requests["time"]
     metres = np.maximum(engine.metres() - engine.metres_in_warmup, 0).sum(axis=0) * (now >= begin)
     until = min(max(now, begin), state["horizon"])

@@ -98,3 +98,13 @@ def label_cost(labels: HubLabels, source: int, target: int) -> int:
     for depth in range(min(labels.shared[source, cut], labels.shared[target, cut])):
         best = min(best, up[depth] + down[depth])
     return best
+
+
+@small_kernel
+def best_hub(labels: HubLabels, source: int, target: int) -> int:
+    """Return the depth of the first shared ancestor that lies on a shortest route."""
+    up, down = labels.costs[0, labels.first[source] :], labels.costs[1, labels.first[target] :]
+    best, depth = label_cost(labels, source, target), 0
+    while up[unsigned(depth)] + down[unsigned(depth)] != best:
+        depth += 1
+    return depth

@@ -21,7 +21,7 @@ from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
 from geocvr.network.dissection import MOST_NODES, dissect
 from geocvr.network.projection import cut_at_antimeridian
-from geocvr.network.routing import Router, group_nodes
+from geocvr.network.routing import Router
 from geocvr.network.speeds import free_flow_kmh
 
 if TYPE_CHECKING:
@@ -176,7 +176,7 @@ class Network(Cached):
     @property
     def _light_router(self) -> Router:
         """A router on lengths without hub labels, which a few routes would not repay."""
-        parts = self._blocks, self._tail, self._head, self._length
+        parts = self._tree.indices, self._tail, self._head, self._length
         return self._cached("light router", lambda: Router(*parts))
 
     def _new_router(self, cost: Floats) -> Router:
@@ -186,15 +186,11 @@ class Network(Cached):
             hierarchy = self._cached(
                 "dissection", lambda: dissect(self._xy, self._tail, self._head)
             )
-        return Router(self._blocks, self._tail, self._head, cost, hierarchy)
+        return Router(self._tree.indices, self._tail, self._head, cost, hierarchy)
 
     @property
     def _tree(self) -> KDTree:
         return self._cached("tree", lambda: KDTree(self._xy))
-
-    @property
-    def _blocks(self) -> Ints:
-        return self._cached("blocks", lambda: group_nodes(self._tree))
 
     @cached_property
     def _free_flow_s(self) -> Floats:

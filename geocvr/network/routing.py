@@ -6,41 +6,28 @@ costs to and from a few far-flung nodes bound the cost between any two nodes fro
 """
 
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import KDTree
 
-from geocvr._core.arrays import Floats, Ints, Records
-from geocvr._core.heap import new_heap, pop, push
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import DataError
+from geocvr._core.heap import pop, push
 from geocvr._core.intrinsics import LANES, largest_rise
 from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr.network.cost_table import (
+    CostTable,
+    add_target,
+    costs_within,
+    new_cost_table,
+    read_costs,
+)
 from geocvr.network.dissection import Hierarchy
-from geocvr.network.hub_labels import HubLabels, build_labels, label_cost
+from geocvr.network.hub_labels import HubLabels, best_hub, build_labels, label_cost
+from geocvr.network.search import Arcs, Search, as_matrix, begin_search, group_arcs, new_search
 
 _LANDMARKS = LANES // 2
-_REMEMBERED_COSTS = 2**25  # 256 MB of whole-network searches, least recently used out first
-_ARC = np.dtype([("cost", "f8"), ("node", "i4"), ("edge", "i4")], align=True)
-_LABEL = np.dtype([("cost", "f8"), ("rest", "f8"), ("search", "i8"), ("edge", "i8")], align=True)
-
-
-class Arcs(NamedTuple):
-    """Edges by node: those of node ``n`` are ``arcs[first[n]:first[n + 1]]``."""
-
-    first: Ints
-    arcs: Records
-
-
-class Search(NamedTuple):
-    """Working memory. A label counts only if it carries the number of the current search."""
-
-    labels: Records
-    heap: Records
-    number: Ints
-    found: Ints
 
 
 class Graph(NamedTuple):
@@ -58,36 +45,22 @@ class Graph(NamedTuple):
     block_landmarks: Ints  # a row a block: the greatest of its nodes' rows in `landmarks`
 
 
-def group_arcs(nodes: int, source: Ints, target: Ints, cost: Floats) -> Arcs:
-    """Group edges by their `source` node."""
-    order = np.argsort(source, kind="stable")
-    arcs = np.empty(len(order), _ARC)
-    arcs["cost"], arcs["node"], arcs["edge"] = cost[order], target[order], order
-    return Arcs(np.searchsorted(source[order], np.arange(nodes + 1)), arcs)
-
-
-def group_nodes(tree: KDTree) -> Ints:
-    """Return each node's block, of between √nodes and twice as many blocks."""
-    count = min(2 ** math.ceil(math.log2(tree.n) / 2 + 1e-9), tree.n)
-    block = np.empty(tree.n, np.int32)
-    block[tree.indices] = np.arange(tree.n) * count // tree.n  # the tree splits at medians
-    return block
-
-
-def new_search(nodes: int, edges: int) -> Search:
-    """Return working memory for searches. Kernels hold the GIL, so threads can share it."""
-    labels = np.zeros(nodes, _LABEL)
-    heap = new_heap(edges + 1)
-    return Search(labels, heap, np.zeros(1, np.int64), np.zeros(len(labels), np.int64))
+def count_blocks(nodes: int) -> int:
+    """Return how many blocks the nodes are gathered in: between √nodes and twice as many."""
+    return min(2 ** math.ceil(math.log2(nodes) / 2 + 1e-9), nodes)
 
 
 class Router:
-    """Shortest routes on a strongly connected graph. With a `hierarchy`, it builds hub labels."""
+    """Shortest routes on a strongly connected graph. With a `hierarchy`, it builds hub labels.
+
+    `order` lists the nodes as the leaves of a KD-tree do, so that neighbours follow each other.
+    """
 
     def __init__(
-        self, block: Ints, tail: Ints, head: Ints, cost: Floats, hierarchy: Hierarchy | None = None
+        self, order: Ints, tail: Ints, head: Ints, cost: Floats, hierarchy: Hierarchy | None = None
     ) -> None:
-        nodes, order = len(block), np.argsort(block, kind="stable")
+        nodes, block = len(order), np.empty(len(order), np.int32)
+        block[order] = np.arange(nodes) * count_blocks(nodes) // nodes
         out, into = group_arcs(nodes, tail, head, cost), group_arcs(nodes, head, tail, cost)
         labels = build_labels(hierarchy, tail, head, cost)
         landmarks, unit = _place_landmarks(out, into)
@@ -95,8 +68,8 @@ class Router:
         greatest = np.maximum.reduceat(landmarks[order], firsts)
         self.graph = Graph(out, into, tail, head, cost, landmarks, unit, labels, block, greatest)
         self.nbytes = labels.costs.nbytes + 256 * nodes + 48 * len(tail)
-        self._nodes, self._search = np.arange(nodes), new_search(nodes, len(tail))
-        self._costs_to = lru_cache(_REMEMBERED_COSTS // nodes)(self._search_to)
+        self._order, self._search = order, new_search(nodes, len(tail))
+        self._table: CostTable | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Router":
         return self
@@ -107,7 +80,7 @@ class Router:
 
     def routes(self, sources: Ints, targets: Ints) -> list[Ints]:
         """Return the edges of a shortest route for each pair of nodes."""
-        edges = np.empty(len(self._nodes), np.int32)
+        edges = np.empty(len(self._order), np.int32)
         return [
             edges[: write_route(self.graph, self._search, source, target, edges)].copy()
             for source, target in zip(sources.tolist(), targets.tolist(), strict=True)
@@ -115,23 +88,29 @@ class Router:
 
     def costs(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
         """Return the cost from each source (rows) to each target, or infinity above `limit`."""
-        table = np.empty((len(targets), len(sources)))
-        sources = np.array(sources, np.int64)
-        for row, target in zip(table, targets.tolist(), strict=True):
-            if limit == np.inf:
-                row[:] = self._costs_to(target)[sources]
-            else:
-                _gather_costs(self.graph.into, self._search, target, float(limit), sources, row)
-        return table.T
+        sources, targets = self._positions(sources), self._positions(targets)
+        costs, done = np.empty((len(targets), len(sources))), 0
+        if limit < np.inf:
+            costs_within(self.graph.into, self._search, sources, targets, float(limit), costs)
+            return costs.T
+        table = self._table = self._table or new_cost_table(self._order)
+        while (done := read_costs(table, sources, targets, costs, done)) < len(targets):
+            add_target(table, self.graph.into, self._search, targets[done])
+        return costs.T
 
     def forget(self) -> None:
         """Free the searches that `costs` has remembered."""
-        self._costs_to.cache_clear()
+        self._table = None
 
-    def _search_to(self, target: int) -> Floats:
-        costs = np.empty(len(self._nodes))
-        _gather_costs(self.graph.into, self._search, target, np.inf, self._nodes, costs)
-        return costs
+    def _positions(self, nodes: Ints) -> Ints:
+        """Return nodes as the kernels take them, which do not check their bounds."""
+        positions = np.array(nodes, np.int64)
+        if len(positions) and positions.view(np.uint64).max() >= len(self._order):
+            raise DataError(
+                "The router takes a node as its position in network.nodes, from 0 to "
+                f"{len(self._order) - 1:,}. For node ids, use state.travel_times."
+            )
+        return positions
 
 
 def _place_landmarks(out: Arcs, into: Arcs) -> tuple[Ints, float]:
@@ -153,13 +132,6 @@ def _place_landmarks(out: Arcs, into: Arcs) -> tuple[Ints, float]:
     return table, unit
 
 
-def as_matrix(arcs: Arcs) -> csr_array:
-    """Return `arcs` for SciPy, whose search takes parallel and zero-cost entries as they are."""
-    nodes = len(arcs.first) - 1
-    parts = arcs.arcs["cost"].copy(), arcs.arcs["node"].copy(), arcs.first.astype(np.int32)
-    return csr_array(parts, shape=(nodes, nodes))
-
-
 @small_kernel
 def lower_bound(graph: Graph, source: int, target: int) -> float:
     """Return a cost that no route from `source` to `target` undercuts."""
@@ -175,50 +147,11 @@ def block_bound(graph: Graph, block: int, target: int) -> float:
     return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
 
 
-@small_kernel
-def _begin(search: Search, node: int) -> int:
-    """Start a new search with `node` alone on the heap, and return the search's number."""
-    search.number[0] += 1
-    label = search.labels[node]
-    label.cost, label.rest, label.search, label.edge = 0.0, 0.0, search.number[0], -1
-    search.heap[0].key, search.heap[0].item = 0.0, node
-    return search.number[0]
-
-
-@inner_kernel
-def explore_from(arcs: Arcs, search: Search, start: int, limit: float) -> int:
-    """Label the nodes within `limit` of `start`, list them in `found`, and count them."""
-    labels, heap = search.labels, search.heap
-    number, size, count = _begin(search, start), int64(1), 0
-    while size > 0:
-        reached, node = heap[0].key, unsigned(heap[0].item)
-        size = pop(heap, size)
-        if reached > labels[node].cost:
-            continue
-        search.found[count] = node
-        count += 1
-        for index in range(arcs.first[node], arcs.first[node + 1]):
-            arc = arcs.arcs[unsigned(index)]
-            label, cost = labels[unsigned(arc.node)], reached + arc.cost
-            if cost <= limit and (label.search != number or cost < label.cost):
-                label.cost, label.search = cost, number
-                size = push(heap, size, cost, int64(arc.node))
-    return count
-
-
-@kernel
-def _gather_costs(
-    arcs: Arcs, search: Search, start: int, limit: float, nodes: Ints, costs: Floats
-) -> None:
-    explore_from(arcs, search, start, limit)
-    for index, node in enumerate(nodes):
-        label = search.labels[node]
-        costs[index] = label.cost if label.search == search.number[0] else np.inf
-
-
 @inner_kernel
 def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Return the least cost from `source` to `target`, or infinity if that is above `limit`."""
+    if limit < np.inf and lower_bound(graph, source, target) > limit:
+        return np.inf
     if len(graph.labels.first):
         cost = label_cost(graph.labels, source, target) * graph.labels.unit
     else:
@@ -230,7 +163,7 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
 def _search_route(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Label a shortest route by A* and return its cost, giving up beyond `limit`."""
     labels, heap, out = search.labels, search.heap, graph.out
-    number, size, node = _begin(search, source), int64(0), source
+    number, size, node = begin_search(search, source), int64(0), source
     while node != target:
         # The most promising neighbour is often next, and then never enters the heap.
         reached, best, chosen = labels[unsigned(node)].cost, np.inf, int64(-1)
@@ -264,34 +197,38 @@ def _search_route(graph: Graph, search: Search, source: int, target: int, limit:
 @kernel
 def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
     """Write a shortest route's edges to the front of `edges`, and return how many there are."""
+    count = turn = 0  # from `turn` on, the edges are found last to first
     if len(graph.labels.first):
-        return _follow_labels(graph, source, target, edges)
-    _search_route(graph, search, source, target, np.inf)
-    count, node = 0, target
-    while node != source:
-        edges[count] = search.labels[node].edge
-        node = graph.tail[edges[count]]
-        count += 1
-    for index in range(count // 2):
-        edges[index], edges[count - 1 - index] = edges[count - 1 - index], edges[index]
+        hub = best_hub(graph.labels, source, target)
+        for way in range(2):
+            turn = count
+            count += _climb(graph, way, target if way else source, hub, edges[count:])
+    else:
+        _search_route(graph, search, source, target, np.inf)
+        while target != source:
+            edges[count] = search.labels[target].edge
+            target = graph.tail[edges[count]]
+            count += 1
+    for step in range((count - turn) // 2):
+        edges[turn + step], edges[count - 1 - step] = edges[count - 1 - step], edges[turn + step]
     return count
 
 
 @small_kernel
-def _follow_labels(graph: Graph, source: int, target: int, edges: Ints) -> int:
-    """At each node, take the first edge that leaves exactly the rest of the least cost."""
-    labels, out = graph.labels, graph.out
-    count, node, left = 0, source, label_cost(labels, source, target)
-    while node != target:
-        index, last = out.first[unsigned(node)], out.first[unsigned(node + 1)] - 1
-        while index < last:
-            arc = out.arcs[unsigned(index)]
-            rest = left - labels.edge_cost[unsigned(arc.edge)]
-            if label_cost(labels, int64(arc.node), target) == rest:
+def _climb(graph: Graph, way: int, node: int, hub: int, edges: Ints) -> int:
+    """Write the edges from `node` to its ancestor of depth `hub`: along them, or with `way` back.
+
+    At each node, take the first edge that leaves exactly the rest of the node's label.
+    """
+    first, costs, edge_cost = graph.labels.first, graph.labels.costs[way], graph.labels.edge_cost
+    arcs = graph.into if way else graph.out
+    count, left = 0, costs[unsigned(first[node] + hub)]
+    while left > 0:
+        for index in range(arcs.first[unsigned(node)], arcs.first[unsigned(node + 1)]):
+            arc = arcs.arcs[unsigned(index)]
+            entry, rest = first[unsigned(arc.node)] + hub, left - edge_cost[unsigned(arc.edge)]
+            if entry < first[unsigned(arc.node + 1)] and costs[unsigned(entry)] == rest:
+                edges[count], node, left = arc.edge, int64(arc.node), rest
                 break
-            index += 1
-        arc = out.arcs[unsigned(index)]
-        edges[count], node = arc.edge, int64(arc.node)
-        left -= labels.edge_cost[unsigned(arc.edge)]
         count += 1
     return count

@@ -15,7 +15,8 @@ from geocvr._core.units import DAY_S
 from geocvr.io.sources import as_frame, is_file
 from geocvr.io.trips import read_and_filter_trips
 from geocvr.network.model import Network
-from geocvr.network.routing import Graph, Router, Search, new_search, write_route
+from geocvr.network.routing import Graph, Router, write_route
+from geocvr.network.search import Search, new_search
 from geocvr.network.trips import LocatedTrips, locate_trips
 
 # A trip between zones stands for the mean of the drives between this many pairs of nodes.
@@ -119,7 +120,7 @@ def _routes(
         if len(in_period) * pairs > nodes / 2:  # enough routes to repay hub labels
             router = network._new_router(seconds[number])
         else:
-            router = Router(network._blocks, network._tail, network._head, seconds[number])
+            router = Router(network._tree.indices, network._tail, network._head, seconds[number])
         search = new_search(nodes, len(network._tail))
         # Searches from one place read the same memory, so they are quicker one after the other.
         rows = in_period[np.argsort(rides.origin[in_period, 0], kind="stable")]

@@ -7,16 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from geocvr._core import checks
-from geocvr._core.arrays import Ids
 from geocvr.coverage.partition import check_cells, new_coverage
 from geocvr.policies.forecast import check_learn, expected_demand
 from geocvr.policies.pi import PIController
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import to_node_ids
+from geocvr.policies.targets import Decision, RowPolicy
 from geocvr.policies.worthwhile import worthwhile_targets
 
 
-class CoveragePolicy:
+class CoveragePolicy(RowPolicy):
     """Drives each idle vehicle to its cell's centroid, but for those that a subclass holds."""
 
     method: str
@@ -32,11 +31,10 @@ class CoveragePolicy:
             # Left to the class, this default keeps the folders of release 0.1.0 valid.
             del vars(self)["drive_weight"]
 
-    def __call__(self, state: FleetState) -> Ids:
-        """Return a target for each idle vehicle, masked for those that hold."""
+    def _decide(self, state: FleetState) -> Decision:
         idle, held = state.arrays.idle, self._held(state)
         if held >= len(state):
-            return to_node_ids(state, idle.node, np.ones(len(state), bool))
+            return Decision(idle.node, np.ones(len(state), bool))
         key = "coverage", self.method, self.radius
         if key not in state.memory:
             state.memory[key] = new_coverage(state.network, self.method, self.radius)
@@ -46,13 +44,13 @@ class CoveragePolicy:
         if self.drive_weight:
             target = worthwhile_targets(state, idle, target, self.drive_weight)
         if held == 0:
-            return to_node_ids(state, target)
+            return Decision(target)
         # Those hold whose radius takes in the most of their whole cell's polar moment.
         whole = coverage.whole_moments(idle, demand)
         ratio = np.divide(cells.moment, whole, out=np.sign(cells.mass), where=whole > 0)
         hold = np.zeros(len(state), bool)
         hold[np.argsort(-ratio.round(6), kind="stable")[:held]] = True
-        return to_node_ids(state, target, hold)
+        return Decision(target, hold)
 
     def _held(self, state: FleetState) -> int:
         return 0

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
-from geocvr._core.arrays import Floats, Ids, Ints
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.linear_assignment import least_cost_pairs
 from geocvr.demand.grid import squares
 from geocvr.io.zones import ZoneSource
 from geocvr.network.model import Network
 from geocvr.network.zones import zone_of_nodes
 from geocvr.policies.forecast import check_learn, expected_demand
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import go_then_hold
+from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 
 class _Plan(NamedTuple):
@@ -25,7 +26,7 @@ class _Plan(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class MinCostFlow:
+class MinCostFlow(RowPolicy):
     """Move vehicles from zones that have too many to zones that have too few, at least cost.
 
     A zone's supply is the idle vehicles that stand in it or head for it, and those that drop off in
@@ -68,8 +69,7 @@ class MinCostFlow:
     def __hash__(self) -> int:
         return hash((self.interval, self.fill, self.learn, _plain(self.zones)))
 
-    def __call__(self, state: FleetState) -> Ids:
-        """Return a target for each idle vehicle; one that has nowhere to go holds."""
+    def _decide(self, state: FleetState) -> Decision:
         plan = state.memory.get(self) or _Plan(self._zones_of(state.network), -1)
         target = state.arrays.idle.target
         if (number := int(state.time_s // self.interval)) != plan.number:
@@ -84,8 +84,6 @@ class MinCostFlow:
         return zone_of_nodes(network, self.zones)
 
     def _replan(self, state: FleetState, plan: _Plan) -> Ints:
-        from scipy.optimize import linear_sum_assignment
-
         now = state.arrays
         idle, outside = now.idle, int(plan.zone.max()) + 1
         zone = np.where(plan.zone < 0, outside, plan.zone)
@@ -105,13 +103,13 @@ class MinCostFlow:
         # vehicle that it must keep, which only its own vehicles can take and which always fills.
         short, slots = np.unique(slots, return_inverse=True)
         centres = zone_centres(state.network, zone, demand)[short]
-        costs = state.router.costs(idle.node[movable], centres)[:, slots]
-        costs += now.ahead[movable, None]
-        kept = np.repeat(np.arange(outside + 1), np.where(spare > 0, standing - spare, 0))
-        keeping = np.where(home[movable, None] == kept, -1 - costs.max(), np.inf)
-        rows, columns = linear_sum_assignment(np.hstack([costs, keeping]))
-        moved = columns < len(slots)
-        target[movable[rows[moved]]] = centres[slots[columns[moved]]]
+        costs = state.router.costs(idle.node[movable], centres) + now.ahead[movable, None]
+        keepers = np.flatnonzero((spare > 0) & (standing > spare))
+        keeping = np.where(keepers[:, None] == home[movable], -1 - costs.max(), np.inf)
+        kept = len(short) + np.arange(len(keepers)).repeat((standing - spare)[keepers])
+        rows, columns = least_cost_pairs(np.vstack([costs.T, keeping]).T, np.append(slots, kept))
+        moved = columns < len(short)
+        target[movable[rows[moved]]] = centres[columns[moved]]
         return target
 
 

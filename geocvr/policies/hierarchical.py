@@ -5,19 +5,19 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from geocvr._core import checks
-from geocvr._core.arrays import Ids, Ints
+from geocvr._core.arrays import Ints
 from geocvr.coverage.partition import check_cells, new_coverage
 from geocvr.demand.model import Demand
 from geocvr.policies.mpc.policy import MPC, FlowPlanner
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import go_then_hold
+from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 from geocvr.policies.worthwhile import worthwhile_targets
 
 _PLACE_EVERY_S = 30
 
 
 @dataclass(frozen=True)
-class CVRHierarchical:
+class CVRHierarchical(RowPolicy):
     """Move vehicles between regions as :class:`MPC` does, and place them within each by coverage.
 
     Zhu et al. (2024) propose such layers as future work. This design is geocvr's own.
@@ -46,8 +46,7 @@ class CVRHierarchical:
         check_cells(self.method, self.radius)
         checks.number("drive_weight", self.drive_weight, 0, 1)
 
-    def __call__(self, state: FleetState) -> Ids:
-        """Return a target for each idle vehicle; one that has nowhere to go holds."""
+    def _decide(self, state: FleetState) -> Decision:
         if self not in state.memory:
             state.memory[self] = _Layers(self, state)
         return go_then_hold(state, state.memory[self].plan(state))

@@ -1,6 +1,8 @@
 """The arrays behind a :class:`FleetState`. Nodes are rows of ``network.nodes``, not ids."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +32,17 @@ WAITING = record_type(
 )
 
 
-class Observation(NamedTuple):
+class FleetTables(NamedTuple):
+    """The part of an :class:`Observation` that covers busy vehicles. Few policies read it."""
+
+    vehicles: Records  # of VEHICLE
+    stops: Records  # of STOP
+    arriving: Ints
+    arriving_in_s: Floats
+
+
+@dataclass(eq=False)
+class Observation:
     """The fleet at one control step, and the past. No array changes afterwards.
 
     A *cost* is in the units of the run's router: metres where all streets share one speed, and
@@ -42,10 +54,6 @@ class Observation(NamedTuple):
     speed: float  # the cost covered in a second
     idle: IdleVehicles
     ahead: Floats  # the cost from each idle vehicle to its next node
-    arriving: Ints  # where the carrying vehicles will have emptied
-    arriving_in_s: Floats
-    vehicles: Records  # a VEHICLE for each of the fleet
-    stops: Records  # a STOP for each planned stop, by vehicle and then in order
     waiting: Records  # a WAITING for each request that has no vehicle, oldest first
     canceled: Ints  # the origins of the last control period's cancellations
     request_s: Floats  # every request so far
@@ -53,6 +61,36 @@ class Observation(NamedTuple):
     pickup_s: Floats  # every pick-up so far
     wait_s: Floats
     idle_counts: Floats  # at each control step so far, this one included
+    _tables: FleetTables | Callable[[], FleetTables] = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tables": self.tables()}
+
+    def tables(self) -> FleetTables:
+        """Return the tables of the whole fleet, which are made when they are first needed."""
+        if not isinstance(self._tables, FleetTables):
+            self._tables = self._tables()
+        return self._tables
+
+    @property
+    def vehicles(self) -> Records:
+        """A record for each vehicle of the fleet."""
+        return self.tables().vehicles
+
+    @property
+    def stops(self) -> Records:
+        """A record for each planned stop, by vehicle and then in order."""
+        return self.tables().stops
+
+    @property
+    def arriving(self) -> Ints:
+        """The nodes at which the carrying vehicles will have emptied."""
+        return self.tables().arriving
+
+    @property
+    def arriving_in_s(self) -> Floats:
+        """The seconds until then."""
+        return self.tables().arriving_in_s
 
     @property
     def last_stops(self) -> Records:
@@ -73,10 +111,6 @@ def standing_fleet(idle: IdleVehicles, speed: float, speed_kmh: float) -> Observ
         speed=speed,
         idle=idle,
         ahead=np.zeros(count),
-        arriving=no_nodes,
-        arriving_in_s=no_times,
-        vehicles=vehicles,
-        stops=np.zeros(0, STOP),
         waiting=np.zeros(0, WAITING),
         canceled=no_nodes,
         request_s=no_times,
@@ -84,4 +118,5 @@ def standing_fleet(idle: IdleVehicles, speed: float, speed_kmh: float) -> Observ
         pickup_s=no_times,
         wait_s=no_times,
         idle_counts=np.array([count], float),
+        _tables=FleetTables(vehicles, np.zeros(0, STOP), no_nodes, no_times),
     )

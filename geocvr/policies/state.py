@@ -47,7 +47,7 @@ class FleetState:
     ['holding', 'holding', 'holding']
     """
 
-    __slots__ = ("_answered", "_insertion_costs", "_now", "_router", "_scenario")
+    __slots__ = ("_insertion_costs", "_now", "_router", "_scenario")
 
     def __init__(
         self,
@@ -58,7 +58,6 @@ class FleetState:
     ) -> None:
         self._scenario, self._router, self._now = scenario, router, now
         self._insertion_costs = insertion_costs
-        self._answered = now.idle.node  # the rows that were last turned into an answer's ids
 
     def __len__(self) -> int:
         return len(self._now.ahead)

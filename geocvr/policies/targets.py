@@ -1,7 +1,8 @@
 """Convert between a policy's answer, which holds node ids, and the node rows of the engine."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -22,20 +23,47 @@ PolicyLike = str | Policy
 """A built-in policy's name, with or without settings, or any function or object that is one."""
 
 
-def to_node_ids(state: FleetState, rows: Ints, hold: Bools | None = None) -> Ids:
-    """Return target rows as a policy's answer: ids, masked where a vehicle holds."""
-    ids, state._answered = state.network._ids[rows], rows
-    return ids if hold is None else np.ma.MaskedArray(ids, hold)
+class Decision(NamedTuple):
+    """A target row for each idle vehicle, and which of them hold instead, if any may."""
+
+    rows: Ints
+    hold: Bools | None = None
 
 
-def go_then_hold(state: FleetState, rows: Ints) -> Ids:
-    """Return the answer in which each vehicle drives to its target, and holds once it is there."""
+class RowPolicy(ABC):
+    """A policy that decides in node rows, so that a run need not go by way of the ids."""
+
+    def __call__(self, state: FleetState) -> Ids:
+        """Return a node id for each idle vehicle, masked for those that hold."""
+        return to_node_ids(state, self._decide(state))
+
+    @abstractmethod
+    def _decide(self, state: FleetState) -> Decision: ...
+
+
+def go_then_hold(state: FleetState, rows: Ints) -> Decision:
+    """Return the decision that each vehicle drives to its target, and holds once it is there."""
     now = state.arrays
-    return to_node_ids(state, rows, (rows == now.idle.node) & (now.ahead == 0))
+    return Decision(rows, (rows == now.idle.node) & (now.ahead == 0))
+
+
+def call_policy(policy: Policy, state: FleetState) -> Ints:
+    """Return a node row or :data:`HOLD` for each idle vehicle, as `policy` decides."""
+    if type(policy).__call__ is RowPolicy.__call__:
+        return to_node_rows(state, cast(RowPolicy, policy)._decide(state))
+    return to_node_rows(state, policy(state))
+
+
+def to_node_ids(state: FleetState, decision: Decision) -> Ids:
+    """Return a decision as a policy's answer: ids, masked where a vehicle holds."""
+    ids = state.network._ids[decision.rows]
+    return ids if decision.hold is None else np.ma.MaskedArray(ids, decision.hold)
 
 
 def to_node_rows(state: FleetState, targets: Any) -> Ints:
     """Check a policy's answer, and return a node row or :data:`HOLD` for each idle vehicle."""
+    if isinstance(targets, Decision):
+        return targets.rows if targets.hold is None else np.where(targets.hold, HOLD, targets.rows)
     try:
         if isinstance(targets, Mapping) or _is_labelled(state, targets):
             return _by_vehicle(state, dict(targets.items()))
@@ -85,9 +113,6 @@ def _in_order(state: FleetState, targets: Any) -> Ints:
         hold = pd.isna(ids)
     if ids.ndim != 1:
         raise DataError(f"it returned an array of shape {ids.shape}")
-    likely = state.network._ids[state._answered]
-    if ids.dtype == likely.dtype and ids.tobytes() == likely.tobytes():  # this spares a search
-        return state._answered if hold is None else np.where(hold, HOLD, state._answered)
     if hold is None:
         return state.network._rows_of(ids)
     rows, go = np.full(len(ids), HOLD), ~hold

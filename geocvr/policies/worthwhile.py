@@ -5,7 +5,8 @@ import numpy as np
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import kernel
 from geocvr.coverage.cells import IdleVehicles
-from geocvr.network.routing import Graph, Search, explore_from, new_search, route_cost
+from geocvr.network.routing import Graph, route_cost
+from geocvr.network.search import Search, explore_from, new_search
 from geocvr.policies.state import FleetState
 from geocvr.policies.targets import Policy
 

@@ -11,9 +11,11 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.heap import new_heap
+from geocvr._core.jit import small_kernel
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
-from geocvr.network.routing import Search, new_search
+from geocvr.network.routing import count_blocks
+from geocvr.network.search import Search, new_search
 from geocvr.simulation.traffic import Traffic
 
 NONE = -1
@@ -107,7 +109,6 @@ _ENGINE_STATE = record_type(
     driving="i8",  # vehicles in the queue
     stopped="i8",
     private_cars="i8",
-    oldest="i8",  # requests[oldest:arrived] are within their match tolerance
     arrived="i8",
     matched="i8",
     dropoffs="i8",
@@ -134,6 +135,7 @@ class SimArrays(NamedTuple):
     engine_state: Records  # one row
     vehicles: Records
     requests: Records
+    unmatched: Ints  # requests, oldest first: the canceled ones, and then those that wait
     stops: Records
     queue: Records  # by progress: a vehicle at its next node, or NONE for a private car's arrival
     timers: Records  # by time
@@ -154,12 +156,19 @@ class SimArrays(NamedTuple):
     speeds: Records
 
 
+@small_kernel
+def waiting_range(sim: SimArrays) -> slice:
+    """Return the part of ``sim.unmatched`` that holds the waiting requests."""
+    engine = sim.engine_state[0]
+    return slice(engine.canceled, engine.arrived - engine.matched)
+
+
 def new_arrays(
     network: Network, traffic: Traffic, starts: Ints, requests: Requests, timers: int, log_rows: int
 ) -> SimArrays:
     """Return the arrays at time 0, with room for `timers` starts and ends of shifts."""
     fleet, count, nodes = len(starts), len(requests.time), len(network._ids)
-    vehicles, blocks = np.zeros(fleet, _VEHICLE), int(network._blocks.max()) + 1
+    vehicles, blocks = np.zeros(fleet, _VEHICLE), count_blocks(nodes)
     vehicles["node"] = vehicles["goal"] = starts
     vehicles["edge"] = vehicles["first_stop"] = vehicles["block"] = NONE
     table = np.zeros(count, _REQUEST)
@@ -171,6 +180,7 @@ def new_arrays(
         engine_state=np.zeros(1, _ENGINE_STATE),
         vehicles=vehicles,
         requests=table,
+        unmatched=np.zeros(count, np.int64),
         stops=np.zeros(2 * count, _STOP),
         queue=new_heap(fleet + count),
         timers=new_heap(fleet + timers),

@@ -18,11 +18,16 @@ Matcher = Callable[[FleetState], Mapping[int, Any]]
 
 def match_batch(engine: Engine) -> None:
     """Assign the waiting requests at least total cost, in rounds of one for each vehicle."""
-    while len((now := engine.observe(0, np.zeros(0))).waiting):
-        vehicles, columns = _best_pairs(engine.insertion_costs(now))
-        assigned = list(map(engine.assign, vehicles, now.waiting["request"][columns]))
+    while engine.waiting:
+        assigned = list(map(engine.assign, *_best_round(engine)))
         if not any(assigned) or not engine.state["busy_available"]:
             return
+
+
+def _best_round(engine: Engine) -> tuple[Ints, Ints]:
+    now = engine.observe(0, np.zeros(0))
+    vehicles, columns = _best_pairs(engine.insertion_costs(now))
+    return vehicles, now.waiting["request"][columns]
 
 
 def apply_matches(engine: Engine, state: FleetState, ids: pd.Index, pairs: Any) -> None:

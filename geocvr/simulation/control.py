@@ -1,12 +1,19 @@
 """Kernels of a control step: describe the fleet for the policy, and apply its targets."""
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr._core.jit import kernel
+from geocvr._core.jit import kernel, small_kernel
 from geocvr.network.positions import Shapes, point_on
 from geocvr.network.routing import Graph
-from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, STATES
+from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, STATES, FleetTables
 from geocvr.policies.targets import HOLD
-from geocvr.simulation.arrays import NONE, OCCUPIED, REBALANCING, TO_PICKUP, SimArrays
+from geocvr.simulation.arrays import (
+    NONE,
+    OCCUPIED,
+    REBALANCING,
+    TO_PICKUP,
+    SimArrays,
+    waiting_range,
+)
 from geocvr.simulation.driving import (
     cost_ahead,
     distance_kind,
@@ -32,41 +39,55 @@ def start_fleet(graph: Graph, sim: SimArrays) -> None:
         follow_stops(graph, sim, number)
 
 
+@small_kernel
+def _position(shapes: Shapes, node_xy: Floats, sim: SimArrays, number: int) -> tuple[float, float]:
+    vehicle, share = sim.vehicles[number], share_ahead(sim, number)
+    if share > 0:
+        return point_on(shapes, vehicle.edge, 1 - share)
+    return node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
+
+
 @kernel
-def observe(
+def list_idle(
     shapes: Shapes,
     node_xy: Floats,
     sim: SimArrays,
     rows: Ints,
-    values: Floats,
-    idle_xy: Floats,
-    vehicles: Records,
-    stops: Records,
+    ahead: Floats,
+    xy: Floats,
     waiting: Records,
-) -> int:
-    """Fill the arrays of an :class:`Observation`, and return how many vehicles are arriving.
-
-    Idle vehicles fill the columns from the left, with number, node and goal in `rows` and the cost
-    to the node in `values`. Arriving ones follow, with their last stop and the seconds until it.
-    """
-    engine = sim.engine_state[0]
-    idle, arriving, planned, count = 0, engine.idle, 0, 0
+) -> None:
+    """Describe the idle vehicles, with number, node and goal in `rows`, and the waiting riders."""
+    count = 0
     for number in range(len(sim.vehicles)):
-        vehicle, seen, ahead = sim.vehicles[number], vehicles[number], cost_ahead(sim, number)
+        if is_idle(sim.vehicles[number].state):
+            vehicle = sim.vehicles[number]
+            rows[0, count], rows[1, count], rows[2, count] = number, vehicle.node, vehicle.goal
+            ahead[count] = cost_ahead(sim, number)
+            xy[count, 0], xy[count, 1] = _position(shapes, node_xy, sim, number)
+            count += 1
+    for place, number in enumerate(sim.unmatched[waiting_range(sim)]):
+        request, row = sim.requests[number], waiting[place]
+        row.request, row.time_s, row.direct_s = number, request.time, request.direct_s
+        row.origin, row.destination = request.origin, request.destination
+        row.passengers = request.passengers
+
+
+@kernel
+def describe_fleet(shapes: Shapes, node_xy: Floats, sim: SimArrays, tables: FleetTables) -> int:
+    """Fill `tables`, and return how many vehicles are arriving."""
+    engine, arriving, planned = sim.engine_state[0], 0, 0
+    for number in range(len(sim.vehicles)):
+        vehicle, seen = sim.vehicles[number], tables.vehicles[number]
         seen.state, seen.node, seen.target = vehicle.state, vehicle.node, vehicle.goal
         seen.load, seen.on_duty, seen.free_in_s = vehicle.load, vehicle.on_duty, 0.0
-        seen.x, seen.y = node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
-        share = share_ahead(sim, number)
-        if share > 0:
-            seen.x, seen.y = point_on(shapes, vehicle.edge, 1 - share)
+        seen.x, seen.y = _position(shapes, node_xy, sim, number)
         if is_idle(vehicle.state):
-            rows[0, idle], rows[1, idle], rows[2, idle] = number, vehicle.node, vehicle.goal
-            values[idle], idle_xy[idle, 0], idle_xy[idle, 1] = ahead, seen.x, seen.y
-            idle += 1
             continue
-        node, stop, seconds = vehicle.node, vehicle.first_stop, ahead / engine.speed
+        node, stop = vehicle.node, vehicle.first_stop
+        seconds = cost_ahead(sim, number) / engine.speed
         while stop != NONE:
-            own, entry = sim.stops[stop], stops[planned]
+            own, entry = sim.stops[stop], tables.stops[planned]
             entry.vehicle, entry.request, entry.node = number, stop // 2, own.node
             entry.load_change, entry.latest_s = own.load_change, own.latest
             entry.in_s = seconds + own.leg / engine.speed
@@ -74,17 +95,9 @@ def observe(
             planned += 1
         seen.free_in_s = seconds
         if vehicle.state == CARRYING and vehicle.on_duty:
-            rows[2, arriving], values[arriving] = node, seconds
+            tables.arriving[arriving], tables.arriving_in_s[arriving] = node, seconds
             arriving += 1
-    for number in range(engine.oldest, engine.arrived):
-        request = sim.requests[number]
-        if request.vehicle == NONE:
-            row = waiting[count]
-            row.request, row.time_s, row.direct_s = number, request.time, request.direct_s
-            row.origin, row.destination = request.origin, request.destination
-            row.passengers = request.passengers
-            count += 1
-    return arriving - engine.idle
+    return arriving
 
 
 @kernel

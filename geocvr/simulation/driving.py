@@ -6,7 +6,15 @@ from geocvr._core.heap import push
 from geocvr._core.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing import Graph, lower_bound, write_route
 from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, OFF_DUTY
-from geocvr.simulation.arrays import NONE, OCCUPIED, REBALANCING, STOP_ENDS, TO_PICKUP, SimArrays
+from geocvr.simulation.arrays import (
+    NONE,
+    OCCUPIED,
+    REBALANCING,
+    STOP_ENDS,
+    TO_PICKUP,
+    SimArrays,
+    waiting_range,
+)
 
 
 @small_kernel
@@ -80,10 +88,9 @@ def set_goal(sim: SimArrays, number: int, state: int, goal: int) -> None:
 @inner_kernel
 def reopen_waiting(sim: SimArrays) -> None:
     """Forget that the waiting requests were out of reach."""
-    engine = sim.engine_state[0]
-    engine.retry = True
-    for request in sim.requests[engine.oldest : engine.arrived]:
-        request.earliest = 0.0
+    sim.engine_state[0].retry = True
+    for number in sim.unmatched[waiting_range(sim)]:
+        sim.requests[number].earliest = 0.0
 
 
 @small_kernel
@@ -119,10 +126,10 @@ def _update_availability(graph: Graph, sim: SimArrays, number: int) -> None:
     _move_to_block(sim, number, int64(graph.block[vehicle.node] if available else NONE))
     if newly:
         engine.retry = True
-        for request in sim.requests[engine.oldest : engine.arrived]:
-            if request.vehicle == NONE:
-                soonest = engine.progress + lower_bound(graph, vehicle.node, request.origin)
-                request.earliest = min(request.earliest, soonest)
+        for waiting in sim.unmatched[waiting_range(sim)]:
+            request = sim.requests[waiting]
+            soonest = engine.progress + lower_bound(graph, vehicle.node, request.origin)
+            request.earliest = min(request.earliest, soonest)
 
 
 @inner_kernel

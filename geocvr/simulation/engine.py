@@ -2,6 +2,7 @@
 
 import copy
 import math
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -15,9 +16,15 @@ from geocvr.coverage.cells import IdleVehicles
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.positions import shapes_of
-from geocvr.policies.observation import STOP, VEHICLE, WAITING, Observation
+from geocvr.policies.observation import STOP, VEHICLE, WAITING, FleetTables, Observation
 from geocvr.simulation.arrays import LOGS, NONE, SHIFT_ENDS, SHIFT_STARTS, SLACK, new_arrays
-from geocvr.simulation.control import apply_targets, metres_driven, observe, start_fleet
+from geocvr.simulation.control import (
+    apply_targets,
+    describe_fleet,
+    list_idle,
+    metres_driven,
+    start_fleet,
+)
 from geocvr.simulation.events import FULL, GRIDLOCK, advance, change_period, update_speed
 from geocvr.simulation.matching import fill_insertion_costs, try_pair
 from geocvr.simulation.record import Record
@@ -66,6 +73,7 @@ class Engine:
         self.state["period"] = self._enter_period(0.0)
         update_speed(self.sim)
         start_fleet(self.router.graph, self.sim)
+        self._observations: list[weakref.ref[Observation]] = []
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 
     @property
@@ -88,6 +96,7 @@ class Engine:
 
     def advance(self, until: float) -> None:
         """Run every event up to and including time `until`."""
+        self._complete_observations()
         while (pause := min(self._warmup_end, self._period_end)) <= until and pause < math.inf:
             if pause == self._warmup_end:
                 self._run_events(math.nextafter(pause, 0))
@@ -103,35 +112,32 @@ class Engine:
 
     def observe(self, canceled_before: int, idle_counts: Floats) -> Observation:
         """Return a copy of the present, less the first `canceled_before` cancellations."""
-        sim, fleet = self.sim, len(self._starts)
-        now, speed, idle, arrived, matched, pickups, dropoffs, canceled = self.state[_SEEN].item()
-        rows, values, xy = np.empty((3, fleet), np.int64), np.empty(fleet), np.empty((idle, 2))
-        tables = (
-            np.empty(fleet, VEHICLE),
-            np.empty(2 * matched - pickups - dropoffs, STOP),
-            np.empty(arrived - matched - canceled, WAITING),
-        )
-        places = self._shapes, self._network._xy
-        end = idle + self._call(observe, *places, sim, rows, values, xy, *tables)
-        return Observation(
-            now,
+        sim, state = self.sim, self.state
+        idle, speed, arrived = state["idle"], float(state["speed"]), state["arrived"]
+        rows, ahead, xy = np.empty((3, idle), np.int64), np.empty(idle), np.empty((idle, 2))
+        waiting, pickups = np.empty(self.waiting, WAITING), state["pickups"]
+        self._call(list_idle, self._shapes, self._network._xy, sim, rows, ahead, xy, waiting)
+        seen = Observation(
+            float(state["now"]),
             speed * self.kmh,
             speed,
-            IdleVehicles(rows[0, :idle], xy, rows[1, :idle], rows[2, :idle]),
-            values[:idle],
-            rows[2, idle:end],
-            values[idle:end],
-            *tables,
-            canceled=sim.canceled[canceled_before:canceled],
+            IdleVehicles(rows[0], xy, rows[1], rows[2]),
+            ahead,
+            waiting,
+            canceled=sim.canceled[canceled_before : state["canceled"]],
             request_s=sim.seen_s[:arrived],
             request_origin=sim.seen_origin[:arrived],
             pickup_s=sim.pickups[0, :pickups],
             wait_s=sim.pickups[1, :pickups],
             idle_counts=idle_counts,
+            _tables=self._describe_fleet,
         )
+        self._observations.append(weakref.ref(seen))
+        return seen
 
     def apply_targets(self, targets: Ints, tally: Floats) -> None:
         """Give the idle vehicles their target rows, and fill in a row of the timeline."""
+        self._complete_observations()
         self._call(apply_targets, self.sim, np.array(targets, np.int64), tally)
         tally[-2] *= self.kmh
 
@@ -153,6 +159,7 @@ class Engine:
 
     def assign(self, vehicle: int, request: int) -> bool:
         """Give a waiting request to a vehicle, and say whether that could be done."""
+        self._complete_observations()
         if self.state["decisions"] + 2 * len(self._starts) >= len(self.sim.decisions):
             self._drain_logs()
         available = self.sim.vehicles["block"][vehicle] != NONE
@@ -176,7 +183,7 @@ class Engine:
         """Return an independent engine, with `future` in place of the requests still to come."""
         other, old = copy.copy(self), self.sim
         other._logs = {name: list(chunks) for name, chunks in self._logs.items()}
-        arrived = self.state["arrived"]
+        other._observations, arrived = [], self.state["arrived"]
         known = old.requests if future is None else old.requests[:arrived]
         columns = [known[name] for name in Requests._fields]
         if future is not None:
@@ -192,6 +199,20 @@ class Engine:
             used = min(target.shape[-1], source.shape[-1])
             target[..., :used] = source[..., :used]
         return other
+
+    def _describe_fleet(self) -> FleetTables:
+        state, fleet = self.state, len(self._starts)
+        stops = np.empty(2 * state["matched"] - state["pickups"] - state["dropoffs"], STOP)
+        nodes, seconds = np.empty(fleet, np.int64), np.empty(fleet)
+        tables = FleetTables(np.empty(fleet, VEHICLE), stops, nodes, seconds)
+        count = self._call(describe_fleet, self._shapes, self._network._xy, self.sim, tables)
+        return tables._replace(arriving=nodes[:count], arriving_in_s=seconds[:count])
+
+    def _complete_observations(self) -> None:
+        """Before the fleet changes, fill in the tables of the observations that someone keeps."""
+        while self._observations:
+            if (kept := self._observations.pop()()) is not None:
+                kept.tables()
 
     def _configure(self, settings: Settings, horizon: float) -> None:
         state, pooled = self.state, settings.seats > 1
@@ -250,9 +271,6 @@ class Engine:
         routes[:live] = old[np.arange(live) + (vehicles["route_end"] - ends).repeat(lengths)]
         vehicles["route"], vehicles["route_end"], self.state["routes"] = ends - lengths, ends, live
         self.sim = self.sim._replace(routes=routes)
-
-
-_SEEN = ["now", "speed", "idle", "arrived", "matched", "pickups", "dropoffs", "canceled"]
 
 
 def _join(chunks: list[Records]) -> pd.DataFrame:

@@ -5,9 +5,9 @@ import numpy as np
 from geocvr._core.heap import pop, push
 from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel
 from geocvr.network.routing import Graph, route_cost
-from geocvr.simulation.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays
+from geocvr.simulation.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays, waiting_range
 from geocvr.simulation.driving import arrive, follow_stops, reopen_waiting
-from geocvr.simulation.matching import try_match
+from geocvr.simulation.matching import may_match, try_match
 
 REACHED, FULL, GRIDLOCK = range(3)
 
@@ -46,7 +46,8 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
             planned = sim.stops[stop]
             planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
             node, stop = planned.node, planned.next
-    for request in sim.requests[engine.oldest : engine.arrived]:
+    for number in sim.unmatched[waiting_range(sim)]:
+        request = sim.requests[number]
         request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
     reopen_waiting(sim)
 
@@ -56,6 +57,7 @@ def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
     """Take in a new request, and work out what its rider is promised."""
     engine, request = sim.engine_state[0], sim.requests[number]
     sim.seen_s[number], sim.seen_origin[number] = request.time, request.origin
+    sim.unmatched[engine.arrived - engine.matched] = number
     engine.arrived += 1
     request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
     request.direct_s = request.direct / engine.speed + engine.overhead
@@ -71,9 +73,10 @@ def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
 
 
 @small_kernel
-def _cancel(sim: SimArrays, number: int) -> None:
-    """Cancel a request. Where speed depends on traffic, its rider drives a private car."""
-    engine, request = sim.engine_state[0], sim.requests[number]
+def _cancel(sim: SimArrays) -> None:
+    """Cancel the oldest request. Where speed depends on traffic, its rider drives a private car."""
+    engine = sim.engine_state[0]
+    request = sim.requests[sim.unmatched[engine.canceled]]
     sim.canceled[engine.canceled] = request.origin
     engine.canceled += 1
     if len(sim.speed_by_cars) > 1:
@@ -116,8 +119,8 @@ def _retry(graph: Graph, sim: SimArrays) -> None:
     """Match the oldest request that has come within reach, if there is one."""
     engine = sim.engine_state[0]
     if engine.first_come:
-        for number in range(engine.oldest, engine.arrived):
-            if sim.requests[number].vehicle == NONE and try_match(graph, sim, number):
+        for number in sim.unmatched[waiting_range(sim)]:
+            if may_match(sim, number) and try_match(graph, sim, number):
                 return
     engine.retry = False
 
@@ -140,8 +143,6 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
             or engine.routes + len(sim.search.labels) > len(sim.routes)
         ):
             return FULL
-        while engine.oldest < engine.arrived and requests[engine.oldest].vehicle != NONE:
-            engine.oldest += 1
         queued = timer = deadline = retry = new = np.inf
         if engine.queued:
             due = sim.queue[0].key
@@ -149,8 +150,8 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
             queued = engine.now if due <= engine.progress else max(queued, engine.now)
         if engine.timers:
             timer = sim.timers[0].key
-        if engine.oldest < engine.arrived:
-            deadline = requests[engine.oldest].time + engine.match_tolerance
+        if engine.canceled < engine.arrived - engine.matched:
+            deadline = requests[sim.unmatched[engine.canceled]].time + engine.match_tolerance
         if engine.retry:
             retry = engine.now
         if engine.arrived < len(requests):
@@ -167,8 +168,7 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
         if time == timer:
             _take_timer(graph, sim)
         elif time == deadline:
-            _cancel(sim, engine.oldest)
-            engine.oldest += 1
+            _cancel(sim)
         elif time == retry:
             _retry(graph, sim)
         else:

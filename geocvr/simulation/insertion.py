@@ -167,4 +167,10 @@ def insert(graph: Graph, sim: SimArrays, number: int, request: int, i: int, j: i
         _link(graph, sim, number, before_dropoff if new else before_pickup, 2 * request + new)
     sim.requests[request].vehicle, sim.requests[request].matched = number, engine.now
     engine.matched += 1
+    place, later = engine.arrived - engine.matched, request
+    while True:  # close its gap among the waiting, from the end
+        sim.unmatched[place], later = later, sim.unmatched[place]
+        if later == request:
+            break
+        place -= 1
     follow_stops(graph, sim, number)

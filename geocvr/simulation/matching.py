@@ -23,6 +23,13 @@ def _drive_bound(graph: Graph, sim: SimArrays, vehicle: int, origin: int) -> flo
     return cost_ahead(sim, vehicle) + lower_bound(graph, sim.vehicles[vehicle].node, origin)
 
 
+@small_kernel
+def may_match(sim: SimArrays, number: int) -> bool:
+    """Tell whether a waiting request is not known to be out of every vehicle's reach."""
+    budget = pickup_budget(sim, number)
+    return budget >= 0 and sim.requests[number].earliest <= sim.engine_state[0].progress + budget
+
+
 @inner_kernel
 def try_match(graph: Graph, sim: SimArrays, number: int) -> bool:
     """Give a waiting request to the vehicle with the cheapest insertion, if any can take it.
@@ -33,8 +40,6 @@ def try_match(graph: Graph, sim: SimArrays, number: int) -> bool:
     """
     engine, request = sim.engine_state[0], sim.requests[number]
     budget = pickup_budget(sim, number)
-    if budget < 0 or request.earliest > engine.progress + budget:
-        return False
     reach = budget if engine.busy_available else budget * _LOOK_PAST + SLACK
     candidates, count = sim.candidates, int64(0)
     for block in range(len(sim.available)):

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
-from geocvr._core.arrays import Ints
 from geocvr._core.errors import SettingsError
 from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
 from geocvr._core.version import __version__
@@ -19,7 +18,7 @@ from geocvr.network.travel_times import TravelTimes
 from geocvr.policies.cvr import CVR, CoveragePolicy
 from geocvr.policies.names import policy_label
 from geocvr.policies.state import FleetState, Scenario
-from geocvr.policies.targets import Policy, Targets, to_node_rows
+from geocvr.policies.targets import Policy, Targets, call_policy, to_node_rows
 from geocvr.simulation.assignment import apply_matches, match_batch
 from geocvr.simulation.assumptions import warn_of_assumptions
 from geocvr.simulation.control import TALLY
@@ -132,16 +131,12 @@ class Simulation:
         """
         if self._done:
             raise SettingsError("The run has ended. Call result(), or start a new Simulation.")
-        rows = _ALL_HOLD
+        engine, rows = self._engine, _ALL_HOLD
         if targets is not None:
             rows = to_node_rows(self.state, targets)
         elif self._idle_counts[self._step]:
-            rows = to_node_rows(self.state, self.policy(self.state))
-        self._step_to(rows)
-
-    def _step_to(self, rows: Ints) -> None:
-        """Give the idle vehicles their target rows, and run for one control period."""
-        engine = self._engine
+            rows = call_policy(self.policy, self.state)
+        self._state = None  # or else the engine would complete its tables
         self._canceled_before = int(engine.state["canceled"])
         engine.apply_targets(rows, self._tallies[self._step])
         self._step += 1

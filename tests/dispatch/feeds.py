@@ -32,7 +32,7 @@ class Feed:
         engine = self.run._engine
         rows = engine.sim.requests[: engine.state["arrived"]]
         stage = (rows["vehicle"] >= 0) + np.isfinite(rows["pickup"]).astype(int)
-        stage[(stage == 0) & (np.arange(len(rows)) < engine.state["oldest"])] = 3
+        stage[engine.sim.unmatched[: engine.state["canceled"]]] = 3
         news = np.flatnonzero(
             stage != np.append(self.reported, np.full(len(rows) - len(self.reported), -1))
         )

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import kernel, unsigned
-from geocvr.network.routing import Graph, Search, explore_from, new_search
+from geocvr.network.routing import Graph
+from geocvr.network.search import Search, explore_from, new_search
 
 BINS = 16
 LIMITS = (np.arange(BINS) / (BINS - 1)) ** 1.5

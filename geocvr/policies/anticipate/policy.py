@@ -8,9 +8,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from geocvr._core import checks
-from geocvr._core.arrays import Floats, Ids, Ints
+from geocvr._core.arrays import Floats, Ints
 from geocvr.demand.grid import squares
-from geocvr.network.routing import Router, new_search
+from geocvr.network.routing import Router
+from geocvr.network.search import new_search
 from geocvr.policies.anticipate.catchment import Catchments, find_catchments
 from geocvr.policies.anticipate.search import Plans, Sites, Terms, choose_targets, weigh_plans
 from geocvr.policies.anticipate.value import PARTS, find_stakes, new_value_model, site_savings
@@ -18,7 +19,7 @@ from geocvr.policies.forecast import check_learn
 from geocvr.policies.observation import IS_IDLE
 from geocvr.policies.prediction import Predictor, request_rate, usual_shares
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import go_then_hold
+from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 # The model. docs/policies.md says how these were chosen.
 _HORIZON_S = 550  # what happens this much later counts for 1 / e
@@ -34,7 +35,7 @@ _LONGEST_PICKUP_S = 600  # a wider tolerance is modelled as this
 
 
 @dataclass(frozen=True)
-class Anticipate:
+class Anticipate(RowPolicy):
     """Send each idle vehicle where it most lowers the expected system time, net of the drive.
 
     It knows the roads' directions, the pick-up tolerance and the vehicles that are about to drop
@@ -57,8 +58,7 @@ class Anticipate:
         checks.number("price", self.price, above=True)
         check_learn(self.learn)
 
-    def __call__(self, state: FleetState) -> Ids:
-        """Return a target for each idle vehicle; one that has nowhere to go holds."""
+    def _decide(self, state: FleetState) -> Decision:
         if self not in state.memory:
             state.memory[self] = _Planner(self, state)
         return go_then_hold(state, state.memory[self].plan(state))

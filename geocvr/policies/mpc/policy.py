@@ -5,13 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from geocvr._core import checks
-from geocvr._core.arrays import Floats, Ids, Ints
+from geocvr._core.arrays import Floats, Ints
 from geocvr.policies.forecast import check_learn
 from geocvr.policies.mpc.program import Problem, first_moves
 from geocvr.policies.mpc.regions import split_regions
 from geocvr.policies.prediction import Predictor, request_rate, usual_shares
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import go_then_hold
+from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 _BLOCK_M = 250
 _RIDE_S = 600  # until a ride has been seen
@@ -20,7 +20,7 @@ _WAIT_PER_RADIUS = 3.0
 
 
 @dataclass(frozen=True)
-class MPC:
+class MPC(RowPolicy):
     """Plan a flow of vehicles over regions and the coming periods, and plan again each period.
 
     The plan is a linear program. It weighs riders' waits and cancellations against the driving,
@@ -55,8 +55,7 @@ class MPC:
         checks.whole("periods", self.periods, 1, 100)
         check_learn(self.learn)
 
-    def __call__(self, state: FleetState) -> Ids:
-        """Return a target for each idle vehicle; one that has nowhere to go holds."""
+    def _decide(self, state: FleetState) -> Decision:
         if self not in state.memory:
             state.memory[self] = FlowPlanner(self, state)
         planner = state.memory[self]
