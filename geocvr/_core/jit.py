@@ -1,6 +1,7 @@
 """Decorators that compile functions with Numba."""
 
 import contextlib
+import gc
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -20,21 +21,32 @@ unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
 """Wraps an index in a hot loop, which spares Numba's test for counting from the end."""
 
 
-class _FirstCompilation(event.Listener):
-    """Explains the pause, once. Loading from Numba's cache raises no event."""
+class _Compilation(event.Listener):
+    """Explains the pause, once, and shortens it. Loading from Numba's cache raises no event.
+
+    Numba makes millions of objects, and the garbage collector's passes over them take a tenth of
+    the time. So it rests until a kernel is done.
+    """
 
     said = False
+    paused_for = None
 
     def on_start(self, event: Any) -> None:
-        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
-            self.said = True
-            status("compiling fast kernels on their first use; this takes up to half a minute")
+        if event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
+            if not self.said:
+                self.said = True
+                status("compiling fast kernels on their first use; this takes up to half a minute")
+            if gc.isenabled():
+                self.paused_for = event.data
+                gc.disable()
 
     def on_end(self, event: Any) -> None:
-        pass
+        if event.data is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _FirstCompilation())
+event.register("numba:compile", _Compilation())
 
 
 def _compile(function: Any, **options: Any) -> Any:
@@ -75,6 +87,14 @@ def inner_kernel(function: _Function, *, forceinline: bool = False) -> _Function
 def small_kernel(function: _Function) -> _Function:
     """Compile an inner kernel that is copied into its callers, to spare passing its arguments."""
     return inner_kernel(function, forceinline=True)
+
+
+def kernel_part(function: _Function) -> _Function:
+    """Mark a function that has one caller, which Numba then compiles as part of that kernel.
+
+    Compiled alone, it would take in all that it calls, and its caller would do so once more.
+    """
+    return _compile(function, inline="always")
 
 
 def compiled_for(function: _Function, *arguments: Any) -> _Function:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
-from geocvr._core.jit import int64, kernel, small_kernel, unsigned
+from geocvr._core.jit import int64, kernel, kernel_part, unsigned
 from geocvr.coverage.buckets import Buckets, nearest_point
 from geocvr.coverage.cells import Cells
 from geocvr.coverage.moments import RowSums, sum_moments
@@ -58,7 +58,7 @@ def new_known_cells(fleet: int, pixel_rows: int, nodes: int) -> KnownCells:
     )
 
 
-@small_kernel
+@kernel_part
 def _is_stale(known: KnownCells, number: int) -> bool:
     """Tell whether any neighbour of a vehicle that stands still has come, moved or gone."""
     borders = known.cells[number].borders
@@ -68,7 +68,7 @@ def _is_stale(known: KnownCells, number: int) -> bool:
     return stale
 
 
-@small_kernel
+@kernel_part
 def _note_neighbours(known: KnownCells, numbers: Ints, number: int, corners: int) -> None:
     borders = 0
     for corner in range(corners):

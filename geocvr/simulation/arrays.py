@@ -104,6 +104,7 @@ _ENGINE_STATE = record_type(
     busy_available="?",  # whether a vehicle that has stops may take another request
     first_come="?",  # whether the engine matches requests as they come
     retry="?",  # whether a waiting request may have come within reach
+    newcomer="i8",  # the vehicle that has just become available, until all who wait have tried it
     # Counts of vehicles and requests.
     idle="i8",
     driving="i8",  # vehicles in the queue

@@ -3,7 +3,6 @@
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.jit import kernel, small_kernel
 from geocvr.network.positions import Shapes, point_on
-from geocvr.network.routing import Graph
 from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, STATES, FleetTables
 from geocvr.policies.targets import HOLD
 from geocvr.simulation.arrays import (
@@ -17,7 +16,6 @@ from geocvr.simulation.arrays import (
 from geocvr.simulation.driving import (
     cost_ahead,
     distance_kind,
-    follow_stops,
     is_idle,
     metres_ahead,
     set_goal,
@@ -29,14 +27,6 @@ KILOMETRES = ["rebalancing_km", "pickup_km", "occupied_km"]
 COUNTS = (*STATES, "waiting", "requests", "served", "canceled")
 TALLY = (*COUNTS, *KILOMETRES, "speed_kmh", "time_s")
 _WAITING, _REQUESTS, _SERVED, _CANCELED, _METRES = range(len(STATES), len(STATES) + 5)
-
-
-@kernel
-def start_fleet(graph: Graph, sim: SimArrays) -> None:
-    """Put every vehicle on its start node, holding or off duty."""
-    sim.engine_state[0].idle = len(sim.vehicles)
-    for number in range(len(sim.vehicles)):
-        follow_stops(graph, sim, number)
 
 
 @small_kernel

@@ -3,8 +3,8 @@
 import numpy as np
 
 from geocvr._core.heap import push
-from geocvr._core.jit import inner_kernel, int64, small_kernel
-from geocvr.network.routing import Graph, lower_bound, write_route
+from geocvr._core.jit import inner_kernel, int64, kernel_part, small_kernel
+from geocvr.network.routing import Graph, write_route
 from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, OFF_DUTY
 from geocvr.simulation.arrays import (
     NONE,
@@ -113,7 +113,7 @@ def _move_to_block(sim: SimArrays, number: int, block: int) -> None:
             vehicles[vehicle.next].previous = number
 
 
-@small_kernel
+@kernel_part
 def _update_availability(graph: Graph, sim: SimArrays, number: int) -> None:
     """Add a vehicle to those that may take a request, or remove it from them."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
@@ -125,11 +125,9 @@ def _update_availability(graph: Graph, sim: SimArrays, number: int) -> None:
     newly = available and vehicle.block == NONE
     _move_to_block(sim, number, int64(graph.block[vehicle.node] if available else NONE))
     if newly:
-        engine.retry = True
-        for waiting in sim.unmatched[waiting_range(sim)]:
-            request = sim.requests[waiting]
-            soonest = engine.progress + lower_bound(graph, vehicle.node, request.origin)
-            request.earliest = min(request.earliest, soonest)
+        if engine.newcomer != NONE:  # several at one instant
+            reopen_waiting(sim)
+        engine.retry, engine.newcomer = True, number
 
 
 @inner_kernel
@@ -154,7 +152,7 @@ def follow_stops(graph: Graph, sim: SimArrays, number: int) -> None:
     _update_availability(graph, sim, number)
 
 
-@small_kernel
+@kernel_part
 def arrive(graph: Graph, sim: SimArrays, number: int) -> None:
     """Handle a vehicle that has reached a node: it drives on, makes a stop, or parks."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
@@ -166,7 +164,7 @@ def arrive(graph: Graph, sim: SimArrays, number: int) -> None:
         _make_stop(graph, sim, number)
 
 
-@inner_kernel
+@kernel_part
 def _make_stop(graph: Graph, sim: SimArrays, number: int) -> None:
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     stop = vehicle.first_stop
@@ -191,7 +189,7 @@ def _make_stop(graph: Graph, sim: SimArrays, number: int) -> None:
     follow_stops(graph, sim, number)
 
 
-@small_kernel
+@kernel_part
 def _drive_on(graph: Graph, sim: SimArrays, number: int) -> None:
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     if vehicle.route == vehicle.route_end:

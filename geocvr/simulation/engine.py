@@ -23,7 +23,6 @@ from geocvr.simulation.control import (
     describe_fleet,
     list_idle,
     metres_driven,
-    start_fleet,
 )
 from geocvr.simulation.events import FULL, GRIDLOCK, advance, change_period, update_speed
 from geocvr.simulation.matching import fill_insertion_costs, try_pair
@@ -72,7 +71,6 @@ class Engine:
         self._warmup_end = settings.warmup or math.inf
         self.state["period"] = self._enter_period(0.0)
         update_speed(self.sim)
-        start_fleet(self.router.graph, self.sim)
         self._observations: list[weakref.ref[Observation]] = []
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 
@@ -223,13 +221,18 @@ class Engine:
         state["max_detour"] = (pooled and settings.max_detour) or np.inf
         state["chaining"], state["busy_available"] = settings.chaining, settings.chaining or pooled
         state["driving_weight"] = DRIVING_WEIGHT
+        state["idle"], state["newcomer"] = len(self._starts), NONE
         state["first_come"] = settings.matching == "fcfs"
 
     def _set_shift_timers(self, duties: Duties) -> None:
-        self.sim.vehicles["on_duty"][duties.vehicle[duties.start == 0]] = True
-        times = np.append(duties.start, duties.end)
-        items = np.append(3 * duties.vehicle + SHIFT_STARTS, 3 * duties.vehicle + SHIFT_ENDS)
-        rows = np.flatnonzero((times > 0) & (times < np.inf))
+        """Set the timers, with one at time 0 that puts each vehicle on or off duty."""
+        fleet = len(self._starts)
+        first = 3 * np.arange(fleet) + SHIFT_ENDS
+        first[duties.vehicle[duties.start == 0]] += SHIFT_STARTS - SHIFT_ENDS
+        times = np.concatenate([np.zeros(fleet), duties.start, duties.end])
+        shifts = 3 * duties.vehicle + [[SHIFT_STARTS], [SHIFT_ENDS]]
+        items = np.append(first, shifts)
+        rows = np.flatnonzero(((times > 0) | (np.arange(len(times)) < fleet)) & (times < np.inf))
         rows = rows[np.argsort(times[rows], kind="stable")]  # a sorted array is a heap
         timers = self.sim.timers[: len(rows)]
         timers["key"], timers["item"], self.state["timers"] = times[rows], items[rows], len(rows)

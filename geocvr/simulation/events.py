@@ -3,11 +3,11 @@
 import numpy as np
 
 from geocvr._core.heap import pop, push
-from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel
+from geocvr._core.jit import int64, kernel, kernel_part, small_kernel
 from geocvr.network.routing import Graph, route_cost
 from geocvr.simulation.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays, waiting_range
 from geocvr.simulation.driving import arrive, follow_stops, reopen_waiting
-from geocvr.simulation.matching import may_match, try_match
+from geocvr.simulation.matching import match_waiting, try_match
 
 REACHED, FULL, GRIDLOCK = range(3)
 
@@ -52,7 +52,7 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
     reopen_waiting(sim)
 
 
-@inner_kernel
+@kernel_part
 def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
     """Take in a new request, and work out what its rider is promised."""
     engine, request = sim.engine_state[0], sim.requests[number]
@@ -72,7 +72,7 @@ def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
     dropoff.latest = request.time + request.direct_s + engine.max_delay
 
 
-@small_kernel
+@kernel_part
 def _cancel(sim: SimArrays) -> None:
     """Cancel the oldest request. Where speed depends on traffic, its rider drives a private car."""
     engine = sim.engine_state[0]
@@ -86,7 +86,7 @@ def _cancel(sim: SimArrays) -> None:
         update_speed(sim)
 
 
-@small_kernel
+@kernel_part
 def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
     engine, due, number = sim.engine_state[0], sim.queue[0].key, sim.queue[0].item
     engine.now, engine.progress = max(time, engine.now), max(due, engine.progress)
@@ -101,7 +101,7 @@ def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
         reopen_waiting(sim)
 
 
-@small_kernel
+@kernel_part
 def _take_timer(graph: Graph, sim: SimArrays) -> None:
     engine, item = sim.engine_state[0], sim.timers[0].item
     engine.timers = pop(sim.timers, engine.timers)
@@ -112,17 +112,6 @@ def _take_timer(graph: Graph, sim: SimArrays) -> None:
     else:
         sim.vehicles[number].on_duty = kind == SHIFT_STARTS
     follow_stops(graph, sim, number)
-
-
-@small_kernel
-def _retry(graph: Graph, sim: SimArrays) -> None:
-    """Match the oldest request that has come within reach, if there is one."""
-    engine = sim.engine_state[0]
-    if engine.first_come:
-        for number in sim.unmatched[waiting_range(sim)]:
-            if may_match(sim, number) and try_match(graph, sim, number):
-                return
-    engine.retry = False
 
 
 @kernel
@@ -170,7 +159,8 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
         elif time == deadline:
             _cancel(sim)
         elif time == retry:
-            _retry(graph, sim)
+            if not (engine.first_come and match_waiting(graph, sim)):
+                engine.retry, engine.newcomer = False, NONE
         else:
             _receive(graph, sim, engine.arrived)
             if engine.first_come:

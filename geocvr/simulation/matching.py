@@ -9,9 +9,9 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.heap import pop, push
-from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel
+from geocvr._core.jit import inner_kernel, int64, kernel, kernel_part, small_kernel
 from geocvr.network.routing import Graph, block_bound, lower_bound
-from geocvr.simulation.arrays import NONE, SLACK, SimArrays
+from geocvr.simulation.arrays import NONE, SLACK, SimArrays, waiting_range
 from geocvr.simulation.driving import cost_ahead
 from geocvr.simulation.insertion import cheapest_insertion, insert, pickup_budget
 
@@ -23,11 +23,23 @@ def _drive_bound(graph: Graph, sim: SimArrays, vehicle: int, origin: int) -> flo
     return cost_ahead(sim, vehicle) + lower_bound(graph, sim.vehicles[vehicle].node, origin)
 
 
-@small_kernel
-def may_match(sim: SimArrays, number: int) -> bool:
-    """Tell whether a waiting request is not known to be out of every vehicle's reach."""
-    budget = pickup_budget(sim, number)
-    return budget >= 0 and sim.requests[number].earliest <= sim.engine_state[0].progress + budget
+@kernel_part
+def match_waiting(graph: Graph, sim: SimArrays) -> bool:
+    """Match the oldest request that has come within reach, and say whether there was one."""
+    engine = sim.engine_state[0]
+    fresh = engine.newcomer != NONE and sim.vehicles[engine.newcomer].block != NONE
+    for number in sim.unmatched[waiting_range(sim)]:
+        request, budget = sim.requests[number], pickup_budget(sim, number)
+        if fresh:
+            drive = lower_bound(graph, sim.vehicles[engine.newcomer].node, request.origin)
+            request.earliest = min(request.earliest, engine.progress + drive)
+        if (
+            budget >= 0
+            and request.earliest <= engine.progress + budget
+            and try_match(graph, sim, number)
+        ):
+            return True
+    return False
 
 
 @inner_kernel
