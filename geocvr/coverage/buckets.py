@@ -10,12 +10,14 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import kernel, kernel_part, small_kernel, unsigned
+from geocvr._core.references import by_reference
 
 _FINEST = 3.0  # where points crowd, a bucket's side is divided by up to this
 Window = tuple[int, int, int, int]
 """The first column and row of a block of buckets, and those just past it."""
 
 
+@by_reference
 class Buckets(NamedTuple):
     """Bucket ``b``, counted row by row, holds the points ``order[first[b]:first[b + 1]]``.
 

@@ -13,6 +13,7 @@ import numpy as np
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.intrinsics import FLOAT_LANES
 from geocvr._core.jit import inner_kernel, small_kernel, unsigned
+from geocvr._core.references import by_reference
 from geocvr.network.model import Network
 from geocvr.network.search import (
     Arcs,
@@ -29,6 +30,7 @@ POOL_ENTRIES = 700_000_000  # 2.8 GB, of which only what is used takes up memory
 _ROW = np.dtype([("limit", "f8"), ("base", "i8"), ("low", "i4"), ("high", "i4")], align=True)
 
 
+@by_reference
 class DistanceCache(NamedTuple):
     """With ``run = rows[p].base + strip[q]``, q lies ``pool[offset[run] + q]`` metres from p."""
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.jit import int64, kernel, kernel_part, unsigned
+from geocvr._core.references import by_reference
 from geocvr.coverage.buckets import Buckets, nearest_point
 from geocvr.coverage.cells import Cells
 from geocvr.coverage.moments import RowSums, sum_moments
@@ -33,6 +34,7 @@ _CELL = record_type(
 _MOVED, _STILL, _BORDERED = range(3)
 
 
+@by_reference
 class KnownCells(NamedTuple):
     """The cells of one demand and radius by vehicle number, and working memory."""
 

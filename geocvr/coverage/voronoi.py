@@ -10,9 +10,11 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.references import by_reference
 from geocvr.coverage.buckets import Buckets, list_points, widen, window_of
 
 
+@by_reference
 class Outline(NamedTuple):
     """Working memory. A polygon's corners run counterclockwise, measured from the vehicle.
 

@@ -16,6 +16,7 @@ from geocvr._core.errors import DataError
 from geocvr._core.heap import pop, push
 from geocvr._core.intrinsics import LANES, largest_rise
 from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.references import by_reference
 from geocvr.network.cost_table import (
     CostTable,
     add_target,
@@ -30,6 +31,7 @@ from geocvr.network.search import Arcs, Search, as_matrix, begin_search, group_a
 _LANDMARKS = LANES // 2
 
 
+@by_reference
 class Graph(NamedTuple):
     """What the kernels need to route."""
 

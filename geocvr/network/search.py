@@ -9,12 +9,14 @@ from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.heap import new_heap, pop, push
 from geocvr._core.intrinsics import FLOAT_LANES, relax
 from geocvr._core.jit import inner_kernel, int64, small_kernel, unsigned
+from geocvr._core.references import by_reference
 
 _ARC = np.dtype([("cost", "f8"), ("node", "i4"), ("edge", "i4")], align=True)
 _LABEL = np.dtype([("cost", "f8"), ("rest", "f8"), ("search", "i8"), ("edge", "i8")], align=True)
 _DUE, _VISITED = -2, -1  # a label's `edge` in a search from a group
 
 
+@by_reference
 class Arcs(NamedTuple):
     """Edges by node: those of node ``n`` are ``arcs[first[n]:first[n + 1]]``."""
 
@@ -22,6 +24,7 @@ class Arcs(NamedTuple):
     arcs: Records
 
 
+@by_reference
 class Search(NamedTuple):
     """Working memory. A label counts only if it carries the number of the current search."""
 

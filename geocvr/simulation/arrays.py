@@ -12,6 +12,7 @@ import numpy as np
 from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.heap import new_heap
 from geocvr._core.jit import small_kernel
+from geocvr._core.references import by_reference
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.routing import count_blocks
@@ -130,6 +131,7 @@ LOGS = {
 }
 
 
+@by_reference
 class SimArrays(NamedTuple):
     """Everything that changes in a run."""
 
