@@ -89,14 +89,6 @@ def small_kernel(function: _Function) -> _Function:
     return inner_kernel(function, forceinline=True)
 
 
-def kernel_part(function: _Function) -> _Function:
-    """Mark a function that has one caller, which Numba then compiles as part of that kernel.
-
-    Compiled alone, it would take in all that it calls, and its caller would do so once more.
-    """
-    return _compile(function, inline="always")
-
-
 def compiled_for(function: _Function, *arguments: Any) -> _Function:
     """Return a kernel that trusts every call to have the types of `arguments`.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel, kernel_part, small_kernel, unsigned
+from geocvr._core.jit import kernel, small_kernel, unsigned
 from geocvr._core.references import by_reference
 
 _FINEST = 3.0  # where points crowd, a bucket's side is divided by up to this
@@ -60,7 +60,7 @@ def _bucket_of(buckets: Buckets, point: int) -> int:
     return unsigned(window[1] * int(buckets.frame[3]) + window[0])
 
 
-@kernel_part
+@small_kernel
 def _chain_coinciding(buckets: Buckets, count: int) -> None:
     xy, first, order, chain, kept = buckets.xy, buckets.first, buckets.order, buckets.chain, 0
     for bucket in range(count):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats
-from geocvr._core.jit import kernel_part, small_kernel
+from geocvr._core.jit import small_kernel
 from geocvr.demand.grid import Grid
 
 NO_DEMAND = 1e-10
@@ -33,7 +33,7 @@ def row_sums(grid: Grid, shares: Floats) -> RowSums:
     return RowSums(sums, float(grid.x[0]), float(grid.y[0]), float(grid.pixel))
 
 
-@kernel_part
+@small_kernel
 def _trace_rows(
     raster: RowSums, corners: Floats, x: float, y: float, spans: Floats
 ) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
-from geocvr._core.jit import int64, kernel, kernel_part, unsigned
+from geocvr._core.jit import int64, kernel, small_kernel, unsigned
 from geocvr._core.references import by_reference
 from geocvr.coverage.buckets import Buckets, nearest_point
 from geocvr.coverage.cells import Cells
@@ -60,7 +60,7 @@ def new_known_cells(fleet: int, pixel_rows: int, nodes: int) -> KnownCells:
     )
 
 
-@kernel_part
+@small_kernel
 def _is_stale(known: KnownCells, number: int) -> bool:
     """Tell whether any neighbour of a vehicle that stands still has come, moved or gone."""
     borders = known.cells[number].borders
@@ -70,7 +70,7 @@ def _is_stale(known: KnownCells, number: int) -> bool:
     return stale
 
 
-@kernel_part
+@small_kernel
 def _note_neighbours(known: KnownCells, numbers: Ints, number: int, corners: int) -> None:
     borders = 0
     for corner in range(corners):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocvr._core.heap import push
-from geocvr._core.jit import inner_kernel, int64, kernel_part, small_kernel
+from geocvr._core.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing import Graph, write_route
 from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, OFF_DUTY
 from geocvr.simulation.arrays import (
@@ -113,7 +113,7 @@ def _move_to_block(sim: SimArrays, number: int, block: int) -> None:
             vehicles[vehicle.next].previous = number
 
 
-@kernel_part
+@small_kernel
 def _update_availability(graph: Graph, sim: SimArrays, number: int) -> None:
     """Add a vehicle to those that may take a request, or remove it from them."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
@@ -152,7 +152,7 @@ def follow_stops(graph: Graph, sim: SimArrays, number: int) -> None:
     _update_availability(graph, sim, number)
 
 
-@kernel_part
+@small_kernel
 def arrive(graph: Graph, sim: SimArrays, number: int) -> None:
     """Handle a vehicle that has reached a node: it drives on, makes a stop, or parks."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
@@ -164,7 +164,7 @@ def arrive(graph: Graph, sim: SimArrays, number: int) -> None:
         _make_stop(graph, sim, number)
 
 
-@kernel_part
+@inner_kernel
 def _make_stop(graph: Graph, sim: SimArrays, number: int) -> None:
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     stop = vehicle.first_stop
@@ -189,7 +189,7 @@ def _make_stop(graph: Graph, sim: SimArrays, number: int) -> None:
     follow_stops(graph, sim, number)
 
 
-@kernel_part
+@small_kernel
 def _drive_on(graph: Graph, sim: SimArrays, number: int) -> None:
     engine, vehicle = sim.engine_state[0], sim.vehicles[number]
     if vehicle.route == vehicle.route_end:

@@ -24,7 +24,7 @@ from geocvr.simulation.control import (
     list_idle,
     metres_driven,
 )
-from geocvr.simulation.events import FULL, GRIDLOCK, advance, change_period, update_speed
+from geocvr.simulation.events import FULL, GRIDLOCK, advance, change_period
 from geocvr.simulation.matching import fill_insertion_costs, try_pair
 from geocvr.simulation.record import Record
 from geocvr.simulation.settings import Settings
@@ -69,8 +69,9 @@ class Engine:
         self._set_shift_timers(duties)
         self.metres_in_warmup = np.zeros_like(self.sim.metres)
         self._warmup_end = settings.warmup or math.inf
-        self.state["period"] = self._enter_period(0.0)
-        update_speed(self.sim)
+        period, speed = self._enter_period(0.0), self.sim.speed_by_cars[0]
+        self.sim.speeds[0] = 0.0, 0.0, speed, period
+        self.state["period"], self.state["speed"], self.state["speeds"] = period, speed, 1
         self._observations: list[weakref.ref[Observation]] = []
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geocvr._core.heap import pop, push
-from geocvr._core.jit import int64, kernel, kernel_part, small_kernel
+from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel
 from geocvr.network.routing import Graph, route_cost
 from geocvr.simulation.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays, waiting_range
 from geocvr.simulation.driving import arrive, follow_stops, reopen_waiting
@@ -12,8 +12,8 @@ from geocvr.simulation.matching import match_waiting, try_match
 REACHED, FULL, GRIDLOCK = range(3)
 
 
-@kernel
-def update_speed(sim: SimArrays) -> None:
+@small_kernel
+def _update_speed(sim: SimArrays) -> None:
     """Set and log the speed for the private cars that are on the road."""
     engine = sim.engine_state[0]
     engine.speed = sim.speed_by_cars[engine.private_cars]
@@ -38,7 +38,7 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
     engine = sim.engine_state[0]
     _set_time(sim, time)
     engine.period = period
-    update_speed(sim)
+    _update_speed(sim)
     for vehicle in sim.vehicles:
         vehicle.route_end = vehicle.route
         node, stop = vehicle.node, vehicle.first_stop
@@ -52,7 +52,7 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
     reopen_waiting(sim)
 
 
-@kernel_part
+@inner_kernel
 def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
     """Take in a new request, and work out what its rider is promised."""
     engine, request = sim.engine_state[0], sim.requests[number]
@@ -72,7 +72,7 @@ def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
     dropoff.latest = request.time + request.direct_s + engine.max_delay
 
 
-@kernel_part
+@small_kernel
 def _cancel(sim: SimArrays) -> None:
     """Cancel the oldest request. Where speed depends on traffic, its rider drives a private car."""
     engine = sim.engine_state[0]
@@ -83,10 +83,10 @@ def _cancel(sim: SimArrays) -> None:
         arrival = engine.progress + request.direct
         engine.queued = push(sim.queue, engine.queued, arrival, int64(NONE))
         engine.private_cars += 1
-        update_speed(sim)
+        _update_speed(sim)
 
 
-@kernel_part
+@small_kernel
 def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
     engine, due, number = sim.engine_state[0], sim.queue[0].key, sim.queue[0].item
     engine.now, engine.progress = max(time, engine.now), max(due, engine.progress)
@@ -96,12 +96,12 @@ def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
         return
     engine.private_cars -= 1
     engine.retry = True
-    update_speed(sim)
+    _update_speed(sim)
     if engine.busy_available:
         reopen_waiting(sim)
 
 
-@kernel_part
+@small_kernel
 def _take_timer(graph: Graph, sim: SimArrays) -> None:
     engine, item = sim.engine_state[0], sim.timers[0].item
     engine.timers = pop(sim.timers, engine.timers)

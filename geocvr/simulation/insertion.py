@@ -6,7 +6,7 @@ drop-off after its j-th, where 0 is the vehicle's next node. Times are judged at
 
 import numpy as np
 
-from geocvr._core.jit import inner_kernel, int64, kernel_part, small_kernel
+from geocvr._core.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing import Graph, route_cost
 from geocvr.simulation.arrays import NONE, SLACK, SimArrays
 from geocvr.simulation.driving import cost_ahead, follow_stops, stop_duration
@@ -19,7 +19,7 @@ def pickup_budget(sim: SimArrays, request: int) -> float:
     return (sim.stops[2 * request].latest - engine.now) * engine.speed + SLACK
 
 
-@kernel_part
+@small_kernel
 def _list_stops(sim: SimArrays, number: int) -> int:
     """Fill `sim.planned` with a vehicle's stops, and return how many there are."""
     engine, vehicle, planned = sim.engine_state[0], sim.vehicles[number], sim.planned
@@ -47,7 +47,7 @@ def _list_stops(sim: SimArrays, number: int) -> int:
     return count
 
 
-@kernel_part
+@small_kernel
 def _riders_delay(
     sim: SimArrays, count: int, i: int, j: int, between: float, after: float
 ) -> float:
@@ -134,7 +134,7 @@ def cheapest_insertion(
     return found
 
 
-@kernel_part
+@small_kernel
 def _link(graph: Graph, sim: SimArrays, number: int, before: int, stop: int) -> None:
     """Put `stop` after the stop `before`, or first if that is NONE, and measure both new legs."""
     vehicle, new = sim.vehicles[number], sim.stops[stop]

@@ -9,7 +9,7 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.heap import pop, push
-from geocvr._core.jit import inner_kernel, int64, kernel, kernel_part, small_kernel
+from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel
 from geocvr.network.routing import Graph, block_bound, lower_bound
 from geocvr.simulation.arrays import NONE, SLACK, SimArrays, waiting_range
 from geocvr.simulation.driving import cost_ahead
@@ -23,7 +23,7 @@ def _drive_bound(graph: Graph, sim: SimArrays, vehicle: int, origin: int) -> flo
     return cost_ahead(sim, vehicle) + lower_bound(graph, sim.vehicles[vehicle].node, origin)
 
 
-@kernel_part
+@small_kernel
 def match_waiting(graph: Graph, sim: SimArrays) -> bool:
     """Match the oldest request that has come within reach, and say whether there was one."""
     engine = sim.engine_state[0]
