@@ -33,6 +33,13 @@ class Cells(NamedTuple):
     moment: Floats  # the sum of share × distance² from the vehicle
     target: Ints
 
+    @classmethod
+    def empty(cls, count: int) -> "Cells":
+        """Return room for this many cells."""
+        return cls(
+            np.empty(count), np.empty((count, 2)), np.empty(count), np.empty(count, np.int64)
+        )
+
 
 class Coverage(Protocol):
     """A way to divide a network among vehicles."""
@@ -47,8 +54,8 @@ class Coverage(Protocol):
         """Return the cells as projected Shapely geometries."""
 
 
-def nearest_demand(demand: Demand) -> Ints:
-    """Return, for each node, the nearest at which trips begin: the target of an empty cell."""
+def send_to_demand(cells: Cells, idle: IdleVehicles, demand: Demand) -> None:
+    """Give each empty cell, as its target, the nearest node at which trips begin."""
 
     def find() -> Ints:
         xy, busy = demand.network._xy, np.flatnonzero(demand._origin_share > 10 * NO_DEMAND)
@@ -57,4 +64,4 @@ def nearest_demand(demand: Demand) -> Ints:
         nearest[quiet] = busy[KDTree(xy[busy]).query(xy[quiet])[1]]
         return nearest
 
-    return demand._cached("nearest demand", find)
+    np.putmask(cells.target, cells.mass == 0, demand._cached("nearest demand", find)[idle.node])

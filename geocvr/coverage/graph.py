@@ -5,18 +5,10 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr.coverage.cells import Cells, IdleVehicles, nearest_demand
+from geocvr.coverage.cells import Cells, IdleVehicles, send_to_demand
 from geocvr.coverage.distance_cache import cached_distances
-from geocvr.coverage.graph_voronoi import (
-    CentroidScores,
-    Ownership,
-    assign_nodes,
-    new_ownership,
-    new_scores,
-    pick_centroids,
-    split_shared_cells,
-    update_scores,
-)
+from geocvr.coverage.graph_centroids import CentroidScores, new_scores, update_centroids
+from geocvr.coverage.graph_voronoi import Ownership, assign_nodes, new_ownership
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 from geocvr.network.positions import stretches
@@ -33,31 +25,19 @@ class GraphCoverage:
         self._network = network
         self._table = cached_distances(network, float(np.sqrt(2) * radius))
         self._ownership = new_ownership(len(network._ids))
-        self._latest: tuple[Demand, CentroidScores] | None = None
-        self._fleet = 0
+        self._demand: Demand | None = None
+        self._scores: CentroidScores
 
     def measure(self, idle: IdleVehicles, demand: Demand, draw: float = 0.0) -> Cells:
         """Return the cells, each with its exact centroid as the target."""
-        table, count = self._table, len(idle.node)
-        if self._latest is None or self._latest[0] is not demand:
-            self._latest = demand, new_scores(demand._origin_share[table.node])
-        scores, ownership = self._latest[1], self._assign(idle)
-        self._fleet = max(self._fleet, int(idle.vehicle[-1]) + 1 if count else 0)
-        cell_of = np.full(self._fleet + 1, -1)  # the spare last entry answers for -1
-        cell_of[idle.vehicle] = np.arange(count)
-        first = np.zeros(2 * count + 1, np.int64)
-        update_scores(table, scores, ownership, idle.vehicle, cell_of, first)
-        mass, moment, target = np.empty(count), np.empty(count), table.number[idle.target]
-        pick_centroids(scores, ownership, first, draw, mass, moment, target)
-        target = table.node[target]
-        centroid = self._network._xy.take(target, axis=0)
-        if not mass.all():
-            empty = mass == 0
-            target[empty], centroid[empty] = (
-                nearest_demand(demand)[idle.node[empty]],
-                idle.xy[empty],
-            )
-        return Cells(mass, centroid, moment, target)
+        fleet = int(idle.vehicle[-1]) + 1 if len(idle.vehicle) else 0
+        if demand is not self._demand or fleet >= len(self._scores.cell_of):
+            self._demand = demand
+            self._scores = new_scores(self._table, demand._origin_share, 2 * fleet)
+        cells = Cells.empty(len(idle.node))
+        if update_centroids(self._table, self._scores, self._assign(idle), idle, draw, cells):
+            send_to_demand(cells, idle, demand)
+        return cells
 
     def whole_moments(self, idle: IdleVehicles, demand: Demand) -> Floats:
         """Return the polar moments of the cells as they would be with no radius."""
@@ -103,10 +83,8 @@ class GraphCoverage:
         )
 
     def _assign(self, idle: IdleVehicles) -> Ownership:
-        spots = self._table.number[idle.node]
-        if assign_nodes(self._table, spots, self._ownership):
-            sharers = np.zeros((len(spots), 2), np.int64)
-            split_shared_cells(self._table, spots, self._ownership, sharers)
+        sharers = np.empty((len(idle.node), 3), np.int32)
+        assign_nodes(self._table, idle.node, self._ownership, sharers)
         return self._ownership
 
 

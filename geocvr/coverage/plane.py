@@ -7,7 +7,7 @@ from geocvr._core import limits
 from geocvr._core.arrays import Floats, Records
 from geocvr._core.errors import SettingsError
 from geocvr.coverage.buckets import sort_into_buckets
-from geocvr.coverage.cells import Cells, IdleVehicles, nearest_demand
+from geocvr.coverage.cells import Cells, IdleVehicles, send_to_demand
 from geocvr.coverage.moments import RowSums, row_sums
 from geocvr.coverage.plane_updates import KnownCells, new_known_cells, update_cells
 from geocvr.coverage.voronoi import new_outline, trace_cell
@@ -82,10 +82,10 @@ class PlaneCoverage:
         if known is None or (count and idle.vehicle[-1] >= len(known.cells)):
             sizes = 2 * idle.vehicle.max(initial=0) + 1, len(self._grid.y), len(self._network._ids)
             known = self._known[radius] = new_known_cells(*sizes)
-        cells = Cells(np.empty(count), np.empty((count, 2)), np.empty(count), np.empty(count, int))
+        cells = Cells.empty(count)
         vehicles = sort_into_buckets(idle.xy)
         if update_cells(known, self._raster, self._nodes, vehicles, idle.vehicle, radius, cells):
-            np.copyto(cells.target, nearest_demand(demand)[idle.node], where=cells.mass == 0)
+            send_to_demand(cells, idle, demand)
         return cells
 
     def _row_sums(self, demand: Demand) -> RowSums:
