@@ -22,7 +22,7 @@ from scipy.optimize import linear_sum_assignment
 import geocvr
 from benchmarks import day_run
 from benchmarks.measuring import Inputs, Row, cpu
-from geocvr.simulation import engine
+from geocvr.simulation import engine, stepping
 from geocvr.simulation.engine import Engine
 
 _FIRST_RELEASE = "fb134ab"
@@ -150,7 +150,7 @@ def breakdown(inputs: Inputs) -> Iterator[Row]:
             ("matching, routing and driving", Engine, "advance"),
             ("reading and steering the fleet", Engine, "observe"),
             ("reading and steering the fleet", Engine, "apply_targets"),
-            ("the policy", type(policy), "__call__"),
+            ("the policy", stepping, "call_policy"),
         )
         spent.clear()
         with contextlib.ExitStack() as stack:

@@ -1,10 +1,17 @@
-"""Numba's cache, tried on two small modules that pose as geocvr's."""
+"""Compiling. Numba's cache is tried on two small modules that pose as geocvr's."""
 
+import gc
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
+import numba
+import numpy as np
 import pytest
+
+from geocvr._core.jit import compiled_for
+from geocvr._core.references import by_reference
 
 CALLEE = "from geocvr._core.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
 CALLER = """
@@ -48,3 +55,46 @@ def test_a_read_only_install_caches_in_the_users_folder_or_runs_without(run, tmp
     (tmp_path / "home").rename(tmp_path / "gone")
     (tmp_path / "home").touch()
     assert run() == (1, True)
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was_even_if_it_fails(collecting):
+    def good():
+        return 1
+
+    def bad():
+        return object()
+
+    good.__module__ = bad.__module__ = "geocvr.somewhere"
+    try:
+        gc.enable() if collecting else gc.disable()
+        assert numba.njit(good)() == 1
+        with pytest.raises(numba.TypingError):
+            numba.njit(bad)()
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
+
+
+@by_reference
+class Inner(NamedTuple):
+    values: np.ndarray
+
+
+@by_reference
+class Outer(NamedTuple):
+    scale: float
+    inner: Inner
+
+
+def test_a_tuple_by_reference_reads_and_writes_as_a_plain_one_does():
+    def scaled(outer):
+        outer.inner.values[0] *= outer.scale
+        return outer.inner.values[0]
+
+    compiled = numba.njit(scaled)
+    for kind in (np.float64, np.int32, np.float64):
+        outer = Outer(2.0, Inner(np.array([3, 4], kind)))
+        assert (scaled(outer), compiled(outer)) == (6, 12)
+        assert compiled_for(compiled, outer)(outer) == 24
+        assert outer.inner.values.tolist() == [24, 4]

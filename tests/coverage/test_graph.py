@@ -68,6 +68,7 @@ def test_a_changing_fleet_has_the_cells_and_centroids_of_networkx(seed, pool, mo
             )
             if mine.any():
                 assert scores[cells.target[row]] == pytest.approx(scores.min(), rel=1e-5)
+    assert (coverage._table.used[2] > 0) == (pool == 500)  # times that the table was emptied
 
 
 def test_the_coverage_cost_falls_for_a_fixed_fleet():
@@ -110,6 +111,17 @@ def test_vehicles_on_one_node_share_its_cell_and_part(count):
     assert len(set(cells.target)) == count + 1
     assert shapely.length(shapes).sum() == pytest.approx(shapely.length(streets).sum())
     assert shapely.union_all(shapes).length == pytest.approx(shapely.length(shapes).sum())
+
+
+def test_fans_follow_each_other_around_the_shared_node():
+    network = towns.random_town(3)
+    crowd = towns.idle_at(network, [66] * 5)
+    owner, metres = reaching(network, 900).owners(crowd)
+    around = np.flatnonzero((owner >= 0) & (metres > 0))
+    east, north = (network._xy[around] - crowd.xy[0]).T
+    in_turn = owner[around[np.argsort(np.arctan2(north, east))]]
+    assert (np.diff(in_turn) >= 0).all()
+    assert set(np.bincount(in_turn)) <= {len(around) // 5, len(around) // 5 + 1}
 
 
 def test_more_vehicles_than_nodes_and_nodes_no_distance_apart():

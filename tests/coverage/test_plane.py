@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
+from geocvr.coverage import plane_updates
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.plane import PlaneCoverage
 from geocvr.demand.grid import grid_of
@@ -134,3 +135,25 @@ def test_an_empty_cell_heads_for_the_nearest_demand():
     cells = PlaneCoverage(network, RADIUS).measure(vehicles, towns.demand(network, {50: 1, 59: 9}))
     assert (cells.mass[0], network._ids[cells.target[0]]) == (0, 50)
     assert (cells.centroid == vehicles.xy).all()
+
+
+@pytest.mark.parametrize("neighbours", [plane_updates.MOST_NEIGHBOURS, 3])
+@pytest.mark.parametrize("on_nodes", [True, False])
+def test_cells_that_carry_over_equal_fresh_ones(network, demand, on_nodes, neighbours, monkeypatch):
+    monkeypatch.setattr(plane_updates, "MOST_NEIGHBOURS", neighbours)
+    rng, coverage = np.random.default_rng(0), PlaneCoverage(network, RADIUS)
+    spots, present = 200.0 * rng.integers(0, 16, (60, 2)), np.arange(60) < 5
+    for step in range(300):
+        mover, joiner, host, other = rng.integers(60, size=4)
+        spots[mover] += 200 * rng.integers(-1, 2, 2) if on_nodes else rng.normal(0, 150, 2)
+        if step % 3 == 0:
+            spots[joiner] = spots[host]
+        present[other] = rng.random() < 0.8
+        vehicles = idle(network, spots[present])._replace(vehicle=np.flatnonzero(present))
+        shares = towns.demand(network) if 100 <= step < 103 else demand
+        kept = coverage.measure(vehicles, shares)
+        fresh = PlaneCoverage(network, RADIUS).measure(vehicles, shares)
+        np.testing.assert_allclose(kept.mass, fresh.mass, rtol=1e-9)
+        np.testing.assert_allclose(kept.moment, fresh.moment, rtol=1e-9)
+        np.testing.assert_allclose(kept.centroid, fresh.centroid, rtol=0, atol=1e-6)
+        assert (kept.target == fresh.target).all()

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import geocvr
-from geocvr.network import hub_labels
+from geocvr.network import cost_table, hub_labels
 from geocvr.network.positions import points_on, route_lines, stretches
 from geocvr.network.routing import block_bound, lower_bound
 from tests import towns
@@ -38,6 +38,25 @@ def test_routes_and_costs_are_those_of_networkx(seed, by_time):
         assert 0 <= of_block <= of_node <= exact[source, target]
         rises = router.graph.landmarks[target] - router.graph.landmarks[source]
         assert of_node == max(rises.max() - 1, 0) * router.graph.unit
+
+
+@pytest.mark.parametrize("rows", [144, 5, 0], ids=["all pairs", "a few rows", "under one row"])
+def test_the_cost_table_gives_a_single_searchs_costs_to_the_last_bit(rows, monkeypatch):
+    monkeypatch.setattr(cost_table, "MOST_COSTS", 144 * rows)
+    network, rng = towns.random_town(4), np.random.default_rng(0)
+    router = network._new_router(network._length * rng.choice([0, 1, 1, 9], len(network._length)))
+    for _ in range(40):
+        sources, targets = rng.integers(144, size=(2, 12))
+        assert (router.costs(sources, targets) == router.costs(sources, targets, 1e12)).all()
+    assert len(router._table.costs) == max(rows, 1)
+
+
+@pytest.mark.parametrize("wrong", [-1, 11])
+def test_the_router_refuses_a_position_outside_the_network(wrong):
+    router = towns.line(11)._router()
+    for ends in ([0, wrong], [1]), ([1], [wrong, 0]):
+        with pytest.raises(geocvr.DataError, match="from 0 to 10"):
+            router.costs(*ends)
 
 
 def test_distance_obeys_one_way_streets_and_takes_the_shorter_of_parallel_edges():

@@ -6,7 +6,7 @@ import pytest
 
 import geocvr
 from geocvr.policies import Anticipate
-from geocvr.policies.anticipate import catchment
+from geocvr.policies.anticipate import catchment, policy
 from geocvr.policies.anticipate.catchment import BINS, LIMITS, find_catchments
 from geocvr.policies.anticipate.value import (
     PARTS,
@@ -24,14 +24,32 @@ def a_block_a_node(network, reach):
     return find_catchments(network._router().graph, np.arange(nodes), np.ones(nodes), reach)
 
 
-def test_catchments_hold_the_drives_that_networkx_finds_even_if_they_must_grow(monkeypatch):
-    monkeypatch.setattr(catchment, "_RINGS_PER_NODE", 1)
+@pytest.mark.parametrize("room", [49, 6], ids=["all", "the nearest"])
+def test_catchments_hold_the_drives_that_networkx_finds(room, monkeypatch, caplog):
+    monkeypatch.setattr(catchment, "MOST_RINGS", room * 49)
     network = towns.random_town(1, side=7)
     table, graph = a_block_a_node(network, 700.0), towns.as_networkx(network)
     for node in graph:
         drives = nx.single_source_dijkstra_path_length(graph, node, 700, weight="cost")
-        wanted = {to * BINS + abs(LIMITS - d / 700).argmin() for to, d in drives.items()}
+        nearest = sorted(drives, key=drives.get)[:room]
+        wanted = {to * BINS + abs(LIMITS - drives[to] / 700).argmin() for to in nearest}
         assert set(table.rings[table.first[node] : table.first[node + 1]]) == wanted
+    assert ("6 nearest blocks" in caplog.text) == (room == 6)
+
+
+def test_catchments_that_outgrow_their_cap_together_are_found_again(monkeypatch):
+    def run():
+        network = towns.random_town(1, side=7)
+        demand, speeds = towns.demand(network), [30, 12, 30]
+        settings = {"fleet": 8, "rates": [60] * 3, "speed": speeds, "policy": "anticipate"}
+        result = geocvr.simulate(network, demand=demand, **settings)
+        return result.requests, sum(map(len, demand._cached("catchments", dict).values()))
+
+    roomy, kept = run()
+    monkeypatch.setattr(policy, "MOST_RINGS", 0)
+    tight, fewer = run()
+    assert tight.equals(roomy)
+    assert (kept, fewer) == (3, 1)
 
 
 def test_a_saving_is_the_discounted_cancellation_of_the_first_rider_left_without_a_vehicle():

@@ -1,3 +1,4 @@
+import copy
 import logging
 import multiprocessing
 
@@ -181,3 +182,31 @@ def test_the_state_shows_every_vehicle_its_stops_and_the_waiting_requests():
     assert state.travel_times([0, 7], origins=[3]) == pytest.approx(np.array([[30, 40]]))
     with pytest.raises(geocvr.SettingsError, match="present state"):
         state.insertion_costs()
+
+
+@pytest.mark.parametrize("matching", ["fcfs", "batch"])
+def test_a_state_that_is_kept_and_read_later_shows_its_own_time(network, matching):
+    def run(policy):
+        geocvr.simulate(network, policy=policy, matching=matching, **SMALL | BUSY)
+
+    def tables(state):
+        return state.all_vehicles, state.stops
+
+    at_once, kept, copied = [], [], []
+    run(lambda state: at_once.append(tables(state)) or {})
+    run(lambda state: kept.append(state) or {})
+    run(lambda state: copied.append(copy.deepcopy(state.arrays)) or {})
+    assert len(at_once) > 100
+    for wanted, state, arrays in list(zip(at_once, kept, copied, strict=True))[::9]:
+        for first, second in zip(wanted, tables(state), strict=True):
+            pd.testing.assert_frame_equal(first, second)
+        assert arrays.vehicles.tolist() == state.arrays.vehicles.tolist()
+
+
+def test_a_subclass_of_a_built_in_policy_is_called_by_its_own_method(network):
+    class Parked(CVR):
+        def __call__(self, state):
+            return [None] * len(super().__call__(state))
+
+    found = [geocvr.simulate(network, policy=each, **SMALL) for each in (Parked(), CVR())]
+    assert found[0].metrics.rebalancing_km < 1e-9 < found[1].metrics.rebalancing_km

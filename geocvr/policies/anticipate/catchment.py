@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import kernel, unsigned
+from geocvr._core.notes import note
 from geocvr.network.routing import Graph
 from geocvr.network.search import Search, explore_from, new_search
 
@@ -19,7 +20,8 @@ BINS = 16
 LIMITS = (np.arange(BINS) / (BINS - 1)) ** 1.5
 """Each bin's pick-up time as a share of the tolerance. Short times are told apart more finely."""
 _BORDERS = (LIMITS[1:] + LIMITS[:-1]) / 2
-_RINGS_PER_NODE = 128  # a first guess
+MOST_RINGS = 2**27
+"""512 MB, shared equally among the nodes. One that has more blocks in reach keeps the nearest."""
 
 
 class Catchments(NamedTuple):
@@ -42,14 +44,17 @@ def find_catchments(graph: Graph, block: Ints, demand: Floats, reach: float) -> 
     mass = np.bincount(block, weight).astype(float)
     weight /= mass[block]
     first, merit, sums = np.zeros(nodes + 1, np.int64), np.zeros(nodes), np.zeros((len(mass), 2))
-    rings, done = np.empty(0, np.uint32), 0
-    while done < nodes:
-        rings = np.append(rings, np.empty(nodes * _RINGS_PER_NODE + len(mass), np.uint32))
-        table = Catchments(reach, block, first, rings, block)
-        done = _list_rings(graph, search, table, weight, mass, sums, merit, done)
+    rings = np.empty(nodes * min(len(mass), max(MOST_RINGS // nodes, 1)), np.uint32)
+    table = Catchments(reach, block, first, rings, block)
+    if _list_rings(graph, search, table, weight, mass, sums, merit):
+        note(
+            f"On {nodes:,} nodes, anticipate has room for the {len(rings) // nodes:,} nearest "
+            "blocks of demand around each. It overlooks riders who are further off."
+        )
+    rings.resize(first[-1], refcheck=False)
     order = np.lexsort((-merit, block))
     site = order[block[order].searchsorted(np.arange(len(mass)))]
-    return Catchments(reach, block, first, rings[: first[-1]].copy(), site)
+    return Catchments(reach, block, first, rings, site)
 
 
 @kernel
@@ -61,13 +66,11 @@ def _list_rings(
     mass: Floats,
     sums: Floats,
     merit: Floats,
-    start: int,
-) -> int:
-    """Fill `table` and each node's `merit` as a site. Return the node at which room ran out."""
-    for node in range(start, len(table.block)):
+) -> bool:
+    """Fill `table` and each node's `merit` as a site. Say whether any ring was left out."""
+    room, left_out = len(table.rings) // len(table.block), False
+    for node in range(len(table.block)):
         used = table.first[node]
-        if used + len(mass) > len(table.rings):
-            return node
         found = search.found[: explore_from(graph.out, search, node, table.reach)]
         for other in found:
             sums[table.block[other], 0] += weight[other]
@@ -75,7 +78,9 @@ def _list_rings(
         for other in found:
             block = table.block[other]
             share = sums[block, 0]
-            if share >= 0.5:
+            if share >= 0.5 and used == table.first[node] + room:
+                left_out = True
+            elif share >= 0.5:
                 late = (sums[block, 1] / table.reach + 1 - share) * 0.9999
                 part = 0
                 for border in _BORDERS:
@@ -85,7 +90,7 @@ def _list_rings(
                 used += 1
             sums[block, 0] = sums[block, 1] = 0
         table.first[node + 1] = used
-    return len(table.block)
+    return left_out
 
 
 def within(table: Catchments, nodes: Ints, amounts: Floats) -> Floats:

@@ -12,7 +12,7 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr.demand.grid import squares
 from geocvr.network.routing import Router
 from geocvr.network.search import new_search
-from geocvr.policies.anticipate.catchment import Catchments, find_catchments
+from geocvr.policies.anticipate.catchment import MOST_RINGS, Catchments, find_catchments
 from geocvr.policies.anticipate.search import Plans, Sites, Terms, choose_targets, weigh_plans
 from geocvr.policies.anticipate.value import PARTS, find_stakes, new_value_model, site_savings
 from geocvr.policies.forecast import check_learn
@@ -124,6 +124,9 @@ class _Planner:
         by_router = state.forecast._cached("catchments", WeakKeyDictionary)
         known = by_router.setdefault(state.router, {})
         if (key := (reach, self._side, self._policy.learn is None)) not in known:
+            if sum(len(t.rings) for own in by_router.values() for t in own.values()) > MOST_RINGS:
+                for own in by_router.values():
+                    own.clear()
             shares = usual_shares(state, self._policy.learn)
             known[key] = find_catchments(state.router.graph, self._predictor.block, shares, reach)
         return known[key]
