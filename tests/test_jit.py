@@ -1,6 +1,5 @@
 """Compiling. Numba's cache is tried on two small modules that pose as geocvr's."""
 
-import gc
 import os
 import subprocess
 import sys
@@ -55,25 +54,6 @@ def test_a_read_only_install_caches_in_the_users_folder_or_runs_without(run, tmp
     (tmp_path / "home").rename(tmp_path / "gone")
     (tmp_path / "home").touch()
     assert run() == (1, True)
-
-
-@pytest.mark.parametrize("collecting", [True, False])
-def test_compiling_leaves_the_garbage_collector_as_it_was_even_if_it_fails(collecting):
-    def good():
-        return 1
-
-    def bad():
-        return object()
-
-    good.__module__ = bad.__module__ = "geocvr.somewhere"
-    try:
-        gc.enable() if collecting else gc.disable()
-        assert numba.njit(good)() == 1
-        with pytest.raises(numba.TypingError):
-            numba.njit(bad)()
-        assert gc.isenabled() == collecting
-    finally:
-        gc.enable()
 
 
 @by_reference

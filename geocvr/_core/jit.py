@@ -1,7 +1,6 @@
 """Decorators that compile functions with Numba."""
 
 import contextlib
-import gc
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -10,10 +9,12 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler import Compiler
 
 from geocvr._core.notes import status
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_LIBRARY_PARTS = "_final_module", "_finalized", "_get_module_for_linking", "_shared_module"
 
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Wraps an argument that is a constant or narrower, for which Numba would compile another copy."""
@@ -21,32 +22,44 @@ unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
 """Wraps an index in a hot loop, which spares Numba's test for counting from the end."""
 
 
-class _Compilation(event.Listener):
-    """Explains the pause, once, and shortens it. Loading from Numba's cache raises no event.
-
-    Numba makes millions of objects, and the garbage collector's passes over them take a tenth of
-    the time. So it rests until a kernel is done.
-    """
+class _FirstCompilation(event.Listener):
+    """Explains the pause, once. Loading from Numba's cache raises no event."""
 
     said = False
-    paused_for = None
 
     def on_start(self, event: Any) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
-            if not self.said:
-                self.said = True
-                status("compiling fast kernels on their first use; this takes up to half a minute")
-            if gc.isenabled():
-                self.paused_for = event.data
-                gc.disable()
+        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
+            self.said = True
+            status("compiling fast kernels on their first use; this takes up to half a minute")
 
     def on_end(self, event: Any) -> None:
-        if event.data is self.paused_for:
-            self.paused_for = None
-            gc.enable()
+        pass
 
 
-event.register("numba:compile", _Compilation())
+event.register("numba:compile", _FirstCompilation())
+
+
+class _InnerCompiler(Compiler):
+    """Makes no machine code for an inner kernel, since each caller optimizes its own copy anyway.
+
+    That takes a sixth off the first run's compiling. It leans on private parts of Numba's code
+    library, so where one of them is missing the kernel is compiled in the usual way.
+    """
+
+    def define_pipelines(self) -> Any:
+        library = self.state.targetctx.codegen().create_library("inner kernel")
+
+        def keep_only_for_callers() -> None:
+            library._finalized = True
+            library._get_module_for_linking()  # it keeps this copy
+            library._finalized = False
+            for function in library._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+
+        if all(hasattr(library, name) for name in _LIBRARY_PARTS):
+            library._optimize_final_module, self.state.library = keep_only_for_callers, library
+        return super().define_pipelines()
 
 
 def _compile(function: Any, **options: Any) -> Any:
@@ -78,7 +91,9 @@ def kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function, *, forceinline: bool = False) -> _Function:
     """Compile a function for other kernels alone, which is quicker. Python gets the plain one."""
-    compiled = _compile(function, no_cpython_wrapper=True, forceinline=forceinline)
+    compiled = _compile(
+        function, no_cpython_wrapper=True, forceinline=forceinline, pipeline_class=_InnerCompiler
+    )
     if compiled is not function:
         vars(function).update(py_func=function, _numba_type_=numba.typeof(compiled), kept=compiled)
     return function

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel, small_kernel, unsigned
+from geocvr._core.jit import int64, kernel, small_kernel, unsigned
 from geocvr._core.references import by_reference
 
 _FINEST = 3.0  # where points crowd, a bucket's side is divided by up to this
 Window = tuple[int, int, int, int]
 """The first column and row of a block of buckets, and those just past it."""
+NO_BUCKETS: Window = (int64(0), int64(0), int64(0), int64(0))
 
 
 @by_reference
@@ -85,7 +86,7 @@ def _fill(buckets: Buckets) -> None:
     for point in range(len(xy)):
         west, east = min(west, xy[point, 0]), max(east, xy[point, 0])
         south, north = min(south, xy[point, 1]), max(north, xy[point, 1])
-    width, height, count = east - west, north - south, 0
+    width, height, count = east - west, north - south, int64(0)
     side = max(np.sqrt(width * height / len(xy)), max(max(width, height) / len(xy), 1.0))
     for _ in range(2):  # first with one bucket a point, to see how crowded they are
         columns, rows = int(width / side) + 1, int(height / side) + 1
@@ -140,7 +141,7 @@ def list_points(buckets: Buckets, window: Window, seen: Window, points: Ints) ->
 @small_kernel
 def nearest_point(buckets: Buckets, x: float, y: float, scratch: Ints) -> int:
     """Return the bucketed point that is nearest to (x, y)."""
-    window, seen, best, chosen = window_of(buckets, x, y, x, y), (0, 0, 0, 0), np.inf, 0
+    window, seen, best, chosen = window_of(buckets, x, y, x, y), NO_BUCKETS, np.inf, 0
     while window != seen:
         for index in range(list_points(buckets, window, seen, scratch)):
             point = unsigned(scratch[index])

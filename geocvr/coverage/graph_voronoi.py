@@ -25,14 +25,6 @@ def new_ownership(nodes: int) -> Ownership:
 
 
 @small_kernel
-def _bearing(east: float, north: float) -> float:
-    """Return a number that sorts as ``arctan2(north, east)`` does, and is quicker to find."""
-    size = abs(east) + abs(north)
-    turn = 1 - east / size if size > 0 else 0.0
-    return -turn if north < 0 else turn
-
-
-@small_kernel
 def _split_shared_cells(
     table: DistanceCache, nodes: Ints, ownership: Ownership, sharers: Ints
 ) -> None:
@@ -57,11 +49,11 @@ def _split_shared_cells(
         spot, node, count = table.number[nodes[first]], sharers[first, _FIRST_NODE], 0
         while node >= 0:
             east = table.xy[node, 0] - table.xy[spot, 0]
-            bearing = _bearing(east, table.xy[node, 1] - table.xy[spot, 1])
+            angle = np.arctan2(table.xy[node, 1] - table.xy[spot, 1], east)
             slot, count = count, count + 1
-            while slot > 0 and fan[unsigned(slot - 1)].key > bearing:  # an insertion sort
+            while slot > 0 and fan[unsigned(slot - 1)].key > angle:  # an insertion sort
                 fan[unsigned(slot)], slot = fan[unsigned(slot - 1)], slot - 1
-            fan[slot].key, fan[slot].item, node = bearing, node, next_node[node]
+            fan[slot].key, fan[slot].item, node = angle, node, next_node[node]
         vehicle, rank = first, 0
         for place in range(count):
             while (rank + 1) * count < (place + 1) * (sharers[first, _FOLLOWERS] + 1):

@@ -11,7 +11,7 @@ import numpy as np
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
 from geocvr._core.references import by_reference
-from geocvr.coverage.buckets import Buckets, list_points, widen, window_of
+from geocvr.coverage.buckets import NO_BUCKETS, Buckets, list_points, widen, window_of
 
 
 @by_reference
@@ -45,7 +45,7 @@ def _cut(
     corners: Floats, spare: Floats, count: int, nx: float, ny: float, offset: float, other: float
 ) -> int:
     """Keep the part where ``nx * x + ny * y <= offset``, and return its number of corners."""
-    worst, kept = -np.inf, 0
+    worst, kept = -np.inf, int64(0)
     for corner in range(count):
         worst = max(worst, nx * corners[corner, 0] + ny * corners[corner, 1])
     if worst <= offset:
@@ -79,7 +79,7 @@ def trace_spot(buckets: Buckets, vehicle: int, radius: float, outline: Outline) 
         corners[corner, 0] = radius if corner == 1 or corner == 2 else -radius
         corners[corner, 1], corners[corner, 2] = radius if corner >= 2 else -radius, -1
     x, y, count = xy[vehicle, 0], xy[vehicle, 1], int64(4)
-    window, seen, reach = window_of(buckets, x, y, x, y), (0, 0, 0, 0), 2 * radius
+    window, seen, reach = window_of(buckets, x, y, x, y), NO_BUCKETS, 2 * radius
     while window != seen:
         for index in range(list_points(buckets, window, seen, outline.neighbours)):
             other = unsigned(outline.neighbours[index])

@@ -153,8 +153,6 @@ def block_bound(graph: Graph, block: int, target: int) -> float:
 @inner_kernel
 def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Return the least cost from `source` to `target`, or infinity if that is above `limit`."""
-    if limit < np.inf and lower_bound(graph, source, target) > limit:
-        return np.inf
     if len(graph.labels.first):
         cost = label_cost(graph.labels, source, target) * graph.labels.unit
     else:
