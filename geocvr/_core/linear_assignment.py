@@ -5,6 +5,8 @@ and needs no copies of a column that is wanted several times. Equally cheap assi
 on roads, so it takes care to choose the one that SciPy does.
 """
 
+from typing import Any
+
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
@@ -36,7 +38,7 @@ def _solve(costs: Floats, rows: Ints) -> Ints:
 
 
 @small_kernel
-def _in_order(bits: int) -> int:
+def _in_order(bits: Any) -> int:
     """Turn a float's bits into an integer that sorts as it does, or back. Those vectorize."""
     return bits ^ ((bits >> 63) & _LARGEST)
 

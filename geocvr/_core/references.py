@@ -37,7 +37,7 @@ class _Pointer(models.PrimitiveModel):
         super().__init__(manager, kind, manager.lookup(kind.fields).get_value_type().as_pointer())
 
 
-@unbox(_Reference)
+@unbox(_Reference)  # type: ignore[untyped-decorator]
 def _from_python(kind: _Reference, value: Any, context: Any) -> NativeValue:
     fields = context.unbox(kind.fields, value)
     pointer = cgutils.alloca_once(context.builder, fields.value.type)
@@ -49,11 +49,11 @@ def _from_python(kind: _Reference, value: Any, context: Any) -> NativeValue:
 class _FieldType(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
         return dict(zip(kind.fields.fields, kind.fields.types, strict=True)).get(name)
 
 
-@imputils.lower_getattr_generic(_Reference)
+@imputils.lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
     index = kind.fields.fields.index(name)
     value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))

@@ -30,7 +30,8 @@ class Outline(NamedTuple):
 def new_outline(vehicles: int) -> Outline:
     """Return room for any cell among this many vehicles."""
     room = 2 * vehicles + 16
-    return Outline(*np.empty((3, room, 3)), np.empty(room, np.int64))
+    corners, whole, spare = np.empty((3, room, 3))
+    return Outline(corners, whole, spare, np.empty(room, np.int64))
 
 
 @small_kernel

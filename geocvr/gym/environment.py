@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geocvr._core import checks
-from geocvr._core.arrays import Bools, Ids
+from geocvr._core.arrays import Bools
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.gym.controller import AgentObservation, Controller
@@ -152,7 +152,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
         controller = self._controller
 
-        def agent(state: FleetState) -> Ids:
+        def agent(state: FleetState) -> Any:
             return controller.targets(state)
 
         self._run = Simulation(self._network, **self._settings | {"seed": seed, "policy": agent})
@@ -175,7 +175,8 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         run, before = self.simulation, self._totals
         if run.done:
             raise SettingsError("The episode has ended. Call reset() to start another.")
-        run.step(self._controller.targets(run.state, self._controller.check_action(action)))
+        decision: Any = self._controller.targets(run.state, self._controller.check_action(action))
+        run.step(decision)
         for _ in range(self._periods - 1):
             if run.done:
                 break

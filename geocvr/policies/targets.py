@@ -1,6 +1,5 @@
 """Convert between a policy's answer, which holds node ids, and the node rows of the engine."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, cast
 
@@ -30,15 +29,18 @@ class Decision(NamedTuple):
     hold: Bools | None = None
 
 
-class RowPolicy(ABC):
-    """A policy that decides in node rows, so that a run need not go by way of the ids."""
+class RowPolicy:
+    """A policy that decides in node rows, so that a run need not go by way of the ids.
+
+    It is no ABC, as a metaclass would change the digests of users' policies in sweep folders.
+    """
 
     def __call__(self, state: FleetState) -> Ids:
         """Return a node id for each idle vehicle, masked for those that hold."""
         return to_node_ids(state, self._decide(state))
 
-    @abstractmethod
-    def _decide(self, state: FleetState) -> Decision: ...
+    def _decide(self, state: FleetState) -> Decision:
+        raise NotImplementedError
 
 
 def go_then_hold(state: FleetState, rows: Ints) -> Decision:
