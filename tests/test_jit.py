@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import numba
@@ -78,3 +79,29 @@ def test_a_tuple_by_reference_reads_and_writes_as_a_plain_one_does():
         assert (scaled(outer), compiled(outer)) == (6, 12)
         assert compiled_for(compiled, outer)(outer) == 24
         assert outer.inner.values.tolist() == [24, 4]
+
+
+def test_kernels_give_the_same_run_as_plain_python():
+    code = """if True:
+        import geocvr
+        from tests import towns
+        town = towns.random_town(0, side=6)
+        for policy in ("lp", "cvr", "cvr_graph", "anticipate"):
+            run = geocvr.simulate(
+                town, demand=towns.demand(town), policy=policy, fleet=4, seats=2, rates=[90],
+                hours=0.2, speed=20, control_period=30, progress=False,
+            )
+            print(run.metrics.round(3).tolist())
+    """
+    compiled, plain = (
+        subprocess.run(
+            [sys.executable, "-c", code],
+            cwd=Path(__file__).parents[1],
+            env=os.environ | {"NUMBA_DISABLE_JIT": flag},
+            stdout=subprocess.PIPE,
+            check=True,
+        ).stdout.splitlines()
+        for flag in "01"
+    )
+    assert plain == compiled
+    assert len(set(plain)) == 4

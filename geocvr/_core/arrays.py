@@ -1,5 +1,6 @@
 """Names for the array types that the package passes around."""
 
+import os
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,9 +17,20 @@ Records = Any
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
+class _PlainRecord(np.record):
+    """A record whose fields are attributes, as they are in compiled kernels."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name != "dtype" and name in (self.dtype.names or ()):
+            return self[name]
+        return super().__getattribute__(name)
+
+
 def record_type(**fields: str) -> np.dtype[np.void]:
     """Return the dtype of a structured array with these fields."""
-    return np.dtype(list(fields.items()), align=True)
+    dtype = np.dtype(list(fields.items()), align=True)
+    plain = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+    return np.dtype((_PlainRecord, dtype)) if plain else dtype
 
 
 def read_only(array: _Array) -> _Array:

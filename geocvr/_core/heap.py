@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geocvr._core.arrays import Records
+from geocvr._core.arrays import Records, record_type
 from geocvr._core.jit import small_kernel, unsigned
 
-_ENTRY = np.dtype([("key", "f8"), ("item", "i8")], align=True)
+_ENTRY = record_type(key="f8", item="i8")
 
 
 def new_heap(capacity: int) -> Records:

@@ -120,7 +120,8 @@ def plain_add_squares(
     count = len(lengths)
     squares = np.where(owners[:count] == owner, lengths, 0).astype(float) ** 2
     sums[:count] += scale * squares
-    return float(squares @ weights[:count])
+    with np.errstate(invalid="ignore"):  # an infinite length that has no weight
+        return float(squares @ weights[:count])
 
 
 def plain_relax(there: Floats, here: Floats, step: float, limit: float) -> bool:

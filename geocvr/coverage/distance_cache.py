@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.intrinsics import FLOAT_LANES
 from geocvr._core.jit import inner_kernel, small_kernel, unsigned
 from geocvr._core.references import by_reference
@@ -27,7 +27,7 @@ from geocvr.network.search import (
 )
 
 POOL_ENTRIES = 700_000_000  # 2.8 GB, of which only what is used takes up memory
-_ROW = np.dtype([("limit", "f8"), ("base", "i8"), ("low", "i4"), ("high", "i4")], align=True)
+_ROW = record_type(limit="f8", base="i8", low="i4", high="i4")
 
 
 @by_reference

@@ -88,7 +88,10 @@ def _list_changes(scores: CentroidScores, owner: Ints, vehicles: Ints) -> None:
 def _add_terms(
     table: DistanceCache, scores: CentroidScores, owner: Ints, cell: int, kind: int
 ) -> None:
-    """Add the terms of the nodes that joined a cell, or take away those of the nodes that left."""
+    """Add the terms of the nodes that joined a cell, or take away those of the nodes that left.
+
+    Taking away spoils the scores of the cell's new nodes, so do it before those start from 0.
+    """
     first, runs = scores.first[_KINDS * cell :], scores.runs
     nodes = scores.listed[first[kind] : first[kind + 1]]
     others = scores.listed[first[_KEPT] : first[_LEFT if kind == _JOINED else _JOINED]]

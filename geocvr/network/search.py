@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.heap import new_heap, pop, push
 from geocvr._core.intrinsics import FLOAT_LANES, relax
 from geocvr._core.jit import inner_kernel, int64, small_kernel, unsigned
 from geocvr._core.references import by_reference
 
-_ARC = np.dtype([("cost", "f8"), ("node", "i4"), ("edge", "i4")], align=True)
-_LABEL = np.dtype([("cost", "f8"), ("rest", "f8"), ("search", "i8"), ("edge", "i8")], align=True)
+_ARC = record_type(cost="f8", node="i4", edge="i4")
+_LABEL = record_type(cost="f8", rest="f8", search="i8", edge="i8")
 _DUE, _VISITED = -2, -1  # a label's `edge` in a search from a group
 
 
