@@ -17,7 +17,7 @@ Records = Any
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
-class _PlainRecord(np.record):
+class _PlainRecord(np.record):  # type: ignore[misc]
     """A record whose fields are attributes, as they are in compiled kernels."""
 
     def __getattribute__(self, name: str) -> Any:
