@@ -7,7 +7,12 @@ from scipy.sparse.csgraph import dijkstra
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr.coverage.cells import Cells, IdleVehicles, send_to_demand
 from geocvr.coverage.distance_cache import cached_distances
-from geocvr.coverage.graph_centroids import CentroidScores, new_scores, update_centroids
+from geocvr.coverage.graph_centroids import (
+    CentroidScores,
+    new_scores,
+    update_centroids,
+    with_room_for,
+)
 from geocvr.coverage.graph_voronoi import Ownership, assign_nodes, new_ownership
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
@@ -30,10 +35,10 @@ class GraphCoverage:
 
     def measure(self, idle: IdleVehicles, demand: Demand, draw: float = 0.0) -> Cells:
         """Return the cells, each with its exact centroid as the target."""
-        fleet = int(idle.vehicle[-1]) + 1 if len(idle.vehicle) else 0
-        if demand is not self._demand or fleet >= len(self._scores.cell_of):
-            self._demand = demand
-            self._scores = new_scores(self._table, demand._origin_share, 2 * fleet)
+        if demand is not self._demand:
+            self._demand, self._scores = demand, new_scores(self._table, demand._origin_share)
+        if len(idle.vehicle):
+            self._scores = with_room_for(self._scores, int(idle.vehicle[-1]) + 1)
         cells = Cells.empty(len(idle.node))
         if update_centroids(self._table, self._scores, self._assign(idle), idle, draw, cells):
             send_to_demand(cells, idle, demand)

@@ -36,8 +36,8 @@ class CentroidScores(NamedTuple):
     runs: Ints  # (strips, 2): the first and last number of one cell's nodes in each strip
 
 
-def new_scores(table: DistanceCache, share: Floats, fleet: int) -> CentroidScores:
-    """Return scores in which no node belongs to anyone, for vehicle numbers below `fleet`."""
+def new_scores(table: DistanceCache, share: Floats) -> CentroidScores:
+    """Return scores in which no node belongs to anyone."""
     nodes = len(share)
     return CentroidScores(
         share=share[table.node],
@@ -46,10 +46,18 @@ def new_scores(table: DistanceCache, share: Floats, fleet: int) -> CentroidScore
         span=np.zeros(nodes),
         kept_share=np.zeros(nodes),
         listed=np.empty(2 * nodes, np.uint32),
-        first=np.empty(_KINDS * fleet + 1, np.int32),
-        cell_of=np.empty(fleet + 1, np.int32),
+        first=np.empty(1, np.int32),
+        cell_of=np.empty(1, np.int32),
         runs=np.empty_like(table.bounds),
     )
+
+
+def with_room_for(scores: CentroidScores, fleet: int) -> CentroidScores:
+    """Return the same scores, with working memory for vehicle numbers below `fleet`."""
+    if fleet < len(scores.cell_of):
+        return scores
+    first, cell_of = np.empty(_KINDS * fleet + 1, np.int32), np.empty(fleet + 1, np.int32)
+    return scores._replace(first=first, cell_of=cell_of)
 
 
 @small_kernel
