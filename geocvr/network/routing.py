@@ -107,8 +107,7 @@ class Router:
     def _positions(self, nodes: Ints) -> Ints:
         """Return nodes as the kernels take them, which do not check their bounds."""
         positions = np.array(nodes, np.int64)
-        wrapped = positions.view(np.uint64)  # so that a negative one is too large
-        if len(positions) and wrapped[wrapped.argmax()] >= len(self._order):
+        if len(positions) and positions.view(np.uint64).max() >= len(self._order):
             raise DataError(
                 "The router takes a node as its position in network.nodes, from 0 to "
                 f"{len(self._order) - 1:,}. For node ids, use state.travel_times."

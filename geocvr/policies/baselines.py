@@ -30,8 +30,7 @@ class LP(RowPolicy):
         idle, origins = now.idle, np.concatenate([now.waiting["origin"], now.canceled])
         target = idle.target.copy()
         if len(origins):
-            costs = state.router.costs(idle.node, origins)
-            costs += now.ahead[:, None]
+            costs = now.ahead[:, None] + state.router.costs(idle.node, origins)
             vehicles, requests = least_cost_pairs(costs)
             target[vehicles] = origins[requests]
         return go_then_hold(state, target)

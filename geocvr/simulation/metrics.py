@@ -52,8 +52,8 @@ def summarize_run(
     """
     vehicles, requests = engine.sim.vehicles, engine.sim.requests
     begin, end = engine.state["warmup"], engine.state["horizon"]
-    order = np.lexsort((requests["dropoff"], requests["pickup"], requests["vehicle"]))
-    rides = requests.take(order[requests["vehicle"][order] != NONE])
+    rides = requests[requests["vehicle"] != NONE]
+    rides = rides[np.lexsort((rides["dropoff"], rides["pickup"], rides["vehicle"]))]
     earlier_until, pooled = _overlaps(rides)
     first, last = np.clip([rides["pickup"], rides["dropoff"]], begin, end)
     carrying_s = np.bincount(
@@ -64,7 +64,7 @@ def summarize_run(
     duty_s = (end - begin - vehicles["off_duty_s"] - still_off).clip(0)
     kilometres = np.maximum(engine.metres() - engine.metres_in_warmup, 0) / 1000
     measured = rides["time"] >= begin
-    rides, count = rides.compress(measured), int((requests["time"] >= begin).sum())
+    rides, count = rides[measured], int((requests["time"] >= begin).sum())
     by_vehicle = {
         "compliant": vehicles["compliant"],
         "served": np.bincount(rides["vehicle"], minlength=len(ids)),
