@@ -92,6 +92,34 @@ def _list_changes(scores: CentroidScores, owner: Ints, vehicles: Ints) -> None:
         scores.kept_share[node], last_owner[node] = scores.share[node] * (was == now), NOBODY
 
 
+@small_kernel
+def _find_runs(table: DistanceCache, runs: Ints, nodes: Ints) -> tuple[int, int]:
+    """Write the run of numbers that `nodes` span in each strip, and return the range of strips."""
+    low, high = len(runs), 0
+    for node in nodes:
+        low, high = min(low, table.strip[node]), max(high, table.strip[node] + 1)
+    for strip in range(low, high):
+        runs[strip, 0], runs[strip, 1] = len(table.strip), -1
+    for node in nodes:
+        run = runs[unsigned(table.strip[node])]
+        run[0], run[1] = min(run[0], node), max(run[1], node)
+    return low, high
+
+
+@small_kernel
+def _request_row(
+    table: DistanceCache, scores: CentroidScores, node: int, low: int, high: int
+) -> None:
+    """Start loading a node's distances to the runs, if the table has them."""
+    row, runs = table.rows[node], scores.runs
+    if row.limit <= scores.span[node]:
+        return
+    for strip in range(low, high):
+        offset = table.offset[row.base + strip]
+        for other in range(runs[strip, 0], runs[strip, 1] + 16, 16):  # a cache line
+            prefetch(table.pool, offset + other)
+
+
 @inner_kernel
 def _add_terms(
     table: DistanceCache, scores: CentroidScores, owner: Ints, cell: int, kind: int
@@ -103,22 +131,10 @@ def _add_terms(
     first, runs = scores.first[_KINDS * cell :], scores.runs
     nodes = scores.listed[first[kind] : first[kind + 1]]
     others = scores.listed[first[_KEPT] : first[_LEFT if kind == _JOINED else _JOINED]]
-    low, high = len(runs), 0
-    for other in others:
-        low, high = min(low, table.strip[other]), max(high, table.strip[other] + 1)
-    for strip in range(low, high):
-        runs[strip, 0], runs[strip, 1] = len(owner), -1
-    for other in others:
-        run = runs[unsigned(table.strip[other])]
-        run[0], run[1] = min(run[0], other), max(run[1], other)
+    low, high = _find_runs(table, runs, others)
     for turn in range(-_AHEAD, len(nodes)):
         if turn + _AHEAD < len(nodes):
-            soon = nodes[turn + _AHEAD]
-            if table.rows[soon].limit > scores.span[soon]:
-                for strip in range(low, high):
-                    offset = table.offset[table.rows[soon].base + strip]
-                    for other in range(runs[strip, 0], runs[strip, 1] + 16, 16):  # a cache line
-                        prefetch(table.pool, offset + other)
+            _request_row(table, scores, nodes[turn + _AHEAD], low, high)
         if turn < 0:
             continue
         node = int64(nodes[turn])
@@ -144,8 +160,10 @@ def _centroid(scores: CentroidScores, members: Ints, target: int, draw: float) -
     for node in members:
         ties += scores.score[node] <= equal
         kept |= (node == target) & (scores.score[node] <= equal)
+    if kept:
+        return target
     chosen = int(draw * ties)
-    for node in members[: 0 if kept else len(members)]:
+    for node in members:
         chosen -= scores.score[node] <= equal
         if chosen < 0:
             return int64(node)
