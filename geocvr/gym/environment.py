@@ -20,6 +20,7 @@ from geocvr.gym.rewards import Reward, Totals, make_reward, running_metrics, run
 from geocvr.io.vehicles import read_vehicles
 from geocvr.network.load import Place, load_network
 from geocvr.policies.state import FleetState
+from geocvr.policies.targets import Decision
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.result import Result
 from geocvr.simulation.stepping import Simulation
@@ -152,7 +153,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
         controller = self._controller
 
-        def agent(state: FleetState) -> Any:
+        def agent(state: FleetState) -> Decision:
             return controller.targets(state)
 
         self._run = Simulation(self._network, **self._settings | {"seed": seed, "policy": agent})
@@ -175,8 +176,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         run, before = self.simulation, self._totals
         if run.done:
             raise SettingsError("The episode has ended. Call reset() to start another.")
-        decision: Any = self._controller.targets(run.state, self._controller.check_action(action))
-        run.step(decision)
+        run.step(self._controller.targets(run.state, self._controller.check_action(action)))
         for _ in range(self._periods - 1):
             if run.done:
                 break

@@ -14,19 +14,23 @@ from geocvr.policies.state import FleetState
 HOLD = -1
 """Among target rows: stop at the next node."""
 
-NodeId = int | str
-Targets = Iterable[NodeId | None] | Mapping[Any, NodeId | None]
-"""A node id or None for each idle vehicle in turn, or a dict or Series by vehicle id."""
-Policy = Callable[[FleetState], Targets]
-PolicyLike = str | Policy
-"""A built-in policy's name, with or without settings, or any function or object that is one."""
-
 
 class Decision(NamedTuple):
     """A target row for each idle vehicle, and which of them hold instead, if any may."""
 
     rows: Ints
     hold: Bools | None = None
+
+
+NodeId = int | str
+Targets = Iterable[NodeId | None] | Mapping[Any, NodeId | None] | Decision
+"""A node id or None for each idle vehicle in turn, or a dict or Series by vehicle id.
+
+The package's own policies may give a `Decision` instead.
+"""
+Policy = Callable[[FleetState], Targets]
+PolicyLike = str | Policy
+"""A built-in policy's name, with or without settings, or any function or object that is one."""
 
 
 class RowPolicy:
