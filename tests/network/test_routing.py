@@ -135,3 +135,12 @@ def test_hub_labels_agree_with_the_search_and_networkx(seed, monkeypatch):
         assert [cost[route].sum() for route in routes] == pytest.approx(wanted[sources, targets])
         for source, target, route in zip(sources, targets, routes, strict=True):
             assert [source, *network._head[route]] == [*network._tail[route], target]
+
+
+@pytest.mark.parametrize(("most", "labelled"), [(11, True), (10, False)])
+def test_a_network_with_too_many_nodes_is_searched_without_hub_labels(most, labelled, monkeypatch):
+    monkeypatch.setattr("geocvr.network.model.MOST_NODES", most)
+    network = towns.line(11, 100)
+    router = network._router()
+    assert (len(router.graph.labels.first) > 0) == labelled
+    assert network._length[router.route(*network._rows_of([2, 9]))].sum() == pytest.approx(700)
