@@ -22,6 +22,20 @@ def outer():
     return inner()
 print(outer())
 """
+INTRINSIC = """
+import numba.extending
+@numba.extending.intrinsic
+def VALUE(typing):
+    return numba.int64(), lambda context, *_: context.get_constant(numba.int64, {})
+"""
+JITCLASS = """
+import numba.experimental
+@numba.experimental.jitclass
+class Box:
+    value: int
+    def __init__(self, value):
+        self.value = value
+"""
 
 
 @pytest.fixture
@@ -46,6 +60,35 @@ def test_kernels_compile_once_and_again_when_a_callee_in_another_file_changes(ru
     assert [run(), run()] == [(1, True), (1, False)]
     (tmp_path / "callee.py").write_text(CALLEE.format(22))
     assert run() == (22, True)
+
+
+@pytest.mark.parametrize(
+    ("definition", "imports", "call"),
+    [
+        ("VALUE = {}", "from geocvr.middle import VALUE", "VALUE"),
+        ("VALUE = {}", "from geocvr import (\n    errors,\n    leaf,\n)", "leaf.VALUE"),
+        (INTRINSIC, "from geocvr.leaf import VALUE", "VALUE()"),
+    ],
+    ids=["constant", "module's attribute", "intrinsic"],
+)
+def test_kernels_compile_again_when_only_an_imported_value_changes(
+    run, tmp_path, definition, imports, call
+):
+    (tmp_path / "errors.py").touch()
+    (tmp_path / "middle.py").write_text("from geocvr.leaf import VALUE")
+    (tmp_path / "callee.py").write_text(f"{imports}\n{CALLEE.format(call)}")
+    for value in (3, 44):
+        (tmp_path / "leaf.py").write_text(definition.format(value))
+        assert run() == (value, True)
+    (tmp_path / "unrelated.py").write_text("VALUE = 5")
+    assert run() == (44, False)
+
+
+def test_a_users_jitclass_works_after_kernels_were_loaded_from_the_cache(run, tmp_path):
+    (tmp_path / "user.py").write_text(JITCLASS)
+    boxed = "from user import Box; print(Box(outer()).value)"
+    (tmp_path / "caller.py").write_text(CALLER.replace("print(outer())", boxed))
+    assert [run(), run()] == [(1, True), (1, False)]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows does not take its cache folder from HOME")

@@ -1,8 +1,11 @@
 """Decorators that compile functions with Numba."""
 
 import contextlib
-import zlib
+import hashlib
+import re
+import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +17,7 @@ from numba.core.compiler import Compiler
 from geocvr._core.notes import status
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_IMPORT = re.compile(rb"^(?:from|import) (geocvr[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 _LIBRARY_PARTS = "_final_module", "_finalized", "_get_module_for_linking", "_shared_module"
 
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
@@ -28,7 +32,9 @@ class _FirstCompilation(event.Listener):
     said = False
 
     def on_start(self, event: Any) -> None:
-        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("geocvr."):
+        # Users' functions raise the event too, and those that Numba generates have no module.
+        module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.said and module.startswith("geocvr."):
             self.said = True
             status("compiling fast kernels on their first use; this takes up to half a minute")
 
@@ -62,16 +68,31 @@ class _InnerCompiler(Compiler):
         return super().define_pipelines()
 
 
+@cache
+def _read_module(name: str) -> tuple[bytes, list[str]]:
+    """Return a digest of a module's source, and the modules of geocvr that it imports."""
+    source, imported = Path(sys.modules[name].__file__ or "").read_bytes(), []
+    for package, names in _IMPORT.findall(source):
+        parent = package.decode()
+        imported += [parent, *(f"{parent}.{each}" for each in re.findall(r"\w+", names.decode()))]
+    return hashlib.sha256(source).digest(), [each for each in imported if each in sys.modules]
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """Return a digest of a module and of all in geocvr that it imports, directly or not."""
+    found, pending = {}, [module]
+    while pending:
+        if (name := pending.pop()) not in found:
+            found[name], imported = _read_module(name)
+            pending += imported
+    return hashlib.sha256(b"".join(found[name] for name in sorted(found))).hexdigest()[:12]
+
+
 def _compile(function: Any, **options: Any) -> Any:
-    # Numba checks only a function's own file for changes, yet copies its callees into the cached
-    # code. The cache is filed under the qualified name, so the callees' source goes into that.
-    imported = {
-        value.py_func.__qualname__
-        for value in function.__globals__.values()
-        if hasattr(value, "py_func") and value.py_func.__module__ != function.__module__
-    }
-    source = Path(function.__code__.co_filename).read_bytes() + "".join(sorted(imported)).encode()
-    function.__qualname__ += f"_{zlib.crc32(source):08x}"
+    # Numba checks only a function's own file for changes, yet the cached code holds its callees,
+    # constants and intrinsics too. The cache is filed under the qualified name.
+    function.__qualname__ += f"_{_source_digest(function.__module__)}"
     options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     return numba.njit(**options)(function)
 
