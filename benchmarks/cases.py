@@ -98,7 +98,7 @@ def start_up(inputs: Inputs) -> Iterator[Row]:
         yield Row("`geocvr --help`", timed(7, command, "--help"), "s", at_most=0.3)
         yield Row("The README's demo command, the very first time", first := timed(1, *demo), "s")
         yield Row("The README's demo command", timed(5, *demo), "s", at_most=5)
-        with days.first_release() as source:
+        with days.release() as source:
             env["PYTHONPATH"] = str(source)
             old = timed(1, sys.executable, "-m", "geocvr", *demo[1:-1], "old")
         yield Row("The very first time, against 0.1.0", first / old, "× the time", at_most=1)
@@ -171,6 +171,7 @@ CASES: dict[str, Callable[[Inputs], Iterator[Row]]] = {
     "shenzhen": shenzhen,
     "ridepy": peers.ridepy,
     "day": days.against_release,
+    "day-coverage": days.coverage,
     "day-hourly": days.hourly,
     "day-pooled": days.pooled,
     "day-fourfold": days.fourfold,

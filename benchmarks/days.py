@@ -1,4 +1,4 @@
-"""Whole days, each in a new process: against the first release, and under heavier settings."""
+"""Whole days, each in a new process: against earlier releases, and under heavier settings."""
 
 import contextlib
 import io
@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,15 +26,15 @@ from benchmarks.measuring import Inputs, Row, cpu
 from geocvr.simulation import engine, stepping
 from geocvr.simulation.engine import Engine
 
-_FIRST_RELEASE = "fb134ab"
+_RELEASES = {"0.1.0": "fb134ab", "0.2.0": "609116f"}
 _PROJECT = Path(__file__).parents[1]
 _GOALS = {"do_nothing": 4, "lp": 4, "cvr": 3, "cvr_graph": 3, "min_cost_flow": 3}
 
 
 @contextlib.contextmanager
-def first_release() -> Iterator[Path]:
-    """Unpack 0.1.0 from the git history, and yield the folder to import it from."""
-    command = ["git", "archive", _FIRST_RELEASE, "geocvr"]
+def release(version: str = "0.1.0") -> Iterator[Path]:
+    """Unpack a release from the git history, and yield the folder to import it from."""
+    command = ["git", "archive", _RELEASES[version], "geocvr"]
     archive = subprocess.run(command, cwd=_PROJECT, check=True, stdout=subprocess.PIPE).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
@@ -60,7 +61,7 @@ def _rows(work: str, found: dict[str, float]) -> Iterator[Row]:
 def against_release(inputs: Inputs) -> Iterator[Row]:
     """Time the Manhattan day under each policy, and with four seats against 0.1.0's `lp`."""
     before = {}
-    with first_release() as source:
+    with release() as source:
         for policy, goal in _GOALS.items():
             old, new = _day(inputs, source, policy=policy), _day(inputs, policy=policy)
             work, before[policy] = f"The Manhattan day, `{policy}`", old["cpu_s"]
@@ -72,6 +73,20 @@ def against_release(inputs: Inputs) -> Iterator[Row]:
     new, work = _day(inputs, policy="lp", fleet=600, seats=4), "The day with 600 × 4 seats, `lp`"
     yield from _rows(work, new)
     yield Row(f"{work}, against 0.1.0's `lp`", new["cpu_s"] / before["lp"], "× the time", 0.4)
+
+
+def coverage(inputs: Inputs) -> Iterator[Row]:
+    """Time coverage control on the Manhattan day against 0.2.0, which did not re-seed.
+
+    The two releases run at the same time on one core, so that the machine's load slows both alike.
+    """
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    with release("0.2.0") as source, ThreadPoolExecutor(2) as pool:
+        for policy in ("cvr", "cvr_graph"):
+            day = partial(_day, inputs, policy=policy)
+            pairs = [list(pool.map(day, (source, _PROJECT))) for _ in range(6)][1:]
+            ratio = np.median([new["cpu_s"] / old["cpu_s"] for old, new in pairs])
+            yield Row(f"The Manhattan day, `{policy}`, against 0.2.0", ratio, "× the time", 1.2)
 
 
 def hourly(inputs: Inputs) -> Iterator[Row]:
@@ -95,7 +110,7 @@ def fourfold(inputs: Inputs) -> Iterator[Row]:
 
 def chengdu(inputs: Inputs) -> Iterator[Row]:
     """Time a day of 200,000 requests with 5,000 vehicles on 30,000 nodes."""
-    with first_release() as source:
+    with release() as source:
         for policy in ("cvr", "cvr_graph"):
             old, new = (_day(inputs, each, "chengdu", policy=policy) for each in (source, _PROJECT))
             work = f"The Chengdu day, `{policy}`"

@@ -13,21 +13,12 @@ import pandas as pd
 import geocvr
 from benchmarks import cities
 from benchmarks.measuring import cpu
+from benchmarks.policies.coverage import heaps, rest, sizing, turns
 from benchmarks.policies.curves import KM, KNOBS, POLICIES, SYSTEM, draw, flow_at
+from benchmarks.policies.printing import judge, show
 from benchmarks.policies.scenarios import POOLED, SCENARIOS, SEED, manhattan_day, shenzhen
 
-HEADLINE = ["do_nothing", "cvr", "min_cost_flow", "anticipate"]
-
-
-def show(table: pd.DataFrame) -> None:
-    """Print a table in Markdown."""
-    rows = [table.columns, ["---"] * table.shape[1], *table.round(1).to_numpy(object)]
-    print(*("| " + " | ".join(map(str, row)) + " |" for row in rows), "", sep="\n", flush=True)
-
-
-def judge(target: str, met: bool) -> None:
-    """Print whether a target is met."""
-    print(f"{target}: {'met' if met else '**missed**'}\n", flush=True)
+HEADLINE = ["do_nothing", "cvr", "cvr_graph", "min_cost_flow", "anticipate"]
 
 
 def means(out: Path, fleets: list[int], policies: list[str], **settings: Any) -> pd.DataFrame:
@@ -123,7 +114,8 @@ def detours(data: Path, out: Path) -> None:
 
 
 STUDIES: dict[str, Callable[[Path, Path], None]] = {
-    study.__name__: study for study in (leaderboard, whole_day, paper, run_time, detours)
+    study.__name__: study
+    for study in (leaderboard, whole_day, paper, run_time, detours, heaps, rest, turns, sizing)
 }
 
 if __name__ == "__main__":

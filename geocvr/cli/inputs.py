@@ -16,7 +16,8 @@ from geocvr.io.zones import read_zones
 from geocvr.network.load import load_network
 from geocvr.network.model import Network
 from geocvr.network.travel_times import TravelTimes
-from geocvr.simulation.inputs import check_settings
+from geocvr.network.trips import locate_trips
+from geocvr.simulation.inputs import check_settings, check_window
 from geocvr.studies.choices import choices
 from geocvr.studies.settings import combinations
 
@@ -137,9 +138,16 @@ def _fit_demand(
         period = parsing.number(data.period, "seconds")
         return Demand.from_trips(network, trips, zones=zones, paired=data.paired, period=period)
 
-    if settings.get("speed") == "trips" and "demand" in settings and "trips" not in settings:
-        settings["speed"] = TravelTimes.from_trips(network, settings["demand"], zones=zones)
     if "demand" in varied:
         varied["demand"] = {label: fit(trips) for label, trips in varied["demand"].items()}
-    else:
-        settings["demand"] = fit(settings.get("demand", settings.get("trips")))
+        return
+    recorded = locate_trips(network, settings.get("demand", settings.get("trips")), zones=zones)
+    if not varied and "vehicles" not in settings:
+        run = check_settings(settings)
+        if run.trips is not None:
+            own = run.demand is not None
+            run.trips = locate_trips(network, run.trips, zones=zones) if own else recorded
+        check_window(network, run, recorded)
+    if settings.get("speed") == "trips" and "demand" in settings and "trips" not in settings:
+        settings["speed"] = TravelTimes.from_trips(network, recorded)
+    settings["demand"] = fit(recorded)

@@ -3,10 +3,8 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr.coverage.moments import NO_DEMAND
 from geocvr.demand.model import Demand
 
 
@@ -31,7 +29,7 @@ class Cells(NamedTuple):
     mass: Floats  # the cell's share of all demand
     centroid: Floats  # projected; the vehicle's own position if the cell holds no demand
     moment: Floats  # the sum of share × distance² from the vehicle
-    target: Ints
+    target: Ints  # the vehicle's present target if the cell holds no demand
 
     @classmethod
     def empty(cls, count: int) -> "Cells":
@@ -52,16 +50,3 @@ class Coverage(Protocol):
 
     def geometries(self, idle: IdleVehicles) -> Records:
         """Return the cells as projected Shapely geometries."""
-
-
-def send_to_demand(cells: Cells, idle: IdleVehicles, demand: Demand) -> None:
-    """Give each empty cell, as its target, the nearest node at which trips begin."""
-
-    def find() -> Ints:
-        xy, busy = demand.network._xy, np.flatnonzero(demand._origin_share > 10 * NO_DEMAND)
-        nearest = np.arange(len(xy))
-        quiet = np.setdiff1d(nearest, busy, assume_unique=True)
-        nearest[quiet] = busy[KDTree(xy[busy]).query(xy[quiet])[1]]
-        return nearest
-
-    np.putmask(cells.target, cells.mass == 0, demand._cached("nearest demand", find)[idle.node])

@@ -5,7 +5,7 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr.coverage.cells import Cells, IdleVehicles, send_to_demand
+from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.distance_cache import cached_distances
 from geocvr.coverage.graph_centroids import (
     CentroidScores,
@@ -29,7 +29,8 @@ class GraphCoverage:
     def __init__(self, network: Network, radius: float) -> None:
         self._network = network
         self._table = cached_distances(network, float(np.sqrt(2) * radius))
-        self._ownership = new_ownership(len(network._ids))
+        self._ownership = new_ownership(len(network._ids), self._table.reach)
+        self._idle = IdleVehicles.standing(np.empty((0, 2)), np.empty(0, np.int64))
         self._demand: Demand | None = None
         self._scores: CentroidScores
 
@@ -40,8 +41,7 @@ class GraphCoverage:
         if len(idle.vehicle):
             self._scores = with_room_for(self._scores, int(idle.vehicle[-1]) + 1)
         cells = Cells.empty(len(idle.node))
-        if update_centroids(self._table, self._scores, self._assign(idle), idle, draw, cells):
-            send_to_demand(cells, idle, demand)
+        update_centroids(self._table, self._scores, self._assign(idle), idle, draw, cells)
         return cells
 
     def whole_moments(self, idle: IdleVehicles, demand: Demand) -> Floats:
@@ -88,8 +88,8 @@ class GraphCoverage:
         )
 
     def _assign(self, idle: IdleVehicles) -> Ownership:
-        sharers = np.empty((len(idle.node), 3), np.int32)
-        assign_nodes(self._table, idle.node, self._ownership, sharers)
+        assign_nodes(self._table, self._ownership, self._idle, idle)
+        self._idle = idle._replace(vehicle=idle.vehicle.copy(), node=idle.node.copy())
         return self._ownership
 
 

@@ -178,14 +178,13 @@ def update_centroids(
     idle: IdleVehicles,
     draw: float,
     found: Cells,
-) -> int:
-    """Bring the scores up to date and fill in `found`. Return how many cells are empty."""
+) -> None:
+    """Bring the scores up to date and fill in `found`."""
     _list_changes(scores, ownership.owner, idle.vehicle)
     for cell in range(len(idle.vehicle)):
         first = scores.first[_KINDS * cell :]
         if first[_KEPT] < first[_JOINED] and first[_LEFT] < first[_KINDS]:
             _add_terms(table, scores, ownership.owner, cell, int64(_LEFT))
-    empty = 0
     for cell, vehicle in enumerate(idle.vehicle):
         first = scores.first[_KINDS * cell :]
         members = scores.listed[first[_KEPT] : first[_LEFT]]
@@ -204,7 +203,7 @@ def update_centroids(
             node = _centroid(scores, members, table.number[idle.target[cell]], draw)
             found.target[cell], x, y = table.node[node], table.xy[node, 0], table.xy[node, 1]
         else:
-            mass, moment, x, y, empty = 0.0, 0.0, idle.xy[cell, 0], idle.xy[cell, 1], empty + 1
+            mass, moment = 0.0, 0.0
+            found.target[cell], x, y = idle.target[cell], idle.xy[cell, 0], idle.xy[cell, 1]
         found.mass[cell], found.moment[cell] = mass, moment
         found.centroid[cell, 0], found.centroid[cell, 1] = x, y
-    return empty

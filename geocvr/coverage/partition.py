@@ -11,10 +11,11 @@ import shapely
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Ints
 from geocvr._core.units import WGS84
-from geocvr.coverage.cells import Coverage, IdleVehicles
+from geocvr.coverage.cells import Cells, Coverage, IdleVehicles
+from geocvr.coverage.demand_points import demand_for_fleet, demand_points
 from geocvr.coverage.graph import GraphCoverage
 from geocvr.coverage.plane import PlaneCoverage
-from geocvr.demand.model import Demand
+from geocvr.coverage.reseeding import Candidates, reseed
 from geocvr.demand.resolve import DemandLike, as_demand
 from geocvr.io.vehicles import VehicleSource
 from geocvr.network.load import Place, load_network
@@ -79,27 +80,25 @@ def partition(
     network = load_network(place)
     found = locate_vehicles(network, vehicles)
     idle = IdleVehicles.standing(found.xy, found.node)
-    coverage = new_coverage(network, method, radius)
-    return cell_frame(network, coverage, idle, as_demand(network, demand), found.index)
+    coverage, demand = new_coverage(network, method, radius), as_demand(network, demand)
+    cells = coverage.measure(idle, demand)
+    if (empty := cells.mass == 0).any():
+        points = demand_points(demand_for_fleet(demand, len(empty)), radius, len(empty))
+        fleet = Candidates(idle.node, cells.target, empty, np.zeros_like(empty))
+        cells.target[empty] = reseed(network, network._light_router, points, radius, fleet)[empty]
+    return cell_frame(network, coverage, idle, cells, found.index)
 
 
 def cell_frame(
-    network: Network,
-    coverage: Coverage,
-    idle: IdleVehicles,
-    demand: Demand,
-    index: pd.Index,
-    target: Ints | None = None,
+    network: Network, coverage: Coverage, idle: IdleVehicles, cells: Cells, index: pd.Index
 ) -> gpd.GeoDataFrame:
-    """Return the table of :func:`partition`. `target` stands in for the cells' own targets."""
-    cells = coverage.measure(idle, demand)
-    target = cells.target if target is None else target
+    """Return the table of :func:`partition`."""
     columns = {
         **lonlat_columns(network, idle.xy),
         "demand": cells.mass,
         **lonlat_columns(network, cells.centroid, "centroid_"),
         "polar_moment": cells.moment,
-        **target_columns(network, target),
+        **target_columns(network, cells.target),
     }
     shapes = coverage.geometries(idle)
     # A straight border bends between projections, so long ones get vertices on the way.

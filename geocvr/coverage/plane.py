@@ -7,7 +7,7 @@ from geocvr._core import limits
 from geocvr._core.arrays import Floats, Records
 from geocvr._core.errors import SettingsError
 from geocvr.coverage.buckets import sort_into_buckets
-from geocvr.coverage.cells import Cells, IdleVehicles, send_to_demand
+from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.moments import RowSums, row_sums
 from geocvr.coverage.plane_updates import KnownCells, new_known_cells, update_cells
 from geocvr.coverage.voronoi import new_outline, trace_cell
@@ -84,8 +84,8 @@ class PlaneCoverage:
             known = self._known[radius] = new_known_cells(*sizes)
         cells = Cells.empty(count)
         vehicles = sort_into_buckets(idle.xy)
-        if update_cells(known, self._raster, self._nodes, vehicles, idle.vehicle, radius, cells):
-            send_to_demand(cells, idle, demand)
+        update_cells(known, self._raster, self._nodes, vehicles, idle.vehicle, radius, cells)
+        np.putmask(cells.target, cells.mass == 0, idle.target)
         return cells
 
     def _row_sums(self, demand: Demand) -> RowSums:

@@ -94,9 +94,9 @@ def update_cells(
     numbers: Ints,
     radius: float,
     found: Cells,
-) -> int:
-    """Fill in `found` for the vehicles with these `numbers`. Return how many cells are empty."""
-    xy, chain, step, empty = vehicles.xy, vehicles.chain, known.step[0] + 1, 0
+) -> None:
+    """Fill in `found` for the vehicles with these `numbers`."""
+    xy, chain, step = vehicles.xy, vehicles.chain, known.step[0] + 1
     known.step[0] = step
     for number in range(len(known.change)):
         known.change[number] = _MOVED
@@ -129,5 +129,3 @@ def update_cells(
         cell = known.cells[number]
         found.mass[row], found.moment[row], found.target[row] = cell.mass, cell.moment, cell.target
         found.centroid[row, 0], found.centroid[row, 1] = cell.x + cell.east, cell.y + cell.north
-        empty += cell.mass == 0
-    return empty

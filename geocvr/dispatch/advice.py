@@ -24,7 +24,8 @@ def steady_targets(
 ) -> tuple[Ints, Bools]:
     """Return each idle vehicle's target, and whether it holds, given a policy's `proposed` rows.
 
-    A vehicle keeps its target unless the proposed one is further than `min_change` metres from it.
+    A vehicle keeps its target unless the proposed one is further than `min_change` metres from it,
+    or it shares its node with another and is told to leave.
     """
     old, node = idle["target"], idle["node"]
     holds = proposed == HOLD
@@ -32,7 +33,8 @@ def steady_targets(
     on_way = ~idle["holds"] & (node != old)
     shift = np.hypot(*(network._xy[new] - network._xy[old]).T)
     limit = min_change * np.where(on_way, 1, _STANDING_SHARE)
-    keep = (old != NOWHERE) & (new != old) & (shift < limit) & (on_way | (node == old))
+    alone = np.bincount(node[node == old], minlength=len(network._ids))[old] == 1
+    keep = (old != NOWHERE) & (new != old) & (shift < limit) & (on_way | (node == old) & alone)
     target = np.where(keep, old, new)
     return target, np.where(keep, ~on_way & (idle["ahead"] == 0), holds)
 

@@ -177,7 +177,8 @@ class Dispatcher:
             began = before["assigned_s"][rows.state[good] == CARRYING]
             history = history.with_pickups([(now, now - t) for t in began[np.isfinite(began)]])
         idle = np.flatnonzero(IS_IDLE[records["state"]])
-        history = history.with_idle(len(idle), now, given.control_period)
+        busy = np.count_nonzero(records["state"] != OFF_DUTY) - len(idle)
+        history = history.with_counts(len(idle), int(busy), now, given.control_period)
         # Policies may count on a fleet of one size and a past that only grows. Where that ends,
         # so does what they have derived from it.
         memory = last.memory

@@ -13,7 +13,13 @@ from geocvr._core import limits
 from geocvr._core.arrays import Bools, Ints, Records, record_type
 from geocvr._core.errors import DataError
 from geocvr.dispatch.feed import UNKNOWN, Key, VehicleRows
-from geocvr.dispatch.map_matching import heading_vectors, match_fixes, nearest_nodes, stand_at
+from geocvr.dispatch.map_matching import (
+    Matches,
+    heading_vectors,
+    match_fixes,
+    nearest_nodes,
+    stand_at,
+)
 from geocvr.dispatch.routes import pair_costs
 from geocvr.network.model import Network
 from geocvr.network.routing import Router
@@ -36,6 +42,8 @@ VEHICLE_RECORD = record_type(
     dropoff_in_s="f8",
     assigned_s="f8",  # when it was first seen on its way to a rider
     reported_s="f8",
+    behind="i8",  # the node that it last left on our advice
+    idle_since_s="f8",
 )
 
 
@@ -49,7 +57,7 @@ class Fleet(NamedTuple):
     def vacant(cls, count: int) -> "Fleet":
         """Return positions that no vehicle has had."""
         records = np.zeros(count, VEHICLE_RECORD)
-        records["edge"] = records["target"] = records["dropoff"] = NOWHERE
+        records["edge"] = records["target"] = records["dropoff"] = records["behind"] = NOWHERE
         records["state"], records["reported_s"], records["assigned_s"] = OFF_DUTY, -np.inf, np.nan
         return cls([None] * count, records)
 
@@ -116,4 +124,17 @@ def locate(
     records["dropoff_in_s"] = np.where(np.isnan(given_s), drive / speed, given_s.clip(0))
     since = np.fmin(before["assigned_s"], before["reported_s"])
     records["assigned_s"] = np.where(state == ASSIGNED, since, np.nan)
+    advised = target != NOWHERE
+    records["idle_since_s"] = np.where(advised, before["idle_since_s"], before["reported_s"])
+    records["behind"] = np.where(advised, _nodes_behind(router, found, before), NOWHERE)
     return records
+
+
+def _nodes_behind(router: Router, found: Matches, before: Records) -> Ints:
+    """Return the node from which each vehicle comes, or came to where it stands."""
+    tail, same = router.graph.tail, found.node == before["node"]
+    behind = np.where(same, before["behind"], NOWHERE)
+    arrived = np.flatnonzero(~same & (found.edge == NOWHERE) & (found.node == before["target"]))
+    routes = router.routes(before["node"][arrived], found.node[arrived])
+    behind[arrived] = tail[[route[-1] for route in routes]]
+    return np.where(found.edge == NOWHERE, behind, tail[found.edge])

@@ -54,6 +54,7 @@ class History(NamedTuple):
     wait_s: Floats = _NO_TIMES
     update_s: Floats = _NO_TIMES  # of the last update in each control period that had one
     idle: Floats = _NO_TIMES
+    busy: Floats = _NO_TIMES
 
     def with_requests(self, reports: list[Report], now: float, patience: float) -> Self:
         """Add an update's requests. One with an id waits `patience` seconds for further news."""
@@ -103,23 +104,23 @@ class History(NamedTuple):
         pickup_s, wait_s = _extend(self.pickup_s, self.wait_s, pickups)
         return self._replace(pickup_s=pickup_s, wait_s=wait_s)
 
-    def with_idle(self, count: int, now: float, period: float) -> Self:
-        """Add the number of idle vehicles."""
+    def with_counts(self, idle: int, busy: int, now: float, period: float) -> Self:
+        """Add the numbers of idle and of busy vehicles."""
         earlier = _step(self.update_s, period) < _step(now, period)
-        update_s, idle = (
-            np.append(self.update_s[earlier], now),
-            np.append(self.idle[earlier], count),
+        return self._replace(
+            update_s=np.append(self.update_s[earlier], now),
+            idle=np.append(self.idle[earlier], idle),
+            busy=np.append(self.busy[earlier], busy),
         )
-        return self._replace(update_s=update_s, idle=idle)
 
-    def idle_counts(self, period: float) -> Floats:
-        """Return the idle vehicles at each control step since time 0, as last reported by then.
+    def by_step(self, reported: Floats, period: float) -> Floats:
+        """Return `idle` or `busy` at each control step since time 0, as last reported by then.
 
         Steps that were cut read 0. Those pages are never written, and so take no memory.
         """
         steps = _step(self.update_s, period)
         counts = np.zeros(steps[-1] + 1)
-        counts[steps[0] :] = self.idle.repeat(np.diff(steps, append=steps[-1] + 1))
+        counts[steps[0] :] = reported.repeat(np.diff(steps, append=steps[-1] + 1))
         return counts
 
     def since(self, time_s: float) -> Self:
@@ -135,6 +136,7 @@ class History(NamedTuple):
             wait_s=self.wait_s[pickup],
             update_s=self.update_s[update],
             idle=self.idle[update],
+            busy=self.busy[update],
         )
 
 

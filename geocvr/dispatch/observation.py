@@ -55,13 +55,16 @@ def observe(
         speed=speed,
         idle=IdleVehicles(idle, xy, node[idle], target[idle]),
         ahead=records["ahead"][idle],
+        behind=records["behind"][idle],
+        idle_s=history.update_s[-1] - records["idle_since_s"][idle],
         waiting=_waiting(history, router, speed),
         canceled=history.canceled,
         request_s=history.request_s,
         request_origin=history.request_origin,
         pickup_s=history.pickup_s,
         wait_s=history.wait_s,
-        idle_counts=history.idle_counts(period),
+        idle_counts=history.by_step(history.idle, period),
+        busy_counts=history.by_step(history.busy, period),
         _tables=FleetTables(
             vehicles, stops, records["dropoff"][arriving], records["dropoff_in_s"][arriving]
         ),

@@ -15,20 +15,20 @@ from geocvr._core.files import PathLike, as_path
 from geocvr._core.folders import atomic_folder, check_replaceable, contents
 from geocvr.demand.store import demand_from_tables, demand_to_tables
 from geocvr.dispatch.clock import Timestamp
-from geocvr.dispatch.fleet import Fleet
+from geocvr.dispatch.fleet import NOWHERE, Fleet
 from geocvr.dispatch.history import History, Request
 from geocvr.network.model import Network
 from geocvr.network.store import read_network, write_network
 from geocvr.network.travel_times import TravelTimes, times_from_tables, times_to_tables
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "dispatcher.json"
 _KIND = "geocvr dispatcher"
 _WHAT = "a saved dispatcher"
 _LOGS = {
     "requests": ("request_s", "request_origin"),
     "pickups": ("pickup_s", "wait_s"),
-    "updates": ("update_s", "idle"),
+    "updates": ("update_s", "idle", "busy"),
 }
 
 
@@ -119,6 +119,10 @@ def read_dispatcher(folder: PathLike) -> tuple[Network, dict[str, Any], Progress
 
 
 def _progress(manifest: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Progress:
+    if manifest["format"] == 1:  # it knew less of each vehicle's past, and took all others for busy
+        vehicles, updates = tables["vehicles"], tables["updates"]
+        vehicles["behind"], vehicles["idle_since_s"] = NOWHERE, vehicles["reported_s"]
+        updates["busy"] = (len(vehicles) - updates["idle"]).clip(lower=0)
     records = Fleet.vacant(len(manifest["vehicle_ids"])).records
     for name in records.dtype.names:
         records[name] = tables["vehicles"][name]

@@ -20,7 +20,8 @@ from geocvr.policies.cvr import CVR
 from geocvr.policies.flow import apportion
 from geocvr.policies.observation import IS_IDLE
 from geocvr.policies.state import FleetState
-from geocvr.policies.targets import HOLD, Decision, call_policy, go_then_hold
+from geocvr.policies.steering import CoverageControl
+from geocvr.policies.targets import Decision, go_then_hold
 
 AgentObservation: TypeAlias = dict[str, NDArray[Any]]
 
@@ -120,9 +121,8 @@ class Controller:
                 wanted = action[idle.vehicle].astype(np.int64)
             target, home = np.where(wanted == home, target, regions.centres[wanted]), wanted
         if self.within == "coverage" and len(state):
-            spread = call_policy(CVR(), state)
-            inside = (regions.of_node[idle.node] == home) & (regions.of_node[spread] == home)
-            target = np.where(inside & (spread != HOLD), spread, target)
+            control = CoverageControl.of(state, CVR.method, CVR.radius)
+            target = control.step(state, state.demand, goal=target, region=regions.of_node).target
         return go_then_hold(state, target)
 
     def _least_cost_moves(self, state: FleetState, home: Ints, shares: Floats) -> Ints:

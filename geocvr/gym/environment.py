@@ -109,7 +109,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         network = self._network = load_network(place)
         loaded = load_inputs(network, given)
         inputs = {name: getattr(loaded, name) for name in ("demand", "trips", "zones", "speed")}
-        if not isinstance(given.fleet, int):
+        if given.has_positions:
             inputs["fleet"] = read_vehicles(given.fleet)
         self._settings = settings | inputs
         self._penalty_s = given.cancel_penalty * given.pickup_tolerance

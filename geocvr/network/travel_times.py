@@ -100,8 +100,7 @@ class TravelTimes(Cached):
         period = checks.number("period", period, SHORTEST_PERIOD_S, DAY_S)
         network = load_network(network)
         check_size(network, period)
-        if not isinstance(trips, LocatedTrips):
-            trips = locate_trips(network, trips, zones=zones)
+        trips = locate_trips(network, trips, zones=zones)
         with notes.Collector() as collected:
             return collected.attach(cls(network, *fit_times(network, trips, period)), trips)
 

@@ -85,13 +85,15 @@ class LocatedTrips:
 
 
 def locate_trips(
-    network: Network, trips: TripSource, *, zones: ZoneSource | None = None
+    network: Network, trips: TripSource | LocatedTrips, *, zones: ZoneSource | None = None
 ) -> LocatedTrips:
     """Keep the trips with both ends on `network`, and report the others in one line.
 
     An end that has coordinates goes to its nearest node. An end without them goes to its zone if
-    `zones` is given, and otherwise to the node that it names.
+    `zones` is given, and otherwise to the node that it names. Located trips stay as they are.
     """
+    if isinstance(trips, LocatedTrips):
+        return trips
     with notes.Collector() as collected:
         return collected.attach(_locate(network, trips, zones), trips)
 

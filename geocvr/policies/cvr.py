@@ -7,12 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from geocvr._core import checks
-from geocvr.coverage.partition import check_cells, new_coverage
+from geocvr.coverage.partition import check_cells
 from geocvr.policies.forecast import check_learn, expected_demand
 from geocvr.policies.pi import PIController
 from geocvr.policies.state import FleetState
+from geocvr.policies.steering import CoverageControl
 from geocvr.policies.targets import Decision, RowPolicy
-from geocvr.policies.worthwhile import worthwhile_targets
 
 
 class CoveragePolicy(RowPolicy):
@@ -35,22 +35,18 @@ class CoveragePolicy(RowPolicy):
         idle, held = state.arrays.idle, self._held(state)
         if held >= len(state):
             return Decision(idle.node, np.ones(len(state), bool))
-        key = "coverage", self.method, self.radius
-        if key not in state.memory:
-            state.memory[key] = new_coverage(state.network, self.method, self.radius)
-        coverage, demand = state.memory[key], expected_demand(state, self.learn)
-        cells = coverage.measure(idle, demand, state.rng.random())
-        target = cells.target
-        if self.drive_weight:
-            target = worthwhile_targets(state, idle, target, self.drive_weight)
+        control = CoverageControl.of(state, self.method, self.radius)
+        demand = expected_demand(state, self.learn)
+        step = control.step(state, demand, drive_weight=self.drive_weight)
         if held == 0:
-            return Decision(target)
+            return Decision(step.target)
         # Those hold whose radius takes in the most of their whole cell's polar moment.
-        whole = coverage.whole_moments(idle, demand)
+        cells, whole = step.cells, control.coverage.whole_moments(step.placed, step.demand)
         ratio = np.divide(cells.moment, whole, out=np.sign(cells.mass), where=whole > 0)
+        ratio[step.relocating | (np.bincount(idle.node)[idle.node] > 1)] = -1  # the last to hold
         hold = np.zeros(len(state), bool)
         hold[np.argsort(-ratio.round(6), kind="stable")[:held]] = True
-        return Decision(target, hold)
+        return Decision(step.target, hold)
 
     def _held(self, state: FleetState) -> int:
         return 0
@@ -181,5 +177,4 @@ def _service_level(state: FleetState, begin: float, end: float) -> float:
         return 0.0
     final = int(end / state.control_period + 1e-9)
     steps = slice(min(int(begin / state.control_period + 1e-9) + 1, final), final + 1)
-    busy = state.fleet - now.idle_counts[steps].mean()
-    return math.sqrt(now.wait_s[first:last].mean() * busy)
+    return math.sqrt(now.wait_s[first:last].mean() * now.busy_counts[steps].mean())

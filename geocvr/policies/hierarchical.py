@@ -6,12 +6,12 @@ import numpy as np
 
 from geocvr._core import checks
 from geocvr._core.arrays import Ints
-from geocvr.coverage.partition import check_cells, new_coverage
+from geocvr.coverage.partition import check_cells
 from geocvr.demand.model import Demand
 from geocvr.policies.mpc.policy import MPC, FlowPlanner
 from geocvr.policies.state import FleetState
+from geocvr.policies.steering import CoverageControl
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
-from geocvr.policies.worthwhile import worthwhile_targets
 
 _PLACE_EVERY_S = 30
 
@@ -61,22 +61,19 @@ class _Layers:
     def __init__(self, policy: CVRHierarchical, state: FleetState) -> None:
         self._weight, self._placed_s = policy.drive_weight, -np.inf
         self._upper = FlowPlanner(policy._upper(), state)
-        self._coverage = new_coverage(state.network, policy.method, policy.radius)
+        self._lower = CoverageControl(state, policy.method, policy.radius)
 
     def plan(self, state: FleetState) -> Ints:
         """Return the idle vehicles' target rows."""
-        idle, upper, network = state.arrays.idle, self._upper, state.network
-        target, region = idle.target, upper.regions.of_node
+        upper, target = self._upper, state.arrays.idle.target
         if upper.is_due(state):
             target = upper.plan(state)
-            self._demand = Demand(network, "predicted", upper.shares, upper.shares)
+            self._demand = Demand(state.network, "predicted", upper.shares, upper.shares)
         elif state.time_s - self._placed_s < _PLACE_EVERY_S:
             return target
         self._placed_s = state.time_s
-        # A vehicle on its way to another region has its cell where it is going.
-        spot = np.where(region[target] == region[idle.node], idle.node, target)
-        placed = idle._replace(xy=network._xy[spot], node=spot, target=target)
-        ideal = self._coverage.measure(placed, self._demand, state.rng.random()).target
-        if self._weight:
-            ideal = worthwhile_targets(state, placed, ideal, self._weight)
-        return np.where(region[ideal] == region[target], ideal, target)
+        region, weight = upper.regions.of_node, self._weight
+        step = self._lower.step(
+            state, self._demand, drive_weight=weight, goal=target, region=region
+        )
+        return step.target

@@ -54,6 +54,8 @@ class Observation:
     speed: float  # the cost covered in a second
     idle: IdleVehicles
     ahead: Floats  # the cost from each idle vehicle to its next node
+    behind: Ints  # the node that each last left, or -1 if it has not driven since it fell idle
+    idle_s: Floats  # since the first control step at which each was idle
     waiting: Records  # a WAITING for each request that has no vehicle, oldest first
     canceled: Ints  # the origins of the last control period's cancellations
     request_s: Floats  # every request so far
@@ -61,6 +63,7 @@ class Observation:
     pickup_s: Floats  # every pick-up so far
     wait_s: Floats
     idle_counts: Floats  # at each control step so far, this one included
+    busy_counts: Floats  # likewise, of the assigned and the carrying vehicles
     _tables: FleetTables | Callable[[], FleetTables] = field(repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -111,6 +114,8 @@ def standing_fleet(idle: IdleVehicles, speed: float, speed_kmh: float) -> Observ
         speed=speed,
         idle=idle,
         ahead=np.zeros(count),
+        behind=np.full(count, -1),
+        idle_s=np.zeros(count),
         waiting=np.zeros(0, WAITING),
         canceled=no_nodes,
         request_s=no_times,
@@ -118,5 +123,6 @@ def standing_fleet(idle: IdleVehicles, speed: float, speed_kmh: float) -> Observ
         pickup_s=no_times,
         wait_s=no_times,
         idle_counts=np.array([count], float),
+        busy_counts=np.zeros(1),
         _tables=FleetTables(vehicles, np.zeros(0, STOP), no_nodes, no_times),
     )

@@ -89,10 +89,11 @@ def usual_shares(state: FleetState, learn: float | None) -> Floats:
     return shares if learn is None else np.full(len(shares), 1 / len(shares))
 
 
-def request_rate(state: FleetState, ahead_s: float) -> float:
+def request_rate(state: FleetState, ahead_s: float, learn: float | None = None) -> float:
     """Return the requests a second to expect at `ahead_s` seconds from now.
 
-    That is the rate of the last 15 minutes, times the change that the forecast's hours show.
+    That is the rate of the last 15 minutes, times the change that the forecast's hours show. With
+    `learn`, the forecast is not used.
     """
     now, guess = state.arrays, state.arrays.vehicles["on_duty"].sum() / _RIDE_CYCLE_S
     if not len(now.request_s):
@@ -101,7 +102,7 @@ def request_rate(state: FleetState, ahead_s: float) -> float:
     count = len(now.request_s) - now.request_s.searchsorted(now.time_s - span)
     prior = _GUESS_S * (1 - span / _RATE_WINDOW_S)
     rate = (max(count, 1) + guess * prior) / (span + prior)
-    observed = state.forecast._observed
+    observed = state.forecast._observed if learn is None else None
     if observed is None or observed.rates is None or not state.forecast._periods:
         return float(rate)
     hours = (state.time_of_day_s + np.array([-span / 2, ahead_s])) / 3600 - 0.5

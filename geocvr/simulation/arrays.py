@@ -33,9 +33,11 @@ _VEHICLE = record_type(
     edge_cost="f8",  # what it pays for its edge, which depends on when it entered
     off_duty_s="f8",  # within the measured part of the run, but for a spell that still goes on
     off_duty_since="f8",
+    idle_since="f8",  # the first control step of its idle spell
     state="i8",
     node="i8",  # where it stands, or the head of its edge
     edge="i8",  # NONE at a node
+    behind="i8",  # the node that it last left, or NONE until it drives in its present state
     goal="i8",
     route="i8",  # the edges after this one are routes[route:route_end], if they are known yet
     route_end="i8",
@@ -108,6 +110,7 @@ _ENGINE_STATE = record_type(
     newcomer="i8",  # the vehicle that has just become available, until all who wait have tried it
     # Counts of vehicles and requests.
     idle="i8",
+    busy="i8",  # assigned or carrying
     driving="i8",  # vehicles in the queue
     stopped="i8",
     private_cars="i8",
@@ -173,7 +176,7 @@ def new_arrays(
     fleet, count, nodes = len(starts), len(requests.time), len(network._ids)
     vehicles, blocks = np.zeros(fleet, _VEHICLE), count_blocks(nodes)
     vehicles["node"] = vehicles["goal"] = starts
-    vehicles["edge"] = vehicles["first_stop"] = vehicles["block"] = NONE
+    vehicles["edge"] = vehicles["behind"] = vehicles["first_stop"] = vehicles["block"] = NONE
     table = np.zeros(count, _REQUEST)
     for name, values in requests._asdict().items():
         table[name] = values

@@ -25,7 +25,7 @@ def match_batch(engine: Engine) -> None:
 
 
 def _best_round(engine: Engine) -> tuple[Ints, Ints]:
-    now = engine.observe(0, np.zeros(0))
+    now = engine.observe(0, np.zeros(0), np.zeros(0))
     vehicles, columns = _best_pairs(engine.insertion_costs(now))
     return vehicles, now.waiting["request"][columns]
 

@@ -43,17 +43,23 @@ def list_idle(
     node_xy: Floats,
     sim: SimArrays,
     rows: Ints,
-    ahead: Floats,
+    values: Floats,
     xy: Floats,
     waiting: Records,
 ) -> None:
-    """Describe the idle vehicles, with number, node and goal in `rows`, and the waiting riders."""
+    """Describe the idle vehicles, and the waiting riders.
+
+    `rows` takes each vehicle's number, node and goal, and the node behind it. `values` takes the
+    cost to its node, and how long it has been idle.
+    """
     count = 0
     for number in range(len(sim.vehicles)):
         if is_idle(sim.vehicles[number].state):
             vehicle = sim.vehicles[number]
             rows[0, count], rows[1, count], rows[2, count] = number, vehicle.node, vehicle.goal
-            ahead[count] = cost_ahead(sim, number)
+            rows[3, count] = vehicle.behind
+            values[0, count] = cost_ahead(sim, number)
+            values[1, count] = max(sim.engine_state[0].now - vehicle.idle_since, 0.0)
             xy[count, 0], xy[count, 1] = _position(shapes, node_xy, sim, number)
             count += 1
     for place, number in enumerate(sim.unmatched[waiting_range(sim)]):
@@ -103,6 +109,7 @@ def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
             goal = vehicle.node if goal == HOLD else goal
             if state != vehicle.state or goal != vehicle.goal:
                 set_goal(sim, number, state, goal)
+            vehicle.idle_since = min(vehicle.idle_since, engine.now)
             idle += 1
         tally[vehicle.state] += 1
         ahead, kind = metres_ahead(sim, number), distance_kind(vehicle.state)

@@ -76,6 +76,7 @@ def set_goal(sim: SimArrays, number: int, state: int, goal: int) -> None:
     if goal != vehicle.goal:
         vehicle.route_end = vehicle.route
     engine.idle += int64(is_idle(state)) - int64(is_idle(vehicle.state))
+    engine.busy += int64(state in (ASSIGNED, CARRYING)) - (vehicle.state in (ASSIGNED, CARRYING))
     vehicle.state, vehicle.goal = state, goal
     entry = sim.decisions[engine.decisions]
     entry.time_s, entry.vehicle, entry.target, entry.state = engine.now, number, goal, state
@@ -145,6 +146,7 @@ def follow_stops(graph: Graph, sim: SimArrays, number: int) -> None:
     if vehicle.state == OFF_DUTY:
         vehicle.off_duty_s += measured_now - vehicle.off_duty_since
     vehicle.off_duty_since = measured_now
+    vehicle.idle_since, vehicle.behind = np.inf, NONE
     rest = metres_ahead(sim, number)  # the rest of its street is driven in the new state
     sim.metres[number, distance_kind(vehicle.state)] -= rest
     sim.metres[number, distance_kind(state)] += rest
@@ -199,6 +201,7 @@ def _drive_on(graph: Graph, sim: SimArrays, number: int) -> None:
         engine.routes += edges
     edge = sim.routes[vehicle.route]
     vehicle.route += 1
+    vehicle.behind = vehicle.node
     vehicle.edge, vehicle.node, vehicle.edge_cost = edge, graph.head[edge], graph.cost[edge]
     if vehicle.block != NONE:
         _move_to_block(sim, number, int64(graph.block[vehicle.node]))

@@ -109,26 +109,31 @@ class Engine:
                 change_period(self.router.graph, self.sim, pause, period)
         self._run_events(until)
 
-    def observe(self, canceled_before: int, idle_counts: Floats) -> Observation:
+    def observe(
+        self, canceled_before: int, idle_counts: Floats, busy_counts: Floats
+    ) -> Observation:
         """Return a copy of the present, less the first `canceled_before` cancellations."""
         sim, state = self.sim, self.state
         idle, speed, arrived = state["idle"], float(state["speed"]), state["arrived"]
-        rows, ahead, xy = np.empty((3, idle), np.int64), np.empty(idle), np.empty((idle, 2))
+        rows, values, xy = np.empty((4, idle), np.int64), np.empty((2, idle)), np.empty((idle, 2))
         waiting, pickups = np.empty(self.waiting, WAITING), state["pickups"]
-        self._call(list_idle, self._shapes, self._network._xy, sim, rows, ahead, xy, waiting)
+        self._call(list_idle, self._shapes, self._network._xy, sim, rows, values, xy, waiting)
         seen = Observation(
             float(state["now"]),
             speed * self.kmh,
             speed,
             IdleVehicles(rows[0], xy, rows[1], rows[2]),
-            ahead,
-            waiting,
+            ahead=values[0],
+            behind=rows[3],
+            idle_s=values[1],
+            waiting=waiting,
             canceled=sim.canceled[canceled_before : state["canceled"]],
             request_s=sim.seen_s[:arrived],
             request_origin=sim.seen_origin[:arrived],
             pickup_s=sim.pickups[0, :pickups],
             wait_s=sim.pickups[1, :pickups],
             idle_counts=idle_counts,
+            busy_counts=busy_counts,
             _tables=self._describe_fleet,
         )
         self._observations.append(weakref.ref(seen))

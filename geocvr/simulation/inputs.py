@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,15 +18,17 @@ from geocvr._core.notes import Collector, note, warn
 from geocvr._core.text import duration
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand
+from geocvr.demand.observed import observe_trips
 from geocvr.demand.resolve import as_demand
 from geocvr.network.model import Network
 from geocvr.network.travel_times import TravelTimes
 from geocvr.network.trips import LocatedTrips, locate_trips
 from geocvr.network.vehicles import locate_vehicles
 from geocvr.policies.names import as_policy
-from geocvr.simulation.settings import DEFAULTS, Settings
+from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, Settings
 from geocvr.simulation.shifts import check_shifts
 from geocvr.simulation.traffic import check_speed
+from geocvr.simulation.workload import plan_workload
 
 
 def check_settings(given: Mapping[str, Any]) -> Settings:
@@ -35,7 +38,7 @@ def check_settings(given: Mapping[str, Any]) -> Settings:
     settings = Settings(**given)
     settings.policy, settings.speed = as_policy(settings.policy), check_speed(settings.speed)
     settings.rates, settings.shifts = _check_rates(settings.rates), check_shifts(settings.shifts)
-    if settings.fleet is None or isinstance(settings.fleet, numbers.Number):
+    if isinstance(settings.fleet, numbers.Number):
         settings.fleet = checks.whole("fleet", settings.fleet, 1, limits.FLEET)
     for name in ("start", "end"):
         _warn_of_bare_clock(name, getattr(settings, name))
@@ -74,6 +77,8 @@ def load_inputs(
     if trips is not None and not isinstance(trips, LocatedTrips):
         trips = once(_locate_replay, network, trips, zones, settings.spread_times)
     recorded = once(_locate, network, demand, zones) if _is_trips(demand) else trips
+    if recorded is not None and (speed == "trips" or not isinstance(demand, Demand)):
+        check_window(network, replace(settings, trips=trips), recorded)
     if isinstance(demand, Demand) or recorded is None:
         demand = as_demand(network, demand)
     else:
@@ -84,13 +89,25 @@ def load_inputs(
     return replace(settings, demand=demand, trips=trips, zones=None, speed=speed)
 
 
+def check_window(network: Network, settings: Settings, recorded: LocatedTrips) -> None:
+    """Refuse a run whose times do not suit its located trips, which is quicker than any fitting.
+
+    The demand is to be fitted to the `recorded` trips.
+    """
+    none = np.zeros(0)
+    with Collector(private=True), warnings.catch_warnings(action="ignore"):  # the run will warn
+        seen = observe_trips(network, recorded) if settings.rates == "observed" else None
+        source = f"trips from {recorded.source}"
+        plan_workload(replace(settings, demand=Demand(network, source, none, none, _observed=seen)))
+
+
 def place_fleet(
     network: Network, settings: Settings, start_s: float, rng: np.random.Generator
 ) -> tuple[pd.Index, Ints]:
     """Return the vehicles' ids, which are integers or text, and their start nodes."""
     shifts = settings.shifts
-    if isinstance(settings.fleet, int):
-        ids = _numbered_fleet(settings.fleet, shifts)
+    if not settings.has_positions:
+        ids = numbered_fleet(settings.fleet, shifts)
         if settings.start_at == "demand":
             shares = settings.demand._during(start_s)._origin_share
             starts = rng.choice(len(shares), len(ids), p=shares / shares.sum())
@@ -108,14 +125,11 @@ def place_fleet(
     return ids.rename("vehicle"), starts
 
 
-def _numbered_fleet(count: int, shifts: Any) -> pd.Index:
-    """Return the ids of `count` vehicles. If that is the default, `shifts` sets the fleet."""
-    if shifts is None:
-        return pd.RangeIndex(count)
-    if isinstance(shifts, list):
-        return pd.RangeIndex(max(shifts) if count == DEFAULTS["fleet"] else count)
-    named = shifts.index.unique()
-    return named if count in (DEFAULTS["fleet"], len(named)) else pd.RangeIndex(count)
+def numbered_fleet(count: int | None, shifts: Any) -> pd.Index:
+    """Return the ids of `count` vehicles. Without a count, `shifts` sets the fleet."""
+    if isinstance(shifts, pd.DataFrame) and count in (None, shifts.index.nunique()):
+        return shifts.index.unique()
+    return pd.RangeIndex(count or (PAPER_FLEET if shifts is None else max(shifts)))
 
 
 def _positioned_fleet(network: Network, positions: Any) -> tuple[pd.Index, Ints]:
@@ -168,8 +182,8 @@ def _fit(network: Network, trips: LocatedTrips) -> Demand:
         return collected.attach(Demand._from_shares(network, fit_shares(network, trips)), trips)
 
 
-def _check_rates(rates: Any) -> list[float] | str:
-    if isinstance(rates, str) and rates == "observed":
+def _check_rates(rates: Any) -> list[float] | str | None:
+    if rates is None or (isinstance(rates, str) and rates == "observed"):
         return rates
     listed = [rates] if isinstance(rates, numbers.Real) else rates
     is_list = is_list_like(listed, allow_sets=False) and not isinstance(listed, dict | Iterator)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geocvr._core.arrays import Floats, Ids, Records
+from geocvr._core.arrays import Bools, Floats, Ids, Records
 from geocvr.policies.observation import OFF_DUTY, STATES
 from geocvr.simulation.arrays import NONE
 from geocvr.simulation.control import COUNTS, KILOMETRES, TALLY
@@ -54,11 +54,13 @@ def summarize_run(
     begin, end = engine.state["warmup"], engine.state["horizon"]
     rides = requests[requests["vehicle"] != NONE]
     rides = rides[np.lexsort((rides["dropoff"], rides["pickup"], rides["vehicle"]))]
-    earlier_until, pooled = _overlaps(rides)
-    first, last = np.clip([rides["pickup"], rides["dropoff"]], begin, end)
+    pooled = _is_pooled(rides)
+    riding_s = _seconds_in_use(rides, rides["dropoff"], begin, end).sum()
+    until_out = rides["dropoff"] + engine.state["boarding"]
     carrying_s = np.bincount(
-        rides["vehicle"], (last - np.maximum(first, earlier_until)).clip(0), len(ids)
+        rides["vehicle"], _seconds_in_use(rides, until_out, begin, end), len(ids)
     )
+    first, last = np.clip([rides["pickup"], rides["dropoff"]], begin, end)
     passenger_s = ((last - first) * rides["passengers"]).sum()
     still_off = (vehicles["state"] == OFF_DUTY) * (end - vehicles["off_duty_since"])
     duty_s = (end - begin - vehicles["off_duty_s"] - still_off).clip(0)
@@ -87,24 +89,33 @@ def summarize_run(
         "mean_delay_s": _ratio(
             (rides["dropoff"] - rides["time"] - rides["direct_s"]).sum(), served
         ),
-        "mean_occupancy": _ratio(passenger_s, carrying_s.sum()),
+        "mean_occupancy": _ratio(passenger_s, riding_s),
         "pooled_share": _ratio(pooled[measured].sum(), served),
         "vehicle_hours": duty_s.sum() / 3600,
     }
     return pd.DataFrame(by_vehicle, index=ids), pd.Series(metrics, dtype=float, name="value")
 
 
-def _overlaps(rides: Records) -> tuple[Floats, Floats]:
-    """Return when each ride's vehicle had let out its earlier riders, and whether it was shared.
+def _earlier_until(rides: Records, ends: Floats) -> Floats:
+    """Return the last of `ends` among each vehicle's earlier rides, or 0.
 
     The rides must be sorted by vehicle and pick-up.
     """
-    vehicle, pickup, dropoff = rides["vehicle"], rides["pickup"], rides["dropoff"]
-    follows = np.diff(vehicle, prepend=NONE) == 0
-    latest = pd.Series(dropoff).groupby(vehicle).cummax().to_numpy()
-    earlier_until = np.where(follows, np.roll(latest, 1), 0)
-    next_pickup = np.where(np.roll(follows, -1), np.roll(pickup, -1), np.inf)
-    return earlier_until, (pickup < earlier_until) | (next_pickup < dropoff)
+    latest = pd.Series(ends).groupby(rides["vehicle"]).cummax().to_numpy()
+    return np.where(np.diff(rides["vehicle"], prepend=NONE) == 0, np.roll(latest, 1), 0)
+
+
+def _seconds_in_use(rides: Records, ends: Floats, begin: float, end: float) -> Floats:
+    """Return the time from `begin` to `end` that each ride adds to its vehicle's earlier ones."""
+    first, last = np.clip([rides["pickup"], ends], begin, end)
+    return (last - np.maximum(first, _earlier_until(rides, ends))).clip(0)
+
+
+def _is_pooled(rides: Records) -> Bools:
+    pickup, dropoff = rides["pickup"], rides["dropoff"]
+    followed = np.diff(rides["vehicle"], append=NONE) == 0
+    next_pickup = np.where(followed, np.roll(pickup, -1), np.inf)
+    return (pickup < _earlier_until(rides, dropoff)) | (next_pickup < dropoff)
 
 
 def _ratio(total: float, count: float) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
+from geocvr._core.notes import note
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import (
     cell_frame,
@@ -27,6 +28,8 @@ from geocvr.simulation.record import Frames, Record
 from geocvr.simulation.trajectories import flow_frame, trajectory_lines, trajectory_points
 from geocvr.simulation.zone_totals import as_zones, idle_seconds, zone_frame
 
+FEW_IDLE = 0.03
+"""With a smaller share of the vehicles on duty idle, there is hardly a fleet to rebalance."""
 _PEAK_WINDOW_S = 1800
 
 
@@ -103,17 +106,13 @@ class ResultLayers:
             fact heading.
         """
         time = self._time(t)
-        now = self._fleet_at(time)
-        idle = idle_vehicles(now)
-        coverage = new_coverage(
-            self.network,
-            self.settings["cell_method"] if method is None else method,
-            self.settings["cell_radius"] if radius is None else radius,
-        )
-        demand = self.demand._during(self.settings["start_s"] + time)
-        index = self.by_vehicle.index[idle.vehicle]
-        cells = cell_frame(self.network, coverage, idle, demand, index, idle.target)
-        cells.insert(0, "state", np.array(STATES)[now.state[idle.vehicle]])
+        cells, steps = self._cells_at(time, method, radius), self.timeline
+        off_duty = steps["off_duty"][steps["time_s"] <= time].iloc[-1] if "off_duty" in steps else 0
+        if len(cells) < FEW_IDLE * (on_duty := len(self.by_vehicle) - int(off_duty)):
+            note(
+                f"Only idle vehicles have cells, and at {self._clock.text(time)} that is "
+                f"{len(cells):,} of {on_duty:,}. Choose a quieter time, or run a larger `fleet`."
+            )
         return cells
 
     def partitions(
@@ -134,7 +133,7 @@ class ResultLayers:
             The rows of :meth:`partition` for each time, with ``time_s`` and the datetime ``time``.
         """
         seconds = self._clock.each_in_seconds(times)
-        frames = [self.partition(each, method=method, radius=radius) for each in seconds]
+        frames = [self._cells_at(each, method, radius) for each in seconds]
         cells = pd.concat([each for each in frames if len(each)] or frames)
         cells.insert(0, "time_s", np.repeat(seconds, [len(each) for each in frames]))
         cells.insert(1, "time", self._clock.datetimes(cells["time_s"]))
@@ -219,6 +218,21 @@ class ResultLayers:
     @cached_property
     def _clock(self) -> RunClock:
         return RunClock.of(self.settings, self.timeline["time_s"].iloc[-1])
+
+    def _cells_at(self, time: float, method: str | None, radius: float | None) -> gpd.GeoDataFrame:
+        now = self._fleet_at(time)
+        idle = idle_vehicles(now)
+        coverage = new_coverage(
+            self.network,
+            self.settings["cell_method"] if method is None else method,
+            self.settings["cell_radius"] if radius is None else radius,
+        )
+        demand = self.demand._during(self.settings["start_s"] + time)
+        index = self.by_vehicle.index[idle.vehicle]
+        measured = coverage.measure(idle, demand)._replace(target=idle.target)
+        cells = cell_frame(self.network, coverage, idle, measured, index)
+        cells.insert(0, "state", np.array(STATES)[now.state[idle.vehicle]])
+        return cells
 
     def _time(self, t: RunTime | None) -> float:
         return self.peak_s if t is None else self._clock.seconds(t)

@@ -13,6 +13,9 @@ from geocvr._core import checks, limits
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 
+PAPER_FLEET = 150
+PAPER_RATES = (600.0, 1200.0, 600.0)
+
 
 class Declaration(NamedTuple):
     """What is known about a setting besides its default."""
@@ -46,7 +49,10 @@ class Settings:
         "cvr_alpha:alpha=0.4, or FILE.py:function.",
     )
     fleet: Any = setting(
-        150, "fleet", "The number of vehicles, or a file or table of their start positions."
+        None,
+        "fleet",
+        "The number of vehicles, or a file or table of their start positions. By default, as many "
+        f"as the shifts need, or else {PAPER_FLEET}.",
     )
     seed: int = setting(
         0, "count", "One seed gives every policy the same requests and start positions."
@@ -68,10 +74,10 @@ class Settings:
     )
     end: Any = setting(None, "time", "Where the replay, or a run at observed rates, ends.")
     rates: Any = setting(
-        (600, 1200, 600),
+        None,
         "rates",
         'The number of requests in each hour of the run, or "observed" for the hourly volume of '
-        "the trips that the demand was fitted to.",
+        "the trips that the demand was fitted to. By default, the paper's 600, 1,200 and 600.",
     )
     gamma: float = setting(
         1.0,
@@ -190,6 +196,11 @@ class Settings:
             elif declared.kind == "flag":
                 value = checks.flag(name, value)
             setattr(self, name, value)
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether `fleet` gives start positions."""
+        return not isinstance(self.fleet, int | None)
 
     def check_horizon(self, horizon: float) -> None:
         """Refuse a run that has too many steps, or nothing after its warm-up."""

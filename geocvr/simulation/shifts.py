@@ -17,6 +17,7 @@ from geocvr.demand.window import parse_time
 from geocvr.io import values
 from geocvr.io.column_names import bare
 from geocvr.io.sources import is_file, open_file
+from geocvr.simulation.settings import Settings
 
 Shifts = Sequence[int] | pd.DataFrame | Mapping[str, Any] | PathLike
 """The vehicles on duty in each hour, or a table or file with ``start`` and ``end`` by vehicle."""
@@ -52,12 +53,13 @@ def check_shifts(shifts: Any) -> list[int] | pd.DataFrame | None:
     return counts
 
 
-def duties_of(shifts: Any, ids: pd.Index, start_s: float, horizon: float) -> Duties:
-    """Return the spells of checked `shifts`, for a run that starts `start_s` after midnight."""
+def duties_of(settings: Settings, ids: pd.Index, start_s: float, horizon: float) -> Duties:
+    """Return the spells of checked shifts, for a run that starts `start_s` after midnight."""
+    shifts, last_match = settings.shifts, horizon + settings.match_tolerance
     if shifts is None:
         return Duties(np.arange(len(ids)), np.zeros(len(ids)), np.full(len(ids), np.inf))
     spells = (_from_counts if isinstance(shifts, list) else _from_table)(
-        shifts, ids, start_s, horizon
+        shifts, ids, start_s, last_match
     )
     merged: list[list[float]] = []
     for vehicle, start, end in sorted(each for each in spells if each[2] > 0):
@@ -75,13 +77,13 @@ def duties_of(shifts: Any, ids: pd.Index, start_s: float, horizon: float) -> Dut
 
 
 def _from_counts(
-    counts: list[int], ids: pd.Index, start_s: float, horizon: float
+    counts: list[int], ids: pd.Index, start_s: float, until: float
 ) -> list[tuple[int, float, float]]:
     """Put the first vehicles on duty in each hour. The last hour's stay on until all is done."""
     first = 0.0
     if len(counts) == 24:  # the hours of the day
         first = -(start_s % 3600)
-        hours = int(start_s // 3600) + np.arange(int(np.ceil((horizon - first) / 3600)))
+        hours = int(start_s // 3600) + np.arange(int((until - first) // 3600) + 1)
         counts = np.array(counts)[hours % 24].tolist()
     spells, since = [], np.zeros(len(ids))
     for hour, (before, now) in enumerate(zip([0, *counts], [*counts, 0], strict=True)):
@@ -92,7 +94,7 @@ def _from_counts(
 
 
 def _from_table(
-    table: pd.DataFrame, ids: pd.Index, start_s: float, horizon: float
+    table: pd.DataFrame, ids: pd.Index, start_s: float, until: float
 ) -> list[tuple[int, float, float]]:
     vehicles = ids.astype(str).get_indexer(table.index.astype(str))
     if (vehicles < 0).any():
@@ -111,7 +113,7 @@ def _from_table(
             )
         if daily:
             length = (end - start) % DAY_S or DAY_S
-            days = np.arange(start - start_s - DAY_S, horizon, DAY_S)
+            days = np.arange(start - start_s - DAY_S, until, DAY_S)
             spells += [(vehicle, begin, begin + length) for begin in days]
         else:
             spells.append((vehicle, start, end))

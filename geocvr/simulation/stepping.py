@@ -20,7 +20,11 @@ from geocvr.policies.names import policy_label
 from geocvr.policies.state import FleetState, Scenario
 from geocvr.policies.targets import Policy, Targets, call_policy, to_node_rows
 from geocvr.simulation.assignment import apply_matches, match_batch
-from geocvr.simulation.assumptions import warn_of_assumptions
+from geocvr.simulation.assumptions import (
+    note_broken_promises,
+    note_idle_shortage,
+    warn_of_assumptions,
+)
 from geocvr.simulation.control import TALLY
 from geocvr.simulation.engine import Engine
 from geocvr.simulation.inputs import check_settings, load_inputs, place_fleet
@@ -71,7 +75,7 @@ class Simulation:
         self._ids, starts = place_fleet(network, given, work.start_s, for_starts)
         fleet = len(starts)
         compliant = for_drivers.permutation(fleet) < round(given.compliance * fleet)
-        duties = duties_of(given.shifts, self._ids, work.start_s, work.horizon)
+        duties = duties_of(given, self._ids, work.start_s, work.horizon)
         traffic = Traffic(network, given.speed, work.start_s)
         self._engine = Engine(
             network, given, traffic, starts, compliant, duties, requests, work.horizon
@@ -92,7 +96,7 @@ class Simulation:
         self._steps = _multiples_before(work.horizon, given.control_period)
         rows = self._steps + _multiples_before(given.match_tolerance, given.control_period)
         self._tallies = np.zeros((rows + _CLOSING_STEPS, len(TALLY)))
-        self._idle_counts = np.zeros(len(self._tallies))
+        self._counts = np.zeros((2, len(self._tallies)))  # of idle and of busy vehicles
         self._step, self._canceled_before, self._done = 0, 0, False
         self._state: FleetState | None = None
         self._result: Result | None = None
@@ -113,8 +117,8 @@ class Simulation:
     def state(self) -> FleetState:
         """What a policy would see now."""
         if self._state is None:
-            counts = self._idle_counts[: self._step + 1]
-            now = self._engine.observe(self._canceled_before, counts)
+            counts = self._counts[:, : self._step + 1]
+            now = self._engine.observe(self._canceled_before, *counts)
             costs = partial(self._engine.insertion_costs, now)
             self._state = FleetState(self._scenario, self._engine.router, now, costs)
         return self._state
@@ -134,7 +138,7 @@ class Simulation:
         engine, rows = self._engine, _ALL_HOLD
         if targets is not None:
             rows = to_node_rows(self.state, targets)
-        elif self._idle_counts[self._step]:
+        elif engine.state["idle"]:
             rows = call_policy(self.policy, self.state)
         self._state = None  # or else the engine would complete its tables
         self._canceled_before = int(engine.state["canceled"])
@@ -169,7 +173,7 @@ class Simulation:
             future = drawn.take(np.flatnonzero(drawn.time > self._engine.state["now"]))
         other._scenario = replace(self._scenario, rng=rng, memory=dict(memory))
         other._engine = self._engine.copy(None if self._done else future)
-        other._tallies, other._idle_counts = self._tallies.copy(), self._idle_counts.copy()
+        other._tallies, other._counts = self._tallies.copy(), self._counts.copy()
         other._state = None
         return other
 
@@ -202,6 +206,8 @@ class Simulation:
             )
             with Collector() as collected:
                 warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
+                note_idle_shortage(self._result, given, self._work)
+                note_broken_promises(engine.sim.requests, engine.sim.stops, given.warmup)
             inputs = network, given.trips, given.demand, given.speed
             self._result.notes.extend([*notes_of(*inputs, self), *collected.notes])
         return self._result
@@ -209,18 +215,19 @@ class Simulation:
     def _reach(self, time: float) -> None:
         """Run up to a control step, and match the waiting requests if that is done in steps."""
         engine = self._engine
-        engine.advance(time)
-        self._state = None
-        self._idle_counts[self._step] = engine.state["idle"]
+        self._advance(time)
         if self._matching == "fcfs" or not engine.waiting:
             return
         if self._matching == "batch":
             match_batch(engine)
         else:
             apply_matches(engine, self.state, self._ids, self._matching(self.state))
-        engine.advance(time)
-        self._state = None
-        self._idle_counts[self._step] = engine.state["idle"]
+        self._advance(time)
+
+    def _advance(self, time: float) -> None:
+        self._engine.advance(time)
+        state, self._state = self._engine.state, None
+        self._counts[0, self._step], self._counts[1, self._step] = state["idle"], state["busy"]
 
     def _finish(self) -> None:
         """Stop rebalancing at the horizon, and go on until every request has ended."""
@@ -246,7 +253,7 @@ class Simulation:
             plain["matching"] = policy_label(given.matching)
         if isinstance(given.shifts, pd.DataFrame):
             plain["shifts"] = f"a table of {len(given.shifts):,} shifts"
-        if not isinstance(given.fleet, int):
+        if given.has_positions:
             plain["start_at"] = "given positions"
         return {
             "place": self._scenario.network.name,

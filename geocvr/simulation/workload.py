@@ -14,9 +14,9 @@ from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
 from geocvr.demand.observed import recorded_straight_kmh
 from geocvr.demand.requests import Requests, draw_requests, replay_requests
-from geocvr.demand.window import replay_window, seconds_of_day
+from geocvr.demand.window import Window, replay_window, seconds_of_day
 from geocvr.network.trips import LocatedTrips
-from geocvr.simulation.settings import DEFAULTS, Settings
+from geocvr.simulation.settings import PAPER_RATES, Settings
 
 
 class Workload(NamedTuple):
@@ -28,11 +28,7 @@ class Workload(NamedTuple):
     source: str
     rates: list[float] | None  # requests an hour before scaling, unless trips are replayed
     recorded_kmh: float | None  # the recorded rides' speed as the crow flies
-
-
-def has_default_rates(settings: Settings) -> bool:
-    """Tell whether `rates` was left as it is."""
-    return tuple(settings.rates) == DEFAULTS["rates"]
+    window: Window | None = None  # of replayed trips
 
 
 def plan_workload(settings: Settings) -> Workload:
@@ -46,7 +42,7 @@ def plan_workload(settings: Settings) -> Workload:
 
 def _replayed(settings: Settings) -> Workload:
     trips: LocatedTrips = settings.trips
-    if not has_default_rates(settings) and settings.rates != "observed":
+    if settings.rates not in (None, "observed"):
         raise SettingsError(
             "Replayed trips keep their own times, so rates has no effect. To change their volume, "
             "use scale. To draw requests like these trips at other rates, pass them as demand=."
@@ -62,6 +58,7 @@ def _replayed(settings: Settings) -> Workload:
         f"replayed from {trips.source}, {window.label}",
         None,
         recorded_straight_kmh(demand.network, trips, window.rows),
+        window,
     )
 
 
@@ -78,8 +75,9 @@ def _drawn(settings: Settings) -> Workload:
             "one hour for each entry of rates, or as long as hours says."
         )
     else:
-        bounds = _hour_bounds(0, 3600 * (settings.hours or len(settings.rates)))
-        rates = np.resize(settings.rates, len(bounds) - 1)
+        listed = settings.rates or PAPER_RATES
+        bounds = _hour_bounds(0, 3600 * (settings.hours or len(listed)))
+        rates = np.resize(listed, len(bounds) - 1)
     expected = settings.scale * rates * (np.diff(bounds) / 3600)
     if expected.sum() > limits.REQUESTS:
         raise SettingsError(

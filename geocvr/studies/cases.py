@@ -11,8 +11,8 @@ from geocvr.network.model import Network
 from geocvr.network.travel_times import TravelTimes
 from geocvr.network.trips import LocatedTrips
 from geocvr.network.vehicles import locate_vehicles
-from geocvr.simulation.inputs import check_settings, load_inputs, place_fleet
-from geocvr.simulation.settings import DEFAULTS
+from geocvr.simulation.inputs import check_settings, load_inputs, numbered_fleet, place_fleet
+from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, PAPER_RATES
 from geocvr.simulation.shifts import duties_of
 from geocvr.simulation.traffic import Traffic
 from geocvr.simulation.workload import plan_workload
@@ -55,13 +55,13 @@ class CaseLoader:
         given = {**self._fixed, **{name: each.value for name, each in chosen.items()}}
         loaded = load_inputs(self.network, check_settings(given), self._once)
         starts = loaded.fleet
-        if not isinstance(loaded.fleet, int):
+        if loaded.has_positions:
             loaded.fleet = self._once(read_vehicles, loaded.fleet)
             starts = self._once(locate_vehicles, self.network, loaded.fleet)
         work, rng = plan_workload(loaded), np.random.default_rng(0)
         work.requests(rng)
         ids, _ = place_fleet(self.network, loaded, work.start_s, rng)
-        duties_of(loaded.shifts, ids, work.start_s, work.horizon)
+        duties_of(loaded, ids, work.start_s, work.horizon)
         Traffic(self.network, loaded.speed, work.start_s)
         settings = {"place": self.network, **vars(loaded)}
         del settings["seed"]
@@ -69,6 +69,11 @@ class CaseLoader:
             large = isinstance(value, Demand | LocatedTrips | TravelTimes)
             self.shared += [value] if large and value not in self.shared else []
         found = {k: self._once(identity, v) for k, v in (settings | {"fleet": starts}).items()}
+        # A folder does not tell these values from their absence, where the run is the same.
+        if found["fleet"] == PAPER_FLEET == len(numbered_fleet(None, loaded.shifts)):
+            del found["fleet"]
+        if found["rates"] == list(PAPER_RATES):
+            del found["rates"]
         unusual = {name: each for name, each in found.items() if each != self._usual.get(name)}
         return Case(
             {name: each.label for name, each in chosen.items()}, settings, unusual, len(ids)

@@ -39,6 +39,9 @@ class FleetSize:
         None if no larger fleet is sure to meet them.
     notes
         The notes and warnings of the inputs, and of the runs with this fleet.
+    caveats
+        The sentences of the answer that say why this fleet may not be enough: that the trips have
+        a busier hour, or that the fleet has not settled. They are among the notes too.
     """
 
     fleet: int | None
@@ -49,6 +52,7 @@ class FleetSize:
     high: int | None = None
     notes: list[str] = field(default_factory=list)
     _settings: dict[str, Any] = field(default_factory=dict)  # a result's, with its data's sources
+    caveats: list[str] = field(default_factory=list)
 
     def plot(self) -> Figure:
         """Draw charts of service and rebalancing against the fleet.
@@ -80,9 +84,9 @@ class FleetSize:
         if self.fleet is not None:
             found = describe_service(curve.loc[self.fleet])
             answer = f"The smallest fleet with {wanted} is {self.fleet:,}: {found}, {over}."
-            if self.low is None:
-                return answer
-            return f"{answer} Its 95% range is {describe_range(self.low, self.high)}."
+            if self.low is not None:
+                answer += f" Its 95% range is {describe_range(self.low, self.high)}."
+            return "\n".join([answer, *self.caveats])
         missed = curve.apply(shortfall, axis="columns", targets=self.targets)
         closest, answer = missed.idxmin(), f"No fleet of up to {curve.index[-1]:,} has {wanted}."
         if missed[closest] == math.inf:
@@ -142,7 +146,22 @@ class FleetSizes(Mapping[str, FleetSize]):
     @property
     def notes(self) -> list[str]:
         """The notes and warnings of the inputs, and of the runs with each policy's fleet."""
-        return list(self._baseline.notes)
+        own = self._baseline.caveats
+        return [text for text in self._baseline.notes if text not in own] + self.caveats
+
+    @property
+    def caveats(self) -> list[str]:
+        """The caveats of all the answers. One that not all share names its policy."""
+        found = [each for each in self.values() if each.fleet is not None]
+        return list(
+            dict.fromkeys(
+                text
+                if all(text in other.caveats for other in found)
+                else f"Under {label}, {text[0].lower()}{text[1:]}"
+                for label, each in self.items()
+                for text in each.caveats
+            )
+        )
 
     def plot(self) -> Figure:
         """Draw charts of service and rebalancing against the fleet.
@@ -185,7 +204,7 @@ class FleetSizes(Mapping[str, FleetSize]):
                 if first.fleet is not None and each is not first:
                     text += f", {describe_saving(first.fleet - each.fleet)} {baseline}"
             lines.append(f"  {label}: {text}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.caveats])
 
 
 def shortfall(means: Any, targets: Mapping[str, float]) -> float:

@@ -18,11 +18,14 @@ from geocvr._core.notes import Collector, status, warn
 from geocvr.network.load import Place
 from geocvr.policies.targets import PolicyLike
 from geocvr.simulation.inputs import check_settings
+from geocvr.simulation.settings import Settings
 from geocvr.simulation.stepping import Simulation
 from geocvr.simulation.traffic import MFD
+from geocvr.simulation.workload import plan_workload
 from geocvr.studies.choices import Choice, label_of
 from geocvr.studies.compare import Policies, baseline_first
-from geocvr.studies.fleet_search import search, search_range
+from geocvr.studies.fleet_caveats import busier_hour, unsettled
+from geocvr.studies.fleet_search import first_guess, gap, search, search_range
 from geocvr.studies.fleet_size import FleetSize, FleetSizes, describe_service, shortfall
 from geocvr.studies.settings import reject_settings
 from geocvr.studies.study import DaskClient, Run, Study, raise_failure, run_table
@@ -48,10 +51,11 @@ def size_fleet(
 ) -> FleetSize | FleetSizes:
     """Find the smallest fleet whose mean over the seeds meets a completion rate, a wait, or both.
 
-    The fleet grows in steps until it meets the targets, and the last step is then halved down to
-    one vehicle. Under an MFD more vehicles slow the traffic, so if no step meets the targets, the
-    fleets around the best one are searched too. With `shifts` as hourly counts, their shape is kept
-    and the answer is the number on duty in the busiest hour.
+    The search starts near the number of rides under way, and closes in on the answer to one
+    vehicle. Under an MFD more vehicles slow the traffic, so if no fleet on the way meets the
+    targets, those around the best one are searched too. With `shifts` as hourly counts, their shape
+    is kept and the answer is the number on duty in the busiest hour. The answer says if the trips
+    have a busier hour than the run, and if the fleet has not settled by the end of the warm-up.
 
     Parameters
     ----------
@@ -108,8 +112,15 @@ def size_fleet(
                 "the vehicles on duty in each hour, and their shape is scaled to each fleet."
             )
         trials = [_Trials(study, each, checked.shifts, targets, progress) for each in chosen]
-        study.cases([each.choices(1) for each in trials])
-        answers = [each.answer(largest, isinstance(checked.speed, MFD)) for each in trials]
+        given = dict(study.cases([each.choices(1) for each in trials])[0].settings)
+        network, loaded = given.pop("place"), Settings(**given)
+        work = plan_workload(loaded)
+        first = round((completion_rate or 1) * first_guess(network, loaded, work))
+        answers = [each.answer(first, largest, isinstance(checked.speed, MFD)) for each in trials]
+        for trial, answer in zip(trials, answers, strict=True):
+            if answer.fleet is not None:
+                doubts = busier_hour(loaded, work), unsettled(trial.decisive[0], work, targets)
+                answer.caveats.extend(filter(None, doubts))
         found = FleetSizes({each._settings["policy"]: each for each in answers})
         if out is not None:
             whole = answers[0] if policies is None else found
@@ -128,7 +139,7 @@ def size_fleet(
                     "`completion_rate` too."
                 )
     for each in answers:
-        each.notes.extend(study.notes)
+        each.notes.extend([*study.notes, *each.caveats])
     return answers[0] if policies is None else found
 
 
@@ -168,9 +179,9 @@ class _Trials:
             chosen["shifts"] = Choice(label_of("shifts", counts), counts)
         return chosen
 
-    def answer(self, largest: int, peaked: bool) -> FleetSize:
+    def answer(self, first: int, largest: int, peaked: bool) -> FleetSize:
         """Search for the fleet, and then for its range."""
-        fleet = search(self._shortfall, largest, peaked)
+        fleet = search(self._gap, largest, peaked, first)
         searched = sorted(self.tried)
         runs = [run for each in searched for run in self.tried[each]]
         if all(run.outcome.gridlock for run in runs):
@@ -188,6 +199,14 @@ class _Trials:
         settings |= {"shifts": self.shifts} | {k: v.label for k, v in self.policy.items()}
         curve = pd.DataFrame(rows)
         return FleetSize(fleet, self.targets, curve, run_table(runs), low, high, [], settings)
+
+    def _gap(self, fleet: int) -> float:
+        """Return the shortfall on a scale on which it falls about evenly as the fleet grows."""
+        missed, means = self._shortfall(fleet), _means(self.tried[fleet])
+        if missed in (0, math.inf):
+            return missed
+        gaps = [gap(name, means[name], target) for name, target in self.targets.items()]
+        return math.copysign(max(gaps), missed)
 
     def _shortfall(self, fleet: int, end: str | None = None) -> float:
         """Judge a fleet by its means, or by the best or worst `end` of their 95% intervals."""

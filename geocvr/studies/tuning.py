@@ -16,13 +16,13 @@ from geocvr._core.notes import note
 from geocvr.network.load import Place
 from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
+from geocvr.simulation.settings import PAPER_FLEET
 from geocvr.studies.choices import Choice, choices
 from geocvr.studies.study import DaskClient, Run, Study, raise_failure, run_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PAPER_FLEET = 150
 _GAINS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _CRITERIA = ["mean_system_time_s", "rebalancing_km"]
 
@@ -179,4 +179,4 @@ def theta(means: pd.DataFrame) -> pd.Series:
 
 
 def _level(papers: float, fleet: int) -> float:
-    return round(papers * math.sqrt(fleet / _PAPER_FLEET), 1)
+    return round(papers * math.sqrt(fleet / PAPER_FLEET), 1)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from geocvr._core.text import count, duration
-from geocvr.simulation.settings import DEFAULTS
+from geocvr.simulation.settings import PAPER_RATES
 from geocvr.viz.formatting import measured_period, setting
 
 Settings = Mapping[str, Any]
@@ -85,7 +85,7 @@ def _volume(settings: Settings, requests: float) -> str:
         f"{count(round(requests), 'request')} from {measured_period(settings)}, or "
         f"{requests / hours:,.0f} an hour."
     )
-    if tuple(settings["rates"] or ()) == DEFAULTS["rates"]:
+    if tuple(settings["rates"] or ()) == PAPER_RATES:
         text += " This is the default volume, from a study of Shenzhen, and not a local count."
     if (scale := settings.get("scale", 1)) != 1:
         text += f" That is after scaling by {scale:g}."

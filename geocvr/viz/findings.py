@@ -112,7 +112,7 @@ def sizing_finding(sizes: FleetSizes) -> str:
         f"This fleet serves {_text(row, 'completion_rate')} of requests with a mean wait of "
         f"{_text(row, 'mean_wait_s')}, and drives {_text(row, 'rebalancing_km')} to rebalance."
     )
-    return " ".join(sentences)
+    return " ".join([*sentences, *sizes.caveats])
 
 
 def _no_fleet(sizes: FleetSizes, wanted: str) -> str:

@@ -68,7 +68,7 @@ def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
         subtitle=["Fleet size", measured_period(settings)],
         finding=sizing_finding(sizes),
         assumed=assumed,
-        notes=sizes.notes,
+        notes=[text for text in sizes.notes if text not in sizes.caveats],  # those open the page
         body=body,
         seeds=seeds,
         more_terms={"95% range": _RANGE} if len(seeds) > 1 else {},

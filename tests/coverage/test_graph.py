@@ -131,3 +131,15 @@ def test_more_vehicles_than_nodes_and_nodes_no_distance_apart():
     assert sorted(cells.mass) == pytest.approx([0, 0, 0, 1 / 3, 2 / 3])
     assert 3 in network._ids[cells.target]
     assert shapely.length(coverage.geometries(vehicles)).sum() == pytest.approx(100)
+
+
+def test_owners_that_carry_over_equal_fresh_ones_where_vehicles_coincide_and_distances_tie():
+    network, rng = towns.grid(9), np.random.default_rng(0)
+    coverage, spots = reaching(network, 700), rng.integers(81, size=25)
+    for _ in range(200):
+        spots[rng.integers(25, size=2)] = rng.choice([*spots[:5], *rng.integers(81, size=5)], 2)
+        present = np.flatnonzero(rng.random(25) < rng.choice([0.1, 0.95, 1]))
+        vehicles = IdleVehicles(present, network._xy[spots[present]], *[spots[present]] * 2)
+        np.testing.assert_array_equal(
+            coverage.owners(vehicles), reaching(network, 700).owners(vehicles)
+        )

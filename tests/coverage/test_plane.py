@@ -129,11 +129,11 @@ def test_lloyds_steps_lower_the_coverage_cost(network, demand):
     assert costs[-1] < 0.6 * costs[0]
 
 
-def test_an_empty_cell_heads_for_the_nearest_demand():
+def test_an_empty_cell_leaves_its_vehicle_where_it_is():
     network = towns.line(60, 100)
     vehicles = towns.idle_at(network, [0])
     cells = PlaneCoverage(network, RADIUS).measure(vehicles, towns.demand(network, {50: 1, 59: 9}))
-    assert (cells.mass[0], network._ids[cells.target[0]]) == (0, 50)
+    assert (cells.mass[0], network._ids[cells.target[0]]) == (0, 0)
     assert (cells.centroid == vehicles.xy).all()
 
 

@@ -41,13 +41,14 @@ def test_a_loaded_dispatcher_gives_the_same_advice(policy, tmp_path):
     assert {path.suffix for path in (tmp_path / "live").rglob("*.*")} == {".json", ".parquet"}
 
 
-def test_the_first_format_opens(at, told):
-    live = geocvr.load_dispatcher(FORMAT_1)
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_1.with_name("dispatcher-format-2")])
+def test_each_format_opens(at, told, folder):
+    live = geocvr.load_dispatcher(folder)
     with pytest.raises(geocvr.DataError, match="before the last update, at 08:00"):
         live.update("07:59", [])
     plan = live.update("08:00:30", [at(300, "a"), at(0, 2, status="carrying")])
     assert (plan.loc["a", "target"], plan.loc["a", "changed"]) == (20, False)
-    geocvr.load_dispatcher(FORMAT_1, policy=told).update("08:00:30", [at(300, "a")])
+    geocvr.load_dispatcher(folder, policy=told).update("08:00:30", [at(300, "a")])
     assert (told.state.waiting.tolist(), told.state.time_s) == ([20], 30)
 
 
@@ -72,6 +73,6 @@ def test_damaged_and_newer_folders_are_named(tmp_path):
     with pytest.raises(geocvr.DataError, match="is damaged"):
         geocvr.load_dispatcher(folder)
     manifest = json.loads((folder / "dispatcher.json").read_text())
-    (folder / "dispatcher.json").write_text(json.dumps(manifest | {"format": 2}))
+    (folder / "dispatcher.json").write_text(json.dumps(manifest | {"format": 3}))
     with pytest.raises(geocvr.DataError, match="A newer geocvr"):
         geocvr.load_dispatcher(folder)

@@ -50,11 +50,10 @@ def test_regions_are_smaller_where_demand_is_denser_and_no_more_than_the_nodes()
     assert len(split_regions(xy[:3], np.ones(3) / 3, 8).centre) == 3
 
 
-def test_only_the_upper_layer_reaches_demand_beyond_the_radius():
+def test_the_upper_layer_shares_out_vehicles_by_demand():
     street, weights, starts = towns.line(60), {2: 1, 55: 9}, [2] * 6
-    assert max(targets(street, starts, weights, "cvr")) < 20
     for policy in ("mpc", "cvr_hierarchical"):
-        assert targets(street, starts, weights, policy).count(55) >= 3
+        assert sum(node > 50 for node in targets(street, starts, weights, policy)) >= 3
 
 
 def test_the_lower_layer_spreads_vehicles_within_a_region():

@@ -127,3 +127,12 @@ def test_lp_keeps_its_target_after_the_request_is_gone():
 @pytest.mark.parametrize("text", [*BUILT_IN, "cvr_alpha:alpha=0.4,method=graph", "cvr:learn=900"])
 def test_names_go_there_and_back(text):
     assert policy_label(as_policy(text)) == text
+
+
+def test_pi_does_not_take_vehicles_off_duty_for_busy():
+    def holding(starts):
+        policy, street = CVRPI(kp=1, ki=0, reference=6, threshold=4.01), towns.line(200)
+        result = towns.replay(street, starts, [(5, 4, 12)], policy=policy, shifts=[2])
+        return result.timeline["holding"].tolist()
+
+    assert holding([0, 100, 130, 160]) == holding([0, 100])

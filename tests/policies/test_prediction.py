@@ -73,3 +73,16 @@ def test_policies_still_help_when_called_at_uneven_times(name, extra):
         for each in (now_and_then, "do_nothing")
     )
     assert uneven > still + 0.25
+
+
+@pytest.mark.parametrize("policy", ["anticipate", "mpc", "cvr_hierarchical", "cvr"])
+def test_a_policy_that_learns_sees_nothing_of_the_forecast(policy, timed):
+    rides = [(t, 5 + t % 50, 55 - t % 47) for t in range(1800, 4500, 31)]
+    one, other = (
+        towns.replay(
+            STREET, range(0, 60, 4), rides, policy=f"{policy}:learn=600", demand=demand, end=4500
+        )
+        for demand in (timed, towns.demand(STREET))
+    )
+    assert one.metrics["rebalancing_km"] > 0
+    assert one.metrics.equals(other.metrics)

@@ -1,10 +1,12 @@
-"""Small runs of every policy, matching and speed mode, whose results release 0.1.0 recorded.
+"""Small runs of every policy, matching and speed mode, whose results must not change.
 
-``recorded-0.1.0/`` was written by ``python -m tests.simulation.recorded_runs`` at commit fb134ab.
-Record a case again only to correct a wrong result, and say so in the changelog.
+``recorded/`` holds those of release 0.1.0, and for coverage control those of 0.3.0. Record a case
+again only to correct a wrong result, and say so in the changelog. This does it for all the cases
+whose policies begin with "cvr": ``python -m tests.simulation.recorded_runs cvr``.
 """
 
 import json
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -14,7 +16,7 @@ import pandas as pd
 import geocvr
 from tests import towns
 
-FOLDER = Path(__file__).with_name("recorded-0.1.0")
+FOLDER = Path(__file__).with_name("recorded")
 POLICIES = (
     *("do_nothing", "lp", "cvr", "cvr_graph", "cvr_alpha", "cvr_pi:threshold=20,reference=30"),
     "min_cost_flow",
@@ -56,14 +58,19 @@ def settings_of(name):
     return settings | requests
 
 
-def record():
-    results = {name: geocvr.simulate(**settings_of(name)) for name in CASES}
-    FOLDER.mkdir(exist_ok=True)
-    requests = pd.concat({name: run.requests for name, run in results.items()}, names=["case"])
-    requests.to_parquet(FOLDER / "requests.parquet", compression="zstd")
-    lines = [f"{json.dumps(k)}: {json.dumps(run.metrics.to_dict())}" for k, run in results.items()]
+def record(policy):
+    old = pd.read_parquet(FOLDER / "requests.parquet")
+    requests = {name: old.loc[name] for name in CASES}
+    metrics = json.loads((FOLDER / "metrics.json").read_text())
+    for name, case in CASES.items():
+        if case.get("policy", "cvr").startswith(policy):
+            run = geocvr.simulate(**settings_of(name))
+            requests[name] = run.requests[list(old)]
+            metrics[name] = run.metrics[list(metrics[name])].to_dict()
+    pd.concat(requests, names=["case"]).to_parquet(FOLDER / "requests.parquet", compression="zstd")
+    lines = [f"{json.dumps(name)}: {json.dumps(each)}" for name, each in metrics.items()]
     (FOLDER / "metrics.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    record()
+    record(sys.argv[1])

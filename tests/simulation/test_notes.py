@@ -101,3 +101,14 @@ def test_a_study_warns_once_and_keeps_its_notes_when_it_resumes(workers, tmp_pat
     assert "2020-01-01" in dates
     assert own == "From a run."
     assert parties.startswith("Warning: 4 of 4 runs warned")
+
+
+def test_a_fleet_with_hardly_an_idle_vehicle_says_why_it_has_few_cells(caplog):
+    town, settings = towns.grid(), {"rates": [100, 600], "speed": 20, "control_period": 60}
+    tight, ample = (geocvr.simulate(town, fleet=fleet, **settings) for fleet in (25, 80))
+    assert has(tight, "01:00 to 02:00, a median of 0 of 25 vehicles were idle") == [1]
+    assert has(ample, "were idle") == [0]
+    ample.partition(5400)
+    assert "have cells" not in caplog.text
+    assert len(tight.partition(5400)) == 0
+    assert "Only idle vehicles have cells, and at 01:30 that is 0 of 25" in caplog.text

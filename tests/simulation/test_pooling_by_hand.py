@@ -188,3 +188,32 @@ def test_a_users_matching_function_decides():
 def test_a_wrong_match_is_explained(pairs, settings, message):
     with pytest.raises(geocvr.SettingsError, match=message):
         run([5, 50], [(3, 6, 20), (4, 1, 0)], matching=lambda state: pairs, **settings)
+
+
+@pytest.mark.parametrize(("fleet", "vehicles"), [(None, 20), (149, 149), (150, 150)])
+def test_shifts_set_the_fleet_only_if_none_is_given(fleet, vehicles):
+    result = geocvr.simulate(STREET, fleet=fleet, shifts=[10, 20], rates=5, policy="do_nothing")
+    assert len(result.by_vehicle) == vehicles
+
+
+def test_a_shift_that_ends_with_the_run_takes_no_request_that_still_waits():
+    shifts, rides = [0] * 8 + [1] + [0] * 15, [(8 * 3600 + t, 0, 5) for t in (3580, 3590)]
+    window = {"start": "08:00", "end": "09:00", "seats": 1, "match_tolerance": 200}
+    assert run([0], rides, shifts=shifts, **window).requests["served"].tolist() == [True, False]
+    shifts[9] = 1
+    assert run([0], rides, shifts=shifts, **window).requests["served"].all()
+
+
+def test_utilization_counts_alighting_as_the_timeline_does():
+    result = run([0], [(0, 0, 10), (5, 3, 7)], boarding=20, control_period=1)
+    assert result.metrics["utilization"] == pytest.approx((100 + 4 * 20) / 1000)
+    assert result.timeline["carrying"].sum() == 100 + 4 * 20
+
+
+def test_a_promise_that_slowing_traffic_breaks_is_noted():
+    def notes(time):
+        result = run([0], [(time, 25, 30)], speed=[36, 18], end=4000, seats=1)
+        return [text for text in result.notes if "promised" in text]
+
+    assert notes(3000) == []
+    assert "1 request had a stop later than promised, by up to 100 s" in notes(3500)[0]

@@ -152,3 +152,9 @@ def test_the_papers_default_run_is_quiet(shared):
 def test_a_start_that_looks_like_a_clock_reading_is_still_seconds_but_warns(text, meant):
     with pytest.warns(geocvr.GeocvrWarning, match=f'`start="{meant}"`'):
         assert geocvr.simulate(TOWN, start=text, rates=5).settings["start_s"] == int(text)
+
+
+def test_the_papers_rates_count_as_given_like_any_others():
+    street = towns.line()
+    with pytest.raises(geocvr.SettingsError, match="rates has no effect"):
+        towns.replay(street, [0], [(0, 0, 1)], rates=(600, 1200, 600))

@@ -1,4 +1,4 @@
-"""With the settings that it had, release 0.1.0's results stay the same."""
+"""Recorded results stay the same."""
 
 import json
 

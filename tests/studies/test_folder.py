@@ -60,7 +60,7 @@ def test_other_settings_are_refused(sweep, made, changes, message):
 @pytest.mark.parametrize("column", ["time", "origin_lon"])
 def test_a_file_that_changed_under_its_name_is_refused(sweep, tmp_path, column):
     path, trips = tmp_path / "mine.csv", pd.read_csv(TRIPS, dtype=float)
-    given = {"vary": {"trips": [path]}, "rates": (600, 1200, 600), "fleet": 2}
+    given = {"vary": {"trips": [path]}, "rates": None, "fleet": 2}
     trips.to_csv(path, index=False)
     sweep(**given)
     trips.loc[0, column] = trips[column].median()

@@ -49,8 +49,8 @@ def test_no_fleet_within_the_limit(town, rush, tmp_path, made):
     assert "No fleet of up to 6" in repr(found)
     assert "The closest is 6: 60.0% served" in repr(found)
     assert "max_fleet" in repr(found)
-    assert pd.read_csv(tmp_path / "curve.csv")["fleet"].tolist() == [1, 4, 6]
-    assert len(made) == 6
+    assert pd.read_csv(tmp_path / "curve.csv")["fleet"].tolist() == [6]
+    assert len(made) == 2
     assert "The closest is 6 vehicles under do_nothing, with 60.0% served" in sizing_finding(
         FleetSizes({"do_nothing": found})
     )
@@ -73,16 +73,17 @@ def test_no_fleet_when_more_vehicles_only_slow_the_traffic(town, rush):
     assert repr(found).endswith("Larger fleets do no better.")
 
 
+@pytest.mark.parametrize("first", [1, 60, 900, 9000])
 @pytest.mark.parametrize("best", [3, 40, 100, 700, 1500, 4500])
 @pytest.mark.parametrize("slack", [-0.01, 0.05, 0.5])
-def test_the_search_agrees_with_trying_every_fleet(best, slack):
+def test_the_search_agrees_with_trying_every_fleet(best, slack, first):
     asked = set()
 
     def shortfall(fleet):
         asked.add(fleet)
         return abs(math.log(fleet / best)) - slack
 
-    found = search(shortfall, 5000, peaked=True)
+    found = search(shortfall, 5000, peaked=True, first=first)
     assert len(asked) < 30
     assert found == next((fleet for fleet in range(1, 5001) if shortfall(fleet) <= 0), None)
 

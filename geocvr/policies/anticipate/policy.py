@@ -112,7 +112,8 @@ class _Planner:
         self._predicted_s, self._router = state.time_s, state.router
         self._table = self._catchments(state)
         self._predictor.update(state)
-        rates = self._predictor.shares(state, _HORIZON_S) * request_rate(state, _HORIZON_S)
+        volume = request_rate(state, _HORIZON_S, self._policy.learn)
+        rates = self._predictor.shares(state, _HORIZON_S) * volume
         self._stakes = find_stakes(
             self._table, rates, _HORIZON_S, self._tolerance, state.cancel_penalty
         )

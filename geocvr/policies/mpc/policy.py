@@ -135,7 +135,7 @@ class FlowPlanner:
         destinations = arriving.sum(axis=0) + count * self._destinations(state)
         requests = [
             np.bincount(region, self._predictor.node_shares(state, ahead), count)
-            * request_rate(state, ahead)
+            * request_rate(state, ahead, self._policy.learn)
             for ahead in (np.arange(periods) + 0.5) * interval
         ]
         # A ride starts in mid-period, and lasts from a third to five thirds of the mean.
