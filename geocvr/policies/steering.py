@@ -122,7 +122,7 @@ def _candidates(
 def _is_time_to_reseed(state: FleetState) -> bool:
     now, since = state.arrays, state.time_s - state.memory.get(_RESEEDED_AT, -np.inf)
     if 0 < since < RESEED_S:
-        if since < HEAP_RESEED_S:
+        if since < HEAP_RESEED_S or since % HEAP_RESEED_S >= state.control_period:
             return False
         standing = now.idle.node[now.ahead == 0]
         if not len(standing) or np.bincount(standing).max() < HEAP:
