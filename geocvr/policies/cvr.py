@@ -56,6 +56,9 @@ class CoveragePolicy(RowPolicy):
 class CVR(CoveragePolicy):
     """Drive to the node nearest the demand-weighted centroid of the vehicle's Voronoi cell.
 
+    A vehicle that adds little coverage goes where demand is covered worst, if that is worth the
+    drive.
+
     Parameters
     ----------
     radius

@@ -1,7 +1,7 @@
 """One step of coverage control, for every policy that uses it.
 
 Each vehicle follows the centroid of its cell, as in the paper. On real roads that rule alone can
-leave vehicles circling, shuttling or heaped up, so three more apply to those that get stuck.
+leave vehicles circling, shuttling or heaped up, so more rules apply to those that get stuck.
 docs/method.md gives their reasons.
 """
 
@@ -81,10 +81,8 @@ class CoverageControl:
         relocating = np.zeros(len(state), bool)
         if region is not None:
             relocating = region[idle.target] != region[idle.node]
-        targets, scratch = (
-            sort_into_buckets(xy.take(idle.target, 0)),
-            np.empty(len(state), np.int64),
-        )
+        targets = sort_into_buckets(xy.take(idle.target, 0))
+        scratch = np.empty(len(state), np.int64)
         _place(targets, now.behind, now.idle_s, self._radius, placed, relocating, scratch)
         cells = self.coverage.measure(placed, demand, state.rng.random())
         target = cells.target.copy()
@@ -120,6 +118,7 @@ def _candidates(
 
 
 def _is_time_to_reseed(state: FleetState) -> bool:
+    """Tell whether a round is due, and note it. Heaps are looked for once a minute."""
     now, since = state.arrays, state.time_s - state.memory.get(_RESEEDED_AT, -np.inf)
     if 0 < since < RESEED_S:
         if since < HEAP_RESEED_S or since % HEAP_RESEED_S >= state.control_period:

@@ -13,9 +13,9 @@ _POLICIES = {
     "do_nothing": "No rebalancing: each vehicle waits where it dropped off.",
     "lp": "Idle vehicles drive to where requests found no vehicle, at the least total distance.",
     "cvr": "Coverage control: each idle vehicle drives to the centre of demand of its cell, which "
-    "is the area nearer to it than to any other.",
+    "is the area nearer to it than to any other. One that adds little moves to a gap.",
     "cvr_graph": "Coverage control along the roads: each idle vehicle drives to the centre of "
-    "demand of the streets nearest to it.",
+    "demand of the streets nearest to it. One that adds little moves to a gap.",
     "cvr_alpha": "Coverage control, in which the best-placed share of idle vehicles stays put.",
     "cvr_pi": "Coverage control, in which a controller sets how many idle vehicles stay put.",
     "min_cost_flow": "Idle vehicles move from zones that have too many to zones that have too few, "

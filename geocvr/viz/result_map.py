@@ -49,7 +49,7 @@ def _run_of(result: Result, label: str) -> ReplayData:
     covers = f"Each idle vehicle covers {_COVERS[settings['cell_method']]}"
     # Results of 0.1.0 tell only the policy's name.
     if settings.get("follows_centroids", settings["policy"].partition(":")[0] in _CVR_NAMES):
-        caption = f"{covers}, and heads for its centre of demand."
+        caption = f"{covers}, and heads for its centre of demand, or for a gap if it adds little."
     else:
         caption = f"{covers}. A line leads to where the policy sends it."
     return ReplayData(
