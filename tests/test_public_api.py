@@ -37,8 +37,8 @@ ATTRIBUTES = {
         "time_of_day_s control_period pickup_tolerance cancel_penalty arrays router"
     ),
     geocvr.Simulation: "state done",
-    FleetSize: "fleet targets curve runs plot low high notes report",
-    FleetSizes: "table curve runs notes plot report",
+    FleetSize: "fleet targets curve runs plot low high notes report caveats",
+    FleetSizes: "table curve runs notes plot report caveats",
     Tuning: "policy curve plot",
 }
 
