@@ -68,8 +68,7 @@ def unsettled(run: Run, work: Workload, targets: Mapping[str, float]) -> str | N
     if filling_s - warmup > _UNSETTLED_SHARE * (work.horizon - warmup):
         return (
             f"{opening}: it begins idle, and takes about {duration(round(filling_s, -2))} to fill "
-            f"with rides, of which {duration(warmup)} are left out. Start earlier, with a longer "
-            "warm-up."
+            "with rides. Start earlier, with a warm-up at least that long."
         )
     try:
         first, second = _run_twice(settings, run.seed)
