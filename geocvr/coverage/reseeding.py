@@ -92,7 +92,7 @@ def reseed(
     """
     nodes, count, size = len(network._ids), len(fleet.node), len(points.share)
     region = np.zeros(nodes, np.int64) if region is None else region.astype(np.int64)
-    spare = fleet.spare | _follows_another(fleet.target, fleet.target != fleet.node)
+    spare = fleet.spare | follows_another(fleet.target, fleet.target != fleet.node)
     placed = np.flatnonzero(~spare)
     scratch = np.empty((2, max(size, count)), np.int64)
     gains = np.zeros(size), np.empty(size, np.int64), np.empty(size)
@@ -118,7 +118,7 @@ def reseed(
     return target
 
 
-def _follows_another(node: Ints, later: Bools) -> Bools:
+def follows_another(node: Ints, later: Bools) -> Bools:
     """Mark all but one of the rows that name each node. Rows marked `later` give way."""
     order, follows = np.argsort(later, kind="stable"), np.ones(len(node), bool)
     follows[order[np.unique(node[order], return_index=True)[1]]] = False

@@ -15,7 +15,7 @@ from geocvr.coverage.buckets import Buckets, nearest_point, sort_into_buckets
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.demand_points import demand_for_fleet, demand_points
 from geocvr.coverage.partition import new_coverage
-from geocvr.coverage.reseeding import Candidates, reseed
+from geocvr.coverage.reseeding import Candidates, follows_another, reseed
 from geocvr.demand.model import Demand
 from geocvr.network.routing import Graph, route_cost
 from geocvr.network.search import Search
@@ -109,8 +109,7 @@ def _candidates(
     """Say which vehicles are stuck. Unless they are `roaming`, none gives up a cell."""
     now = state.arrays
     standing = (idle.target == idle.node) & (now.ahead == 0)
-    rows, spare = np.flatnonzero(standing), standing.copy()
-    spare[rows[np.unique(idle.node[rows], return_index=True)[1]]] = False  # the first on each node
+    spare = standing & follows_another(idle.node, ~standing)
     if state.demand is state.forecast:  # in one period of a day, a cell can be empty by chance
         spare |= empty
     settled = (target == idle.node) | (standing & (now.idle_s >= SETTLE_S))
@@ -166,8 +165,10 @@ def _refuse_turns(
     """Give a vehicle its old target again if the new one would turn it round for little."""
     for row, new in enumerate(targets):
         node, old = idle.node[row], idle.target[row]
+        if new in (old, node):
+            continue
         shift = (xy[new, 0] - xy[old, 0]) ** 2 + (xy[new, 1] - xy[old, 1]) ** 2
-        if new in (old, node) or cells.mass[row] * shift >= TURN_SHARE * cells.moment[row]:
+        if cells.mass[row] * shift >= TURN_SHARE * cells.moment[row]:
             continue
         for arc in graph.out.arcs[graph.out.first[node] : graph.out.first[node + 1]]:
             if arc.node == behind[row]:

@@ -77,8 +77,12 @@ def load_inputs(
     if trips is not None and not isinstance(trips, LocatedTrips):
         trips = once(_locate_replay, network, trips, zones, settings.spread_times)
     recorded = once(_locate, network, demand, zones) if _is_trips(demand) else trips
-    if recorded is not None and (speed == "trips" or not isinstance(demand, Demand)):
+
+    def check_before_fitting(recorded: LocatedTrips) -> None:
         check_window(network, replace(settings, trips=trips), recorded)
+
+    if recorded is not None and (speed == "trips" or not isinstance(demand, Demand)):
+        once(check_before_fitting, recorded)
     if isinstance(demand, Demand) or recorded is None:
         demand = as_demand(network, demand)
     else:

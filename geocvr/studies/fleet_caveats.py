@@ -30,10 +30,8 @@ def busier_hour(settings: Settings, work: Workload) -> str | None:
     if settings.trips is not None:
         seconds = seconds_of_trips(settings.trips)
         hours, hour = np.unique(seconds // 3600, return_inverse=True)
-        rates, dated = (
-            np.bincount(hour, settings.trips.count),
-            settings.trips.time.dtype.kind == "M",
-        )
+        rates = np.bincount(hour, settings.trips.count)
+        dated = settings.trips.time.dtype.kind == "M"
         assert work.window is not None
         measured = hour[work.window.rows[work.window.seconds >= settings.warmup]]
     elif settings.rates == "observed":
@@ -43,11 +41,12 @@ def busier_hour(settings: Settings, work: Workload) -> str | None:
         measured = np.arange(first // 3600, math.ceil(last / 3600)).astype(int) % 24
     else:
         return None
-    own, day = rates[measured].max(initial=0), hours[rates.argmax()] // 24
+    own, peak_s = rates[measured].max(initial=0), 3600 * hours[rates.argmax()]
     if rates.max() <= _BUSIER * own + 2 * math.sqrt(own):
         return None
-    when = clock(hours[rates.argmax()] * 3600 % DAY_S if dated else hours[rates.argmax()] * 3600)
-    when += f" on {np.datetime64(int(day), 'D')}" if dated else ""
+    when = clock(peak_s)
+    if dated:
+        when = f"{clock(peak_s % DAY_S)} on {np.datetime64(int(peak_s // DAY_S), 'D')}"
     return (
         f"This window is not the busiest of your trips: they have {rates.max():,.0f} in the hour "
         f"from {when}, and at most {own:,.0f} in an hour here. That hour may need a larger fleet."

@@ -80,8 +80,9 @@ def _walk_to_target(shortfall: Shortfall, first: int, largest: int) -> list[int]
     """Return the fleets that are tried from `first` on, until one is on the target's other side."""
     tried, short = [first], shortfall(first) > 0
     while (shortfall(fleet := tried[-1]) > 0) == short and fleet != (largest if short else 1):
-        guess = _zero(shortfall, *sorted(tried[-2:])) if len(tried) > 1 else None
-        if len(tried) == 1:
+        if len(tried) > 1:
+            guess = _zero(shortfall, *sorted(tried[-2:]))
+        else:
             guess = fleet * math.exp(min(shortfall(fleet) / _USUAL_SLOPE, 1))
         # Each step goes at least three times as far as the one before had to, and at most doubles.
         least = max(0.003 * 3 ** min(len(tried) - 1, 6), 1 / fleet)

@@ -117,9 +117,10 @@ def size_fleet(
         work = plan_workload(loaded)
         first = round((completion_rate or 1) * first_guess(network, loaded, work))
         answers = [each.answer(first, largest, isinstance(checked.speed, MFD)) for each in trials]
+        busier = busier_hour(loaded, work)
         for trial, answer in zip(trials, answers, strict=True):
             if answer.fleet is not None:
-                doubts = busier_hour(loaded, work), unsettled(trial.decisive[0], work, targets)
+                doubts = busier, unsettled(trial.decisive[0], work, targets)
                 answer.caveats.extend(filter(None, doubts))
         found = FleetSizes({each._settings["policy"]: each for each in answers})
         if out is not None:
