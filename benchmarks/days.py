@@ -23,8 +23,9 @@ from scipy.optimize import linear_sum_assignment
 import geocvr
 from benchmarks import day_run
 from benchmarks.measuring import Inputs, Row, cpu
-from geocvr.simulation import engine, stepping
-from geocvr.simulation.engine import Engine
+from geocvr.simulation import stepping
+from geocvr.simulation.engine import engine
+from geocvr.simulation.engine.engine import Engine
 
 _RELEASES = {"0.1.0": "fb134ab", "0.2.0": "609116f"}
 _PROJECT = Path(__file__).parents[1]

@@ -20,8 +20,7 @@ if TYPE_CHECKING:
     from geocvr import policies
     from geocvr.coverage.partition import partition
     from geocvr.demand.model import Demand
-    from geocvr.dispatch.dispatcher import Dispatcher
-    from geocvr.dispatch.loading import load_dispatcher
+    from geocvr.dispatch.dispatcher import Dispatcher, load_dispatcher
     from geocvr.dispatch.rebalance import rebalance
     from geocvr.io.geojson import to_geojson
     from geocvr.io.trips import read_trips
@@ -29,19 +28,19 @@ if TYPE_CHECKING:
     from geocvr.io.zones import read_zones
     from geocvr.network.load import load_network
     from geocvr.network.model import Network
-    from geocvr.network.travel_times import TravelTimes, load_travel_times
-    from geocvr.simulation.result import Result, load_result
+    from geocvr.network.times.model import TravelTimes, load_travel_times
+    from geocvr.paper.reproduce import reproduce
+    from geocvr.simulation.results.result import Result, load_result
     from geocvr.simulation.run import simulate
     from geocvr.simulation.stepping import Simulation
     from geocvr.simulation.traffic import MFD
     from geocvr.studies.compare import compare
-    from geocvr.studies.sizing import size_fleet
+    from geocvr.studies.fleet_size.sizing import size_fleet
+    from geocvr.studies.format_table import format_table
     from geocvr.studies.summary import summarize
     from geocvr.studies.sweep import sweep
-    from geocvr.studies.tables import format_table
     from geocvr.studies.tuning import tune_pi
-    from geocvr.viz.frame_map import explore
-    from geocvr.viz.reproduce import reproduce
+    from geocvr.viz.maps.explore import explore
 
 _HOMES = {
     "Demand": "demand.model",
@@ -49,23 +48,23 @@ _HOMES = {
     "MFD": "simulation.traffic",
     "Network": "network.model",
     "Simulation": "simulation.stepping",
-    "Result": "simulation.result",
-    "TravelTimes": "network.travel_times",
+    "Result": "simulation.results.result",
+    "TravelTimes": "network.times.model",
     "compare": "studies.compare",
-    "explore": "viz.frame_map",
-    "format_table": "studies.tables",
-    "load_dispatcher": "dispatch.loading",
+    "explore": "viz.maps.explore",
+    "format_table": "studies.format_table",
+    "load_dispatcher": "dispatch.dispatcher",
     "load_network": "network.load",
-    "load_result": "simulation.result",
-    "load_travel_times": "network.travel_times",
+    "load_result": "simulation.results.result",
+    "load_travel_times": "network.times.model",
     "partition": "coverage.partition",
     "read_trips": "io.trips",
     "read_vehicles": "io.vehicles",
     "read_zones": "io.zones",
     "rebalance": "dispatch.rebalance",
-    "reproduce": "viz.reproduce",
+    "reproduce": "paper.reproduce",
     "simulate": "simulation.run",
-    "size_fleet": "studies.sizing",
+    "size_fleet": "studies.fleet_size.sizing",
     "summarize": "studies.summary",
     "sweep": "studies.sweep",
     "to_geojson": "io.geojson",

@@ -20,7 +20,9 @@ def test_no_modules_import_each_other_in_a_circle():
             if isinstance(node, ast.ImportFrom):
                 named = {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
                 imports[name] |= named & paths.keys()
-        if not name.startswith("geocvr.viz."):  # explore(), plot() and report() call upward
+        if not name.startswith(
+            ("geocvr.viz.", "geocvr.paper.")
+        ):  # explore(), plot() and report() call upward
             imports[name] = {each for each in imports[name] if not each.startswith("geocvr.viz.")}
     assert "geocvr.network.model" in imports["geocvr.demand.model"]
     assert len(list(TopologicalSorter(imports).static_order())) == len(paths)

@@ -15,7 +15,7 @@ import typer.main
 import geocvr
 from geocvr.cli.app import build_app
 from geocvr.policies.names import BUILT_IN
-from geocvr.studies.fleet_size import FleetSize, FleetSizes
+from geocvr.studies.fleet_size.answers import FleetSize, FleetSizes
 from geocvr.studies.tuning import Tuning
 
 COMMANDS = typer.main.get_command(build_app()).commands

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geocvr.viz.style import POLICY_COLORS, new_figure, save_figure
+from geocvr.viz.charts.figure import new_figure, save_figure
+from geocvr.viz.style import POLICY_COLORS
 
 SYSTEM, KM = "mean_system_time_s", "rebalancing_km"
 KNOBS = {

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel, small_kernel, unsigned
+from geocvr._core.kernels.jit import kernel, small_kernel, unsigned
 
 _LARGEST = 2**63 - 1
 

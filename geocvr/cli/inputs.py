@@ -9,17 +9,17 @@ from geocvr._core.notes import Collector
 from geocvr.cli import parsing
 from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
-from geocvr.io.times import TimeOptions
+from geocvr.io.columns.times import TimeOptions
 from geocvr.io.trips import read_and_filter_trips
 from geocvr.io.vehicles import read_vehicles
 from geocvr.io.zones import read_zones
 from geocvr.network.load import load_network
+from geocvr.network.locate.trips import locate_trips
 from geocvr.network.model import Network
-from geocvr.network.travel_times import TravelTimes
-from geocvr.network.trips import locate_trips
+from geocvr.network.times.model import TravelTimes
 from geocvr.simulation.inputs import check_settings, check_window
+from geocvr.studies.arguments import combinations
 from geocvr.studies.choices import choices
-from geocvr.studies.settings import combinations
 
 _VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle")
 

@@ -62,7 +62,7 @@ def compare(
     every = _seeds(seeds or "30")
     failed = bool((counts < len(every)).any())
     if out is not None and not failed:
-        from geocvr.viz.result_report import write_report
+        from geocvr.viz.reports.result_report import write_report
 
         results = _one_run_each(network, listed, every[0], settings)
         write_report(
@@ -97,7 +97,7 @@ def sweep(
     """Run every combination of some settings."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
-    from geocvr.studies.settings import check_names
+    from geocvr.studies.arguments import check_names
 
     values: dict[str, list[Any]] = {}
     for name, text in parsing.pairs("--vary", vary, "fleet=100,200"):
@@ -143,9 +143,9 @@ def size_fleet(
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
     from geocvr.policies.names import as_policy
-    from geocvr.studies.fleet_size import FleetSizes
-    from geocvr.studies.sizing import check_targets
-    from geocvr.viz.style import save_figure
+    from geocvr.studies.fleet_size.answers import FleetSizes
+    from geocvr.studies.fleet_size.sizing import check_targets
+    from geocvr.viz.charts.figure import save_figure
 
     own: dict[str, Any] = check_targets(
         parsing.number(completion_rate, "share"), parsing.number(mean_wait_s, "seconds")
@@ -228,7 +228,7 @@ def _study(
 
 def _seeds(text: str) -> list[int]:
     from geocvr.cli import parsing
-    from geocvr.studies.settings import check_seeds
+    from geocvr.studies.arguments import check_seeds
 
     return check_seeds(parsing.seeds(text))
 

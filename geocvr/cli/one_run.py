@@ -23,7 +23,7 @@ def simulate(
     """Run a fleet and print its metrics."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
-    from geocvr.simulation.store import check_result_folder
+    from geocvr.simulation.results.store import check_result_folder
 
     folder = None if out is None else output.output_folder("--out", out)
     if folder is not None:

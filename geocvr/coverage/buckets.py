@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import int64, kernel, small_kernel, unsigned
-from geocvr._core.references import by_reference
+from geocvr._core.kernels.jit import int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
 
 _FINEST = 3.0  # where points crowd, a bucket's side is divided by up to this
 Window = tuple[int, int, int, int]

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
-from geocvr._core.intrinsics import FLOAT_LANES
-from geocvr._core.jit import inner_kernel, small_kernel, unsigned
-from geocvr._core.references import by_reference
+from geocvr._core.kernels.intrinsics import FLOAT_LANES
+from geocvr._core.kernels.jit import inner_kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
 from geocvr.network.model import Network
-from geocvr.network.search import (
+from geocvr.network.routing.search import (
     Arcs,
     Groups,
     Search,

@@ -16,8 +16,8 @@ from geocvr.coverage.graph_centroids import (
 from geocvr.coverage.graph_voronoi import Ownership, assign_nodes, new_ownership
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
-from geocvr.network.positions import stretches
-from geocvr.network.search import as_matrix
+from geocvr.network.routing.search import as_matrix
+from geocvr.network.shapes import stretches
 
 
 class GraphCoverage:

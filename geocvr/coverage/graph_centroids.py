@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.intrinsics import FLOAT_LANES, add_squares, prefetch
-from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
-from geocvr._core.references import by_reference
+from geocvr._core.kernels.intrinsics import FLOAT_LANES, add_squares, prefetch
+from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.distance_cache import DistanceCache, fill_row
 from geocvr.coverage.graph_voronoi import NOBODY, Ownership

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Bools, Floats, Ints
-from geocvr._core.jit import kernel, small_kernel, unsigned
-from geocvr._core.references import by_reference
+from geocvr._core.kernels.jit import kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.distance_cache import DistanceCache, fill_row
 

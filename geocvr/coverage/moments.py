@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats
-from geocvr._core.jit import small_kernel
+from geocvr._core.kernels.jit import small_kernel
 from geocvr.demand.grid import Grid
 
 NO_DEMAND = 1e-10

@@ -16,11 +16,11 @@ from geocvr.coverage.demand_points import demand_for_fleet, demand_points
 from geocvr.coverage.graph import GraphCoverage
 from geocvr.coverage.plane import PlaneCoverage
 from geocvr.coverage.reseeding import Candidates, reseed
-from geocvr.demand.resolve import DemandLike, as_demand
+from geocvr.demand.model import DemandLike, as_demand
 from geocvr.io.vehicles import VehicleSource
 from geocvr.network.load import Place, load_network
+from geocvr.network.locate.vehicles import locate_vehicles
 from geocvr.network.model import Network
-from geocvr.network.vehicles import locate_vehicles
 
 _METHODS: dict[str, Callable[[Network, float], Coverage]] = {
     "plane": PlaneCoverage,

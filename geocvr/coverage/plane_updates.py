@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
-from geocvr._core.jit import int64, kernel, small_kernel, unsigned
-from geocvr._core.references import by_reference
+from geocvr._core.kernels.jit import int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.buckets import Buckets, nearest_point
 from geocvr.coverage.cells import Cells
 from geocvr.coverage.moments import RowSums, sum_moments

@@ -12,8 +12,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from geocvr._core.arrays import Bools, Floats, Ints, Records, record_type
-from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
-from geocvr._core.references import by_reference
+from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.buckets import (
     NO_BUCKETS,
     Buckets,
@@ -24,8 +24,8 @@ from geocvr.coverage.buckets import (
 )
 from geocvr.coverage.demand_points import DemandPoints
 from geocvr.network.model import Network
-from geocvr.network.routing import Graph, Router, lower_bound, route_cost
-from geocvr.network.search import Search, explore_from
+from geocvr.network.routing.router import Graph, Router, lower_bound, route_cost
+from geocvr.network.routing.search import Search, explore_from
 
 # What a move must save, in metres of driving to pick-ups.
 SPARE_PRICE = 0.005

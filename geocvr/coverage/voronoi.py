@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import inner_kernel, int64, kernel, small_kernel, unsigned
-from geocvr._core.references import by_reference
+from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.buckets import NO_BUCKETS, Buckets, list_points, widen, window_of
 
 

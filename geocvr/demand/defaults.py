@@ -10,7 +10,7 @@ from geocvr.demand.estimate import gravity_estimate
 from geocvr.demand.grid import grid_of
 from geocvr.demand.mixture import Mixture
 from geocvr.demand.shares import Shares
-from geocvr.network.demo import CENTRES
+from geocvr.network.demo.city import CENTRES
 from geocvr.network.model import Network
 
 _PIXEL_M = 100

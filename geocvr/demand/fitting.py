@@ -9,9 +9,9 @@ from geocvr.demand.mixture import Mixture
 from geocvr.demand.observed import observe_trips
 from geocvr.demand.shares import Pairs, Shares
 from geocvr.demand.window import seconds_of_trips
-from geocvr.io.row_filter import format_trips
+from geocvr.io.columns.trip_records import format_trips
+from geocvr.network.locate.trips import LocatedTrips
 from geocvr.network.model import Network
-from geocvr.network.trips import LocatedTrips
 
 
 def fit_shares(

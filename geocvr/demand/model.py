@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from geocvr._core import checks, notes
 from geocvr._core.arrays import Floats
 from geocvr._core.caching import Cached
+from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.demand.defaults import default_shares
 from geocvr.demand.fitting import fit_shares
@@ -24,9 +25,9 @@ from geocvr.demand.window import seconds_of_day
 from geocvr.io.trips import TripSource
 from geocvr.io.zones import ZoneSource
 from geocvr.network.load import Place, load_network
+from geocvr.network.locate.trips import locate_trips
 from geocvr.network.model import Network
-from geocvr.network.travel_times import TimeOfDay
-from geocvr.network.trips import locate_trips
+from geocvr.network.times.model import TimeOfDay
 
 if TYPE_CHECKING:
     import folium
@@ -190,7 +191,7 @@ class Demand(Cached):
         folium.Map
             The two densities as layers over the roads.
         """
-        from geocvr.viz.demand_map import demand_map
+        from geocvr.viz.maps.demand_map import demand_map
 
         return demand_map(self, tiles=tiles)
 
@@ -238,3 +239,24 @@ class Demand(Cached):
 
     def __repr__(self) -> str:
         return f"<Demand in {self.network.name}: {self.source}>"
+
+
+DemandLike = Demand | TripSource
+"""A :class:`Demand`, or trips to fit one to."""
+
+
+def as_demand(network: Network, demand: DemandLike | None, zones: Any = None) -> Demand:
+    """Return the default for None, a Demand as it is, and a fitted one for trips."""
+    if demand is None:
+        return Demand.default(network)
+    if not isinstance(demand, Demand):
+        return Demand.from_trips(network, demand, zones=zones)
+    other = demand.network
+    if other is not network and not (
+        np.array_equal(other._ids, network._ids) and np.array_equal(other._xy, network._xy)
+    ):
+        raise SettingsError(
+            f"The demand was made for {other!r}, not for {network!r}. "
+            "Pass demand.network as the place, or make the demand on this network."
+        )
+    return demand

@@ -7,8 +7,8 @@ import numpy as np
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.units import DAY_S
 from geocvr.demand.window import seconds_of_trips
+from geocvr.network.locate.trips import LocatedTrips
 from geocvr.network.model import Network
-from geocvr.network.trips import LocatedTrips
 
 _LARGEST_PARTY = 1000
 _STRAY_DAY = 0.01  # a date with under this share of the busiest one's trips is a faulty clock's

@@ -12,7 +12,7 @@ from geocvr.demand.model import Demand
 from geocvr.demand.observed import party_sizes
 from geocvr.demand.shares import Pairs
 from geocvr.demand.window import Window
-from geocvr.network.trips import LocatedTrips
+from geocvr.network.locate.trips import LocatedTrips
 
 _SCALING_PERIOD_S = 900
 

@@ -15,8 +15,8 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import warn
 from geocvr._core.units import DAY_S
-from geocvr.io.times import TimeOptions, TimeValues, read_times, to_seconds
-from geocvr.network.trips import LocatedTrips
+from geocvr.io.columns.times import TimeOptions, TimeValues, read_times, to_seconds
+from geocvr.network.locate.trips import LocatedTrips
 
 _ABOUT_A_DAY_S = 28 * 3600  # a day's records often run on past midnight
 _EPOCH = np.datetime64(0, "us")

@@ -12,7 +12,7 @@ from geocvr.dispatch.feed import VehicleRows
 from geocvr.dispatch.fleet import NOWHERE
 from geocvr.dispatch.routes import drives
 from geocvr.network.model import Network
-from geocvr.network.routing import Router
+from geocvr.network.routing.router import Router
 from geocvr.policies.observation import IS_IDLE
 from geocvr.policies.targets import HOLD
 

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,23 +15,23 @@ from geocvr._core.arrays import Ints
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike
 from geocvr._core.units import DAY_S
-from geocvr.demand.resolve import DemandLike
+from geocvr.demand.model import DemandLike
 from geocvr.dispatch.advice import advice_table, steady_targets
 from geocvr.dispatch.clock import read_timestamp, seconds_since
 from geocvr.dispatch.feed import Rows, read_request_rows, read_vehicle_rows
 from geocvr.dispatch.fleet import NOWHERE, Fleet, find_problems, locate
 from geocvr.dispatch.history import History, usable_reports
 from geocvr.dispatch.observation import observe, vehicle_ids
-from geocvr.dispatch.store import Progress, plain_entries, write_dispatcher
-from geocvr.dispatch.warm_up import rehearsal
-from geocvr.io.times import TimeOptions
+from geocvr.dispatch.store import Progress, plain_entries, read_dispatcher, write_dispatcher
+from geocvr.io.columns.times import TimeOptions
 from geocvr.network.load import Place, load_network
-from geocvr.network.routing import Router
-from geocvr.network.travel_times import TravelTimes
+from geocvr.network.model import Network
+from geocvr.network.routing.router import Router
+from geocvr.network.times.model import TravelTimes
 from geocvr.policies.baselines import DoNothing
+from geocvr.policies.fleet_state import FleetState, Scenario
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
 from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
-from geocvr.policies.state import FleetState, Scenario
 from geocvr.policies.targets import Policy, PolicyLike, call_policy
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.run import Time
@@ -41,6 +41,8 @@ from geocvr.simulation.traffic import MFD, Traffic
 _SEEN_BY_POLICIES = ("control_period", "pickup_tolerance", "cancel_penalty", "seats")
 _SHARED = ("policy", "demand", "speed", "match_tolerance", "seed", *_SEEN_BY_POLICIES)
 _OWN = ("min_change", "history", "fleet", "timezone")
+
+_VEHICLES = 12
 
 
 class Dispatcher:
@@ -258,3 +260,50 @@ class Dispatcher:
         with warnings.catch_warnings(action="ignore"):
             for time, vehicles, requests in rehearsal(self._network, sorted({*times, 299, 300})):
                 trial.update(time, vehicles, requests=requests)
+
+
+def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
+    """Load a dispatcher that :meth:`Dispatcher.save` wrote, to go on from its last update.
+
+    Parameters
+    ----------
+    folder
+        The folder that it was saved in.
+    **settings
+        Settings of :class:`Dispatcher` to use in place of the saved ones. A policy of your own is
+        not saved, so pass it again as `policy`.
+
+    Returns
+    -------
+    Dispatcher
+        The dispatcher, with its roads, its history and each vehicle's target.
+    """
+    network, saved, progress = read_dispatcher(folder)
+    own = saved.pop("own_policy", None)
+    for name in settings:
+        checks.choice("A setting of a saved dispatcher", name, saved)
+    if own is not None and "policy" not in settings:
+        raise SettingsError(
+            f"The dispatcher in {folder} had your own policy, {own}, whose code is not saved. "
+            "Pass it again as `policy`."
+        )
+    dispatcher = Dispatcher(network, **saved | settings)
+    dispatcher._resume(progress)
+    return dispatcher
+
+
+def rehearsal(
+    network: Network, times: list[float]
+) -> Iterator[tuple[float, pd.DataFrame, pd.DataFrame]]:
+    """Yield a time, vehicles and requests for each of `times`, with every status among them."""
+    rng = np.random.default_rng(0)
+    for time in times:
+        nodes = rng.integers(len(network._ids), size=_VEHICLES)
+        lon, lat = network._to_lonlat(network._xy[nodes] + 1).T
+        places = {"lon": lon, "lat": lat, "dropoff_lon": lon[::-1], "dropoff_lat": lat[::-1]}
+        vehicles = pd.DataFrame(places).assign(status="idle", heading=90.0)
+        vehicles.loc[0, "lon"] += 2  # off the network
+        vehicles.loc[1:6, "status"] = "carrying"
+        requests = pd.DataFrame(places).assign(time=time, status="waiting", wait_s=np.nan)
+        requests.loc[:2, "status"], requests.loc[6:, "wait_s"] = "canceled", 3600
+        yield time, vehicles, requests

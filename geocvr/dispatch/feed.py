@@ -12,8 +12,8 @@ import shapely
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
-from geocvr.io.column_names import bare, meanings
-from geocvr.io.sources import as_frame, is_file
+from geocvr.io.columns.names import bare, meanings
+from geocvr.io.formats.sources import as_frame, is_file
 from geocvr.policies.observation import ASSIGNED, CARRYING, HOLDING, OFF_DUTY
 
 Rows: TypeAlias = pd.DataFrame | gpd.GeoSeries | Iterable[Mapping[str, Any] | Sequence[float]]

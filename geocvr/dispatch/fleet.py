@@ -21,9 +21,9 @@ from geocvr.dispatch.map_matching import (
     stand_at,
 )
 from geocvr.dispatch.routes import pair_costs
+from geocvr.network.locate.snapping import ROAD_M
 from geocvr.network.model import Network
-from geocvr.network.routing import Router
-from geocvr.network.snapping import ROAD_M
+from geocvr.network.routing.router import Router
 from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
 
 NOWHERE = -1

@@ -7,11 +7,11 @@ from scipy.spatial import KDTree
 
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr.dispatch.routes import pair_costs
+from geocvr.network.locate.snapping import near_roads
 from geocvr.network.model import Network
-from geocvr.network.positions import shapes_of
 from geocvr.network.roads import number_points
-from geocvr.network.routing import Router
-from geocvr.network.snapping import near_roads
+from geocvr.network.routing.router import Router
+from geocvr.network.shapes import shapes_of
 
 _PIECE_M = 40
 _CANDIDATES = 12

@@ -7,7 +7,7 @@ from geocvr.coverage.cells import IdleVehicles
 from geocvr.dispatch.fleet import NOWHERE, Fleet
 from geocvr.dispatch.history import History
 from geocvr.dispatch.routes import pair_costs
-from geocvr.network.routing import Router
+from geocvr.network.routing.router import Router
 from geocvr.policies.observation import (
     CARRYING,
     IS_IDLE,

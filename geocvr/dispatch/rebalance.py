@@ -7,16 +7,16 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import lonlat_columns, target_columns, vehicle_frame
-from geocvr.demand.resolve import DemandLike, as_demand
+from geocvr.demand.model import DemandLike, as_demand
 from geocvr.io.vehicles import VehicleSource
 from geocvr.network.load import Place, load_network
-from geocvr.network.positions import route_lines
-from geocvr.network.vehicles import locate_vehicles
+from geocvr.network.locate.vehicles import locate_vehicles
+from geocvr.network.shapes import route_lines
 from geocvr.policies.baselines import LP
 from geocvr.policies.cvr import CVRPI
+from geocvr.policies.fleet_state import FleetState, Scenario
 from geocvr.policies.names import as_policy, policy_label
 from geocvr.policies.observation import standing_fleet
-from geocvr.policies.state import FleetState, Scenario
 from geocvr.policies.targets import HOLD, PolicyLike, call_policy
 from geocvr.policies.worthwhile import detour_warning
 

@@ -4,11 +4,11 @@ import numpy as np
 import shapely
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr._core.jit import kernel
+from geocvr._core.kernels.jit import kernel
 from geocvr.network.model import Network
-from geocvr.network.positions import Shapes, points_on, shapes_of
-from geocvr.network.routing import Graph, Router, route_cost, write_route
-from geocvr.network.search import Search
+from geocvr.network.routing.router import Graph, Router, route_cost, write_route
+from geocvr.network.routing.search import Search
+from geocvr.network.shapes import Shapes, points_on, shapes_of
 
 
 def pair_costs(router: Router, sources: Ints, targets: Ints) -> Floats:

@@ -19,7 +19,7 @@ from geocvr.dispatch.fleet import NOWHERE, Fleet
 from geocvr.dispatch.history import History, Request
 from geocvr.network.model import Network
 from geocvr.network.store import read_network, write_network
-from geocvr.network.travel_times import TravelTimes, times_from_tables, times_to_tables
+from geocvr.network.times.model import TravelTimes, times_from_tables, times_to_tables
 
 FORMAT = 2
 MANIFEST = "dispatcher.json"

@@ -14,7 +14,7 @@ from geocvr._core.arrays import Ids
 from geocvr._core.errors import SettingsError
 from geocvr.gym.controller import AgentObservation, Controller
 from geocvr.gym.environment import RebalancingEnv
-from geocvr.policies.state import FleetState
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.targets import Policy, to_node_ids
 
 

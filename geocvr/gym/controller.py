@@ -17,9 +17,9 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.gym.regions import Regions
 from geocvr.policies.cvr import CVR
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.flow import apportion
 from geocvr.policies.observation import IS_IDLE
-from geocvr.policies.state import FleetState
 from geocvr.policies.steering import CoverageControl
 from geocvr.policies.targets import Decision, go_then_hold
 

@@ -19,10 +19,10 @@ from geocvr.gym.regions import RegionsLike, make_regions
 from geocvr.gym.rewards import Reward, Totals, make_reward, running_metrics, running_totals
 from geocvr.io.vehicles import read_vehicles
 from geocvr.network.load import Place, load_network
-from geocvr.policies.state import FleetState
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.targets import Decision
 from geocvr.simulation.inputs import check_settings, load_inputs
-from geocvr.simulation.result import Result
+from geocvr.simulation.results.result import Result
 from geocvr.simulation.stepping import Simulation
 
 

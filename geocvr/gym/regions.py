@@ -15,8 +15,8 @@ from geocvr._core.text import count
 from geocvr.demand.grid import squares
 from geocvr.demand.model import Demand
 from geocvr.io.zones import ZoneSource, read_zones
+from geocvr.network.locate.zones import zone_of_nodes
 from geocvr.network.model import Network
-from geocvr.network.zones import zone_of_nodes
 from geocvr.policies.flow import zone_centres
 
 RegionsLike: TypeAlias = int | float | ZoneSource

@@ -7,10 +7,10 @@ import numpy as np
 
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.observation import OFF_DUTY
-from geocvr.policies.state import FleetState
-from geocvr.simulation.control import KILOMETRES
-from geocvr.simulation.engine import Engine
+from geocvr.simulation.engine.control import KILOMETRES
+from geocvr.simulation.engine.engine import Engine
 
 Totals: TypeAlias = dict[str, float]
 Reward: TypeAlias = Callable[[Totals, FleetState], float]

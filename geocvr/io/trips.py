@@ -9,17 +9,16 @@ import pandas as pd
 from geocvr._core import notes
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import NoTripsError
-from geocvr.io import values
-from geocvr.io.columns import Columns, Finder, check_columns, wanted_names
-from geocvr.io.crs import CRSLike, parse_crs
-from geocvr.io.od_matrix import matrix_to_pairs
-from geocvr.io.row_filter import RowFilter
-from geocvr.io.sources import IN_MEMORY, TableSource, as_frame, is_file, open_file
-from geocvr.io.table import FrameTable, Table
-from geocvr.io.time_columns import time_step_s
-from geocvr.io.times import TIMEZONE_OPTION, TimeOptions, Times, from_utc
-from geocvr.io.trip_columns import ENDS, MEANINGS
-from geocvr.io.trip_records import Records, read_records
+from geocvr.io.columns import values
+from geocvr.io.columns.crs import CRSLike, parse_crs
+from geocvr.io.columns.finder import Columns, Finder, check_columns, wanted_names
+from geocvr.io.columns.times import TIMEZONE_OPTION, TimeOptions, Times, from_utc
+from geocvr.io.columns.trip_columns import ENDS, MEANINGS
+from geocvr.io.columns.trip_records import Records, RowFilter, read_records
+from geocvr.io.columns.trip_times import time_step_s
+from geocvr.io.formats.od_matrix import matrix_to_pairs
+from geocvr.io.formats.sources import IN_MEMORY, TableSource, as_frame, is_file, open_file
+from geocvr.io.formats.table import FrameTable, Table
 
 TripSource: TypeAlias = TableSource
 """Trips: a path, an open file, a DataFrame or GeoDataFrame, a dict of columns or a list of rows."""

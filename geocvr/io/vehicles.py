@@ -10,8 +10,9 @@ import shapely
 
 from geocvr._core.arrays import Bools
 from geocvr._core.errors import DataError
-from geocvr.io import points, values
-from geocvr.io.columns import (
+from geocvr.io.columns import geometries, values
+from geocvr.io.columns.crs import CRSLike, parse_crs
+from geocvr.io.columns.finder import (
     Columns,
     Finder,
     check_columns,
@@ -19,10 +20,9 @@ from geocvr.io.columns import (
     option,
     wanted_names,
 )
-from geocvr.io.crs import CRSLike, parse_crs
-from geocvr.io.sources import TableSource, as_frame, is_file, open_file
-from geocvr.io.table import FrameTable, Table
-from geocvr.io.trip_columns import shape_column
+from geocvr.io.columns.trip_columns import shape_column
+from geocvr.io.formats.sources import TableSource, as_frame, is_file, open_file
+from geocvr.io.formats.table import FrameTable, Table
 
 _MEANINGS = ("lon", "lat", "geometry", "vehicle")
 
@@ -85,9 +85,9 @@ def read_vehicles(
             "would be lost. Mend them, or export the file again."
         )
     if len(positions) == 2:
-        lonlat = points.from_axes(table, loaded, positions[0], positions[1], crs)
+        lonlat = geometries.from_axes(table, loaded, positions[0], positions[1], crs)
     else:
-        lonlat, route_ends = points.from_shapes(table, loaded, positions[0], crs)
+        lonlat, route_ends = geometries.from_shapes(table, loaded, positions[0], crs)
         if route_ends is not None:
             raise DataError(f"Expected points in {table.label(positions[0])}, but it holds lines.")
     for position in ids.values():

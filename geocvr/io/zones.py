@@ -14,13 +14,13 @@ from geocvr._core import notes
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
-from geocvr.io import geometries, values
-from geocvr.io.column_names import bare
-from geocvr.io.columns import Finder, listing, position_of, wanted_names
-from geocvr.io.crs import CRSLike, parse_crs, to_lonlat
-from geocvr.io.sources import TableSource, as_frame, is_file, open_file
-from geocvr.io.table import FrameTable, Table
-from geocvr.io.trip_columns import holds_shapes
+from geocvr.io.columns import geometries, values
+from geocvr.io.columns.crs import CRSLike, parse_crs, to_lonlat
+from geocvr.io.columns.finder import Finder, listing, position_of, wanted_names
+from geocvr.io.columns.names import bare
+from geocvr.io.columns.trip_columns import holds_shapes
+from geocvr.io.formats.sources import TableSource, as_frame, is_file, open_file
+from geocvr.io.formats.table import FrameTable, Table
 
 COLUMN_OPTION = 'read_zones(..., column="THEIRS") (--zone-column THEIRS)'
 _NUMBERED = "row"  # the name of an index that only numbers the zones

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, TypeAlias
 from geocvr._core import checks
 from geocvr._core.errors import DataError, GeocvrWarning, SettingsError
 from geocvr._core.notes import Collector, status
-from geocvr.io.crs import CRSLike, parse_crs
-from geocvr.io.sources import TableSource
+from geocvr.io.columns.crs import CRSLike, parse_crs
+from geocvr.io.formats.sources import TableSource
 from geocvr.network.build import build_network, two_way
-from geocvr.network.cache import cache_entry, read_cached, write_cached
-from geocvr.network.demo import demo_roads
-from geocvr.network.graphs import read_graph
+from geocvr.network.demo.city import demo_roads
 from geocvr.network.model import Network
-from geocvr.network.places import Query, as_query
+from geocvr.network.osm.cache import cache_entry, read_cached, write_cached
+from geocvr.network.osm.places import Query, as_query
+from geocvr.network.readers.graphs import read_graph
+from geocvr.network.readers.sources import read_source
 from geocvr.network.roads import Roads
-from geocvr.network.sources import read_source
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -132,7 +132,7 @@ def _downloaded(query: Query, one_way: bool) -> Network:
         status(f"Roads from the cache: {network.source}.")
         return network
 
-    from geocvr.network.download import download_roads  # imports OSMnx, which is slow
+    from geocvr.network.osm.download import download_roads  # imports OSMnx, which is slow
 
     roads = download_roads(query)
     network = build_network(roads, one_way=one_way)

@@ -19,9 +19,9 @@ from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr._core.caching import Cached
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
-from geocvr.network.dissection import MOST_NODES, dissect
 from geocvr.network.projection import cut_at_antimeridian
-from geocvr.network.routing import Router
+from geocvr.network.routing.dissection import MOST_NODES, dissect
+from geocvr.network.routing.router import Router
 from geocvr.network.speeds import free_flow_kmh
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ class Network(Cached):
         folium.Map
             The map. A notebook shows it, and ``save(path)`` writes it as a web page.
         """
-        from geocvr.viz.network_map import network_map
+        from geocvr.viz.maps.network_map import network_map
 
         return network_map(self, tiles=tiles)
 

@@ -13,7 +13,7 @@ from geocvr._core.arrays import Floats
 from geocvr._core.errors import DataError
 from geocvr._core.notes import warn
 from geocvr._core.units import WGS84
-from geocvr.io.crs import to_lonlat
+from geocvr.io.columns.crs import to_lonlat
 from geocvr.network.roads import Lines, Roads
 
 _SCALE_ERROR = 0.02
@@ -39,7 +39,7 @@ def read_crs(value: object, name: str) -> pyproj.CRS:
 def with_crs(roads: Roads, given: object) -> Roads:
     """Return `roads` with their coordinate system settled.
 
-    `given` is the user's, from :func:`geocvr.io.crs.parse_crs`. It yields to the one that the
+    `given` is the user's, from ``parse_crs``. It yields to the one that the
     source declares, unless that is WGS 84, which GeoJSON declares whatever it holds.
     """
     declared = None if roads.crs is None else read_crs(roads.crs, roads.name)

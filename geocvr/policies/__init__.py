@@ -7,10 +7,10 @@ idle vehicle. A plain function that does the same is as good.
 from geocvr.policies.anticipate.policy import Anticipate
 from geocvr.policies.baselines import LP, DoNothing
 from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.flow import MinCostFlow
 from geocvr.policies.hierarchical import CVRHierarchical
 from geocvr.policies.mpc import MPC
-from geocvr.policies.state import FleetState
 
 __all__ = [
     "CVR",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geocvr._core.linear_assignment import least_cost_pairs
-from geocvr.policies.state import FleetState
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 

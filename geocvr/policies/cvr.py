@@ -8,9 +8,8 @@ import numpy as np
 
 from geocvr._core import checks
 from geocvr.coverage.partition import check_cells
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.forecast import check_learn, expected_demand
-from geocvr.policies.pi import PIController
-from geocvr.policies.state import FleetState
 from geocvr.policies.steering import CoverageControl
 from geocvr.policies.targets import Decision, RowPolicy
 
@@ -181,3 +180,34 @@ def _service_level(state: FleetState, begin: float, end: float) -> float:
     final = int(end / state.control_period + 1e-9)
     steps = slice(min(int(begin / state.control_period + 1e-9) + 1, final), final + 1)
     return math.sqrt(now.wait_s[first:last].mean() * now.busy_counts[steps].mean())
+
+
+@dataclass
+class PIController:
+    """Turns each window's service level y into the vehicles to hold (the paper's appendix B)."""
+
+    kp: float
+    ki: float
+    reference: float
+    threshold: float
+    fleet: int
+    steps: int = 0
+    level: float = 0.0
+    output: float = 0.0
+    integral: float = 0.0
+
+    @property
+    def held(self) -> int:
+        """How many idle vehicles hold until the next step."""
+        return self.fleet if self.level <= self.threshold else math.floor(self.output + 1e-9)
+
+    def step(self, level: float) -> None:
+        """Take the y of a window that has ended. At or below the threshold the controller rests."""
+        self.steps, self.level = self.steps + 1, level
+        if level <= self.threshold:
+            return
+        error = self.reference - level
+        wanted = self.output + self.kp * error + self.ki * (self.integral + error)
+        self.output = min(max(wanted, 0.0), self.fleet)
+        if (wanted - self.output) * error <= 0:  # an error that pushes past a bound is not summed
+            self.integral += error

@@ -13,10 +13,10 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.linear_assignment import least_cost_pairs
 from geocvr.demand.grid import squares
 from geocvr.io.zones import ZoneSource
+from geocvr.network.locate.zones import zone_of_nodes
 from geocvr.network.model import Network
-from geocvr.network.zones import zone_of_nodes
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.forecast import check_learn, expected_demand
-from geocvr.policies.state import FleetState
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 

@@ -8,8 +8,8 @@ from geocvr._core import checks
 from geocvr._core.arrays import Ints
 from geocvr.coverage.partition import check_cells
 from geocvr.demand.model import Demand
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.mpc.policy import MPC, FlowPlanner
-from geocvr.policies.state import FleetState
 from geocvr.policies.steering import CoverageControl
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Bools, Floats, Ints
-from geocvr._core.jit import kernel
+from geocvr._core.kernels.jit import kernel
 from geocvr.coverage.buckets import Buckets, nearest_point, sort_into_buckets
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.demand_points import demand_for_fleet, demand_points
 from geocvr.coverage.partition import new_coverage
 from geocvr.coverage.reseeding import Candidates, follows_another, reseed
 from geocvr.demand.model import Demand
-from geocvr.network.routing import Graph, route_cost
-from geocvr.network.search import Search
-from geocvr.policies.state import FleetState
+from geocvr.network.routing.router import Graph, route_cost
+from geocvr.network.routing.search import Search
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.worthwhile import worthwhile_targets
 
 SETTLE_S = 600

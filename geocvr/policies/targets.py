@@ -8,8 +8,8 @@ import pandas as pd
 
 from geocvr._core.arrays import Bools, Ids, Ints
 from geocvr._core.errors import DataError, SettingsError
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.observation import HOLDING
-from geocvr.policies.state import FleetState
 
 HOLD = -1
 """Among target rows: stop at the next node."""

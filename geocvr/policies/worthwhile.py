@@ -3,11 +3,11 @@
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel
+from geocvr._core.kernels.jit import kernel
 from geocvr.coverage.cells import IdleVehicles
-from geocvr.network.routing import Graph, route_cost
-from geocvr.network.search import Search, explore_from, new_search
-from geocvr.policies.state import FleetState
+from geocvr.network.routing.router import Graph, route_cost
+from geocvr.network.routing.search import Search, explore_from, new_search
+from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.targets import Policy
 
 _SUGGESTED_WEIGHT = 0.3

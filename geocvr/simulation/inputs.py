@@ -17,13 +17,12 @@ from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import Collector, note, warn
 from geocvr._core.text import duration
 from geocvr.demand.fitting import fit_shares
-from geocvr.demand.model import Demand
+from geocvr.demand.model import Demand, as_demand
 from geocvr.demand.observed import observe_trips
-from geocvr.demand.resolve import as_demand
+from geocvr.network.locate.trips import LocatedTrips, locate_trips
+from geocvr.network.locate.vehicles import locate_vehicles
 from geocvr.network.model import Network
-from geocvr.network.travel_times import TravelTimes
-from geocvr.network.trips import LocatedTrips, locate_trips
-from geocvr.network.vehicles import locate_vehicles
+from geocvr.network.times.model import TravelTimes
 from geocvr.policies.names import as_policy
 from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, Settings
 from geocvr.simulation.shifts import check_shifts

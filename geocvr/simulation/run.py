@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from geocvr._core.notes import note, progress_bar
-from geocvr.demand.resolve import DemandLike
+from geocvr.demand.model import DemandLike
 from geocvr.io.trips import TripSource
 from geocvr.io.vehicles import VehicleSource
 from geocvr.io.zones import ZoneSource
 from geocvr.network.load import Place
 from geocvr.policies.names import policy_label
 from geocvr.policies.targets import PolicyLike
-from geocvr.simulation.assignment import Matcher
-from geocvr.simulation.result import Result
+from geocvr.simulation.engine.batch_matching import Matcher
+from geocvr.simulation.results.result import Result
 from geocvr.simulation.settings import Settings, parameters_text
 from geocvr.simulation.shifts import Shifts
 from geocvr.simulation.stepping import Simulation

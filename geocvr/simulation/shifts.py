@@ -14,9 +14,9 @@ from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import PathLike
 from geocvr._core.units import DAY_S
 from geocvr.demand.window import parse_time
-from geocvr.io import values
-from geocvr.io.column_names import bare
-from geocvr.io.sources import is_file, open_file
+from geocvr.io.columns import values
+from geocvr.io.columns.names import bare
+from geocvr.io.formats.sources import is_file, open_file
 from geocvr.simulation.settings import Settings
 
 Shifts = Sequence[int] | pd.DataFrame | Mapping[str, Any] | PathLike

@@ -14,22 +14,22 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
 from geocvr._core.version import __version__
 from geocvr.network.load import Place, load_network
-from geocvr.network.travel_times import TravelTimes
+from geocvr.network.times.model import TravelTimes
 from geocvr.policies.cvr import CVR, CoveragePolicy
+from geocvr.policies.fleet_state import FleetState, Scenario
 from geocvr.policies.names import policy_label
-from geocvr.policies.state import FleetState, Scenario
 from geocvr.policies.targets import Policy, Targets, call_policy, to_node_rows
-from geocvr.simulation.assignment import apply_matches, match_batch
-from geocvr.simulation.assumptions import (
+from geocvr.simulation.engine.batch_matching import apply_matches, match_batch
+from geocvr.simulation.engine.control import TALLY
+from geocvr.simulation.engine.engine import Engine
+from geocvr.simulation.inputs import check_settings, load_inputs, place_fleet
+from geocvr.simulation.results.caveats import (
     note_broken_promises,
     note_idle_shortage,
     warn_of_assumptions,
 )
-from geocvr.simulation.control import TALLY
-from geocvr.simulation.engine import Engine
-from geocvr.simulation.inputs import check_settings, load_inputs, place_fleet
-from geocvr.simulation.metrics import request_table, summarize_run, timeline_table
-from geocvr.simulation.result import Result
+from geocvr.simulation.results.metrics import request_table, summarize_run, timeline_table
+from geocvr.simulation.results.result import Result
 from geocvr.simulation.shifts import duties_of
 from geocvr.simulation.traffic import MFD, Traffic
 from geocvr.simulation.workload import plan_workload

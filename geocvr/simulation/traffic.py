@@ -14,8 +14,8 @@ from geocvr._core.arrays import Floats
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.network.model import Network
-from geocvr.network.routing import Router
-from geocvr.network.travel_times import TravelTimes
+from geocvr.network.routing.router import Router
+from geocvr.network.times.model import TravelTimes
 
 _FASTEST_KMH = 500
 _KEPT_ROUTER_BYTES = 600_000_000  # for the periods of one TravelTimes; further ones are built anew

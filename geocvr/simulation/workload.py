@@ -15,7 +15,7 @@ from geocvr.demand.model import Demand
 from geocvr.demand.observed import recorded_straight_kmh
 from geocvr.demand.requests import Requests, draw_requests, replay_requests
 from geocvr.demand.window import Window, replay_window, seconds_of_day
-from geocvr.network.trips import LocatedTrips
+from geocvr.network.locate.trips import LocatedTrips
 from geocvr.simulation.settings import PAPER_RATES, Settings
 
 

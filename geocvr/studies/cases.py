@@ -7,17 +7,17 @@ import numpy as np
 
 from geocvr.demand.model import Demand
 from geocvr.io.vehicles import read_vehicles
+from geocvr.network.locate.trips import LocatedTrips
+from geocvr.network.locate.vehicles import locate_vehicles
 from geocvr.network.model import Network
-from geocvr.network.travel_times import TravelTimes
-from geocvr.network.trips import LocatedTrips
-from geocvr.network.vehicles import locate_vehicles
+from geocvr.network.times.model import TravelTimes
 from geocvr.simulation.inputs import check_settings, load_inputs, numbered_fleet, place_fleet
 from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, PAPER_RATES
 from geocvr.simulation.shifts import duties_of
 from geocvr.simulation.traffic import Traffic
 from geocvr.simulation.workload import plan_workload
 from geocvr.studies.choices import Choice, as_text
-from geocvr.studies.identity import identity
+from geocvr.studies.execution.input_digests import identity
 
 
 class Case(NamedTuple):

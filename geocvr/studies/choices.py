@@ -14,10 +14,10 @@ import pandas as pd
 
 from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
-from geocvr.network.travel_times import TravelTimes
+from geocvr.network.times.model import TravelTimes
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
 from geocvr.simulation.traffic import MFD
-from geocvr.studies.inspection import USER_FUNCTIONS
+from geocvr.studies.execution.code_digests import USER_FUNCTIONS
 
 _HOURLY = ("rates", "speed", "shifts")
 

@@ -13,13 +13,13 @@ from geocvr._core.notes import attach, notes_of
 from geocvr.network.load import Place
 from geocvr.policies.names import as_policy
 from geocvr.policies.targets import PolicyLike
+from geocvr.studies.arguments import reject_settings
 from geocvr.studies.choices import Choice, choices, label_of
-from geocvr.studies.identity import policy_identity
-from geocvr.studies.settings import reject_settings
+from geocvr.studies.execution.input_digests import policy_identity
+from geocvr.studies.format_table import format_table
 from geocvr.studies.study import DaskClient
 from geocvr.studies.summary import interval, summarize
 from geocvr.studies.sweep import sweep
-from geocvr.studies.tables import format_table
 
 Policies: TypeAlias = Iterable[PolicyLike] | Mapping[str, PolicyLike]
 """A list of policies, or a dict of them by label."""

@@ -15,13 +15,13 @@ from geocvr._core.notes import WARNING, Collector, note, notes_of, progress_bar,
 from geocvr._core.text import count
 from geocvr.network.load import load_network
 from geocvr.simulation.inputs import check_settings
+from geocvr.studies.arguments import check_names, check_seeds, check_size
 from geocvr.studies.cases import Case, CaseLoader
 from geocvr.studies.choices import Choice
-from geocvr.studies.folder import SweepFolder
-from geocvr.studies.pools import DaskPool, Job, Pool, ProcessPool, SerialPool
-from geocvr.studies.precompile import precompile
-from geocvr.studies.settings import check_names, check_seeds, check_size
-from geocvr.studies.worker import Outcome
+from geocvr.studies.execution.folder import SweepFolder
+from geocvr.studies.execution.pools import DaskPool, Job, Pool, ProcessPool, SerialPool
+from geocvr.studies.execution.precompile import precompile
+from geocvr.studies.execution.worker import Outcome
 
 if TYPE_CHECKING:
     import distributed

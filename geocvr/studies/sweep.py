@@ -11,8 +11,8 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike, as_path, write_csv
 from geocvr._core.notes import attach
 from geocvr.network.load import Place
+from geocvr.studies.arguments import check_names, combinations
 from geocvr.studies.choices import choices
-from geocvr.studies.settings import check_names, combinations
 from geocvr.studies.study import DaskClient, Study, run_table
 from geocvr.studies.summary import summarize
 

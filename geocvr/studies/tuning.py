@@ -51,7 +51,7 @@ class Tuning:
         matplotlib.figure.Figure
             A column of three charts for each setting.
         """
-        from geocvr.viz.studies import tuning_figure
+        from geocvr.viz.charts.tuning_chart import tuning_figure
 
         return tuning_figure(self.curve)
 

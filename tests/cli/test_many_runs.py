@@ -78,7 +78,7 @@ def test_size_fleet_answers_or_says_that_no_fleet_can(run):
 
 
 def test_reproduce_prints_the_papers_tables(run, monkeypatch):
-    monkeypatch.setattr("geocvr.viz.reproduce.save_figure", lambda figure, path: None)
+    monkeypatch.setattr("geocvr.paper.reproduce.save_figure", lambda figure, path: None)
     found = run("reproduce --quick --seeds 1 --fleet 2 --rates 10 --workers 1 --out paper")
     wait = pd.read_csv("paper/holding.csv").set_index(["policy", "metric"])["mean"]
     line, *_ = [line for line in found.out.splitlines() if line.startswith("cvr_pi")]

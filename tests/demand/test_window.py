@@ -5,7 +5,7 @@ import pytest
 
 from geocvr import DataError, GeocvrWarning, SettingsError
 from geocvr.demand.window import replay_window, seconds_of_day, seconds_of_trips
-from geocvr.network.trips import locate_trips
+from geocvr.network.locate.trips import locate_trips
 from tests.demand.town import town
 
 DAY = ["2016-01-31 11:00", "2016-01-31 08:00:30", "2016-01-31 09:00", "2016-01-31 09:00"]

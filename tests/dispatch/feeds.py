@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geocvr.network.positions import points_on
+from geocvr.network.shapes import points_on
 
 STATUSES = np.array(["waiting", "assigned", "picked_up", "canceled"])
 

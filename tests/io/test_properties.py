@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from geocvr import GeocvrError, read_trips, read_vehicles
-from geocvr.io import column_names
+from geocvr.io.columns import names
 
-ORIGINS, DESTINATIONS = (spelled.split("|") for spelled in column_names._ENDS.values())
-LONS, LATS = column_names._LON.split("|"), column_names._LAT.split("|")
+ORIGINS, DESTINATIONS = (spelled.split("|") for spelled in names._ENDS.values())
+LONS, LATS = names._LON.split("|"), names._LAT.split("|")
 STYLES = ["_".join, " ".join, lambda w: "".join(map(str.title, w)), lambda w: "-".join(w).upper()]
 TIME_FORMATS = [
     "%Y-%m-%d %H:%M:%S",

@@ -6,8 +6,8 @@ import pytest
 
 import geocvr
 from geocvr.policies import CVR, CVRPI, LP, CVRAlpha, CVRGraph, DoNothing
+from geocvr.policies.cvr import PIController
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
-from geocvr.policies.pi import PIController
 from tests import towns
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import geocvr
+from geocvr.policies.forecast import Predictor, request_rate
 from geocvr.policies.names import as_policy
-from geocvr.policies.prediction import Predictor, request_rate
 from tests import towns
 
 STREET = towns.line(61)

@@ -23,5 +23,5 @@ def made(monkeypatch):
         calls.append(settings)
         return geocvr.Simulation(**settings)
 
-    monkeypatch.setattr("geocvr.studies.worker.Simulation", simulate)
+    monkeypatch.setattr("geocvr.studies.execution.worker.Simulation", simulate)
     return calls

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel, unsigned
+from geocvr._core.kernels.jit import kernel, unsigned
 from geocvr._core.notes import note
-from geocvr.network.routing import Graph
-from geocvr.network.search import Search, explore_from, new_search
+from geocvr.network.routing.router import Graph
+from geocvr.network.routing.search import Search, explore_from, new_search
 
 BINS = 16
 LIMITS = (np.arange(BINS) / (BINS - 1)) ** 1.5

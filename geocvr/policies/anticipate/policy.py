@@ -10,15 +10,14 @@ import numpy as np
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ints
 from geocvr.demand.grid import squares
-from geocvr.network.routing import Router
-from geocvr.network.search import new_search
+from geocvr.network.routing.router import Router
+from geocvr.network.routing.search import new_search
 from geocvr.policies.anticipate.catchment import MOST_RINGS, Catchments, find_catchments
 from geocvr.policies.anticipate.search import Plans, Sites, Terms, choose_targets, weigh_plans
 from geocvr.policies.anticipate.value import PARTS, find_stakes, new_value_model, site_savings
-from geocvr.policies.forecast import check_learn
+from geocvr.policies.fleet_state import FleetState
+from geocvr.policies.forecast import Predictor, check_learn, request_rate, usual_shares
 from geocvr.policies.observation import IS_IDLE
-from geocvr.policies.prediction import Predictor, request_rate, usual_shares
-from geocvr.policies.state import FleetState
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 # The model. docs/policies.md says how these were chosen.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import int64, kernel, small_kernel
-from geocvr.network.routing import Graph, lower_bound, route_cost
-from geocvr.network.search import Search, explore_from
+from geocvr._core.kernels.jit import int64, kernel, small_kernel
+from geocvr.network.routing.router import Graph, lower_bound, route_cost
+from geocvr.network.routing.search import Search, explore_from
 from geocvr.policies.anticipate.catchment import BINS, Catchments
 from geocvr.policies.anticipate.value import PARTS, ValueModel, count_vehicle, saving
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.jit import kernel, small_kernel, unsigned
+from geocvr._core.kernels.jit import kernel, small_kernel, unsigned
 from geocvr.policies.anticipate.catchment import BINS, LIMITS, Catchments, within
 
 PARTS = 4

@@ -6,11 +6,10 @@ import numpy as np
 
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ints
-from geocvr.policies.forecast import check_learn
+from geocvr.policies.fleet_state import FleetState
+from geocvr.policies.forecast import Predictor, check_learn, request_rate, usual_shares
 from geocvr.policies.mpc.program import Problem, first_moves
 from geocvr.policies.mpc.regions import split_regions
-from geocvr.policies.prediction import Predictor, request_rate, usual_shares
-from geocvr.policies.state import FleetState
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 _BLOCK_M = 250

@@ -1,0 +1,1 @@
+"""Helpers for the functions that Numba compiles."""

@@ -1,0 +1,1 @@
+"""From a table's columns to their roles and values. ``finder.py`` is the way in."""

@@ -1,0 +1,1 @@
+"""The made-up city that needs no connection."""

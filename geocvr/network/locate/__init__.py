@@ -1,0 +1,1 @@
+"""Put trips, vehicles and zones on the roads."""

@@ -1,0 +1,1 @@
+"""Roads from OpenStreetMap: downloads, their cache, extracts and the meaning of tags."""

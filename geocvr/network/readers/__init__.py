@@ -1,0 +1,1 @@
+"""Read roads from graphs, lines and tables. ``sources.py`` chooses the reader."""

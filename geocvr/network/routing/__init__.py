@@ -1,0 +1,1 @@
+"""Shortest routes. ``router.py`` is the way in."""

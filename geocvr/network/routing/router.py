@@ -1,0 +1,241 @@
+"""Exact shortest routes on any cost per edge.
+
+Where they fit in memory, hub labels give the cost between two nodes without a search. Otherwise
+the search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle inequality, the
+costs to and from a few far-flung nodes bound the cost between any two nodes from below.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import DataError
+from geocvr._core.kernels.heap import pop, push
+from geocvr._core.kernels.intrinsics import LANES, largest_rise
+from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.references import by_reference
+from geocvr.network.routing.cost_table import (
+    CostTable,
+    add_target,
+    costs_within,
+    new_cost_table,
+    read_costs,
+)
+from geocvr.network.routing.dissection import Hierarchy
+from geocvr.network.routing.hub_labels import HubLabels, best_hub, build_labels, label_cost
+from geocvr.network.routing.search import (
+    Arcs,
+    Search,
+    as_matrix,
+    begin_search,
+    group_arcs,
+    new_search,
+)
+
+_LANDMARKS = LANES // 2
+
+
+@by_reference
+class Graph(NamedTuple):
+    """What the kernels need to route."""
+
+    out: Arcs
+    into: Arcs
+    tail: Ints
+    head: Ints
+    cost: Floats
+    landmarks: Ints  # a row a node: cost from each landmark, then minus the cost to each
+    unit: float  # the cost of 1 in `landmarks`; integers let the bound use vector instructions
+    labels: HubLabels
+    block: Ints  # of each node: nodes that lie together share one
+    block_landmarks: Ints  # a row a block: the greatest of its nodes' rows in `landmarks`
+
+
+def count_blocks(nodes: int) -> int:
+    """Return how many blocks the nodes are gathered in: between √nodes and twice as many."""
+    return min(2 ** math.ceil(math.log2(nodes) / 2 + 1e-9), nodes)
+
+
+class Router:
+    """Shortest routes on a strongly connected graph. With a `hierarchy`, it builds hub labels.
+
+    `order` lists the nodes as the leaves of a KD-tree do, so that neighbours follow each other.
+    """
+
+    def __init__(
+        self, order: Ints, tail: Ints, head: Ints, cost: Floats, hierarchy: Hierarchy | None = None
+    ) -> None:
+        nodes, block = len(order), np.empty(len(order), np.int32)
+        block[order] = np.arange(nodes) * count_blocks(nodes) // nodes
+        out, into = group_arcs(nodes, tail, head, cost), group_arcs(nodes, head, tail, cost)
+        labels = build_labels(hierarchy, tail, head, cost)
+        landmarks, unit = _place_landmarks(out, into)
+        firsts = block[order].searchsorted(np.arange(block.max() + 1))
+        greatest = np.maximum.reduceat(landmarks[order], firsts)
+        self.graph = Graph(out, into, tail, head, cost, landmarks, unit, labels, block, greatest)
+        self.nbytes = labels.costs.nbytes + 256 * nodes + 48 * len(tail)
+        self._order, self._search = order, new_search(nodes, len(tail))
+        self._table: CostTable | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Router":
+        return self
+
+    def route(self, source: int, target: int) -> Ints:
+        """Return the edges of a shortest route."""
+        return self.routes(np.array([source]), np.array([target]))[0]
+
+    def routes(self, sources: Ints, targets: Ints) -> list[Ints]:
+        """Return the edges of a shortest route for each pair of nodes."""
+        edges = np.empty(len(self._order), np.int32)
+        return [
+            edges[: write_route(self.graph, self._search, source, target, edges)].copy()
+            for source, target in zip(sources.tolist(), targets.tolist(), strict=True)
+        ]
+
+    def costs(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
+        """Return the cost from each source (rows) to each target, or infinity above `limit`."""
+        sources, targets = self._positions(sources), self._positions(targets)
+        costs, done = np.empty((len(targets), len(sources))), 0
+        if limit < np.inf:
+            costs_within(self.graph.into, self._search, sources, targets, float(limit), costs)
+            return costs.T
+        table = self._table = self._table or new_cost_table(self._order)
+        while (done := read_costs(table, sources, targets, costs, done)) < len(targets):
+            add_target(table, self.graph.into, self._search, targets[done])
+        return costs.T
+
+    def forget(self) -> None:
+        """Free the searches that `costs` has remembered."""
+        self._table = None
+
+    def _positions(self, nodes: Ints) -> Ints:
+        """Return nodes as the kernels take them, which do not check their bounds."""
+        positions = np.array(nodes, np.int64)
+        if len(positions) and positions.view(np.uint64).max() >= len(self._order):
+            raise DataError(
+                "The router takes a node as its position in network.nodes, from 0 to "
+                f"{len(self._order) - 1:,}. For node ids, use state.travel_times."
+            )
+        return positions
+
+
+def _place_landmarks(out: Arcs, into: Arcs) -> tuple[Ints, float]:
+    """Choose each landmark as far as can be from those before it.
+
+    Their costs are found on edges rounded down to whole units, which keeps the bounds consistent.
+    """
+    forward, backward = as_matrix(out), as_matrix(into)
+    gap = dijkstra(forward, indices=0)
+    unit = max(float(gap.max() + dijkstra(backward, indices=0).max()), 1.0) / 2**30
+    for matrix in (forward, backward):
+        matrix.data = np.floor(matrix.data / unit)
+    table = np.empty((len(gap), 2 * _LANDMARKS), np.int32)
+    for column in range(_LANDMARKS):
+        landmark = int(gap.argmax())
+        away = table[:, column] = dijkstra(forward, indices=landmark)
+        table[:, _LANDMARKS + column] = -dijkstra(backward, indices=landmark)
+        gap = np.minimum(gap, away) if column else away
+    return table, unit
+
+
+@small_kernel
+def lower_bound(graph: Graph, source: int, target: int) -> float:
+    """Return a cost that no route from `source` to `target` undercuts."""
+    here, there = graph.landmarks[unsigned(source)], graph.landmarks[unsigned(target)]
+    # A unit less allows for rounding in sums of costs.
+    return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
+
+
+@small_kernel
+def block_bound(graph: Graph, block: int, target: int) -> float:
+    """Return a cost that no route from any node of `block` to `target` undercuts."""
+    here, there = graph.block_landmarks[unsigned(block)], graph.landmarks[unsigned(target)]
+    return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
+
+
+@inner_kernel
+def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
+    """Return the least cost from `source` to `target`, or infinity if that is above `limit`."""
+    if len(graph.labels.first):
+        cost = label_cost(graph.labels, source, target) * graph.labels.unit
+    else:
+        cost = _search_route(graph, search, source, target, limit)
+    return cost if cost <= limit else np.inf
+
+
+@inner_kernel
+def _search_route(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
+    """Label a shortest route by A* and return its cost, giving up beyond `limit`."""
+    labels, heap, out = search.labels, search.heap, graph.out
+    number, size, node = begin_search(search, source), int64(0), source
+    while node != target:
+        # The most promising neighbour is often next, and then never enters the heap.
+        reached, best, chosen = labels[unsigned(node)].cost, np.inf, int64(-1)
+        labels[unsigned(node)].search = -number  # done, so no edge enters the heap twice
+        for index in range(out.first[unsigned(node)], out.first[unsigned(node + 1)]):
+            arc = out.arcs[unsigned(index)]
+            other = int64(arc.node)
+            label, cost = labels[unsigned(other)], reached + arc.cost
+            if abs(label.search) != number:
+                label.search, label.rest = number, lower_bound(graph, other, target)
+            elif cost >= label.cost or label.search < 0:
+                continue
+            label.cost, label.edge, key = cost, arc.edge, cost + label.rest
+            if key <= limit:
+                if key < best:
+                    key, best, other, chosen = best, key, chosen, other
+                if other >= 0:
+                    size = push(heap, size, key, other)
+        if chosen >= 0 and size > 0 and heap[0].key < best:
+            size, chosen = push(heap, size, best, chosen), int64(-1)
+        while chosen < 0:
+            if size == 0:
+                return np.inf
+            if labels[unsigned(heap[0].item)].search > 0:
+                chosen = heap[0].item
+            size = pop(heap, size)
+        node = chosen
+    return labels[target].cost
+
+
+@kernel
+def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
+    """Write a shortest route's edges to the front of `edges`, and return how many there are."""
+    count = turn = 0  # from `turn` on, the edges are found last to first
+    if len(graph.labels.first):
+        hub = best_hub(graph.labels, source, target)
+        for way in range(2):
+            turn = count
+            count += _climb(graph, way, target if way else source, hub, edges[count:])
+    else:
+        _search_route(graph, search, source, target, np.inf)
+        while target != source:
+            edges[count] = search.labels[target].edge
+            target = graph.tail[edges[count]]
+            count += 1
+    for step in range((count - turn) // 2):
+        edges[turn + step], edges[count - 1 - step] = edges[count - 1 - step], edges[turn + step]
+    return count
+
+
+@small_kernel
+def _climb(graph: Graph, way: int, node: int, hub: int, edges: Ints) -> int:
+    """Write the edges from `node` to its ancestor of depth `hub`: along them, or with `way` back.
+
+    At each node, take the first edge that leaves exactly the rest of the node's label.
+    """
+    first, costs, edge_cost = graph.labels.first, graph.labels.costs[way], graph.labels.edge_cost
+    arcs = graph.into if way else graph.out
+    count, left = 0, costs[unsigned(first[node] + hub)]
+    while left > 0:
+        for index in range(arcs.first[unsigned(node)], arcs.first[unsigned(node + 1)]):
+            arc = arcs.arcs[unsigned(index)]
+            entry, rest = first[unsigned(arc.node)] + hub, left - edge_cost[unsigned(arc.edge)]
+            if entry < first[unsigned(arc.node + 1)] and costs[unsigned(entry)] == rest:
+                edges[count], node, left = arc.edge, int64(arc.node), rest
+                break
+        count += 1
+    return count

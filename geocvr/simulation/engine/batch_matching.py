@@ -1,0 +1,87 @@
+"""Matching at control steps: all waiting requests together, or by the user's own function."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import SettingsError
+from geocvr.policies.fleet_state import FleetState
+from geocvr.simulation.engine.arrays import NONE
+from geocvr.simulation.engine.engine import Engine
+
+Matcher = Callable[[FleetState], Mapping[int, Any]]
+"""A function from a :class:`FleetState` to ``{request id: vehicle id}``."""
+
+
+def match_batch(engine: Engine) -> None:
+    """Assign the waiting requests at least total cost, in rounds of one for each vehicle."""
+    while engine.waiting:
+        assigned = list(map(engine.assign, *_best_round(engine)))
+        if not any(assigned) or not engine.state["busy_available"]:
+            return
+
+
+def _best_round(engine: Engine) -> tuple[Ints, Ints]:
+    now = engine.observe(0, np.zeros(0), np.zeros(0))
+    vehicles, columns = _best_pairs(engine.insertion_costs(now))
+    return vehicles, now.waiting["request"][columns]
+
+
+def apply_matches(engine: Engine, state: FleetState, ids: pd.Index, pairs: Any) -> None:
+    """Carry out the answer of a user's matching function, pair by pair."""
+    if not isinstance(pairs, Mapping | pd.Series):
+        given = "None" if pairs is None else f"a {type(pairs).__name__}"
+        raise SettingsError(
+            "A matching function must return {request id: vehicle id}, or {} to match nobody. "
+            f"At {state.time_s:g} s, it returned {given}."
+        )
+    waiting = set(state.arrays.waiting["request"].tolist())
+    for request, vehicle in pairs.items():
+        known = pd.api.types.is_hashable(vehicle) and vehicle in ids
+        if request not in waiting:
+            problem = "no such request is waiting. The ids are the index of state.waiting_requests"
+        elif not known:
+            problem = "there is no such vehicle. The ids are the index of state.all_vehicles"
+        elif engine.assign(ids.get_loc(vehicle), int(request)):
+            waiting.remove(request)
+            continue
+        else:
+            problem = _why_not(engine, ids.get_loc(vehicle), int(request))
+            problem += ". state.insertion_costs() is infinite for such pairs"
+        request, vehicle = (np.asarray(each).tolist() for each in (request, vehicle))
+        raise SettingsError(
+            f"At {state.time_s:g} s, the matching function gave request {request!r} to vehicle "
+            f"{vehicle!r}, but {problem}."
+        )
+
+
+def _why_not(engine: Engine, number: int, request: int) -> str:
+    vehicle, seats = engine.sim.vehicles[number], engine.state["seats"]
+    if not vehicle["on_duty"]:
+        return "that vehicle is off duty"
+    if vehicle["block"] == NONE:
+        return "that vehicle is busy"
+    if seats == 1:
+        return "it would arrive later than pickup_tolerance allows"
+    if (party := engine.sim.requests["passengers"][request]) > seats:
+        return f"its party of {party} does not fit in {seats} seats"
+    return (
+        "every way to add its stops would break a promise to this rider or an earlier one "
+        "(pickup_tolerance, max_delay, max_detour) or need more seats"
+    )
+
+
+def _best_pairs(costs: Floats) -> tuple[Ints, Ints]:
+    """Pair vehicles (rows) with as many requests as have a finite cost, at least total cost."""
+    from scipy.optimize import linear_sum_assignment
+
+    possible = costs < np.inf
+    rows, columns = np.flatnonzero(possible.any(axis=1)), np.flatnonzero(possible.any(axis=0))
+    costs, possible = costs[np.ix_(rows, columns)], possible[np.ix_(rows, columns)]
+    unpaired = 1 + costs.max(where=possible, initial=0) * len(columns)
+    vehicles, requests = linear_sum_assignment(np.where(possible, costs, unpaired))
+    kept = possible[vehicles, requests]
+    return rows[vehicles[kept]], columns[requests[kept]]

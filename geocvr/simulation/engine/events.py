@@ -1,0 +1,167 @@
+"""The event loop that carries a run from one control step to the next."""
+
+import numpy as np
+
+from geocvr._core.kernels.heap import pop, push
+from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
+from geocvr.network.routing.router import Graph, route_cost
+from geocvr.simulation.engine.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays, waiting_range
+from geocvr.simulation.engine.driving import arrive, follow_stops, reopen_waiting
+from geocvr.simulation.engine.matching import match_waiting, try_match
+
+REACHED, FULL, GRIDLOCK = range(3)
+
+
+@small_kernel
+def _update_speed(sim: SimArrays) -> None:
+    """Set and log the speed for the private cars that are on the road."""
+    engine = sim.engine_state[0]
+    engine.speed = sim.speed_by_cars[engine.private_cars]
+    engine.since, engine.since_progress = engine.now, engine.progress
+    entry = sim.speeds[engine.speeds]
+    entry.time_s, entry.progress, entry.speed = engine.now, engine.progress, engine.speed
+    entry.period = engine.period
+    engine.speeds += 1
+
+
+@small_kernel
+def _set_time(sim: SimArrays, time: float) -> None:
+    engine = sim.engine_state[0]
+    if time > engine.now:
+        progress = engine.since_progress + (time - engine.since) * engine.speed
+        engine.now, engine.progress = time, max(progress, engine.progress)
+
+
+@kernel
+def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> None:
+    """Move to the edge costs of a new period. Each vehicle reroutes at its next node."""
+    engine = sim.engine_state[0]
+    _set_time(sim, time)
+    engine.period = period
+    _update_speed(sim)
+    for vehicle in sim.vehicles:
+        vehicle.route_end = vehicle.route
+        node, stop = vehicle.node, vehicle.first_stop
+        while stop != NONE:
+            planned = sim.stops[stop]
+            planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
+            node, stop = planned.node, planned.next
+    for number in sim.unmatched[waiting_range(sim)]:
+        request = sim.requests[number]
+        request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
+    reopen_waiting(sim)
+
+
+@inner_kernel
+def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
+    """Take in a new request, and work out what its rider is promised."""
+    engine, request = sim.engine_state[0], sim.requests[number]
+    sim.seen_s[number], sim.seen_origin[number] = request.time, request.origin
+    sim.unmatched[engine.arrived - engine.matched] = number
+    engine.arrived += 1
+    request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
+    request.direct_s = request.direct / engine.speed + engine.overhead
+    request.longest_ride_s = np.inf
+    if engine.max_detour < np.inf:  # boarding alone never makes a ride too long
+        alone = request.direct_s + engine.boarding
+        request.longest_ride_s = max(engine.max_detour * request.direct_s, alone)
+    pickup, dropoff = sim.stops[2 * number], sim.stops[2 * number + 1]
+    pickup.node, pickup.load_change = request.origin, request.passengers
+    dropoff.node, dropoff.load_change = request.destination, -request.passengers
+    pickup.latest = request.time + engine.pickup_tolerance
+    dropoff.latest = request.time + request.direct_s + engine.max_delay
+
+
+@small_kernel
+def _cancel(sim: SimArrays) -> None:
+    """Cancel the oldest request. Where speed depends on traffic, its rider drives a private car."""
+    engine = sim.engine_state[0]
+    request = sim.requests[sim.unmatched[engine.canceled]]
+    sim.canceled[engine.canceled] = request.origin
+    engine.canceled += 1
+    if len(sim.speed_by_cars) > 1:
+        arrival = engine.progress + request.direct
+        engine.queued = push(sim.queue, engine.queued, arrival, int64(NONE))
+        engine.private_cars += 1
+        _update_speed(sim)
+
+
+@small_kernel
+def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
+    engine, due, number = sim.engine_state[0], sim.queue[0].key, sim.queue[0].item
+    engine.now, engine.progress = max(time, engine.now), max(due, engine.progress)
+    engine.queued = pop(sim.queue, engine.queued)
+    if number != NONE:
+        arrive(graph, sim, number)
+        return
+    engine.private_cars -= 1
+    engine.retry = True
+    _update_speed(sim)
+    if engine.busy_available:
+        reopen_waiting(sim)
+
+
+@small_kernel
+def _take_timer(graph: Graph, sim: SimArrays) -> None:
+    engine, item = sim.engine_state[0], sim.timers[0].item
+    engine.timers = pop(sim.timers, engine.timers)
+    number, kind = item // 3, item % 3
+    if kind == STOP_ENDS:
+        sim.vehicles[number].stopped = False
+        engine.stopped -= 1
+    else:
+        sim.vehicles[number].on_duty = kind == SHIFT_STARTS
+    follow_stops(graph, sim, number)
+
+
+@kernel
+def advance(graph: Graph, sim: SimArrays, until: float) -> int:
+    """Run every event up to and including time `until`, and say why the loop stopped.
+
+    At one instant vehicles come first, then cancellations, waiting requests and new ones. A turn of
+    the loop writes at most one entry to each log and one route. After FULL, make room and go on.
+    """
+    engine, requests = sim.engine_state[0], sim.requests
+    while True:
+        if engine.speed <= 0:
+            return GRIDLOCK
+        if (
+            engine.moves == len(sim.moves)
+            or engine.speeds + 1 >= len(sim.speeds)
+            or engine.decisions + 2 * len(sim.vehicles) >= len(sim.decisions)
+            or engine.routes + len(sim.search.labels) > len(sim.routes)
+        ):
+            return FULL
+        queued = timer = deadline = retry = new = np.inf
+        if engine.queued:
+            due = sim.queue[0].key
+            queued = engine.since + (due - engine.since_progress) / engine.speed
+            queued = engine.now if due <= engine.progress else max(queued, engine.now)
+        if engine.timers:
+            timer = sim.timers[0].key
+        if engine.canceled < engine.arrived - engine.matched:
+            deadline = requests[sim.unmatched[engine.canceled]].time + engine.match_tolerance
+        if engine.retry:
+            retry = engine.now
+        if engine.arrived < len(requests):
+            new = requests[engine.arrived].time
+        time = min(min(queued, timer), min(deadline, min(retry, new)))
+        if time > until or time == np.inf:
+            if until < np.inf:
+                _set_time(sim, until)
+            return REACHED
+        if time == queued:
+            _take_from_queue(graph, sim, time)
+            continue
+        _set_time(sim, time)
+        if time == timer:
+            _take_timer(graph, sim)
+        elif time == deadline:
+            _cancel(sim)
+        elif time == retry:
+            if not (engine.first_come and match_waiting(graph, sim)):
+                engine.retry, engine.newcomer = False, NONE
+        else:
+            _receive(graph, sim, engine.arrived)
+            if engine.first_come:
+                try_match(graph, sim, engine.arrived - 1)

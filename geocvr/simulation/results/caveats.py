@@ -1,0 +1,132 @@
+"""Say what a finished run's figures hide, such as settings that do not suit the data."""
+
+import numpy as np
+
+from geocvr._core.arrays import Records
+from geocvr._core.notes import note, warn
+from geocvr._core.text import clock, count, duration
+from geocvr.demand.observed import straight_kmh
+from geocvr.network.times.model import TravelTimes
+from geocvr.policies.baselines import DoNothing
+from geocvr.simulation.results.layers import FEW_IDLE
+from geocvr.simulation.results.result import Result
+from geocvr.simulation.settings import Settings
+from geocvr.simulation.traffic import MFD
+from geocvr.simulation.workload import Workload
+
+_ENOUGH_REQUESTS = 100  # with fewer, a run is a worked example and says little about a city
+_VOLUME_RATIO = 2
+_SPEED_RATIO = 1.3
+_COLD_START_SERVICES = 3  # a run this many waits and rides long is still shaped by its start
+_FEW_SERVED = 1 / 3
+_LATE_S = 0.5
+
+
+def warn_of_assumptions(result: Result, settings: Settings, work: Workload, rows: Records) -> None:
+    """Issue one warning that names each setting which does not suit the data or the place."""
+    slowest = 3.6 * result._record.speeds["speed"].min()
+    if isinstance(settings.speed, MFD) and slowest < settings.speed.free_speed / 2:
+        warn(
+            f"Traffic slowed to {slowest:.1f} km/h, under half the free speed. The default MFD "
+            "fits central Shenzhen; for a larger city use MFD(scale=...) or a constant speed."
+        )
+    if settings.seats > 1 and (large := int((rows["passengers"] > settings.seats).sum())):
+        warn(
+            f"{count(large, 'request')} had a party too large for {settings.seats} seats, and "
+            "counted as canceled."
+        )
+    if len(rows) >= _ENOUGH_REQUESTS:
+        findings = [
+            _volume(settings, work),
+            _speed(result, settings, work, rows),
+            _cold_start(result, settings, work) or _fleet(result),
+        ]
+        if any(findings):
+            warn(" ".join(filter(None, findings)))
+
+
+def note_broken_promises(requests: Records, stops: Records, warmup: float) -> None:
+    """Count the riders who were picked up or dropped off later than they were promised."""
+    times = np.column_stack([requests["pickup"], requests["dropoff"]])
+    late = np.nan_to_num(times - stops["latest"].reshape(-1, 2), nan=0).max(axis=1)
+    late = late[(late > _LATE_S) & (requests["time"] >= warmup)]
+    if len(late):
+        note(
+            f"Traffic slowed after they were matched, so {count(len(late), 'request')} had a stop "
+            f"later than promised, by up to {late.max():,.0f} s. They count as served."
+        )
+
+
+def note_idle_shortage(result: Result, settings: Settings, work: Workload) -> None:
+    """Say so if, in the busiest hour, the policy had hardly a vehicle to steer."""
+    times = result.requests["time_s"].to_numpy()
+    times = times[times >= settings.warmup]
+    if len(times) < _ENOUGH_REQUESTS or isinstance(settings.policy, DoNothing):
+        return
+    hours, requests = np.unique((work.start_s + times) // 3600, return_counts=True)
+    begin = hours[requests.argmax()] * 3600 - work.start_s
+    begin, end = max(begin, settings.warmup), min(begin + 3600, work.horizon)
+    steps = result.timeline[result.timeline["time_s"].between(begin, end)]
+    idle = (steps["active"] + steps["holding"]).median()
+    on_duty = result.settings["fleet"] - steps["off_duty"].median()
+    if idle < FEW_IDLE * on_duty:
+        note(
+            f"In the busiest hour, {clock(work.start_s + begin)} to {clock(work.start_s + end)}, a "
+            f"median of {idle:,.0f} of {count(int(on_duty), 'vehicle')} were idle, so there was "
+            "little to rebalance and there are few cells. A larger fleet shows the policy at work."
+        )
+
+
+def _volume(settings: Settings, work: Workload) -> str | None:
+    observed = settings.demand._observed
+    if work.rates is None or settings.rates is not None or not (observed and observed.rates):
+        return None
+    recorded = np.nanmean(np.array(observed.rates, float))
+    simulated = settings.scale * np.mean(work.rates)
+    if 1 / _VOLUME_RATIO <= simulated / recorded <= _VOLUME_RATIO:
+        return None
+    return (
+        f"The run has the paper's volume of {simulated:,.0f} requests an hour, but your trips "
+        f'average {recorded:,.0f}: pass `rates="observed"` for theirs.'
+    )
+
+
+def _speed(result: Result, settings: Settings, work: Workload, rows: Records) -> str | None:
+    if work.recorded_kmh is None or isinstance(settings.speed, TravelTimes):
+        return None
+    xy, seconds = result.network._xy, rows["direct_s"] + settings.boarding
+    simulated = straight_kmh(xy[rows["origin"]], xy[rows["destination"]], seconds)
+    if simulated is None or 1 / _SPEED_RATIO <= simulated / work.recorded_kmh <= _SPEED_RATIO:
+        return None
+    return (
+        f"Simulated rides take {work.recorded_kmh / simulated:.0%} of the time of your recorded "
+        'ones: pass `speed="trips"` to fit the speeds to them.'
+    )
+
+
+def _cold_start(result: Result, settings: Settings, work: Workload) -> str | None:
+    service_s = result.metrics["mean_wait_s"] + result.metrics["mean_ride_s"]
+    if settings.warmup or not work.horizon < _COLD_START_SERVICES * service_s:
+        return None
+    starts = not settings.has_positions and settings.start_at == "uniform"
+    return (
+        f"Requests come for only {duration(work.horizon)} and each takes a vehicle about "
+        f"{duration(service_s)}, so the result mostly shows an idle fleet's start: use a longer "
+        "window with `warmup=1800`" + ' and `start_at="demand"`' * starts + "."
+    )
+
+
+def _fleet(result: Result) -> str | None:
+    fleet, nodes = result.settings["fleet"], len(result.network._ids)
+    if fleet > 2 * nodes:
+        return (
+            f"There are {fleet:,} vehicles on only {count(nodes, 'intersection')}: choose a "
+            "`fleet` and `rates` that suit this place."
+        )
+    if (served := result.metrics["completion_rate"]) < _FEW_SERVED:
+        volume = "`scale`" if result.settings["rates"] is None else "`rates`"
+        return (
+            f"Only {served:.0%} of requests were served, so a fleet of {fleet:,} is far too "
+            f"small for this place and demand: raise `fleet`, or lower {volume}."
+        )
+    return None

@@ -1,0 +1,254 @@
+"""The methods of a result that return map layers, as GeoDataFrames."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geocvr._core import checks
+from geocvr._core.notes import note
+from geocvr.coverage.cells import IdleVehicles
+from geocvr.coverage.partition import (
+    cell_frame,
+    lonlat_columns,
+    new_coverage,
+    target_columns,
+    vehicle_frame,
+)
+from geocvr.demand.model import Demand
+from geocvr.io.zones import ZoneSource
+from geocvr.network.model import Network
+from geocvr.policies.observation import IS_IDLE, STATES
+from geocvr.simulation.results.clock import RunClock, RunTime
+from geocvr.simulation.results.record import Frames, Record
+from geocvr.simulation.results.trajectories import flow_frame, trajectory_lines, trajectory_points
+from geocvr.simulation.results.zone_totals import as_zones, idle_seconds, zone_frame
+
+FEW_IDLE = 0.03
+"""With a smaller share of the vehicles on duty idle, there is hardly a fleet to rebalance."""
+_PEAK_WINDOW_S = 1800
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultLayers:
+    """The base of :class:`Result`: its tables, and the layers that follow from them."""
+
+    network: Network
+    demand: Demand
+    settings: dict[str, Any]
+    metrics: pd.Series
+    requests: pd.DataFrame
+    timeline: pd.DataFrame
+    by_vehicle: pd.DataFrame
+    _record: Record
+
+    @property
+    def peak_s(self) -> float:
+        """The time of the default still: of the peak's control steps, that with most idle vehicles.
+
+        A step is in the peak if the half hour around it has at least 90% of the most requests. The
+        warm-up is left out.
+        """
+        steps = self.timeline[self.timeline["time_s"] < self._clock.duration_s]
+        steps = steps[steps["time_s"] >= min(self._clock.warmup, steps["time_s"].iloc[-1])]
+        times, asked = steps["time_s"].to_numpy(), self.requests["time_s"].to_numpy()
+        half = min(_PEAK_WINDOW_S, self.settings["duration_s"] / 2) / 2
+        busy = asked.searchsorted(times + half) - asked.searchsorted(times - half)
+        idle = (steps["active"] + steps["holding"]).to_numpy()
+        return float(times[np.argmax(np.where(busy >= 0.9 * busy.max(), idle, -1))])
+
+    def vehicles(self, t: RunTime | None = None) -> gpd.GeoDataFrame:
+        """Return the whole fleet at one time.
+
+        Parameters
+        ----------
+        t
+            Seconds since the start, or a clock time such as ``"08:00"``. By default, `peak_s`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A point for each vehicle, with its ``state``, ``lon`` and ``lat``, the ``node`` at which
+            it stands or that it reaches next, and its ``target`` node with ``target_lon`` and
+            ``target_lat``.
+        """
+        now = self._fleet_at(self._time(t))
+        position = lonlat_columns(self.network, now.xy)
+        columns = {
+            "state": np.array(STATES)[now.state],
+            **position,
+            "node": self.network._ids[now.node],
+            **target_columns(self.network, now.target),
+        }
+        points = gpd.points_from_xy(position["lon"], position["lat"])
+        return vehicle_frame(self.network, columns, points, self.by_vehicle.index)
+
+    def partition(
+        self, t: RunTime | None = None, *, method: str | None = None, radius: float | None = None
+    ) -> gpd.GeoDataFrame:
+        """Return the idle vehicles' cells at one time.
+
+        Parameters
+        ----------
+        t
+            Seconds since the start, or a clock time such as ``"08:00"``. By default, `peak_s`.
+        method, radius
+            As for :func:`partition`. By default the policy's own, or else those of ``cvr``.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            ``state``, and the columns of :func:`partition`. ``target`` is where the vehicle was in
+            fact heading.
+        """
+        time = self._time(t)
+        cells, steps = self._cells_at(time, method, radius), self.timeline
+        off_duty = steps["off_duty"][steps["time_s"] <= time].iloc[-1] if "off_duty" in steps else 0
+        if len(cells) < FEW_IDLE * (on_duty := len(self.by_vehicle) - int(off_duty)):
+            note(
+                f"Only idle vehicles have cells, and at {self._clock.text(time)} that is "
+                f"{len(cells):,} of {on_duty:,}. Choose a quieter time, or run a larger `fleet`."
+            )
+        return cells
+
+    def partitions(
+        self, times: Iterable[RunTime], *, method: str | None = None, radius: float | None = None
+    ) -> gpd.GeoDataFrame:
+        """Return the idle vehicles' cells at several times, in one frame.
+
+        Parameters
+        ----------
+        times
+            Seconds since the start, or clock times such as ``"08:00"``.
+        method, radius
+            As for :meth:`partition`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The rows of :meth:`partition` for each time, with ``time_s`` and the datetime ``time``.
+        """
+        seconds = self._clock.each_in_seconds(times)
+        frames = [self._cells_at(each, method, radius) for each in seconds]
+        cells = pd.concat([each for each in frames if len(each)] or frames)
+        cells.insert(0, "time_s", np.repeat(seconds, [len(each) for each in frames]))
+        cells.insert(1, "time", self._clock.datetimes(cells["time_s"]))
+        return cells
+
+    def trajectories(
+        self, *, points: bool = False, start: RunTime | None = None, end: RunTime | None = None
+    ) -> gpd.GeoDataFrame:
+        """Return the paths that the vehicles drove.
+
+        Parameters
+        ----------
+        points
+            Return timed points in place of lines, as MovingPandas takes them.
+        start, end
+            Seconds or clock times. By default, from the end of the warm-up until the last ride
+            ends, so that the distances add up to those of `metrics`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A line for each stretch of a ``vehicle`` in one ``state``, with ``start_s``, ``end_s``,
+            ``start_time``, ``end_time``, ``distance_m``, and the ``lon`` and ``lat`` at its start.
+            The line is empty if the vehicle stood still. Points have ``vehicle``, ``state``,
+            ``time_s``, ``time``, ``lon`` and ``lat``, and the speed between two is constant.
+
+        Examples
+        --------
+        >>> import geocvr
+        >>> result = geocvr.simulate("demo", fleet=20, rates=60, start="08:00")
+        >>> lines = result.trajectories()
+        >>> metres = lines.loc[lines["state"] == "carrying", "distance_m"].sum()
+        >>> round(metres / 1000) == round(result.metrics["occupied_km"])
+        True
+        """
+        build = trajectory_points if checks.flag("points", points) else trajectory_lines
+        window = self._clock.window(start, end)
+        return build(self.network, self._record, self.by_vehicle.index, self._clock, *window)
+
+    def flows(
+        self, *, start: RunTime | None = None, end: RunTime | None = None
+    ) -> gpd.GeoDataFrame:
+        """Return how many vehicles drove along each edge.
+
+        Parameters
+        ----------
+        start, end
+            As for :meth:`trajectories`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each edge driven, on the index of ``network.edges``, with its ``u``, ``v``,
+            ``length``, ``highway`` and ``name``. ``vehicles`` counts its passages, and a column for
+            each state splits them. A vehicle that changes state on an edge counts in part in each.
+        """
+        return flow_frame(self.network, self._record, *self._clock.window(start, end))
+
+    def by_zone(
+        self, zones: ZoneSource, *, start: RunTime | None = None, end: RunTime | None = None
+    ) -> gpd.GeoDataFrame:
+        """Return the service and the idle time in each of your zones.
+
+        Parameters
+        ----------
+        zones
+            Polygons: a GeoDataFrame, or anything that :func:`read_zones` takes.
+        start, end
+            As for :meth:`trajectories`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The zones, with ``requests``, ``served``, ``canceled``, ``completion_rate``,
+            ``mean_wait_s`` and ``p90_wait_s`` by origin, ``dropoffs`` by destination, and the
+            vehicles' ``idle_hours``. What lies in no zone is in a last row, ``"outside"``.
+        """
+        first, last = self._clock.window(start, end)
+        idle_s = idle_seconds(self.network, self._record, first, min(last, self._clock.duration_s))
+        return zone_frame(self.network, as_zones(zones), self._requests_in(start, end), idle_s)
+
+    @cached_property
+    def _clock(self) -> RunClock:
+        return RunClock.of(self.settings, self.timeline["time_s"].iloc[-1])
+
+    def _cells_at(self, time: float, method: str | None, radius: float | None) -> gpd.GeoDataFrame:
+        now = self._fleet_at(time)
+        idle = idle_vehicles(now)
+        coverage = new_coverage(
+            self.network,
+            self.settings["cell_method"] if method is None else method,
+            self.settings["cell_radius"] if radius is None else radius,
+        )
+        demand = self.demand._during(self.settings["start_s"] + time)
+        index = self.by_vehicle.index[idle.vehicle]
+        measured = coverage.measure(idle, demand)._replace(target=idle.target)
+        cells = cell_frame(self.network, coverage, idle, measured, index)
+        cells.insert(0, "state", np.array(STATES)[now.state[idle.vehicle]])
+        return cells
+
+    def _time(self, t: RunTime | None) -> float:
+        return self.peak_s if t is None else self._clock.seconds(t)
+
+    def _fleet_at(self, time: float) -> Frames:
+        return Frames(*(array[0] for array in self._record.frames(self.network, np.array([time]))))
+
+    def _requests_in(
+        self, start: RunTime | None = None, end: RunTime | None = None
+    ) -> pd.DataFrame:
+        """Return the requests made between two times; by default, those that the metrics count."""
+        (first, last), made = self._clock.window(start, end), self.requests["time_s"]
+        return self.requests[(made >= first) & ((made < last) | (end is None))]
+
+
+def idle_vehicles(fleet: Frames) -> IdleVehicles:
+    """Return the idle vehicles of the fleet at one time."""
+    rows = np.flatnonzero(IS_IDLE[fleet.state])
+    return IdleVehicles(rows, fleet.xy[rows], fleet.node[rows], fleet.target[rows].astype(np.int64))

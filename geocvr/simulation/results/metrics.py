@@ -1,0 +1,122 @@
+"""The tables and the metrics of a finished run."""
+
+import numpy as np
+import pandas as pd
+
+from geocvr._core.arrays import Bools, Floats, Ids, Records
+from geocvr.policies.observation import OFF_DUTY, STATES
+from geocvr.simulation.engine.arrays import NONE
+from geocvr.simulation.engine.control import COUNTS, KILOMETRES, TALLY
+from geocvr.simulation.engine.engine import Engine
+
+
+def timeline_table(tallies: Floats) -> pd.DataFrame:
+    """Return a row for each control step."""
+    last = STATES[OFF_DUTY]
+    columns = dict(zip(TALLY, tallies.T, strict=True))
+    columns |= {name: columns[name].astype(np.int64) for name in COUNTS}
+    columns |= {name: columns[name].clip(0) / 1000 for name in KILOMETRES}
+    order = ["time_s", *(name for name in TALLY[:-1] if name != last), last]
+    return pd.DataFrame({name: columns[name] for name in order})
+
+
+def request_table(engine: Engine, node_ids: Ids, vehicle_ids: pd.Index) -> pd.DataFrame:
+    """Return a row for each request."""
+    rows = engine.sim.requests
+    served = rows["vehicle"] != NONE
+    ids = pd.array(vehicle_ids, "Int64" if vehicle_ids.dtype.kind == "i" else "string")
+    table = {
+        "time_s": rows["time"],
+        "origin": node_ids[rows["origin"]],
+        "destination": node_ids[rows["destination"]],
+        "served": served,
+        "vehicle": ids.take(rows["vehicle"], allow_fill=True),
+        "matched_s": rows["matched"],
+        "pickup_s": rows["pickup"],
+        "dropoff_s": rows["dropoff"],
+        "wait_s": rows["pickup"] - rows["time"],
+        "canceled_s": np.where(served, np.nan, rows["time"] + engine.state["match_tolerance"]),
+        "passengers": rows["passengers"],
+        "direct_s": rows["direct_s"],
+        "delay_s": rows["dropoff"] - rows["time"] - rows["direct_s"],
+    }
+    return pd.DataFrame(table).rename_axis("request")
+
+
+def summarize_run(
+    engine: Engine, ids: pd.Index, penalty_s: float
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return a row for each vehicle, and the metrics. Both leave out the warm-up.
+
+    A canceled request adds `penalty_s` to the system time.
+    """
+    vehicles, requests = engine.sim.vehicles, engine.sim.requests
+    begin, end = engine.state["warmup"], engine.state["horizon"]
+    rides = requests[requests["vehicle"] != NONE]
+    rides = rides[np.lexsort((rides["dropoff"], rides["pickup"], rides["vehicle"]))]
+    pooled = _is_pooled(rides)
+    riding_s = _seconds_in_use(rides, rides["dropoff"], begin, end).sum()
+    until_out = rides["dropoff"] + engine.state["boarding"]
+    carrying_s = np.bincount(
+        rides["vehicle"], _seconds_in_use(rides, until_out, begin, end), len(ids)
+    )
+    first, last = np.clip([rides["pickup"], rides["dropoff"]], begin, end)
+    passenger_s = ((last - first) * rides["passengers"]).sum()
+    still_off = (vehicles["state"] == OFF_DUTY) * (end - vehicles["off_duty_since"])
+    duty_s = (end - begin - vehicles["off_duty_s"] - still_off).clip(0)
+    kilometres = np.maximum(engine.metres() - engine.metres_in_warmup, 0) / 1000
+    measured = rides["time"] >= begin
+    rides, count = rides[measured], int((requests["time"] >= begin).sum())
+    by_vehicle = {
+        "compliant": vehicles["compliant"],
+        "served": np.bincount(rides["vehicle"], minlength=len(ids)),
+        **dict(zip(KILOMETRES, kilometres.T, strict=True)),
+        "utilization": carrying_s / np.where(duty_s > 0, duty_s, np.nan),
+        "vehicle_hours": duty_s / 3600,
+    }
+    waits, served = rides["pickup"] - rides["time"], len(rides)
+    metrics = {
+        "requests": count,
+        "served": served,
+        "canceled": count - served,
+        "completion_rate": _ratio(served, count),
+        "mean_wait_s": _ratio(waits.sum(), served),
+        "p90_wait_s": np.quantile(waits, 0.9) if served else np.nan,
+        "mean_system_time_s": _ratio(waits.sum() + (count - served) * penalty_s, count),
+        **dict(zip(KILOMETRES, kilometres.sum(axis=0), strict=True)),
+        "utilization": _ratio(carrying_s.sum(), duty_s.sum()),
+        "mean_ride_s": _ratio((rides["dropoff"] - rides["pickup"]).sum(), served),
+        "mean_delay_s": _ratio(
+            (rides["dropoff"] - rides["time"] - rides["direct_s"]).sum(), served
+        ),
+        "mean_occupancy": _ratio(passenger_s, riding_s),
+        "pooled_share": _ratio(pooled[measured].sum(), served),
+        "vehicle_hours": duty_s.sum() / 3600,
+    }
+    return pd.DataFrame(by_vehicle, index=ids), pd.Series(metrics, dtype=float, name="value")
+
+
+def _earlier_until(rides: Records, ends: Floats) -> Floats:
+    """Return the last of `ends` among each vehicle's earlier rides, or 0.
+
+    The rides must be sorted by vehicle and pick-up.
+    """
+    latest = pd.Series(ends).groupby(rides["vehicle"]).cummax().to_numpy()
+    return np.where(np.diff(rides["vehicle"], prepend=NONE) == 0, np.roll(latest, 1), 0)
+
+
+def _seconds_in_use(rides: Records, ends: Floats, begin: float, end: float) -> Floats:
+    """Return the time from `begin` to `end` that each ride adds to its vehicle's earlier ones."""
+    first, last = np.clip([rides["pickup"], ends], begin, end)
+    return (last - np.maximum(first, _earlier_until(rides, ends))).clip(0)
+
+
+def _is_pooled(rides: Records) -> Bools:
+    pickup, dropoff = rides["pickup"], rides["dropoff"]
+    followed = np.diff(rides["vehicle"], append=NONE) == 0
+    next_pickup = np.where(followed, np.roll(pickup, -1), np.inf)
+    return (pickup < _earlier_until(rides, dropoff)) | (next_pickup < dropoff)
+
+
+def _ratio(total: float, count: float) -> float:
+    return total / count if count else np.nan

@@ -1,0 +1,1 @@
+"""How a study's runs are made and kept: workers, folders and digests."""

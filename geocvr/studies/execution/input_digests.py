@@ -1,0 +1,140 @@
+"""Describe a run's inputs as JSON values, so that a resumed sweep can check them.
+
+Floats differ in their last bits between versions of PROJ, GEOS and NumPy. So an array of them is
+not hashed, but summed up in a few numbers that :func:`same` compares with a tolerance.
+"""
+
+import hashlib
+import math
+import numbers
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocvr.demand.model import Demand
+from geocvr.network.locate.trips import LocatedTrips
+from geocvr.network.locate.vehicles import Vehicles
+from geocvr.network.model import Network
+from geocvr.network.times.model import TravelTimes
+from geocvr.policies.names import BUILT_IN, policy_label
+from geocvr.policies.targets import Policy
+from geocvr.simulation.traffic import MFD
+from geocvr.studies.execution.code_digests import inspect_policy
+
+_TOLERANCE = 1e-10
+_NOT_IN_FIRST_RELEASE = {"attributes", "edge_times", "observed", "parties"}
+
+
+def same(first: Any, second: Any) -> bool:
+    """Tell whether a stored identity equals a present one, but for rounding and newer entries."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        keys = first.keys() | (second.keys() - _NOT_IN_FIRST_RELEASE)
+        return all(k in first and k in second and same(first[k], second[k]) for k in keys)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(same, first, second))
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
+    return bool(first == second)
+
+
+def identity(value: Any) -> Any:
+    """Return the identity of a loaded input, or of a checked setting other than the policy."""
+    if isinstance(value, Network):
+        tags = [value._tags[name] for name in ("highway", "maxspeed")]
+        times = None if value._given_s is None else _checksum(value._free_flow_s)
+        return {
+            "streets": _digest(value._ids, value._tail, value._head, *tags),
+            "lengths": _checksum(value._length),
+            "nodes": _checksum(value._xy - value._xy.mean(axis=0)),
+            "area_km2": float(f"{value._area.area / 1e6:.3g}"),
+            "edge_times": times,
+        }
+    if isinstance(value, Demand):
+        return _demand(value)
+    if isinstance(value, LocatedTrips):
+        time = value.time
+        if time is not None and time.dtype.kind == "M":
+            time = time.astype("M8[us]").astype(np.int64)
+        parties = None if value.passengers is None else np.nan_to_num(value.passengers)
+        return {
+            "parties": _digest(parties),
+            "sites": _digest(value.origin, value.destination, value.site_start, value.site_nodes),
+            "times": _digest(time),
+            "counts": _checksum(value.count),
+        }
+    if isinstance(value, Vehicles):
+        return {"starts": _digest(value.index, value.node)}
+    if isinstance(value, MFD):
+        own = {each.name: float(getattr(value, each.name)) for each in fields(MFD)}
+        return {name: number for name, number in own.items() if number != getattr(MFD(), name)}
+    if isinstance(value, TravelTimes):
+        return {"times": [value.period, value.overhead_s, *_checksum(value._seconds)]}
+    if isinstance(value, pd.DataFrame):
+        return {"table": _digest(value.index, *(value[name].astype(str) for name in value))}
+    if isinstance(value, list | tuple):
+        return [float(each) for each in value]
+    if callable(value):
+        return policy_identity(value)
+    if isinstance(value, numbers.Real):
+        return float(value)
+    return None if value is None else str(value)
+
+
+def policy_identity(policy: Policy) -> Any:
+    """Return a built-in policy's name and settings, or a digest of a user's code and data."""
+    if type(policy) not in BUILT_IN.values():
+        # Release 0.1.0 stored "code" alone, which leaves out the attributes of functions.
+        code = inspect_policy(policy, attributes=False).digest
+        return {"code": code, "attributes": inspect_policy(policy).digest}
+    data = {}
+    for each in fields(policy):  # type: ignore[arg-type]
+        value = getattr(policy, each.name)
+        if isinstance(value, str | Path) and value != each.default and Path(value).is_file():
+            data[each.name] = hashlib.sha256(Path(value).read_bytes()).hexdigest()[:32]
+        elif not isinstance(value, str | numbers.Real | None):
+            data[each.name] = inspect_policy(value).digest
+    return {"name": policy_label(policy), **data} if data else policy_label(policy)
+
+
+def _demand(demand: Demand) -> dict[str, Any]:
+    """Leave out the mixtures' numbers: they follow from the rest, by way of scikit-learn."""
+    found: dict[str, Any] = {
+        "origins": _checksum(demand._origin_share),
+        "destinations": _checksum(demand._destination_share),
+        "mixtures": demand._mixtures is not None,
+    }
+    if pairs := demand._pairs:
+        sites = _digest(pairs.origin, pairs.destination, pairs.site_start, pairs.site_nodes)
+        found["pairs"] = [sites, *_checksum(pairs.trips)]
+    if observed := demand._observed:
+        found["observed"] = [observed.rates, observed.parties]
+    if demand._periods:
+        by_period = np.concatenate(
+            [[each._origin_share, each._destination_share] for each in demand._periods]
+        )
+        found["periods"] = [float(demand._period), *_checksum(by_period)]
+    return found
+
+
+def _digest(*columns: Any) -> str:
+    """Hash integers, text, and floats that were read and not computed, whatever their dtype."""
+    digest = hashlib.sha256()
+    for column in columns:
+        array = np.asarray([] if column is None else column)
+        if array.dtype.kind in "iuf":
+            digest.update(array.astype("<f8" if array.dtype.kind == "f" else "<i8").tobytes())
+        else:
+            digest.update("\n".join(map(str, array)).encode(errors="backslashreplace"))
+        digest.update(f"|{len(array)}|".encode())
+    return digest.hexdigest()[:32]
+
+
+def _checksum(array: Any) -> list[float]:
+    """Return the norm, and a point in the plane that moves if any value changes or two swap."""
+    values = np.asarray(array, float).ravel()
+    norm, angles = float(np.sqrt((values**2).sum())), np.arange(len(values))
+    point = [float((values * wave(angles)).sum()) / (norm or 1) for wave in (np.cos, np.sin)]
+    return [norm, *point]

@@ -1,0 +1,31 @@
+"""Compile the kernels with short runs, so that workers find them in Numba's cache."""
+
+from typing import Any
+
+from geocvr.policies import CVR, LP, CVRAlpha
+from geocvr.policies.cvr import CoveragePolicy
+from geocvr.policies.names import BUILT_IN
+from geocvr.studies.execution.pools import Job
+from geocvr.studies.execution.worker import try_run
+
+_SHORT = {"fleet": 8, "rates": [20], "control_period": 240, "match_tolerance": 240}
+
+
+def precompile(jobs: list[Job], done: set[Any]) -> None:
+    """Make a short run of each kind that `jobs` need and that is not in `done`, and add it."""
+    for job in jobs:
+        given = {name: job.settings[name] for name in ("place", "demand", "seats")}
+        given["matching"] = "fcfs" if job.settings["matching"] == "fcfs" else "batch"
+        for policy in _similar_policies(job.settings["policy"]):
+            learns = getattr(policy, "learn", None) is not None
+            kind = type(policy), getattr(policy, "method", None), learns, given["matching"]
+            if kind not in done:
+                done.add(kind)
+                try_run({**given, **_SHORT, "policy": policy}.copy, 0)
+
+
+def _similar_policies(policy: Any) -> list[Any]:
+    """Return built-in policies that soon use the kernels which `policy` may need."""
+    if isinstance(policy, CoveragePolicy):
+        return [CVRAlpha(0.5, method=policy.method, learn=policy.learn)]
+    return [policy] if type(policy) in BUILT_IN.values() else [CVR(), LP()]

@@ -1,0 +1,1 @@
+"""Charts, still pictures and animations, drawn with Matplotlib."""

@@ -1,0 +1,107 @@
+"""Assemble the maps of a road network, a table of vehicles, or one or more runs."""
+
+import html
+from typing import Any
+
+import folium
+import numpy as np
+
+from geocvr._core.arrays import Floats
+from geocvr._core.notes import note, warn
+from geocvr._core.text import count
+from geocvr.viz import style
+from geocvr.viz.maps.leaflet import folium_map
+from geocvr.viz.maps.packing import pack
+from geocvr.viz.maps.plane import MapPlane
+from geocvr.viz.maps.replay import ReplayData, pack_replays, pack_still
+from geocvr.viz.maps.road_layer import RoadLayer, credit
+from geocvr.viz.maps.vehicle_layer import VehicleLayer
+
+PAGE_BYTES = 25_000_000
+_RESERVE_BYTES = 1_500_000  # for the code, and for the charts and tables of a report
+_LEAST_ROOM_BYTES = 1_000_000
+_MARGIN_M = 100
+
+Layers = list[dict[str, Any]]
+
+
+def road_map(
+    place: RoadLayer,
+    subtitle: str,
+    caption: str,
+    layers: Layers,
+    tiles: Any,
+    *,
+    speeds: dict[str, Any] | None = None,
+) -> folium.Map:
+    """Return a map of the roads, over `layers` if there are any, and coloured by any `speeds`."""
+    content = {**_base_layer(place), "subtitle": subtitle, "caption": caption, "layers": layers}
+    if speeds is not None:
+        content["speeds"] = speeds
+    return _map(place.name, place.plane, place.outline, [_pack(place.plane, content)], tiles)
+
+
+def vehicle_map(
+    layer: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Any
+) -> folium.Map:
+    """Return a map of cells or routes. `place` is named and credited even without its `roads`."""
+    plane = MapPlane.around(layer.lonlat) if place is None else place.plane
+    extent = plane.project(layer.lonlat)
+    content: dict[str, Any] = {"title": layer.kind.capitalize(), "credit": layer.credit}
+    if place is not None:
+        content, extent = _base_layer(place, roads=roads), np.vstack([extent, place.outline])
+    vehicles = layer.content(plane)
+    subtitle = count(len(vehicles["ids"]), "vehicle")
+    content |= {
+        "subtitle": subtitle,
+        "caption": layer.caption,
+        "layers": layers,
+        "vehicles": vehicles,
+    }
+    return _map(content["title"], plane, extent, [_pack(plane, content)], tiles)
+
+
+def run_map(
+    place: RoadLayer, runs: list[ReplayData], layers: Layers, time: float | None, tiles: Any
+) -> folium.Map:
+    """Return a map that replays one run or switches among several; with `time`, a still."""
+    base = _pack(place.plane, {**_base_layer(place), "layers": layers})
+    if time is None:
+        room = max(PAGE_BYTES - _RESERVE_BYTES - len(base), _LEAST_ROOM_BYTES)
+        packed, thinned = pack_replays(place, runs, room)
+    else:
+        packed, thinned = [pack_still(place, run, time) for run in runs], ""
+    if thinned:
+        note(f"{thinned} result.explore(t=...) shows any second in full.")
+    parts = [base, pack({"notice": thinned}), *packed]
+    return _map(place.name, place.plane, place.outline, parts, tiles)
+
+
+def _base_layer(place: RoadLayer, *, roads: bool = True) -> dict[str, Any]:
+    named = {
+        "title": place.name,
+        "credit": credit(place.source, place.made_up),
+        "area": place.area(),
+    }
+    return {**named, "roads": place.roads()} if roads else named
+
+
+def _pack(plane: MapPlane, content: dict[str, Any]) -> str:
+    colors = {
+        "states": list(style.STATE_COLORS.values()),
+        "waiting": style.WAITING_COLOR,
+        "canceled": style.CANCELED_COLOR,
+        "cells": style.CELL_COLORS,
+    }
+    return pack({**content, "centre": [plane.lat, plane.lon], "colors": colors})
+
+
+def _map(title: str, plane: MapPlane, extent: Floats, parts: list[str], tiles: Any) -> folium.Map:
+    if (size := sum(map(len, parts))) > PAGE_BYTES:
+        warn(f"The map takes {size / 1e6:.0f} MB, and may open slowly. A smaller place takes less.")
+    extent = extent if len(extent) else np.zeros((1, 2))
+    corners = np.array([extent.min(axis=0) - _MARGIN_M, extent.max(axis=0) + _MARGIN_M])
+    view = folium_map(parts, plane.to_lonlat(corners), tiles)
+    page: Any = view.get_root()
+    page.title = html.escape(title)
+    return view

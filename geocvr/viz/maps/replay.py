@@ -1,0 +1,206 @@
+"""Pack a run's logs of edges and decisions, which the browser replays.
+
+A run that is too large has its targets thinned, and if that is not enough, is cut short.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocvr._core.arrays import Ints
+from geocvr._core.text import clock
+from geocvr.simulation.results.record import Record
+from geocvr.viz.maps.packing import Column, pack
+from geocvr.viz.maps.road_layer import RoadLayer
+from geocvr.viz.style import STATE_COLORS
+
+_MOVES = 24_000_000  # on one page; a browser holds twelve bytes for each
+_BYTES_A_DECISION = 10  # with room for the other logs
+_TARGET_STEPS_S = (30, 60, 120, 300, 600)
+_CANCELLATION_SHOWN_S = 120
+_TIMELINE_POINTS = 300
+_TICKS = 100  # a second
+_PROGRESS_STEPS = 1000  # a unit of cost
+_EXACT = 1_000_000
+_RIDE_TIMES = ("matched", "pickup", "dropoff")
+
+
+@dataclass(frozen=True)
+class ReplayData:
+    """A run's logs, each in order of time. Vehicles, nodes and edges go by their rows."""
+
+    label: str
+    caption: str
+    ids: pd.Index
+    record: Record
+    requests: pd.DataFrame  # as in a result, with rows in place of ids
+    has_stop_lists: bool  # whether a vehicle can have more than one request at a time
+    timeline: pd.DataFrame  # time_s, and the vehicles in each state
+    cell_method: str
+    cell_radius: float
+    start_s: float  # the time of day at time 0
+    peak_s: float
+    warmup: float
+
+
+def pack_still(place: RoadLayer, run: ReplayData, time: float) -> str:
+    """Return one instant of a run."""
+    return pack(_window(place, run, time, time, _decisions(run, time, time, np.inf)[0]))
+
+
+def pack_replays(place: RoadLayer, runs: list[ReplayData], room: int) -> tuple[list[str], str]:
+    """Return the runs in `room` characters, and a sentence on what had to be left out, if any."""
+    whole = max(float(run.timeline["time_s"].iloc[-1]) for run in runs)
+    share = min(_MOVES / max(sum(len(run.record.moves) for run in runs), 1), 1)
+    while True:
+        begin, end = _around(runs[0].peak_s, share * whole, whole)
+        packed, step = [], 0
+        for run in runs:
+            decisions, taken = _decisions(run, begin, end, room / len(runs) / _BYTES_A_DECISION)
+            packed.append(pack(_window(place, run, begin, end, decisions)))
+            step = max(step, taken)
+        size = sum(map(len, packed))
+        if size <= room or begin == end:
+            break
+        share *= min(0.9 * room / size, 0.8)
+    cuts = [f"targets update every {step} s"] * (step > 0)
+    if share < 1:
+        first, last = (clock(runs[0].start_s + time) for time in (begin, end))
+        cuts.append(f"the replay covers only {first} to {last}, around the peak")
+    return packed, f"Thinned to keep the page small: {', and '.join(cuts)}." if cuts else ""
+
+
+def _around(middle: float, length: float, whole: float) -> tuple[float, float]:
+    if length >= whole:
+        return 0.0, whole
+    begin = float(np.floor(np.clip(middle - length / 2, 0, whole - length)))
+    return begin, begin + int(length)
+
+
+def _window(
+    place: RoadLayer, run: ReplayData, begin: float, end: float, decisions: pd.DataFrame
+) -> dict[str, Any]:
+    changes = run.record.speeds["time_s"].to_numpy()
+    times = np.concatenate([[begin], changes[(changes > begin) & (changes < end)], [end + 1]])
+    # The last speed of the window runs on, so that the end itself lies between two rows.
+    progress = run.record.progress(np.minimum(times, end))
+    progress[-1] += (progress[-1] - progress[-2]) / (end - times[-2] or 1)
+    return {
+        **{"label": run.label, "caption": run.caption, "ids": [str(each) for each in run.ids]},
+        **{"begin": begin, "end": end, "clock": float(run.start_s), "warmup": run.warmup},
+        "cells": {"method": run.cell_method, "radius": run.cell_radius},
+        "speeds": {"time": Column(times, _EXACT, True), "progress": Column(progress, _EXACT, True)},
+        "moves": _moves(place, run, begin, end),
+        "decisions": {
+            "counts": Column(np.bincount(decisions["vehicle"], minlength=len(run.ids))),
+            "time": _instants(decisions["time_s"], begin, end),
+            "target": Column(decisions["target"], gradual=True),
+            "state": Column(decisions["state"]),
+        },
+        "requests": _requests(run.requests, run.warmup, begin, end),
+        "rides": _rides(run, begin, end) if run.has_stop_lists else None,
+        "timeline": _timeline(run.timeline, begin, end),
+    }
+
+
+def _by_vehicle(vehicle: Ints, first: int, last: int, fleet: int) -> Ints:
+    """Return the rows `first` to `last` of a log and each vehicle's latest before, by vehicle."""
+    latest = np.full(fleet, -1)
+    np.maximum.at(latest, vehicle[:first], np.arange(first))
+    rows = np.concatenate([latest[latest >= 0], np.arange(first, last)])
+    return rows[np.argsort(vehicle[rows].astype(np.min_scalar_type(fleet)), kind="stable")]
+
+
+def _moves(place: RoadLayer, run: ReplayData, begin: float, end: float) -> dict[str, Any]:
+    """Return each vehicle's way as the exit that it takes at each node, and its stops."""
+    vehicle, edge, entered = (
+        run.record.moves[name].to_numpy() for name in ("vehicle", "edge", "progress")
+    )
+    first, last = entered.searchsorted(run.record.progress(np.array([begin, end]))).tolist()
+    rows = _by_vehicle(vehicle, first, last, len(run.ids))
+    counts, edge, entered = (
+        np.bincount(vehicle[rows], minlength=len(run.ids)),
+        edge[rows],
+        entered[rows],
+    )
+    tail, opening = place.edges["tail"].to_numpy(), (counts.cumsum() - counts)[counts > 0]
+    starts = run.record.starts.copy()
+    starts[counts > 0] = tail[edge[opening]]
+    stopped = np.zeros(len(edge), bool)
+    gap = entered[1:] - entered[:-1] - run.record.cost_of(edge[:-1], entered[:-1])
+    changes = run.record.speeds.loc[lambda rows: rows["period"].diff() != 0]
+    # The first edge of a period gets its own departure, so that no rounding carries across.
+    spell = changes["progress"].to_numpy().searchsorted(entered, side="right")
+    stopped[1:] = (gap > 0.1 / _PROGRESS_STEPS) | (np.diff(spell) != 0)
+    stopped[opening] = True
+    return {
+        "costs": Column(run.record.costs, _EXACT),
+        "periods": Column(changes["period"]),
+        "periodStarts": Column(changes["progress"], _EXACT, gradual=True),
+        "starts": Column(starts),
+        "counts": Column(counts),
+        "exits": Column((np.arange(len(tail)) - tail.searchsorted(tail))[edge]),
+        "stops": Column(np.flatnonzero(stopped), gradual=True),
+        "departures": Column(entered[stopped], _PROGRESS_STEPS, gradual=True),
+    }
+
+
+def _decisions(run: ReplayData, begin: float, end: float, most: float) -> tuple[pd.DataFrame, int]:
+    """Return the decisions by vehicle, and the seconds to which targets were thinned, or 0."""
+    log = run.record.decisions
+    first, last = log["time_s"].to_numpy().searchsorted([begin, end], side="right").tolist()
+    log = log.iloc[_by_vehicle(log["vehicle"].to_numpy(), first, last, len(run.ids))]
+    if len(log) <= most:
+        return log, 0
+    other = np.diff(log["vehicle"], prepend=-1) != 0
+    needed = other | (np.diff(log["state"], prepend=-1) != 0)
+    for step in _TARGET_STEPS_S:
+        frame = np.ceil(log["time_s"].to_numpy() / step)
+        kept = needed | np.append(other[1:] | (np.diff(frame) != 0), True)
+        if kept.sum() <= most:
+            break
+    return log[kept], 0 if kept.all() else step
+
+
+def _instants(times: Any, begin: float, end: float, *, cut: bool = True) -> Column:
+    """Return ticks since `begin`, rounded up so that nothing shows before it has happened."""
+    ticks = np.ceil((np.clip(times, begin, end + 1 if cut else None) - begin) * _TICKS - 1e-6)
+    return Column(np.where(times > begin, np.maximum(ticks, 1), 0) / _TICKS, _TICKS, gradual=True)
+
+
+def _requests(requests: pd.DataFrame, warmup: float, begin: float, end: float) -> dict[str, Any]:
+    """Return the requests that have to wait for a vehicle, and the cancellations."""
+    asked, until = requests["time_s"], requests["matched_s"].fillna(requests["canceled_s"])
+    waited = (until > asked) & (until > begin) & (asked <= end)
+    gone = requests["canceled_s"]
+    shown = (gone > begin - _CANCELLATION_SHOWN_S) & (gone <= end)
+    earlier = begin - _CANCELLATION_SHOWN_S
+    return {
+        "asked": _instants(asked[waited], begin, end),
+        "until": _instants(until[waited], begin, end),
+        "origin": Column(requests["origin"][waited]),
+        "longest": float((until - asked).max()) + 1 if len(requests) else 0,
+        "canceled": _instants(gone[shown], earlier, end),
+        "canceledAt": Column(requests["origin"][shown]),
+        "canceledBefore": int((gone <= earlier).sum() - gone[asked < warmup].count()),
+        "shownFor": _CANCELLATION_SHOWN_S,
+    }
+
+
+def _rides(run: ReplayData, begin: float, end: float) -> dict[str, Any]:
+    """Return each vehicle's rides, from which its load and its planned stops follow."""
+    rides = run.requests[(run.requests["matched_s"] <= end) & (run.requests["dropoff_s"] > begin)]
+    rides = rides.sort_values("vehicle", kind="stable")
+    return {
+        "counts": Column(np.bincount(rides["vehicle"], minlength=len(run.ids))),
+        **{at: _instants(rides[f"{at}_s"], begin, end, cut=False) for at in _RIDE_TIMES},
+        **{name: Column(rides[name]) for name in ("origin", "destination", "passengers")},
+    }
+
+
+def _timeline(timeline: pd.DataFrame, begin: float, end: float) -> list[Column]:
+    times = np.linspace(begin, end, _TIMELINE_POINTS)
+    counts = timeline.reindex(columns=list(STATE_COLORS), fill_value=0)
+    return [Column(np.interp(times, timeline["time_s"], counts[name])) for name in counts]

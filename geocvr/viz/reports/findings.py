@@ -1,0 +1,162 @@
+"""Work out the sentences with which a report opens."""
+
+import math
+
+import pandas as pd
+
+from geocvr._core.text import count, listing
+from geocvr.simulation.results.metric_formats import METRICS
+from geocvr.simulation.results.result import Result
+from geocvr.studies.fleet_size.answers import (
+    FleetSizes,
+    describe_range,
+    describe_saving,
+    describe_service,
+    describe_targets,
+    shortfall,
+)
+from geocvr.viz.reports.explanations import measured_period
+
+_ENOUGH_REQUESTS = 20  # in a part of the run, for its share served to be worth naming
+
+
+def run_finding(result: Result) -> str:
+    """Say how well one run served its riders, at what mileage, and when it did worst."""
+    metrics, settings = result.metrics, result.settings
+    fleet = f"{count(settings['fleet'], 'vehicle')} under the policy {settings['policy']}"
+    period, requests = measured_period(settings), count(int(metrics["requests"]), "request")
+    if not metrics["requests"]:
+        service = f"There were no requests from {period} for the {fleet}."
+    elif not metrics["served"]:
+        service = f"From {period}, {fleet} served none of {requests}."
+    else:
+        service = (
+            f"From {period}, {fleet} served {_text(metrics, 'completion_rate')} of {requests}, "
+            f"with a mean wait of {_text(metrics, 'mean_wait_s')}"
+        )
+        if settings.get("seats", 1) > 1:
+            service += f"; {_text(metrics, 'pooled_share')} of the rides were shared"
+        service += "."
+    empty = metrics["rebalancing_km"] + metrics["pickup_km"]
+    driving = "No vehicle moved."
+    if total := empty + metrics["occupied_km"]:
+        driving = (
+            f"The fleet drove {total:,.0f} km, {empty / total:.0%} of it empty: "
+            f"{_text(metrics, 'pickup_km')} to pick-ups and {_text(metrics, 'rebalancing_km')} "
+            "to rebalance."
+        )
+    return " ".join(filter(None, [service, driving, _worst_time(result)]))
+
+
+def comparison_finding(summary: pd.DataFrame) -> str:
+    """Say which policy served riders best, how sure that is, and what driving it took."""
+    means = summary.pivot(index="policy", columns="metric", values="mean")
+    means = means.reindex(summary["policy"].unique()).astype(float)
+    judged = next((name for name in ("mean_system_time_s", "mean_wait_s") if name in means), None)
+    ranked = [] if judged is None else list(means[judged].dropna().sort_values(kind="stable").index)
+    baseline = means.index[0]
+    if judged is None or len(ranked) < 2 or baseline not in ranked:
+        return "Too few of the policies had requests to serve, so they cannot be ranked."
+    best, label = ranked[0], METRICS[judged].label.lower()
+    other = ranked[1] if best == baseline else baseline
+
+    phrases = {"completion_rate": "{} of requests served", "mean_wait_s": "a mean wait of {}"}
+    shown = [name for name in phrases if name in means]
+    service = listing([phrases[name].format(_text(means.loc[best], name)) for name in shown])
+    row = summary.set_index(["policy", "metric"]).loc[(other if best == baseline else best, judged)]
+    gap, half = abs(row["difference"]), (row["difference_high"] - row["difference_low"]) / 2
+    if not means.loc[other, judged] > means.loc[best, judged]:
+        tie = f"{best} and {other} served riders equally well, with {service}."
+        return f"{tie} {_driving(means, best, other)}".rstrip()
+    first = (
+        f"Of the {len(means)} policies, {best} served riders best, with {service}, against "
+        f"{listing([_text(means.loc[other], name) for name in shown])} under {other}."
+    )
+    digits = int(min(gap, half) < 3)
+    second = f"Its {label} was {gap:,.{digits}f}"
+    if pd.isna(half):
+        second += " s shorter, but one run of each cannot rule out chance."
+    else:
+        verdict = "more than chance explains" if gap > half else "which chance alone could explain"
+        second += f" ± {half:,.{digits}f} s shorter over {row['runs']:.0f} seeds, {verdict}."
+    return f"{first} {second} {_driving(means, best, other)}".rstrip()
+
+
+def sizing_finding(sizes: FleetSizes) -> str:
+    """Say how many vehicles the targets take, within what range, and what rebalancing saves."""
+    table, baseline = sizes.table.set_index("policy"), next(iter(sizes))
+    wanted = describe_targets(sizes[baseline].targets)
+    if table["fleet"].isna().all():
+        return _no_fleet(sizes, wanted)
+    best = table["fleet"].idxmin()
+    found, row = sizes[best], table.loc[best].astype("Float64")
+    fewest = f", the fewest of the {len(sizes)} policies" * (len(sizes) > 1)
+    spread = "one seed gives no range"
+    if found.low is not None:
+        spread = f"95% range {describe_range(found.low, found.high)}"
+    fleet = int(row["fleet"])
+    sentences = [
+        f"For {wanted}, the policy {best} needs {count(fleet, 'vehicle')} ({spread}){fewest}."
+    ]
+    if best != baseline and (theirs := sizes[baseline].fleet) is not None:
+        saved = f"That is {describe_saving(theirs - fleet)} the {theirs:,} that {baseline} needs"
+        saved += f", a saving of {1 - fleet / theirs:.0%}"
+        unsure = found.low is not None and not (table["saved_low"].fillna(0)[best] > 0)
+        sentences.append(saved + ", though the two ranges overlap" * unsure + ".")
+    elif best != baseline:
+        largest = sizes[baseline].curve["fleet"].max()
+        sentences.append(f"Under {baseline}, no fleet of up to {largest:,} is enough.")
+    elif len(sizes) > 1:
+        sentences.append("So none of the other policies saves a vehicle here.")
+    sentences.append(
+        f"This fleet serves {_text(row, 'completion_rate')} of requests with a mean wait of "
+        f"{_text(row, 'mean_wait_s')}, and drives {_text(row, 'rebalancing_km')} to rebalance."
+    )
+    return " ".join([*sentences, *sizes.caveats])
+
+
+def _no_fleet(sizes: FleetSizes, wanted: str) -> str:
+    """Say that no fleet is enough, and which came closest."""
+    curve, targets = sizes.curve, next(iter(sizes.values())).targets
+    missed = curve.apply(shortfall, axis="columns", targets=targets)
+    closest, largest = curve.loc[missed.idxmin()], curve["fleet"].max()
+    under = " under any of the policies" * (len(sizes) > 1)
+    answer = f"No fleet of up to {count(largest, 'vehicle')} has {wanted}{under}."
+    if math.isinf(missed.min()):
+        return f"{answer} Each one that was tried ends in gridlock, or serves nobody."
+    larger = (
+        "A larger fleet may do." if closest["fleet"] == largest else "Larger ones do no better."
+    )
+    return (
+        f"{answer} The closest is {count(closest['fleet'], 'vehicle')} under {closest['policy']}, "
+        f"with {describe_service(closest)}. {larger}"
+    )
+
+
+def _text(values: pd.Series, name: str) -> str:
+    return METRICS[name].text(float(values[name]))
+
+
+def _driving(means: pd.DataFrame, best: str, other: str) -> str:
+    if "rebalancing_km" not in means:
+        return ""
+    own, theirs = (_text(means.loc[policy], "rebalancing_km") for policy in (best, other))
+    return f"Rebalancing took {own} under {best}, and {theirs} under {other}."
+
+
+def _worst_time(result: Result) -> str:
+    """Name the part of the run that lost most of its requests, or else the long waits."""
+    clock, requests = result._clock, result._requests_in()
+    step = 3600 if clock.duration_s - clock.warmup > 4 * 3600 else 1800
+    parts = requests["served"].groupby((requests["time_s"] + clock.start_s) // step)
+    served = parts.mean()[parts.size() >= _ENOUGH_REQUESTS]
+    if len(served) > 1 and served.min() < served.max() - 0.01:
+        start = served.idxmin() * step - clock.start_s
+        first, last = max(start, clock.warmup), min(start + step, clock.duration_s)
+        return (
+            f"Service was worst from {clock.text(first)} to {clock.text(last)}, when "
+            f"{served.min():.1%} were served."
+        )
+    if result.metrics["served"]:
+        return f"Nine in ten riders waited at most {_text(result.metrics, 'p90_wait_s')}."
+    return ""

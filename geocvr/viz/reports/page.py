@@ -1,0 +1,92 @@
+"""Build the self-contained HTML page that every report shares, and its tables and charts."""
+
+import io
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from html import escape
+from itertools import cycle
+from string import Template
+
+from geocvr._core.notes import WARNING, in_callers_words
+from geocvr.viz.charts import run_charts
+from geocvr.viz.maps.bundle import asset, data_url
+from geocvr.viz.reports.explanations import Settings, describe_policy, settings_texts, terms
+from geocvr.viz.style import POLICY_COLORS
+
+
+def report_page(
+    runs: Mapping[str, Settings],
+    *,
+    subtitle: Sequence[str],
+    finding: str,
+    headlines: str = "",
+    assumed: Mapping[str, str],
+    notes: Sequence[str],
+    body: str,
+    seeds: Sequence[int],
+    more_terms: Mapping[str, str] | None = None,
+) -> str:
+    """Return the page. `runs` holds each policy's settings. `headlines` and `body` are HTML."""
+    first = next(iter(runs.values()))
+    policies = {label: describe_policy(each["policy"]) for label, each in runs.items()}
+    return Template(asset("reports/report.html")).substitute(
+        style=asset("reports/report.css"),
+        title=escape(first["place"]),
+        subtitle=escape(" · ".join(subtitle)),
+        finding=escape(finding),
+        headlines=headlines,
+        assumed=pairs(assumed),
+        notes=_notes(notes, first["version"]),
+        body=body,
+        policies=pairs(policies),
+        terms=pairs({**terms(first, seeded=len(seeds) > 1), **(more_terms or {})}),
+        settings=figure_list(settings_texts(list(runs.values()), seeds)),
+        version=escape(first["version"]),
+    )
+
+
+def pairs(texts: Mapping[str, str]) -> str:
+    """Return a table of names and sentences."""
+    rows = [f"<tr><th>{escape(k)}</th><td>{escape(text)}</td></tr>" for k, text in texts.items()]
+    return f'<table class="pairs">{"".join(rows)}</table>'
+
+
+def figure_list(texts: Mapping[str, str]) -> str:
+    """Return short names and values, in as many columns as fit."""
+    return f'<div class="columns">{pairs(texts)}</div>'
+
+
+def policy_table(policies: Collection[object], rows: Mapping[str, Iterable[str]]) -> str:
+    """Return a table with a column for each policy. The cells of `rows` are HTML."""
+    heads = "".join(
+        f'<th><i style="background:{color}"></i>{escape(str(policy))}</th>'
+        for policy, color in zip(policies, cycle(POLICY_COLORS))
+    )
+    lines = "".join(
+        f"<tr><th>{escape(label)}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
+        for label, cells in rows.items()
+    )
+    opening = f'<div class="wide" style="--policies:{len(policies)}">'
+    return f"{opening}<table><tr><th></th>{heads}</tr>{lines}</table></div>"
+
+
+def chart_grid(panels: run_charts.Panels) -> str:
+    """Return each panel as a picture of its own, so that they stack on a narrow screen."""
+    pictures = []
+    for title, panel in panels.items():
+        svg = io.BytesIO()
+        run_charts.draw({title: panel}).savefig(svg, format="svg", metadata={"Date": None})
+        source = data_url(svg.getvalue(), "image/svg+xml")
+        pictures.append(f'<img alt="Chart: {escape(title)}" src="{source}">')
+    return f'<div class="charts">{"".join(pictures)}</div>'
+
+
+def _notes(notes: Sequence[str], version: str) -> str:
+    """Return the warnings, and then the other notes."""
+    if not notes:
+        none = "geocvr 0.1.0 did not keep them." if version == "0.1.0" else "There were none."
+        return f'<p class="note">{none}</p>'
+    items = [
+        f'<li class="{"warning" * text.startswith(WARNING)}">{escape(in_callers_words(text))}</li>'
+        for text in sorted(notes, key=lambda text: not text.startswith(WARNING))
+    ]
+    return f'<ul class="notes">{"".join(items)}</ul>'
