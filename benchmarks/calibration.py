@@ -83,7 +83,7 @@ def recover_manhattan(data: Path) -> Figures:
     fitted = geocvr.TravelTimes.from_trips(known.network, trips)
     return {
         "median_error": fitted.accuracy["median_error"],
-        "median_edge_error": np.median(np.abs(fitted._seconds / known._seconds - 1)),
+        "median_edge_error": np.median(np.abs(fitted.seconds / known.seconds - 1)),
         "overhead_s": fitted.overhead_s,
     }
 
@@ -122,7 +122,7 @@ def estimate(network: geocvr.Network, real: geocvr.Demand | None = None) -> Figu
     figures = {} if real is None else {"real_trip_km": _mean_trip_km(real)}
     for name, method in (("gravity", gravity_estimate), ("intersection", intersection_estimate)):
         began = time.process_time()
-        demand = geocvr.Demand._from_shares(network, method(network))
+        demand = geocvr.Demand(network, method(network))
         figures[f"{name}_cpu_s"] = time.process_time() - began
         figures[f"{name}_trip_km"] = _mean_trip_km(demand)
         if real is not None:
@@ -136,5 +136,5 @@ def _mean_trip_km(demand: geocvr.Demand) -> float:
     requests = draw_requests(
         demand, np.array([5000.0]), np.array([0, 3600]), 0, 1, np.random.default_rng(0)
     )
-    routes = demand.network._router().routes(requests.origin, requests.destination)
-    return float(np.mean([demand.network._length[route].sum() for route in routes]) / 1000)
+    routes = demand.network.router().routes(requests.origin, requests.destination)
+    return float(np.mean([demand.network.arrays.length[route].sum() for route in routes]) / 1000)

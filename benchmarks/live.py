@@ -21,8 +21,10 @@ POLICIES = ("cvr", "lp", "cvr_pi", "min_cost_flow", "anticipate", "cvr:learn=180
 def scattered(demand: geocvr.Demand, count: int, rng: np.random.Generator) -> pd.DataFrame:
     """Return positions within about 20 m of random nodes."""
     network = demand.network
-    xy = network._xy[rng.integers(len(network._xy), size=count)] + rng.normal(0, 15, (count, 2))
-    return pd.DataFrame(network._to_lonlat(xy), columns=["lon", "lat"])
+    xy = network.arrays.xy[rng.integers(len(network.arrays.xy), size=count)] + rng.normal(
+        0, 15, (count, 2)
+    )
+    return pd.DataFrame(network.projection.to_lonlat(xy), columns=["lon", "lat"])
 
 
 def update_ms(data: Path, policy: str = "anticipate", idle: int = 2000) -> dict[str, float]:

@@ -54,21 +54,21 @@ def ridepy(inputs: Inputs) -> Iterator[Row]:
 
 def _run_ridepy(python: Path, result: geocvr.Result) -> dict[str, float]:
     network, table, settings = result.network, result.requests, result.settings
-    ends = np.sort(np.column_stack([network._tail, network._head]), axis=1)
-    streets = pd.Series(network._length).groupby([*ends.T]).min()
+    ends = np.sort(np.column_stack([network.arrays.tail, network.arrays.head]), axis=1)
+    streets = pd.Series(network.arrays.length).groupby([*ends.T]).min()
     origin, destination = (
-        network._rows_of(table[end]).tolist() for end in ("origin", "destination")
+        network.rows_of(table[end]).tolist() for end in ("origin", "destination")
     )
     delay = settings["max_delay"] if settings["seats"] > 1 else np.inf
     latest = table["time_s"] + table["direct_s"] + delay
     job = {
-        "nodes": len(network._ids),
+        "nodes": len(network.arrays.ids),
         "edges": streets.index.tolist(),
         "lengths": streets.tolist(),
         "metres_a_second": SPEED_KMH / 3.6,
         "seats": settings["seats"],
         "pickup_tolerance": settings["pickup_tolerance"],
-        "starts": result._record.starts.tolist(),
+        "starts": result.record.starts.tolist(),
         "requests": list(zip(table["time_s"], origin, destination, latest, strict=True)),
     }
     with tempfile.TemporaryDirectory() as folder:

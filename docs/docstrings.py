@@ -30,6 +30,9 @@ class Docstrings(griffe.Extension):
                 parameter.default = repr(DEFAULTS[parameter.name])
 
     def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
-        """Show a constructor only if the class's docstring explains its parameters."""
+        """Hide internal members, and a constructor whose parameters are not explained."""
+        for name, member in list(cls.members.items()):
+            if getattr(member.docstring, "value", "").endswith("(internal)."):
+                cls.del_member(name)
         if "__init__" in cls.members and "Parameters\n" not in getattr(cls.docstring, "value", ""):
             cls.del_member("__init__")

@@ -7,6 +7,7 @@ import shapely
 
 import geocvr
 from geocvr.coverage.cells import IdleVehicles
+from geocvr.demand.shares import Shares
 
 CORNER = np.array([500_000.0, 2_490_000.0])
 
@@ -57,10 +58,13 @@ def random_town(seed, side=12, step=200):
 def as_networkx(network, cost=None):
     """Return the network by node row, with the cheapest of parallel edges as `cost`."""
     graph = nx.DiGraph()
-    cost = network._length if cost is None else cost
+    cost = network.arrays.length if cost is None else cost
     for edge in np.argsort(-cost):
         graph.add_edge(
-            int(network._tail[edge]), int(network._head[edge]), cost=cost[edge], edge=edge
+            int(network.arrays.tail[edge]),
+            int(network.arrays.head[edge]),
+            cost=cost[edge],
+            edge=edge,
         )
     return graph
 
@@ -80,16 +84,16 @@ def trips(network, rows):
 
 def demand(network, weights=None):
     """Return a demand with these weights by node id, or an even one."""
-    shares = np.ones(len(network._ids))
+    shares = np.ones(len(network.arrays.ids))
     if weights is not None:
-        shares = pd.Series(weights).reindex(network._ids, fill_value=0).to_numpy(float)
-    return geocvr.Demand(network, "a test", shares / shares.sum(), shares / shares.sum())
+        shares = pd.Series(weights).reindex(network.arrays.ids, fill_value=0).to_numpy(float)
+    return geocvr.Demand(network, Shares("a test", shares / shares.sum(), shares / shares.sum()))
 
 
 def idle_at(network, nodes):
     """Return vehicles that stand on these node ids."""
-    rows = network._rows_of(np.array(nodes, network._ids.dtype))
-    return IdleVehicles(np.arange(len(rows)), network._xy[rows], rows, rows)
+    rows = network.rows_of(np.array(nodes, network.arrays.ids.dtype))
+    return IdleVehicles(np.arange(len(rows)), network.arrays.xy[rows], rows, rows)
 
 
 def replay(network, starts, rows, **settings):

@@ -26,10 +26,10 @@ def heaps(data: Path, out: Path) -> None:
     for policy in (*PAPER, "cvr_alpha", "cvr_pi", "cvr_hierarchical", "anticipate"):
         result = geocvr.simulate(**settings, policy=policy)
         network, metrics = result.network, result.metrics
-        fleet = result._record.frames(network, np.arange(0, 86_400, 60.0))
+        fleet = result.record.frames(network, np.arange(0, 86_400, 60.0))
         counts = np.array(
             [
-                np.bincount(nodes[IS_IDLE[states]], minlength=len(network._ids))
+                np.bincount(nodes[IS_IDLE[states]], minlength=len(network.arrays.ids))
                 for nodes, states in zip(fleet.node, fleet.state, strict=True)
             ]
         )
@@ -57,8 +57,8 @@ def rest(data: Path, out: Path) -> None:
         network, grid = demand.network, grid_of(demand.network, 100)
         pixels = np.column_stack([axis[grid.inside] for axis in np.meshgrid(grid.x, grid.y)])
         points = {
-            "cvr": (pixels, demand._pixels(grid)[grid.inside]),
-            "cvr_graph": (network._xy, demand._origin_share),
+            "cvr": (pixels, demand.shares.pixels(grid)[grid.inside]),
+            "cvr_graph": (network.arrays.xy, demand.shares.origin),
         }
         best = {
             name: _cost(
@@ -69,13 +69,13 @@ def rest(data: Path, out: Path) -> None:
             for name, (xy, shares) in points.items()
         }
         for policy in PAPER:
-            for start in np.linspace(0, len(network._ids), 10, endpoint=False, dtype=int):
+            for start in np.linspace(0, len(network.arrays.ids), 10, endpoint=False, dtype=int):
                 fleet = network.nodes.iloc[[start] * 200].reset_index(drop=True)
                 quiet = {"rates": 1e-9, "hours": 3, "speed": 30}
                 result = geocvr.simulate(
                     network, demand=demand, policy=policy, fleet=fleet, **quiet
                 )
-                ends = network._xy[network._rows_of(result.vehicles(10_790)["node"])]
+                ends = network.arrays.xy[network.rows_of(result.vehicles(10_790)["node"])]
                 ratios = [_cost(ends, *points[name]) / best[name] for name in (policy, "cvr_graph")]
                 steps = result.timeline
                 last_s = steps["time_s"][steps["rebalancing_km"].diff() > 1e-9].max()
@@ -98,9 +98,9 @@ def turns(data: Path, out: Path) -> None:
     for policy in (*PAPER, "anticipate"):
         for fleet, rate in ((40, 200), (100, 300)):
             result = geocvr.simulate(centre, policy=policy, fleet=fleet, rates=[rate] * 3, speed=25)
-            moves = result._record.moves.sort_values("vehicle", kind="stable")
+            moves = result.record.moves.sort_values("vehicle", kind="stable")
             edge, same = moves["edge"].to_numpy(), np.diff(moves["vehicle"]) == 0
-            back = same & (centre._head[edge[1:]] == centre._tail[edge[:-1]])
+            back = same & (centre.arrays.head[edge[1:]] == centre.arrays.tail[edge[:-1]])
             km = result.metrics.filter(like="_km").sum()
             rows.append(
                 [policy, fleet, *(100 * n.sum() / km for n in (back, back[1:] & back[:-1]))]

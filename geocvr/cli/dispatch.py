@@ -119,7 +119,7 @@ def _start(data: Data, run: Given, live: Live, reading: Reading, folder: Path | 
     settings |= {name: value for name, value in own.items() if value is not None}
     if folder is None or roads is None:
         return geocvr.Dispatcher(network, **settings)
-    if roads._fingerprint != network._fingerprint:
+    if roads.arrays.fingerprint != network.arrays.fingerprint:
         raise SettingsError(
             f"The dispatcher in {folder} was saved on other roads ({roads.name}). Leave out "
             "--place to go on with those, or pass a new folder as --state."

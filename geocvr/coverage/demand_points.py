@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
+from geocvr._core.caching import cached
 from geocvr.coverage.buckets import Buckets, sort_into_buckets
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
+from geocvr.demand.shares import Shares
 
 _PIXEL_M = 100
 _POINTS_A_VEHICLE = 6
@@ -30,32 +32,32 @@ def demand_for_fleet(demand: Demand, fleet: int) -> Demand:
     """
 
     def spread() -> Demand:
-        shares = (demand._origin_share + _density_by_node(demand)) / 2
-        return Demand(demand.network, demand.source, shares, shares)
+        shares = (demand.shares.origin + _density_by_node(demand)) / 2
+        return Demand(demand.network, Shares(demand.source, shares, shares))
 
-    nodes = demand._cached("nodes with demand", lambda: np.count_nonzero(demand._origin_share))
-    return demand if nodes >= fleet else demand._cached("spread", spread)
+    nodes = cached(demand, "nodes with demand", lambda: np.count_nonzero(demand.shares.origin))
+    return demand if nodes >= fleet else cached(demand, "spread", spread)
 
 
 def demand_points(demand: Demand, radius: float, vehicles: int) -> DemandPoints:
     """Return enough points to tell apart the cells of this many vehicles."""
     network = demand.network
-    disks = network._cached("square metres", lambda: network._area.area) / (np.pi * radius**2)
+    disks = cached(network, "square metres", lambda: network.arrays.area.area) / (np.pi * radius**2)
     wanted = max(_POINTS_A_VEHICLE * vehicles, _POINTS_A_DISK * disks, _FEWEST_POINTS)
     count = 2 ** int(np.ceil(np.log2(wanted)))  # so that few sets are ever made
 
     def build() -> DemandPoints:
-        shares, rows = demand._origin_share, np.flatnonzero(demand._origin_share)
+        shares, rows = demand.shares.origin, np.flatnonzero(demand.shares.origin)
         # Rows follow a Hilbert curve, so a stretch of them is compact. Well-placed vehicles are as
         # dense as the root of the demand, and so are the points.
         along = np.sqrt(shares[rows]).cumsum()
         point = np.unique(np.floor(count * along / along[-1]), return_inverse=True)[1]
         share = np.bincount(point, shares[rows]).astype(float)
-        sums = [np.bincount(point, shares[rows] * axis) for axis in network._xy[rows].T]
+        sums = [np.bincount(point, shares[rows] * axis) for axis in network.arrays.xy[rows].T]
         xy = np.column_stack(sums) / share[:, None]
-        return DemandPoints(sort_into_buckets(xy), share, network._nearest_rows(xy)[0])
+        return DemandPoints(sort_into_buckets(xy), share, network.arrays.nearest_rows(xy)[0])
 
-    return demand._cached(("points", count), build)
+    return cached(demand, ("points", count), build)
 
 
 def _density_by_node(demand: Demand) -> Floats:
@@ -64,8 +66,8 @@ def _density_by_node(demand: Demand) -> Floats:
 
     def nearest_nodes() -> Ints:
         x, y = np.meshgrid(grid.x, grid.y)
-        return network._nearest_rows(np.column_stack([x[grid.inside], y[grid.inside]]))[0]
+        return network.arrays.nearest_rows(np.column_stack([x[grid.inside], y[grid.inside]]))[0]
 
-    nodes = network._cached("nodes of pixels", nearest_nodes)
-    shares = np.bincount(nodes, demand._pixels(grid)[grid.inside], len(network._ids))
-    return shares.astype(float) if shares.any() else demand._origin_share
+    nodes = cached(network, "nodes of pixels", nearest_nodes)
+    shares = np.bincount(nodes, demand.shares.pixels(grid)[grid.inside], len(network.arrays.ids))
+    return shares.astype(float) if shares.any() else demand.shares.origin

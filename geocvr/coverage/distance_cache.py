@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
+from geocvr._core.caching import cached
 from geocvr._core.kernels.intrinsics import FLOAT_LANES
 from geocvr._core.kernels.jit import inner_kernel, small_kernel, unsigned
 from geocvr._core.kernels.references import by_reference
@@ -55,7 +56,7 @@ class DistanceCache(NamedTuple):
 
 def cached_distances(network: Network, reach: float) -> DistanceCache:
     """Return the network's table for `reach`. Only the latest reach stays with the network."""
-    latest: dict[float, DistanceCache] = network._cached("nearby", dict)
+    latest: dict[float, DistanceCache] = cached(network, "nearby", dict)
     table = latest.get(reach)
     if table is None:
         latest.clear()
@@ -64,25 +65,25 @@ def cached_distances(network: Network, reach: float) -> DistanceCache:
 
 
 def _new_table(network: Network, reach: float) -> DistanceCache:
-    nodes = len(network._ids)
-    strip = np.unique(network._xy[:, 1] // (reach / 2), return_inverse=True)[1]
-    node = np.lexsort((network._xy[:, 0], strip))
+    nodes = len(network.arrays.ids)
+    strip = np.unique(network.arrays.xy[:, 1] // (reach / 2), return_inverse=True)[1]
+    node = np.lexsort((network.arrays.xy[:, 0], strip))
     number = np.argsort(node)
-    ends = np.sort(number[np.column_stack([network._tail, network._head])], axis=1)
-    order = np.lexsort((network._length, ends[:, 1], ends[:, 0]))
+    ends = np.sort(number[np.column_stack([network.arrays.tail, network.arrays.head])], axis=1)
+    order = np.lexsort((network.arrays.length, ends[:, 1], ends[:, 0]))
     shortest = order[np.unique(ends[order] @ [nodes, 1], return_index=True)[1]]
-    a, b, length = *ends[shortest].T, network._length[shortest]
+    a, b, length = *ends[shortest].T, network.arrays.length[shortest]
     arcs = group_arcs(nodes, np.append(a, b), np.append(b, a), np.append(length, length))
     runs = 48 * nodes
     return DistanceCache(
         reach=reach,
         node=node,
         number=number,
-        xy=network._xy[node],
+        xy=network.arrays.xy[node],
         strip=strip[node].astype(np.int32),
         arcs=arcs,
         search=new_search(nodes, len(arcs.arcs)),
-        groups=new_groups(number[network._tree.indices]),
+        groups=new_groups(number[network.arrays.tree.indices]),
         rows=np.zeros(nodes, _ROW),
         offset=np.empty(runs, np.int64),
         within=np.empty((runs, 2), np.int32),

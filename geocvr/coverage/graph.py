@@ -5,6 +5,7 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 
 from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.caching import cached
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.distance_cache import cached_distances
 from geocvr.coverage.graph_centroids import (
@@ -29,7 +30,7 @@ class GraphCoverage:
     def __init__(self, network: Network, radius: float) -> None:
         self._network = network
         self._table = cached_distances(network, float(np.sqrt(2) * radius))
-        self._ownership = new_ownership(len(network._ids), self._table.reach)
+        self._ownership = new_ownership(len(network.arrays.ids), self._table.reach)
         self._idle = IdleVehicles.standing(np.empty((0, 2)), np.empty(0, np.int64))
         self._demand: Demand | None = None
         self._scores: CentroidScores
@@ -37,7 +38,7 @@ class GraphCoverage:
     def measure(self, idle: IdleVehicles, demand: Demand, draw: float = 0.0) -> Cells:
         """Return the cells, each with its exact centroid as the target."""
         if demand is not self._demand:
-            self._demand, self._scores = demand, new_scores(self._table, demand._origin_share)
+            self._demand, self._scores = demand, new_scores(self._table, demand.shares.origin)
         if len(idle.vehicle):
             self._scores = with_room_for(self._scores, int(idle.vehicle[-1]) + 1)
         cells = Cells.empty(len(idle.node))
@@ -47,12 +48,12 @@ class GraphCoverage:
     def whole_moments(self, idle: IdleVehicles, demand: Demand) -> Floats:
         """Return the polar moments of the cells as they would be with no radius."""
         table, ownership = self._table, self._assign(idle)
-        roads = self._network._cached(("two-way", table.reach), lambda: as_matrix(table.arcs))
+        roads = cached(self._network, ("two-way", table.reach), lambda: as_matrix(table.arcs))
         spots = table.number[idle.node]
         metres, _, source = dijkstra(roads, indices=spots, min_only=True, return_predecessors=True)
         # A node beyond reach goes to whoever owns the spot that is nearest to it.
         owner = np.where(ownership.owner < 0, ownership.owner[source], ownership.owner)
-        return np.bincount(owner, demand._origin_share[table.node] * metres**2, len(spots)).astype(
+        return np.bincount(owner, demand.shares.origin[table.node] * metres**2, len(spots)).astype(
             float
         )
 
@@ -66,8 +67,14 @@ class GraphCoverage:
         """Return the streets of each cell, cut where the reach ends or a neighbour is nearer."""
         network, (owner, metres) = self._network, self.owners(idle)
         edges = _streets(network)
-        edges = edges[(owner[network._tail[edges]] >= 0) | (owner[network._head[edges]] >= 0)]
-        tail, head, length = network._tail[edges], network._head[edges], network._length[edges]
+        edges = edges[
+            (owner[network.arrays.tail[edges]] >= 0) | (owner[network.arrays.head[edges]] >= 0)
+        ]
+        tail, head, length = (
+            network.arrays.tail[edges],
+            network.arrays.head[edges],
+            network.arrays.length[edges],
+        )
 
         def covered(near: Ints, far: Ints) -> Floats:
             midway = (metres[far] + length - metres[near]) / 2
@@ -95,10 +102,10 @@ class GraphCoverage:
 
 def _streets(network: Network) -> Ints:
     """Return the edges that have a length, with a two-way street listed once."""
-    ends = np.sort(np.column_stack([network._tail, network._head]), axis=1)
-    order = np.lexsort((network._length, ends[:, 1], ends[:, 0]))
+    ends = np.sort(np.column_stack([network.arrays.tail, network.arrays.head]), axis=1)
+    order = np.lexsort((network.arrays.length, ends[:, 1], ends[:, 0]))
     twin = (ends[order[1:]] == ends[order[:-1]]).all(axis=1) & (
-        np.diff(network._length[order]) < 1e-3
+        np.diff(network.arrays.length[order]) < 1e-3
     )
     edges = order[np.append(True, ~twin)]
-    return edges[network._length[edges] > 0]
+    return edges[network.arrays.length[edges] > 0]

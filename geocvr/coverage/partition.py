@@ -85,7 +85,9 @@ def partition(
     if (empty := cells.mass == 0).any():
         points = demand_points(demand_for_fleet(demand, len(empty)), radius, len(empty))
         fleet = Candidates(idle.node, cells.target, empty, np.zeros_like(empty))
-        cells.target[empty] = reseed(network, network._light_router, points, radius, fleet)[empty]
+        cells.target[empty] = reseed(
+            network, network.router(hub_labels=False), points, radius, fleet
+        )[empty]
     return cell_frame(network, coverage, idle, cells, found.index)
 
 
@@ -104,7 +106,7 @@ def cell_frame(
     # A straight border bends between projections, so long ones get vertices on the way.
     long = shapely.get_dimensions(shapes) == 2
     shapes[long] = shapely.segmentize(shapes[long], 250)
-    shapes = network._shapes_to_lonlat(shapes)
+    shapes = network.projection.shapes_to_lonlat(shapes)
     broken = np.flatnonzero(long)[~shapely.is_valid(shapes[long])]
     shapes[broken] = shapely.buffer(shapes[broken], 0)
     return vehicle_frame(network, columns, shapes, index)
@@ -115,19 +117,19 @@ def vehicle_frame(
 ) -> gpd.GeoDataFrame:
     """Return a table in WGS 84 whose ``attrs`` name the roads' source, for maps to credit."""
     frame = gpd.GeoDataFrame(columns, geometry=shapes, index=index, crs=WGS84)
-    frame.attrs = {"roads": network.source, "made_up": network._made_up}
+    frame.attrs = {"roads": network.source, "made_up": network.made_up}
     return frame
 
 
 def lonlat_columns(network: Network, xy: Any, prefix: str = "") -> dict[str, Any]:
     """Return projected points as two named columns."""
-    lon, lat = network._to_lonlat(xy).T
+    lon, lat = network.projection.to_lonlat(xy).T
     return {f"{prefix}lon": lon, f"{prefix}lat": lat}
 
 
 def target_columns(network: Network, target: Ints) -> dict[str, Any]:
     """Return node rows as the columns ``target``, ``target_lon`` and ``target_lat``."""
     return {
-        "target": network._ids[target],
-        **lonlat_columns(network, network._xy[target], "target_"),
+        "target": network.arrays.ids[target],
+        **lonlat_columns(network, network.arrays.xy[target], "target_"),
     }

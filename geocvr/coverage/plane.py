@@ -5,6 +5,7 @@ import shapely
 
 from geocvr._core import limits
 from geocvr._core.arrays import Floats, Records
+from geocvr._core.caching import cached
 from geocvr._core.errors import SettingsError
 from geocvr.coverage.buckets import sort_into_buckets
 from geocvr.coverage.cells import Cells, IdleVehicles
@@ -33,7 +34,7 @@ class PlaneCoverage:
                 f"{network.name}, as demand lies on {self._grid.pixel:.0f} m pixels (at most "
                 f"{limits.RASTER_PIXELS:,} of them). Raise the radius, or use graph cells."
             )
-        self._nodes = network._cached("buckets", lambda: sort_into_buckets(network._xy))
+        self._nodes = cached(network, "buckets", lambda: sort_into_buckets(network.arrays.xy))
         self._demand: Demand | None = None
         self._known: dict[float, KnownCells] = {}  # by radius
 
@@ -67,7 +68,7 @@ class PlaneCoverage:
         cells[wide] = shapely.intersection(
             cells[wide], shapely.polygons(idle.xy[wide, None] + disk)
         )
-        area = self._network._area
+        area = self._network.arrays.area
         shapely.prepare(area)
         crossing = np.flatnonzero(~shapely.covers(area, cells))
         cells[crossing] = shapely.intersection(cells[crossing], area)
@@ -80,7 +81,11 @@ class PlaneCoverage:
             self._demand, self._raster, self._known = demand, self._row_sums(demand), {}
         count, known = len(idle.xy), self._known.get(radius)
         if known is None or (count and idle.vehicle[-1] >= len(known.cells)):
-            sizes = 2 * idle.vehicle.max(initial=0) + 1, len(self._grid.y), len(self._network._ids)
+            sizes = (
+                2 * idle.vehicle.max(initial=0) + 1,
+                len(self._grid.y),
+                len(self._network.arrays.ids),
+            )
             known = self._known[radius] = new_known_cells(*sizes)
         cells = Cells.empty(count)
         vehicles = sort_into_buckets(idle.xy)
@@ -92,9 +97,11 @@ class PlaneCoverage:
         """Return the demand's running sums. Those of a passing period are not kept beyond it."""
 
         def build() -> RowSums:
-            return row_sums(self._grid, demand._pixels(self._grid))
+            return row_sums(self._grid, demand.shares.pixels(self._grid))
 
-        return build() if demand._mixtures is None else demand._cached(self._grid.pixel, build)
+        return (
+            build() if demand.shares.mixtures is None else cached(demand, self._grid.pixel, build)
+        )
 
 
 def _surfaces(geometry: shapely.Geometry) -> shapely.Geometry:

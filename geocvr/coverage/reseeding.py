@@ -90,7 +90,7 @@ def reseed(
     A unit of the router's cost is `metres` of driving. With a `region` for each node, a vehicle
     stays in that of its target.
     """
-    nodes, count, size = len(network._ids), len(fleet.node), len(points.share)
+    nodes, count, size = len(network.arrays.ids), len(fleet.node), len(points.share)
     region = np.zeros(nodes, np.int64) if region is None else region.astype(np.int64)
     spare = fleet.spare | follows_another(fleet.target, fleet.target != fleet.node)
     placed = np.flatnonzero(~spare)
@@ -98,7 +98,7 @@ def reseed(
     gains = np.zeros(size), np.empty(size, np.int64), np.empty(size)
     nearest, losses = np.empty(size, _NEAREST), np.zeros(len(placed))
     coverage = _Coverage(*points, float(radius), nearest, *gains, losses, scratch)
-    _measure(coverage, sort_into_buckets(network._xy[fleet.target[placed]]))
+    _measure(coverage, sort_into_buckets(network.arrays.xy[fleet.target[placed]]))
     coverage.ranked[:] = np.argsort(-coverage.gain, kind="stable")
     coverage.first_gain[:] = coverage.gain[coverage.ranked]
     cells = np.flatnonzero(fleet.movable[placed])
@@ -106,13 +106,13 @@ def reseed(
     rows = np.append(np.flatnonzero(spare), placed[cells])
     cells = np.append(np.full(spare.sum(), _NOBODY), cells)
     room = -(-count // nodes) - np.bincount(fleet.target[placed], minlength=nodes)
-    roads = _Roads(router.graph, router._search, network._xy, region, room, float(metres))
+    roads = _Roads(router.graph, router.search, network.arrays.xy, region, room, float(metres))
     target = fleet.target.astype(np.int64)
     _move_vehicles(coverage, roads, rows, cells, fleet.node.astype(np.int64), target)
     moved = np.flatnonzero(target != fleet.target)
     for first in range(0, len(moved), _PAIRED_AT_ONCE):
         rows = moved[first : first + _PAIRED_AT_ONCE]
-        drives = cdist(network._xy[fleet.node[rows]], network._xy[target[rows]])
+        drives = cdist(network.arrays.xy[fleet.node[rows]], network.arrays.xy[target[rows]])
         drives[region[target[rows], None] != region[target[rows]]] = np.inf
         target[rows] = target[rows][linear_sum_assignment(drives)[1]]
     return target

@@ -20,15 +20,15 @@ _NEIGHBOURHOOD_M = 500
 
 def default_shares(network: Network) -> Shares:
     """Return made-up demand in the demo city, fitted in Luohu and Futian, else an estimate."""
-    if network._made_up:
+    if network.made_up:
         return _from_mixtures(network, _demo_mixtures(network), "made up, for the demo city")
     fitted = json.loads(files(__package__).joinpath("shenzhen.json").read_text(encoding="utf-8"))
     west, south, east, north = fitted["bounds"]
-    lon, lat = network._to_lonlat(network._xy).T
+    lon, lat = network.projection.to_lonlat(network.arrays.xy).T
     if np.mean((west < lon) & (lon < east) & (south < lat) & (lat < north)) > 0.9:
         origins = Mixture.from_lonlat(network, np.array(fitted["origins"]))
         # The box also holds parts of Longgang and Hong Kong, of which the fit knows nothing.
-        if np.mean(origins.density(*network._xy.T) > fitted["least_density"]) > 0.8:
+        if np.mean(origins.density(*network.arrays.xy.T) > fitted["least_density"]) > 0.8:
             destinations = Mixture.from_lonlat(network, np.array(fitted["destinations"]))
             return _from_mixtures(network, (origins, destinations), fitted["source"])
     return gravity_estimate(network)
@@ -38,8 +38,8 @@ def _demo_mixtures(network: Network) -> tuple[Mixture, Mixture]:
     """Return a Gaussian at each centre, above a broad one for the trips from everywhere else."""
     lon, lat, spread, origins, destinations = np.array(CENTRES).T
     centres = np.column_stack([lon, lat, spread, spread, np.zeros_like(spread)])
-    middle = network._to_lonlat(network._xy.mean(axis=0, keepdims=True))[0]
-    shapes = np.vstack([centres, [*middle, *(1.5 * network._xy.std(axis=0)), 0]])
+    middle = network.projection.to_lonlat(network.arrays.xy.mean(axis=0, keepdims=True))[0]
+    shapes = np.vstack([centres, [*middle, *(1.5 * network.arrays.xy.std(axis=0)), 0]])
 
     def mixture(weights: Floats, elsewhere: float) -> Mixture:
         shares = np.append(weights / weights.sum(), elsewhere)
@@ -51,8 +51,8 @@ def _demo_mixtures(network: Network) -> tuple[Mixture, Mixture]:
 def _from_mixtures(network: Network, mixtures: tuple[Mixture, Mixture], source: str) -> Shares:
     """Share the density at each spot among the nodes within a walk of it."""
     grid = grid_of(network, _PIXEL_M)
-    crowding = grid.around_nodes(np.ones(len(network._ids)), _WALK_M / 2)
-    origin, destination = (mixture.density(*network._xy.T) / crowding for mixture in mixtures)
+    crowding = grid.around_nodes(np.ones(len(network.arrays.ids)), _WALK_M / 2)
+    origin, destination = (mixture.density(*network.arrays.xy.T) / crowding for mixture in mixtures)
     return Shares(source, origin / origin.sum(), destination / destination.sum(), mixtures=mixtures)
 
 
@@ -61,9 +61,9 @@ def intersection_estimate(network: Network) -> Shares:
 
     This was the estimate of release 0.1.0, and the sweep folders that it made resume with it.
     """
-    ordinary = ~network._tags["highway"].str.startswith("motorway").to_numpy(bool)
-    kerb = np.zeros(len(network._ids))
-    kerb[network._tail[ordinary]] = kerb[network._head[ordinary]] = 1
+    ordinary = ~network.arrays.tags["highway"].str.startswith("motorway").to_numpy(bool)
+    kerb = np.zeros(len(network.arrays.ids))
+    kerb[network.arrays.tail[ordinary]] = kerb[network.arrays.head[ordinary]] = 1
     if not kerb.any():
         kerb[:] = 1
     density = grid_of(network, _PIXEL_M).around_nodes(kerb, _NEIGHBOURHOOD_M)

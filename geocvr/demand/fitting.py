@@ -22,7 +22,10 @@ def fit_shares(
     if trips.destination is None:
         source += "; pick-ups alone, so destinations follow the origins"
     whole = _count(network, trips, np.arange(len(trips.count)), paired, source)
-    mixtures = Mixture.fit(network._xy, whole.origin), Mixture.fit(network._xy, whole.destination)
+    mixtures = (
+        Mixture.fit(network.arrays.xy, whole.origin),
+        Mixture.fit(network.arrays.xy, whole.destination),
+    )
     whole = whole._replace(mixtures=mixtures, observed=observe_trips(network, trips))
     if period is None:
         return whole
@@ -59,5 +62,5 @@ def _spread(network: Network, trips: LocatedTrips, sites: Ints, count: Floats) -
     """Share each site's trips evenly among its nodes."""
     sizes = np.diff(trips.site_start)
     each = np.bincount(sites, count, len(sizes)) / sizes
-    weights = np.bincount(trips.site_nodes, each.repeat(sizes), len(network._ids))
+    weights = np.bincount(trips.site_nodes, each.repeat(sizes), len(network.arrays.ids))
     return weights / weights.sum()

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from geocvr._core import limits
 from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.caching import cached
 from geocvr.network.model import Network
 
 
@@ -35,23 +36,23 @@ def grid_of(network: Network, pixel: float) -> Grid:
     """Return pixels of `pixel` metres, or the finest that the raster limit allows."""
 
     def build() -> Grid:
-        bounds = np.array(network._area.bounds).reshape(2, 2)
-        low = np.minimum(bounds[0], network._xy.min(axis=0))
-        extent = np.maximum(bounds[1], network._xy.max(axis=0)) - low
+        bounds = np.array(network.arrays.area.bounds).reshape(2, 2)
+        low = np.minimum(bounds[0], network.arrays.xy.min(axis=0))
+        extent = np.maximum(bounds[1], network.arrays.xy.max(axis=0)) - low
         size = pixel
         while np.prod(extent / size + 2) > limits.RASTER_PIXELS:
             size *= 1.25
         # Uneven offsets keep pixel centres off the borders between cells of a regular city.
         first = low - size * np.array([0.2360679775, 0.4142135624])
         x, y = (first[axis] + size * np.arange(int(extent[axis] / size) + 2) for axis in (0, 1))
-        column, row = np.rint((network._xy - first) / size).astype(np.int64).T
-        inside = shapely.contains_xy(network._area, x[None, :], y[:, None])
+        column, row = np.rint((network.arrays.xy - first) / size).astype(np.int64).T
+        inside = shapely.contains_xy(network.arrays.area, x[None, :], y[:, None])
         return Grid(size, x, y, inside, row * len(x) + column)
 
-    return network._cached(("grid", pixel), build)
+    return cached(network, ("grid", pixel), build)
 
 
 def squares(network: Network, side: float) -> Ints:
     """Return each node's square of `side` metres. Only squares that hold a node get a number."""
-    square = (network._xy - network._xy.min(axis=0)) // side
+    square = (network.arrays.xy - network.arrays.xy.min(axis=0)) // side
     return np.unique(square @ [1, square[:, 0].max() + 1], return_inverse=True)[1]

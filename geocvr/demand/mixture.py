@@ -50,8 +50,8 @@ class Mixture:
         A row is weight, lon, lat, the spreads east and north in metres, and their correlation.
         """
         weights, _, _, east, north, correlation = rows.T
-        means = network._to_xy(rows[:, 1:3])
-        up = network._to_xy(rows[:, 1:3] + [0, 1e-4]) - means
+        means = network.projection.to_xy(rows[:, 1:3])
+        up = network.projection.to_xy(rows[:, 1:3] + [0, 1e-4]) - means
         sin, cos = (up / np.hypot(*up.T)[:, None]).T
         turn = np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1)
         cross = correlation * east * north

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +12,12 @@ import pandas as pd
 
 from geocvr._core import checks, notes
 from geocvr._core.arrays import Floats
-from geocvr._core.caching import Cached
+from geocvr._core.caching import Cached, cached
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.demand.defaults import default_shares
 from geocvr.demand.fitting import fit_shares
-from geocvr.demand.grid import Grid
-from geocvr.demand.mixture import Mixture
-from geocvr.demand.observed import Observed
-from geocvr.demand.shares import Pairs, Shares
+from geocvr.demand.shares import Shares
 from geocvr.demand.window import seconds_of_day
 from geocvr.io.trips import TripSource
 from geocvr.io.zones import ZoneSource
@@ -32,8 +29,6 @@ from geocvr.network.times.model import TimeOfDay
 if TYPE_CHECKING:
     import folium
 
-_KERNEL_M = 300
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demand(Cached):
@@ -43,20 +38,10 @@ class Demand(Cached):
     ----------
     network
         The network whose nodes the probabilities belong to.
-    source
-        One line: where this demand came from.
     """
 
     network: Network
-    source: str
-    _origin_share: Floats  # a probability for each node row
-    _destination_share: Floats
-    _pairs: Pairs | None = None
-    # Of origins and of destinations. Without them the density is a Gaussian around every node.
-    _mixtures: tuple[Mixture, Mixture] | None = None
-    _period: float = DAY_S
-    _periods: tuple[Demand, ...] = ()
-    _observed: Observed | None = None
+    shares: Shares  # internal
 
     @classmethod
     def from_trips(
@@ -104,7 +89,7 @@ class Demand(Cached):
         network = load_network(network)
         located = locate_trips(network, trips, zones=zones)
         with notes.Collector() as collected:
-            demand = cls._from_shares(network, fit_shares(network, located, paired, period))
+            demand = cls(network, fit_shares(network, located, paired, period))
         return collected.attach(demand, located)
 
     @classmethod
@@ -124,27 +109,22 @@ class Demand(Cached):
             The same object for each call with one network.
         """
         loaded = load_network(network)
-        return loaded._cached(
-            "default demand", lambda: cls._from_shares(loaded, default_shares(loaded))
-        )
+        return cached(loaded, "default demand", lambda: cls(loaded, default_shares(loaded)))
 
-    @classmethod
-    def _from_shares(cls, network: Network, shares: Shares) -> Demand:
-        # Periods without trips all stand for the whole day, and so can share its cached tables.
-        distinct = {id(each): each for each in shares.periods}
-        built = {key: cls._from_shares(network, each) for key, each in distinct.items()}
-        periods = tuple(built[id(each)] for each in shares.periods)
-        return cls(network, *shares[:-2], periods, shares.observed)
+    @property
+    def source(self) -> str:
+        """One line: where this demand came from."""
+        return self.shares.source
 
     @property
     def origins(self) -> pd.Series:
         """The probability that a trip begins at each node, over the whole day."""
-        return self._by_node(self._origin_share, "origins")
+        return self._by_node(self.shares.origin, "origins")
 
     @property
     def destinations(self) -> pd.Series:
         """The probability that a trip ends at each node, over the whole day."""
-        return self._by_node(self._destination_share, "destinations")
+        return self._by_node(self.shares.destination, "destinations")
 
     def at(self, time: TimeOfDay) -> Demand:
         """Return the demand at a time of day.
@@ -159,7 +139,7 @@ class Demand(Cached):
         Demand
             That of the period which holds `time`, or this demand itself if it has no periods.
         """
-        return notes.attach(self._during(seconds_of_day(time)), notes.notes_of(self))
+        return notes.attach(self.during(seconds_of_day(time)), notes.notes_of(self))
 
     def hellinger(self, gamma: float = 1.0) -> float:
         """Measure how far the destinations differ from the origins.
@@ -175,8 +155,8 @@ class Demand(Cached):
             The Hellinger distance, from 0 if they are alike to 1 if they have no node in common.
         """
         gamma = checks.number("gamma", gamma, 0, 1)
-        skewed = gamma * self._destination_share + (1 - gamma) * self._complement
-        return float(np.sqrt(0.5 * np.sum((np.sqrt(skewed) - np.sqrt(self._origin_share)) ** 2)))
+        skewed = gamma * self.shares.destination + (1 - gamma) * self.shares.complement
+        return float(np.sqrt(0.5 * np.sum((np.sqrt(skewed) - np.sqrt(self.shares.origin)) ** 2)))
 
     def explore(self, *, tiles: str | folium.TileLayer | None = None) -> folium.Map:
         """Draw a map of where trips begin and end.
@@ -195,46 +175,30 @@ class Demand(Cached):
 
         return demand_map(self, tiles=tiles)
 
-    def _during(self, clock_s: float) -> Demand:
-        """Return the period that holds this many seconds after a midnight."""
-        return self._periods[int(clock_s % DAY_S // self._period)] if self._periods else self
-
-    def _pixels(self, grid: Grid, *, destinations: bool = False) -> Floats:
-        """Return the share of origins, or of destinations, in each pixel of the service area."""
-        if self._mixtures is None:
-            image = grid.smooth(
-                self._destination_share if destinations else self._origin_share, _KERNEL_M
-            )
-        else:
-            image = self._mixtures[destinations].density(grid.x[None, :], grid.y[:, None])
-        image *= grid.inside
-        return image / max(image.sum(), np.finfo(float).tiny)
+    def during(self, clock_s: float) -> Demand:
+        """Return the period that holds this many seconds after a midnight (internal)."""
+        return self.periods[int(clock_s % DAY_S // self.shares.period)] if self.periods else self
 
     @cached_property
-    def _whole_day(self) -> Demand:
-        """The demand without its changes through the day."""
-        return replace(self, _period=DAY_S, _periods=()) if self._periods else self
+    def periods(self) -> tuple[Demand, ...]:
+        """The demand of each period of the day, if it has any (internal)."""
+        # Periods without trips all stand for the whole day, and so can share its cached tables.
+        distinct = {id(each): Demand(self.network, each) for each in self.shares.periods}
+        return tuple(distinct[id(each)] for each in self.shares.periods)
 
     @cached_property
-    def _complement(self) -> Floats:
-        """The paper's opposite of the origins: likeliest where they are rarest."""
-        gap = self._origin_share.max() - self._origin_share
-        if gap.max() <= 1e-9 * self._origin_share.max():
-            gap = np.ones_like(gap)
-        return gap / gap.sum()
-
-    @cached_property
-    def _fingerprint(self) -> str:
-        """A digest of everything in the demand that can change a result."""
-        digest = hashlib.sha256(f"{self.network._fingerprint} {float(self._period)}".encode())
-        means = [mixture.means for mixture in self._mixtures or ()]
-        for array in (self._origin_share, self._destination_share, *(self._pairs or ()), *means):
+    def fingerprint(self) -> str:
+        """A digest of everything in the demand that can change a result (internal)."""
+        own = self.shares
+        digest = hashlib.sha256(f"{self.network.arrays.fingerprint} {float(own.period)}".encode())
+        means = [mixture.means for mixture in own.mixtures or ()]
+        for array in (own.origin, own.destination, *(own.pairs or ()), *means):
             digest.update(array.tobytes())
-        digest.update("".join(each._fingerprint for each in self._periods).encode())
+        digest.update("".join(each.fingerprint for each in self.periods).encode())
         return digest.hexdigest()
 
     def _by_node(self, values: Floats, name: str) -> pd.Series:
-        index = pd.Index(self.network._ids, name="node")
+        index = pd.Index(self.network.arrays.ids, name="node")
         return pd.Series(values, index=index, name=name, copy=True)
 
     def __repr__(self) -> str:
@@ -253,7 +217,8 @@ def as_demand(network: Network, demand: DemandLike | None, zones: Any = None) ->
         return Demand.from_trips(network, demand, zones=zones)
     other = demand.network
     if other is not network and not (
-        np.array_equal(other._ids, network._ids) and np.array_equal(other._xy, network._xy)
+        np.array_equal(other.arrays.ids, network.arrays.ids)
+        and np.array_equal(other.arrays.xy, network.arrays.xy)
     ):
         raise SettingsError(
             f"The demand was made for {other!r}, not for {network!r}. "

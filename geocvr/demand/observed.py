@@ -45,7 +45,7 @@ def recorded_straight_kmh(
     """Return :func:`straight_kmh` for these rows, from their recorded durations."""
     if trips.duration_s is None or trips.destination is None:
         return None
-    points = network._xy[trips.site_nodes]
+    points = network.arrays.xy[trips.site_nodes]
     centres = np.add.reduceat(points, trips.site_start[:-1]) / np.diff(trips.site_start)[:, None]
     ends = centres[trips.origin[rows]], centres[trips.destination[rows]]
     return straight_kmh(*ends, trips.duration_s[rows])

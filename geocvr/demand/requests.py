@@ -45,13 +45,13 @@ def draw_requests(
     period = np.repeat(np.arange(len(expected)), rng.poisson(expected))
     time = np.sort(bounds[period] + rng.random(len(period)) * np.diff(bounds)[period])
     origin, destination = np.empty((2, len(time)), np.int64)
-    slot = (clock_s + time) % DAY_S // demand._period
+    slot = (clock_s + time) % DAY_S // demand.shares.period
     for number in np.unique(slot):
         rows = np.flatnonzero(slot == number)
-        now = demand._during(clock_s + time[rows[0]])
+        now = demand.during(clock_s + time[rows[0]])
         origin[rows], ends = _draw_ends(now, len(rows), rng)
         destination[rows] = _unbalance(now, ends, gamma, rng)
-    parties = demand._observed and demand._observed.parties
+    parties = demand.shares.observed and demand.shares.observed.parties
     return Requests(
         time, origin, destination, 1 + _choose(np.array(parties or [1]), len(time), rng)
     )
@@ -95,7 +95,7 @@ def replay_requests(
     rows, time = rows[order], time[order]
     origin = _node_of_site(trips, trips.origin[rows], rng)
     if trips.destination is None:
-        destination = _choose(demand._destination_share, len(rows), rng)
+        destination = _choose(demand.shares.destination, len(rows), rng)
     else:
         destination = _node_of_site(trips, trips.destination[rows], rng)
     destination = _unbalance(demand, destination, gamma, rng)
@@ -115,10 +115,10 @@ def _draw_more(
 
 
 def _draw_ends(demand: Demand, size: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    pairs = demand._pairs
+    pairs = demand.shares.pairs
     if pairs is None:
-        origin = _choose(demand._origin_share, size, rng)
-        return origin, _choose(demand._destination_share, size, rng)
+        origin = _choose(demand.shares.origin, size, rng)
+        return origin, _choose(demand.shares.destination, size, rng)
     rows = _choose(pairs.trips, size, rng)
     origin = _node_of_site(pairs, pairs.origin[rows], rng)
     return origin, _node_of_site(pairs, pairs.destination[rows], rng)
@@ -126,7 +126,7 @@ def _draw_ends(demand: Demand, size: int, rng: np.random.Generator) -> tuple[Int
 
 def _unbalance(demand: Demand, destination: Ints, gamma: float, rng: np.random.Generator) -> Ints:
     """Keep each destination with probability `gamma`. Every gamma uses the same random numbers."""
-    opposite = _choose(demand._complement, len(destination), rng)
+    opposite = _choose(demand.shares.complement, len(destination), rng)
     return np.where(rng.random(len(destination)) < gamma, destination, opposite)
 
 

@@ -1,11 +1,16 @@
-"""The numbers behind a :class:`Demand`, as fitting and estimating return them."""
+"""The numbers behind a :class:`Demand`."""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.units import DAY_S
+from geocvr.demand.grid import Grid
 from geocvr.demand.mixture import Mixture
 from geocvr.demand.observed import Observed
+
+_KERNEL_M = 300
 
 
 class Pairs(NamedTuple):
@@ -19,13 +24,31 @@ class Pairs(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """The share of trips that begin and end at each node. The fields are those of a Demand."""
+    """The share of trips that begin and end at each node."""
 
     source: str
     origin: Floats
     destination: Floats
     pairs: Pairs | None = None
+    # Of origins and of destinations. Without them the density is a Gaussian around every node.
     mixtures: tuple[Mixture, Mixture] | None = None
     period: float = DAY_S
     periods: tuple["Shares", ...] = ()
     observed: Observed | None = None
+
+    def pixels(self, grid: Grid, *, destinations: bool = False) -> Floats:
+        """Return the share of origins, or of destinations, in each pixel of the service area."""
+        if self.mixtures is None:
+            image = grid.smooth(self.destination if destinations else self.origin, _KERNEL_M)
+        else:
+            image = self.mixtures[destinations].density(grid.x[None, :], grid.y[:, None])
+        image *= grid.inside
+        return image / max(image.sum(), np.finfo(float).tiny)
+
+    @property
+    def complement(self) -> Floats:
+        """The paper's opposite of the origins: likeliest where they are rarest."""
+        gap = self.origin.max() - self.origin
+        if gap.max() <= 1e-9 * self.origin.max():
+            gap = np.ones_like(gap)
+        return gap / gap.sum()

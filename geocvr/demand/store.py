@@ -8,7 +8,7 @@ import pandas as pd
 from geocvr.demand.mixture import Mixture
 from geocvr.demand.model import Demand
 from geocvr.demand.observed import Observed
-from geocvr.demand.shares import Pairs
+from geocvr.demand.shares import Pairs, Shares
 from geocvr.network.model import Network
 
 _MIXTURE = ("weights", "means", "covariances")
@@ -16,22 +16,25 @@ _MIXTURE = ("weights", "means", "covariances")
 
 def demand_to_tables(demand: Demand) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Return a header and tables. Their ``part`` 0 is the whole day, and the rest its periods."""
-    parts = [demand, *demand._periods]
-    header = {"period": demand._period, "parts": [_describe(part) for part in parts]}
-    if demand._observed is not None:
-        header["observed"] = demand._observed._asdict()
+    parts = [demand, *demand.periods]
+    header = {"period": demand.shares.period, "parts": [_describe(part) for part in parts]}
+    if demand.shares.observed is not None:
+        header["observed"] = demand.shares.observed._asdict()
     shares, pairs = [], []
     for number, part in enumerate(parts):
-        node = np.flatnonzero(part._origin_share + part._destination_share)
-        ends = {"origin": part._origin_share[node], "destination": part._destination_share[node]}
+        node = np.flatnonzero(part.shares.origin + part.shares.destination)
+        ends = {"origin": part.shares.origin[node], "destination": part.shares.destination[node]}
         shares.append(pd.DataFrame({"part": number, "node": node, **ends}))
-        if part._pairs is not None:
-            columns = {name: getattr(part._pairs, name) for name in Pairs._fields[:3]}
+        if part.shares.pairs is not None:
+            columns = {name: getattr(part.shares.pairs, name) for name in Pairs._fields[:3]}
             pairs.append(pd.DataFrame({"part": number, **columns}))
     tables = {"demand": pd.concat(shares, ignore_index=True)}
-    if demand._pairs is not None:
-        sizes = np.diff(demand._pairs.site_start)
-        sites = {"site": np.repeat(np.arange(len(sizes)), sizes), "node": demand._pairs.site_nodes}
+    if demand.shares.pairs is not None:
+        sizes = np.diff(demand.shares.pairs.site_start)
+        sites = {
+            "site": np.repeat(np.arange(len(sizes)), sizes),
+            "node": demand.shares.pairs.site_nodes,
+        }
         tables |= {"pairs": pd.concat(pairs, ignore_index=True), "sites": pd.DataFrame(sites)}
     return header, tables
 
@@ -41,10 +44,10 @@ def demand_from_tables(
 ) -> Demand:
     """Return the demand that :func:`demand_to_tables` described."""
 
-    def part(number: int, **day: Any) -> Demand:
+    def part(number: int) -> Shares:
         described = header["parts"][number]
         rows = tables["demand"][tables["demand"]["part"] == number]
-        origin, destination = np.zeros((2, len(network._ids)))
+        origin, destination = np.zeros((2, len(network.arrays.ids)))
         origin[rows["node"]], destination[rows["node"]] = rows["origin"], rows["destination"]
         pairs, mixtures = None, None
         if "pairs" in tables:
@@ -55,13 +58,17 @@ def demand_from_tables(
         if described["mixtures"]:
             first, second = ([np.array(m[key]) for key in _MIXTURE] for m in described["mixtures"])
             mixtures = Mixture(*first), Mixture(*second)
-        return Demand(network, described["source"], origin, destination, pairs, mixtures, **day)
+        return Shares(described["source"], origin, destination, pairs, mixtures)
 
     periods = tuple(part(number) for number in range(1, len(header["parts"])))
     observed = Observed(**header["observed"]) if "observed" in header else None
-    return part(0, _period=header["period"], _periods=periods, _observed=observed)
+    return Demand(
+        network, part(0)._replace(period=header["period"], periods=periods, observed=observed)
+    )
 
 
 def _describe(demand: Demand) -> dict[str, Any]:
-    mixtures = [{key: getattr(m, key).tolist() for key in _MIXTURE} for m in demand._mixtures or ()]
+    mixtures = [
+        {key: getattr(m, key).tolist() for key in _MIXTURE} for m in demand.shares.mixtures or ()
+    ]
     return {"source": demand.source, "mixtures": mixtures}

@@ -31,9 +31,9 @@ def steady_targets(
     holds = proposed == HOLD
     new = np.where(holds, node, proposed)
     on_way = ~idle["holds"] & (node != old)
-    shift = np.hypot(*(network._xy[new] - network._xy[old]).T)
+    shift = np.hypot(*(network.arrays.xy[new] - network.arrays.xy[old]).T)
     limit = min_change * np.where(on_way, 1, _STANDING_SHARE)
-    alone = np.bincount(node[node == old], minlength=len(network._ids))[old] == 1
+    alone = np.bincount(node[node == old], minlength=len(network.arrays.ids))[old] == 1
     keep = (old != NOWHERE) & (new != old) & (shift < limit) & (on_way | (node == old) & alone)
     target = np.where(keep, old, new)
     return target, np.where(keep, ~on_way & (idle["ahead"] == 0), holds)
@@ -54,7 +54,9 @@ def advice_table(
     edge = np.where(moving, records["edge"], NOWHERE)
     metres, lines = drives(network, router, edge, records["fraction"], records["node"], target)
     columns = {**target_columns(network, target), "distance_m": metres}
-    ids = pd.array(columns.pop("target"), "Int64" if network._ids.dtype.kind == "i" else "string")
+    ids = pd.array(
+        columns.pop("target"), "Int64" if network.arrays.ids.dtype.kind == "i" else "string"
+    )
     ids[~idle] = pd.NA
     table = {
         "lon": rows.lonlat[:, 0],

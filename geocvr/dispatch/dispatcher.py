@@ -246,7 +246,7 @@ class Dispatcher:
     def _roads_at(self, time_of_day_s: float, now: float) -> tuple[Router, float, float]:
         """Return the router, the cost covered in a second, and the speed in km/h."""
         traffic = self._traffic
-        period = traffic.period_at(time_of_day_s if traffic._daily else now)[0]
+        period = traffic.period_at(time_of_day_s if traffic.daily else now)[0]
         speed = float(traffic.speed_by_cars(0, 0)[0])
         return traffic.router(period), speed, speed * traffic.kmh(period)
 
@@ -298,8 +298,8 @@ def rehearsal(
     """Yield a time, vehicles and requests for each of `times`, with every status among them."""
     rng = np.random.default_rng(0)
     for time in times:
-        nodes = rng.integers(len(network._ids), size=_VEHICLES)
-        lon, lat = network._to_lonlat(network._xy[nodes] + 1).T
+        nodes = rng.integers(len(network.arrays.ids), size=_VEHICLES)
+        lon, lat = network.projection.to_lonlat(network.arrays.xy[nodes] + 1).T
         places = {"lon": lon, "lat": lat, "dropoff_lon": lon[::-1], "dropoff_lat": lat[::-1]}
         vehicles = pd.DataFrame(places).assign(status="idle", heading=90.0)
         vehicles.loc[0, "lon"] += 2  # off the network

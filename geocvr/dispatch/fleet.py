@@ -105,14 +105,14 @@ def locate(
 ) -> Records:
     """Return the records of the `good` vehicles, given what they were `before`."""
     records, state, lonlat = before.copy(), rows.state[good], rows.lonlat[good]
-    xy, idle = network._to_xy(lonlat), IS_IDLE[state]
+    xy, idle = network.projection.to_xy(lonlat), IS_IDLE[state]
     target = np.where(idle, before["target"], NOWHERE)
     dropoff = np.where(idle, NOWHERE, nearest_nodes(network, rows.dropoff[good]))
     headings = heading_vectors(network, lonlat, rows.heading[good])
     found = match_fixes(network, router, xy, headings, np.where(state == CARRYING, dropoff, target))
     holds = (target == NOWHERE) | before["holds"]
     found = stand_at(found, idle & holds & ~headings.any(axis=1), found.node)  # it may face any way
-    there = (target != NOWHERE) & (np.hypot(*(xy - network._xy[target]).T) <= _ARRIVED_M)
+    there = (target != NOWHERE) & (np.hypot(*(xy - network.arrays.xy[target]).T) <= _ARRIVED_M)
     found = stand_at(found, there & (holds | (found.node != target)), target)
     for name, values in found._asdict().items():
         records[name] = values

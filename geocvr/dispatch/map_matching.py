@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.caching import cached
 from geocvr.dispatch.routes import pair_costs
 from geocvr.network.locate.snapping import near_roads
 from geocvr.network.model import Network
@@ -58,7 +59,7 @@ def pieces_of(network: Network) -> Pieces:
         direction = steps[vertex] / metres[vertex, None]
         return Pieces(tree, start, direction, metres[vertex] / counts[vertex], edge[vertex], along)
 
-    return network._cached("pieces", cut)
+    return cached(network, "pieces", cut)
 
 
 def nearest_nodes(network: Network, lonlat: Floats) -> Ints:
@@ -66,9 +67,9 @@ def nearest_nodes(network: Network, lonlat: Floats) -> Ints:
     nodes = np.full(len(lonlat), -1)
     rows = np.flatnonzero((np.abs(lonlat) <= (360, 90)).all(axis=1))
     if len(rows):
-        xy = network._to_xy(lonlat[rows])
+        xy = network.projection.to_xy(lonlat[rows])
         projected = np.isfinite(xy).all(axis=1)
-        nearest, metres = network._nearest_rows(xy[projected])
+        nearest, metres = network.arrays.nearest_rows(xy[projected])
         nodes[rows[projected]] = np.where(near_roads(network, xy[projected], metres), nearest, -1)
     return nodes
 
@@ -78,7 +79,7 @@ def heading_vectors(network: Network, lonlat: Floats, degrees: Floats) -> Floats
     vectors, known = np.zeros((len(degrees), 2)), np.isfinite(degrees)
     here, angle = lonlat[known], np.radians(degrees[known])
     step = np.column_stack([np.sin(angle) / np.cos(np.radians(here[:, 1])), np.cos(angle)])
-    moved = network._to_xy(here + 1e-5 * step) - network._to_xy(here)
+    moved = network.projection.to_xy(here + 1e-5 * step) - network.projection.to_xy(here)
     vectors[known] = moved / np.hypot(*moved.T)[:, None]
     return vectors
 
@@ -103,15 +104,15 @@ def match_fixes(
     piece = near[vehicle, column]
     edge, (begin, end) = pieces.edge[piece], pieces.along[piece].T
     fraction = (begin + (end - begin) * metres[vehicle, column] / pieces.metres[piece]).clip(0, 1)
-    node, ahead = network._head[edge].astype(np.int64), (1 - fraction) * cost[edge]
+    node, ahead = network.arrays.head[edge].astype(np.int64), (1 - fraction) * cost[edge]
     to_go = ahead + pair_costs(router, node, np.where(goals[vehicle] < 0, node, goals[vehicle]))
-    to_go *= network._length.sum() / max(cost.sum(), 1e-9)  # as metres
+    to_go *= network.arrays.length.sum() / max(cost.sum(), 1e-9)  # as metres
     score = np.full(misfit.shape, np.inf)
     score[vehicle, column] = misfit[vehicle, column] + _ROUTE_WEIGHT * to_go
     best = score.argmin(axis=1)[vehicle] == column
     found = Matches(edge[best], fraction[best], node[best], ahead[best])
-    for ends in (network._tail[edge[best]], node[best]):
-        found = stand_at(found, np.hypot(*(xy - network._xy[ends]).T) <= _AT_NODE_M, ends)
+    for ends in (network.arrays.tail[edge[best]], node[best]):
+        found = stand_at(found, np.hypot(*(xy - network.arrays.xy[ends]).T) <= _AT_NODE_M, ends)
     return found
 
 

@@ -3,11 +3,13 @@
 import geopandas as gpd
 import numpy as np
 
+from geocvr._core.caching import cached
 from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
+from geocvr._core.units import DAY_S
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import lonlat_columns, target_columns, vehicle_frame
-from geocvr.demand.model import DemandLike, as_demand
+from geocvr.demand.model import Demand, DemandLike, as_demand
 from geocvr.io.vehicles import VehicleSource
 from geocvr.network.load import Place, load_network
 from geocvr.network.locate.vehicles import locate_vehicles
@@ -68,9 +70,11 @@ def rebalance(
             "Use a Dispatcher (geocvr dispatch), or another policy without learn."
         )
     network = load_network(place)
-    found, router = locate_vehicles(network, vehicles), network._light_router
+    found, router = locate_vehicles(network, vehicles), network.router(hub_labels=False)
     idle = IdleVehicles.standing(found.xy, found.node)
-    demand = as_demand(network, demand)._whole_day
+    day = as_demand(network, demand)
+    whole = Demand(network, day.shares._replace(period=DAY_S, periods=()))
+    demand = cached(day, "whole day", lambda: whole) if day.periods else day
     scenario = Scenario(network, demand, found.index.to_numpy(), np.random.default_rng(0))
     target = node = idle.node
     if len(node):
@@ -81,9 +85,9 @@ def rebalance(
     columns = {
         **lonlat_columns(network, idle.xy),
         **target_columns(network, target),
-        "distance_m": np.array([network._length[route].sum() for route in routes], float),
+        "distance_m": np.array([network.arrays.length[route].sum() for route in routes], float),
     }
-    moved = np.hypot(*(network._xy[target] - network._xy[node]).T)
+    moved = np.hypot(*(network.arrays.xy[target] - network.arrays.xy[node]).T)
     if text := detour_warning(policy, moved, columns["distance_m"]):
         warn(text)
     lines = route_lines(network, node, routes)

@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.caching import cached
 from geocvr._core.kernels.jit import kernel
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Graph, Router, route_cost, write_route
@@ -15,7 +16,7 @@ def pair_costs(router: Router, sources: Ints, targets: Ints) -> Floats:
     """Return the cost from each source to the target in the same row."""
     costs = np.empty(len(sources))
     ends = sources.astype(np.int64), targets.astype(np.int64)
-    _fill_costs(router.graph, router._search, *ends, costs)
+    _fill_costs(router.graph, router.search, *ends, costs)
     return costs
 
 
@@ -26,19 +27,20 @@ def drives(
 
     A drive begins `fraction` of the way along `edge`, or if that is -1, at `node`.
     """
-    room, counts = len(network._ids) + 64 * len(node), np.zeros(len(node), np.int64)
+    room, counts = len(network.arrays.ids) + 64 * len(node), np.zeros(len(node), np.int64)
     ends = edge.astype(np.int64), node.astype(np.int64), target.astype(np.int64)
     edges = np.empty(room, np.int32)
-    while not _fill_routes(router.graph, router._search, *ends, edges, counts):
+    while not _fill_routes(router.graph, router.search, *ends, edges, counts):
         edges = np.empty(4 * len(edges), np.int32)
     edges, shapes = edges[: counts.sum()], shapes_of(network)
     begin, driven = np.where(edge < 0, 0.0, fraction), counts > 0
     starts = np.zeros((len(node), 2))
     first_edges = edges[(counts.cumsum() - counts)[driven]]
-    starts[driven] = network._to_lonlat(points_on(network, first_edges, begin[driven]))
+    starts[driven] = network.projection.to_lonlat(points_on(network, first_edges, begin[driven]))
     points = np.empty((np.diff(shapes.start)[edges].sum(), 2))
     offsets, metres = np.zeros(len(node) + 1, np.int64), np.zeros(len(node))
-    roads = shapes, network._shape_lonlat, network._length
+    lonlat = cached(network, "shape lonlat", lambda: network.projection.to_lonlat(shapes.xy))
+    roads = shapes, lonlat, network.arrays.length
     _trace(*roads, edges, counts, begin, starts, points, offsets, metres)
     lines = np.full(len(node), shapely.LineString(), object)
     owner = np.arange(len(node)).repeat(np.diff(offsets))

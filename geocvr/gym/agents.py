@@ -62,7 +62,7 @@ def as_policy(agent: Agent, env: gymnasium.Env[Any, Any], *, name: str = "agent"
             'env must be one environment from gymnasium.make("geocvr/Rebalancing-v0", ...), '
             f"not a {type(env).__name__}. Of a vector environment, pass one of its members."
         )
-    controller, nodes, place = base._controller, base._network._ids, base._network.name
+    controller, nodes, place = base.controller, base.network.arrays.ids, base.network.name
     act, wrappers = _as_function(agent, controller), _wrappers(env)
 
     def policy(state: FleetState) -> Ids:
@@ -147,7 +147,7 @@ def _wrappers(env: gymnasium.Env[Any, Any]) -> list[Any]:
 
 
 def _check_fit(state: FleetState, controller: Controller, nodes: Ids, place: str) -> None:
-    if not np.array_equal(state.network._ids, nodes):
+    if not np.array_equal(state.network.arrays.ids, nodes):
         raise SettingsError(
             f"The agent's regions lie on other roads ({place}) than this run's "
             f"({state.network.name}). Use the place of its environment."

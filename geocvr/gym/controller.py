@@ -152,7 +152,7 @@ class Controller:
         return np.bincount(cells, minlength=size).reshape(-1, self.window)
 
     def _forecast(self, state: FleetState, time_of_day_s: float) -> Floats:
-        demand, known = state.forecast._during(time_of_day_s), state.memory.setdefault(self, {})
+        demand, known = state.forecast.during(time_of_day_s), state.memory.setdefault(self, {})
         if demand not in known:
-            known[demand] = np.bincount(self.regions.of_node, demand._origin_share).clip(0, 1)
+            known[demand] = np.bincount(self.regions.of_node, demand.shares.origin).clip(0, 1)
         return known[demand]

@@ -100,13 +100,13 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         step_s = checks.number("step_s", step_s, 0, DAY_S, above=True)
         window = checks.whole("window", window, 1, 1000)
         self._reward, given = make_reward(reward, prices), check_settings(settings)
-        self._periods = round(step_s / given.control_period)
-        if not math.isclose(self._periods * given.control_period, step_s):
+        self.periods = round(step_s / given.control_period)
+        if not math.isclose(self.periods * given.control_period, step_s):
             raise SettingsError(
                 f"step_s ({step_s:g} s) must be a multiple of control_period "
                 f"({given.control_period:g} s). Change one of them."
             )
-        network = self._network = load_network(place)
+        network = self.network = load_network(place)
         loaded = load_inputs(network, given)
         inputs = {name: getattr(loaded, name) for name in ("demand", "trips", "zones", "speed")}
         if given.has_positions:
@@ -116,14 +116,14 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         self._first_seed = given.seed if "seed" in settings else None
         start = Simulation(network, **self._settings).state
         found = make_regions(network, loaded.demand, regions)
-        self._controller = Controller(found, action, within, step_s, window, start.fleet)
-        self.observation_space = self._controller.observation_space()
-        self.action_space = self._controller.action_space()
-        centres = network._ids[found.centres]
-        lon, lat = network._to_lonlat(network._xy[found.centres]).T
+        self.controller = Controller(found, action, within, step_s, window, start.fleet)
+        self.observation_space = self.controller.observation_space()
+        self.action_space = self.controller.action_space()
+        centres = network.arrays.ids[found.centres]
+        lon, lat = network.projection.to_lonlat(network.arrays.xy[found.centres]).T
         columns = {"centre": centres, "lon": lon, "lat": lat, "nodes": np.bincount(found.of_node)}
         self.regions = pd.DataFrame(columns, found.labels)
-        nodes = pd.Index(network._ids, name="node")
+        nodes = pd.Index(network.arrays.ids, name="node")
         self.node_regions = pd.Series(found.of_node, nodes, name="region", copy=True)
         self.adjacency = found.adjacency(network)
         self.travel_times = start.travel_times(centres, origins=centres)
@@ -151,12 +151,12 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         seed = None if seed is None else checks.whole("seed", seed)
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
-        controller = self._controller
+        controller = self.controller
 
         def agent(state: FleetState) -> Decision:
             return controller.targets(state)
 
-        self._run = Simulation(self._network, **self._settings | {"seed": seed, "policy": agent})
+        self._run = Simulation(self.network, **self._settings | {"seed": seed, "policy": agent})
         return self._observe()
 
     def step(self, action: ArrayLike) -> tuple[AgentObservation, float, bool, bool, Totals]:
@@ -176,8 +176,8 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         run, before = self.simulation, self._totals
         if run.done:
             raise SettingsError("The episode has ended. Call reset() to start another.")
-        run.step(self._controller.targets(run.state, self._controller.check_action(action)))
-        for _ in range(self._periods - 1):
+        run.step(self.controller.targets(run.state, self.controller.check_action(action)))
+        for _ in range(self.periods - 1):
             if run.done:
                 break
             run.step()
@@ -200,7 +200,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         numpy.ndarray
             A flag for each vehicle and region, vehicle by vehicle in one row.
         """
-        return self._controller.action_masks(self._controller.observe(self.simulation.state))
+        return self.controller.action_masks(self.controller.observe(self.simulation.state))
 
     def result(self) -> Result:
         """Return the episode that has just ended.
@@ -227,4 +227,4 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         state = self.simulation.state
         self._totals: Totals = running_totals(self.simulation._engine, self._penalty_s)
         info = {"time_s": state.time_s, **running_metrics(self._totals)}
-        return self._controller.observe(state), info
+        return self.controller.observe(state), info

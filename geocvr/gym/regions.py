@@ -39,7 +39,7 @@ class Regions(NamedTuple):
     def adjacency(self, network: Network) -> Bools:
         """Tell, for each two different regions, whether a street joins them."""
         joined = np.zeros((len(self.centres), len(self.centres)), bool)
-        joined[self.of_node[network._tail], self.of_node[network._head]] = True
+        joined[self.of_node[network.arrays.tail], self.of_node[network.arrays.head]] = True
         np.fill_diagonal(joined, False)
         return joined | joined.T
 
@@ -47,7 +47,7 @@ class Regions(NamedTuple):
 def make_regions(network: Network, demand: Demand, regions: RegionsLike) -> Regions:
     """Return the regions that a count, a side in metres or polygons stand for."""
     # The small even part gives a centre to a region in which no trip begins.
-    weight, labels = demand._origin_share + 1e-6 / len(network._ids), None
+    weight, labels = demand.shares.origin + 1e-6 / len(network.arrays.ids), None
     if regions is not None and not isinstance(regions, numbers.Real):
         of_node, labels = _polygons(network, regions)
     elif checks.number("regions", regions, 1) > _LARGEST_COUNT:
@@ -71,10 +71,10 @@ def _clusters(network: Network, demand: Floats, wanted: object) -> Ints:
     """Cluster the nodes by k-means, so that regions are smaller where more trips begin."""
     from sklearn.cluster import KMeans
 
-    most = len(np.unique(network._xy, axis=0))
+    most = len(np.unique(network.arrays.xy, axis=0))
     number = checks.whole("regions, as a count,", wanted, 1, min(most, _LARGEST_COUNT))
     clustering = KMeans(number, n_init=3, random_state=0)
-    return clustering.fit_predict(network._xy, sample_weight=demand + 1 / len(demand))
+    return clustering.fit_predict(network.arrays.xy, sample_weight=demand + 1 / len(demand))
 
 
 def _polygons(network: Network, source: ZoneSource) -> tuple[Ints, pd.Index]:
@@ -82,6 +82,6 @@ def _polygons(network: Network, source: ZoneSource) -> tuple[Ints, pd.Index]:
     zones = read_zones(source)
     of_node = zone_of_nodes(network, zones)
     outside = of_node < 0
-    nearest = KDTree(network._xy[~outside]).query(network._xy[outside])[1]
+    nearest = KDTree(network.arrays.xy[~outside]).query(network.arrays.xy[outside])[1]
     of_node[outside] = of_node[~outside][nearest]
     return of_node, zones.index

@@ -1,7 +1,6 @@
 """Build a :class:`Network` from roads. The result does not depend on their order in the source."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,10 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.arrays import Bools, Floats, Ids, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.notes import warn
+from geocvr.network.arrays import NetworkArrays
 from geocvr.network.model import Network
 from geocvr.network.projection import plane_for, read_crs
 from geocvr.network.roads import TAGS, Lines, Roads, number_points
@@ -56,36 +56,29 @@ def build_network(roads: Roads, *, one_way: bool = True) -> Network:
         area = shapely.make_valid(area, method="structure", keep_collapsed=False)
     if ids.dtype.kind == "U":
         ids = np.array(ids.tolist())  # as wide as the ids that are left
-    return Network(
-        name=roads.name,
-        source=roads.source,
-        crs=crs,
-        _made_up=roads.made_up,
-        _ids=ids,
-        _xy=np.ascontiguousarray(xy, np.float64),
-        _area=shapely.normalize(area),
-        **_fields(edges),
-    )
+    arrays = _arrays(ids, np.ascontiguousarray(xy, np.float64), shapely.normalize(area), edges)
+    return Network(roads.name, roads.source, crs, arrays, roads.made_up)
 
 
 def two_way(network: Network) -> Network:
     """Return `network` with every street open in both directions."""
-    if not network._tags["oneway"].any():
+    if not network.arrays.tags["oneway"].any():
         return network
     edges = Roads(
         name=network.name,
         source=network.source,
         crs=network.crs,
-        ids=network._ids,
-        xy=network._xy,
-        tail=network._tail,
-        head=network._head,
-        length=network._length,
-        shapes=Lines(network._shape_start, network._shape_xy),
-        tags=network._tags[list(TAGS)],
-        seconds=network._given_s,
+        ids=network.arrays.ids,
+        xy=network.arrays.xy,
+        tail=network.arrays.tail,
+        head=network.arrays.head,
+        length=network.arrays.length,
+        shapes=Lines(network.arrays.shape_start, network.arrays.shape_xy),
+        tags=network.arrays.tags[list(TAGS)],
+        seconds=network.arrays.given_s,
     )
-    return replace(network, **_fields(_in_order(_both_ways(edges))))
+    both = _in_order(_both_ways(edges))
+    return replace(network, arrays=_arrays(edges.ids, edges.xy, network.arrays.area, both))
 
 
 def _check(roads: Roads) -> None:
@@ -208,16 +201,13 @@ def _in_order(edges: Roads) -> Roads:
     return edges.take_edges(np.lexsort((*times, rest, edges.length, ends)))
 
 
-def _fields(edges: Roads) -> dict[str, Any]:
-    return {
-        "_tail": edges.tail.astype(np.int32),
-        "_head": edges.head.astype(np.int32),
-        "_length": edges.length.astype(np.float64),
-        "_shape_start": edges.shapes.start,
-        "_shape_xy": edges.shapes.xy,
-        "_tags": edges.tags.astype(str).assign(oneway=_has_no_twin(edges)),
-        "_given_s": edges.seconds,
-    }
+def _arrays(ids: Ids, xy: Floats, area: shapely.Geometry, edges: Roads) -> NetworkArrays:
+    tail, head = edges.tail.astype(np.int32), edges.head.astype(np.int32)
+    shapes, tags = edges.shapes, edges.tags.astype(str).assign(oneway=_has_no_twin(edges))
+    length = edges.length.astype(np.float64)
+    return NetworkArrays(
+        ids, xy, tail, head, length, shapes.start, shapes.xy, tags, area, edges.seconds
+    )
 
 
 def _parts_with(area: shapely.Geometry, xy: Floats) -> list[shapely.Geometry]:

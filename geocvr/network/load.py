@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TypeAlias
 
 from geocvr._core import checks
+from geocvr._core.caching import cached
 from geocvr._core.errors import DataError, GeocvrWarning, SettingsError
 from geocvr._core.notes import Collector, status
 from geocvr.io.columns.crs import CRSLike, parse_crs
@@ -110,7 +111,7 @@ def _load(place: Place, one_way: bool, nodes: TableSource | None, crs: CRSLike |
             return build_network(place, one_way=one_way)
     _refuse_unused(nodes=nodes, crs=crs)
     if isinstance(place, Network):
-        return place if one_way else place._cached("two-way", lambda: two_way(place))
+        return place if one_way else cached(place, "two-way", lambda: two_way(place))
     if is_demo:
         return build_network(demo_roads(), one_way=one_way)
     return _downloaded(as_query(place), one_way)

@@ -20,6 +20,25 @@ _SCALE_ERROR = 0.02
 _WIDEST_DEGREES = 10  # small coordinates that spread further are hardly a city's lon and lat
 
 
+class Projection:
+    """Converts (n, 2) arrays between lon, lat and the metres of a coordinate system."""
+
+    def __init__(self, crs: str) -> None:
+        self._transform = pyproj.Transformer.from_crs(WGS84, crs, always_xy=True).transform
+
+    def to_xy(self, lonlat: Floats) -> Floats:
+        """Return projected points."""
+        return np.column_stack(self._transform(*lonlat.T))
+
+    def to_lonlat(self, xy: Floats) -> Floats:
+        """Return lon, lat."""
+        return np.column_stack(self._transform(xy[:, 0], xy[:, 1], direction="INVERSE"))
+
+    def shapes_to_lonlat(self, shapes: np.ndarray) -> np.ndarray:
+        """Return Shapely geometries in WGS 84, cut in two where they cross 180°."""
+        return cut_at_antimeridian(shapely.transform(shapes, self.to_lonlat))
+
+
 def read_crs(value: object, name: str) -> pyproj.CRS:
     """Return the CRS that `value` names, also in the ``init`` spelling of old OSMnx versions."""
     if old := re.match(r"\W*init\W+(epsg:\d+)", str(value), re.IGNORECASE):

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.caching import cached
 from geocvr._core.kernels.jit import kernel, small_kernel
 from geocvr.network.model import Network
 from geocvr.network.roads import number_points
@@ -23,7 +24,7 @@ def shapes_of(network: Network) -> Shapes:
     """Return the shapes of `network`'s edges."""
 
     def measure() -> Shapes:
-        start, xy = network._shape_start, network._shape_xy
+        start, xy = network.arrays.shape_start, network.arrays.shape_xy
         counts = np.diff(start)
         run = np.concatenate([[0.0], np.hypot(*np.diff(xy, axis=0).T).cumsum()])
         first, total = run[start[:-1]], run[start[1:] - 1] - run[start[:-1]]
@@ -31,7 +32,7 @@ def shapes_of(network: Network) -> Shapes:
         along[start[1:] - 1] = 1
         return Shapes(start, xy, along)
 
-    return network._cached("shapes", measure)
+    return cached(network, "shapes", measure)
 
 
 @small_kernel
@@ -78,17 +79,19 @@ def route_lines(network: Network, starts: Ints, routes: list[Ints]) -> Records:
     edges = np.concatenate([np.zeros(0, np.int32), *routes])
     route = np.repeat(np.arange(len(routes)), [len(each) for each in routes])
     part, vertex = _vertices(network, edges)
-    fresh = vertex != network._shape_start[edges[part]]  # an edge begins where the last one ended
+    fresh = (
+        vertex != network.arrays.shape_start[edges[part]]
+    )  # an edge begins where the last one ended
     driven = np.unique(route)
     owner = np.concatenate([driven, route[part[fresh]]])
-    xy = np.concatenate([network._xy[starts[driven]], network._shape_xy[vertex[fresh]]])
+    xy = np.concatenate([network.arrays.xy[starts[driven]], network.arrays.shape_xy[vertex[fresh]]])
     order = np.argsort(owner, kind="stable")
-    shapely.linestrings(network._to_lonlat(xy[order]), indices=owner[order], out=lines)
+    shapely.linestrings(network.projection.to_lonlat(xy[order]), indices=owner[order], out=lines)
     return lines
 
 
 def _vertices(network: Network, edges: Ints) -> tuple[Ints, Ints]:
     """Return, for every vertex, its edge's place in `edges` and its row in the shapes."""
-    first = network._shape_start[edges]
-    part, step = number_points(network._shape_start[edges + 1] - first)
+    first = network.arrays.shape_start[edges]
+    part, step = number_points(network.arrays.shape_start[edges + 1] - first)
     return part, first[part] + step

@@ -9,6 +9,7 @@ import shapely
 
 from geocvr._core.errors import DataError
 from geocvr._core.files import PathLike, as_path, atomic_file, write_text
+from geocvr.network.arrays import NetworkArrays
 from geocvr.network.model import Network
 from geocvr.network.roads import TAGS, Lines
 
@@ -19,24 +20,28 @@ FORMAT = 2
 def write_network(network: Network, folder: PathLike) -> None:
     """Write ``network.json``, ``nodes.parquet`` and ``edges.parquet`` into `folder`."""
     folder = as_path(folder)
-    nodes = {"id": network._ids, "x": network._xy[:, 0], "y": network._xy[:, 1]}
-    edges = {"tail": network._tail, "head": network._head, "length": network._length}
-    for axis, values in zip("xy", network._shape_xy.T, strict=True):
-        edges[axis] = pa.LargeListArray.from_arrays(network._shape_start, values)
-    edges |= {tag: pa.array(network._tags[tag]) for tag in network._tags}
-    if network._given_s is not None:
-        edges["travel_time"] = network._given_s
+    nodes = {"id": network.arrays.ids, "x": network.arrays.xy[:, 0], "y": network.arrays.xy[:, 1]}
+    edges = {
+        "tail": network.arrays.tail,
+        "head": network.arrays.head,
+        "length": network.arrays.length,
+    }
+    for axis, values in zip("xy", network.arrays.shape_xy.T, strict=True):
+        edges[axis] = pa.LargeListArray.from_arrays(network.arrays.shape_start, values)
+    edges |= {tag: pa.array(network.arrays.tags[tag]) for tag in network.arrays.tags}
+    if network.arrays.given_s is not None:
+        edges["travel_time"] = network.arrays.given_s
     for name, columns in (("nodes", nodes), ("edges", edges)):
         with atomic_file(folder / f"{name}.parquet") as draft, draft.open("wb") as file:
             pq.write_table(pa.table(columns), file, compression="zstd", write_page_checksum=True)
     header = {
-        "format": 1 if network._given_s is None else FORMAT,
+        "format": 1 if network.arrays.given_s is None else FORMAT,
         "name": network.name,
         "source": network.source,
         "crs": network.crs,
-        "made_up": network._made_up,
-        "fingerprint": network._fingerprint,
-        "area": shapely.to_wkb(network._area, hex=True),
+        "made_up": network.made_up,
+        "fingerprint": network.arrays.fingerprint,
+        "area": shapely.to_wkb(network.arrays.area, hex=True),
     }
     write_text(json.dumps(header, indent=1) + "\n", folder / "network.json")
 
@@ -58,23 +63,22 @@ def read_network(folder: PathLike) -> Network:
         x, y = (edges[axis].combine_chunks() for axis in "xy")
         shapes = Lines.of(x.value_lengths().to_numpy(), np.column_stack([x.flatten(), y.flatten()]))
         ids = nodes["id"].to_numpy()
-        network = Network(
-            name=header["name"],
-            source=header["source"],
-            crs=header["crs"],
-            _made_up=header["made_up"],
-            _ids=np.array(ids.tolist() if ids.dtype == object else ids),
-            _xy=np.column_stack([nodes["x"], nodes["y"]]),
-            _tail=edges["tail"].to_numpy().copy(),
-            _head=edges["head"].to_numpy().copy(),
-            _length=edges["length"].to_numpy().copy(),
-            _shape_start=shapes.start,
-            _shape_xy=shapes.xy,
-            _tags=edges.select([*TAGS, "oneway"]).to_pandas(),
-            _area=shapely.from_wkb(header["area"]),
-            _given_s=edges["travel_time"].to_numpy().copy() if header["format"] > 1 else None,
+        arrays = NetworkArrays(
+            ids=np.array(ids.tolist() if ids.dtype == object else ids),
+            xy=np.column_stack([nodes["x"], nodes["y"]]),
+            tail=edges["tail"].to_numpy().copy(),
+            head=edges["head"].to_numpy().copy(),
+            length=edges["length"].to_numpy().copy(),
+            shape_start=shapes.start,
+            shape_xy=shapes.xy,
+            tags=edges.select([*TAGS, "oneway"]).to_pandas(),
+            area=shapely.from_wkb(header["area"]),
+            given_s=edges["travel_time"].to_numpy().copy() if header["format"] > 1 else None,
         )
-        if network._fingerprint != header["fingerprint"]:
+        network = Network(
+            header["name"], header["source"], header["crs"], arrays, header["made_up"]
+        )
+        if network.arrays.fingerprint != header["fingerprint"]:
             raise ValueError("its files do not belong together")
     except DataError:
         raise

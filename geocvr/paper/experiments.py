@@ -135,8 +135,8 @@ def densities(demand: Demand) -> pd.DataFrame:
     xy = np.column_stack([grid.x[column], grid.y[row]])
     per_km2 = 1e6 / grid.pixel**2
     return _positions(network, xy).assign(
-        origins_per_km2=demand._pixels(grid)[row, column] * per_km2,
-        destinations_per_km2=demand._pixels(grid, destinations=True)[row, column] * per_km2,
+        origins_per_km2=demand.shares.pixels(grid)[row, column] * per_km2,
+        destinations_per_km2=demand.shares.pixels(grid, destinations=True)[row, column] * per_km2,
     )
 
 
@@ -154,7 +154,7 @@ def trajectories(case: Case, seed: int) -> pd.DataFrame:
         result = _simulate_quietly(
             place=network, policy=name, fleet=_SMALL_FLEET, seed=seed, rates=[1e-12], **given
         )
-        fleet = result._record.frames(network, times)
+        fleet = result.record.frames(network, times)
         which = {
             "time_s": times.repeat(_SMALL_FLEET),
             "vehicle": np.tile(np.arange(_SMALL_FLEET), len(times)),
@@ -163,7 +163,7 @@ def trajectories(case: Case, seed: int) -> pd.DataFrame:
             [
                 pd.DataFrame(which),
                 _positions(network, fleet.xy.reshape(-1, 2)),
-                pd.DataFrame({"target": network._ids[fleet.target.ravel()]}),
+                pd.DataFrame({"target": network.arrays.ids[fleet.target.ravel()]}),
             ],
             axis="columns",
         )
@@ -172,7 +172,9 @@ def trajectories(case: Case, seed: int) -> pd.DataFrame:
 
 def streets_km(network: Network) -> pd.DataFrame:
     """Return the streets' vertices in the tables' kilometres, with a missing row after each."""
-    points = np.insert(_kilometres(network, network._shape_xy), network._shape_start[1:], np.nan, 0)
+    points = np.insert(
+        _kilometres(network, network.arrays.shape_xy), network.arrays.shape_start[1:], np.nan, 0
+    )
     return pd.DataFrame(points, columns=["x_km", "y_km"])
 
 
@@ -183,11 +185,11 @@ def _simulate_quietly(**settings: Any) -> Result:
 
 
 def _kilometres(network: Network, xy: Any) -> Any:
-    return (xy - network._xy.min(axis=0)) / 1000
+    return (xy - network.arrays.xy.min(axis=0)) / 1000
 
 
 def _positions(network: Network, xy: Any) -> pd.DataFrame:
-    values = np.column_stack([network._to_lonlat(xy), _kilometres(network, xy)])
+    values = np.column_stack([network.projection.to_lonlat(xy), _kilometres(network, xy)])
     return pd.DataFrame(values, columns=["lon", "lat", "x_km", "y_km"])
 
 

@@ -83,7 +83,7 @@ class FleetState:
     @property
     def demand(self) -> Demand:
         """The expected demand at this time of day."""
-        return self._scenario.demand._during(self.time_of_day_s)
+        return self._scenario.demand.during(self.time_of_day_s)
 
     @property
     def forecast(self) -> Demand:
@@ -148,7 +148,7 @@ class FleetState:
     @property
     def lonlat(self) -> Floats:
         """The idle vehicles' positions, a row of lon and lat each."""
-        return read_only(self.network._to_lonlat(self._now.idle.xy))
+        return read_only(self.network.projection.to_lonlat(self._now.idle.xy))
 
     @property
     def all_vehicles(self) -> pd.DataFrame:
@@ -159,7 +159,7 @@ class FleetState:
         ``free_in_s``, the seconds until it has finished its last stop.
         """
         rows = self._now.vehicles
-        lon, lat = self.network._to_lonlat(np.column_stack([rows["x"], rows["y"]])).T
+        lon, lat = self.network.projection.to_lonlat(np.column_stack([rows["x"], rows["y"]])).T
         table = {
             "state": np.array(STATES)[rows["state"]],
             "lon": lon,
@@ -266,10 +266,10 @@ class FleetState:
         numpy.ndarray
             Seconds, with a row for each idle vehicle or origin and a column for each of `nodes`.
         """
-        now, targets = self._now, self.network._rows_of(np.atleast_1d(nodes))
+        now, targets = self._now, self.network.rows_of(np.atleast_1d(nodes))
         if origins is None:
             return (now.ahead[:, None] + self._router.costs(now.idle.node, targets)) / now.speed
-        sources = self.network._rows_of(np.atleast_1d(origins))
+        sources = self.network.rows_of(np.atleast_1d(origins))
         return self._router.costs(sources, targets) / now.speed
 
     def insertion_costs(self) -> pd.DataFrame:
@@ -289,4 +289,4 @@ class FleetState:
         return pd.DataFrame(self._insertion_costs().T / self._now.speed, requests, vehicles)
 
     def _ids(self, rows: Ints) -> Ids:
-        return read_only(self.network._ids[rows])
+        return read_only(self.network.arrays.ids[rows])

@@ -87,7 +87,7 @@ class MinCostFlow(RowPolicy):
         now = state.arrays
         idle, outside = now.idle, int(plan.zone.max()) + 1
         zone = np.where(plan.zone < 0, outside, plan.zone)
-        demand = np.where(plan.zone < 0, 0, expected_demand(state, self.learn)._origin_share)
+        demand = np.where(plan.zone < 0, 0, expected_demand(state, self.learn).shares.origin)
         soon = now.arriving[now.arriving_in_s <= self.interval]
         home = zone[idle.target]
         standing = np.bincount(home, minlength=outside + 1)
@@ -131,8 +131,8 @@ def apportion(shares: Floats, total: int) -> Ints:
 def zone_centres(network: Network, zone: Ints, demand: Floats) -> Ints:
     """Return, by zone, its node nearest its centre of demand."""
     mass = np.maximum(np.bincount(zone, demand), np.finfo(float).tiny)
-    x, y = (np.bincount(zone, demand * axis) / mass for axis in network._xy.T)
-    away = np.hypot(network._xy[:, 0] - x[zone], network._xy[:, 1] - y[zone])
+    x, y = (np.bincount(zone, demand * axis) / mass for axis in network.arrays.xy.T)
+    away = np.hypot(network.arrays.xy[:, 0] - x[zone], network.arrays.xy[:, 1] - y[zone])
     least = np.full(len(mass), np.inf)
     np.minimum.at(least, zone, away)
     nearest, centres = np.flatnonzero(away == least[zone]), np.full(len(mass), len(zone))

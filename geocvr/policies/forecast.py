@@ -6,9 +6,11 @@ from scipy.spatial import KDTree
 
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ints
+from geocvr._core.caching import cached
 from geocvr._core.units import DAY_S
 from geocvr.demand.grid import grid_of, squares
 from geocvr.demand.model import Demand
+from geocvr.demand.shares import Shares
 from geocvr.network.model import Network
 from geocvr.policies.fleet_state import FleetState
 
@@ -48,14 +50,14 @@ def expected_demand(state: FleetState, learn: float | None) -> Demand:
 
 def _learned(state: FleetState, half_life: float) -> Demand:
     network, now = state.network, state.arrays
-    nodes, grid = len(network._ids), grid_of(network, _PIXEL_M)
+    nodes, grid = len(network.arrays.ids), grid_of(network, _PIXEL_M)
     weight = 0.5 ** ((now.time_s - now.request_s) / half_life)
     seen = np.bincount(now.request_origin, weight, nodes)
     # Each request is shared among the nodes around it, however many there are.
-    around = network._cached("learning", lambda: grid.around_nodes(np.ones(nodes), _SPREAD_M))
+    around = cached(network, "learning", lambda: grid.around_nodes(np.ones(nodes), _SPREAD_M))
     shares = grid.around_nodes(seen / around, _SPREAD_M) + _PRIOR_REQUESTS / nodes
     shares /= shares.sum()
-    return Demand(network, "learned from the requests so far", shares, shares)
+    return Demand(network, Shares("learned from the requests so far", shares, shares))
 
 
 class Predictor:
@@ -67,8 +69,8 @@ class Predictor:
     """
 
     def __init__(self, network: Network, side: float, learn: float | None) -> None:
-        self.block, self._around = network._cached(
-            ("blocks", side), lambda: _blocks_and_weights(network, side)
+        self.block, self._around = cached(
+            network, ("blocks", side), lambda: _blocks_and_weights(network, side)
         )
         self._side, self._learn, self._time_s = side, learn, -np.inf
         self._seen, self._expected = np.zeros((2, 2, self._around.shape[0]))
@@ -94,7 +96,7 @@ class Predictor:
     def shares(self, state: FleetState, ahead_s: float) -> Floats:
         """Return each block's share of the requests at about `ahead_s` seconds from now."""
         if self._learn is not None:
-            learned = expected_demand(state, self._learn)._origin_share
+            learned = expected_demand(state, self._learn).shares.origin
             return np.bincount(self.block, learned).astype(float)
         shares = self._forecast(state, ahead_s) * self._lasting * self._recent
         return shares / shares.sum()
@@ -107,23 +109,23 @@ class Predictor:
     def _forecast(self, state: FleetState, ahead_s: float) -> Floats:
         """Return the forecast's shares, with each period fading into the next."""
         day, clock_s = state.forecast, state.time_of_day_s + ahead_s
-        half = day._period / 2
-        later = (clock_s % DAY_S - half) % day._period / day._period
+        half = day.shares.period / 2
+        later = (clock_s % DAY_S - half) % day.shares.period / day.shares.period
         before, after = (self._pattern(day, day.at((clock_s + s) % DAY_S)) for s in (-half, half))
         return (1 - later) * before + later * after
 
     def _pattern(self, day: Demand, period: Demand) -> Floats:
         def build() -> Floats:
-            whole, own = (np.bincount(self.block, each._origin_share) for each in (day, period))
+            whole, own = (np.bincount(self.block, each.shares.origin) for each in (day, period))
             shares = whole * (self._around @ own) / np.maximum(self._around @ whole, 1e-12)
             return shares / shares.sum() + 0.01 / len(shares)  # requests can come anywhere
 
-        return period._cached(("pattern", self._side, period is day), build)
+        return cached(period, ("pattern", self._side, period is day), build)
 
 
 def usual_shares(state: FleetState, learn: float | None) -> Floats:
     """Return each node's share of the whole day's requests. With `learn`, the shares are even."""
-    shares = state.forecast._origin_share
+    shares = state.forecast.shares.origin
     return shares if learn is None else np.full(len(shares), 1 / len(shares))
 
 
@@ -140,8 +142,8 @@ def request_rate(state: FleetState, ahead_s: float, learn: float | None = None) 
     count = len(now.request_s) - now.request_s.searchsorted(now.time_s - span)
     prior = _GUESS_S * (1 - span / _RATE_WINDOW_S)
     rate = (max(count, 1) + guess * prior) / (span + prior)
-    observed = state.forecast._observed if learn is None else None
-    if observed is None or observed.rates is None or not state.forecast._periods:
+    observed = state.forecast.shares.observed if learn is None else None
+    if observed is None or observed.rates is None or not state.forecast.periods:
         return float(rate)
     hours = (state.time_of_day_s + np.array([-span / 2, ahead_s])) / 3600 - 0.5
     past, coming = np.interp(hours, np.arange(24), np.array(observed.rates, float), period=24)
@@ -151,7 +153,7 @@ def request_rate(state: FleetState, ahead_s: float, learn: float | None = None) 
 def _blocks_and_weights(network: Network, side: float) -> tuple[Ints, csr_array]:
     """Return each node's block, and the Gaussian weights between blocks."""
     block = squares(network, side)
-    centres = np.column_stack([np.bincount(block, axis) for axis in network._xy.T])
+    centres = np.column_stack([np.bincount(block, axis) for axis in network.arrays.xy.T])
     tree = KDTree(centres / np.bincount(block)[:, None])
     pairs = tree.sparse_distance_matrix(tree, 2 * _NEIGHBOURHOOD_M, output_type="ndarray")
     weights = np.exp(-0.5 * (pairs["v"] / _NEIGHBOURHOOD_M) ** 2)

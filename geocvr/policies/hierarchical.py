@@ -8,6 +8,7 @@ from geocvr._core import checks
 from geocvr._core.arrays import Ints
 from geocvr.coverage.partition import check_cells
 from geocvr.demand.model import Demand
+from geocvr.demand.shares import Shares
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.mpc.policy import MPC, FlowPlanner
 from geocvr.policies.steering import CoverageControl
@@ -68,7 +69,7 @@ class _Layers:
         upper, target = self._upper, state.arrays.idle.target
         if upper.is_due(state):
             target = upper.plan(state)
-            self._demand = Demand(state.network, "predicted", upper.shares, upper.shares)
+            self._demand = Demand(state.network, Shares("predicted", upper.shares, upper.shares))
         elif state.time_s - self._placed_s < _PLACE_EVERY_S:
             return target
         self._placed_s = state.time_s

@@ -73,7 +73,7 @@ class CoverageControl:
         An upper layer gives each node's `region`, and a `goal` for each vehicle in place of its
         present target. The vehicle is then placed within the region of its goal.
         """
-        now, router, xy = state.arrays, state.router, state.network._xy
+        now, router, xy = state.arrays, state.router, state.network.arrays.xy
         idle = now.idle if goal is None else now.idle._replace(target=goal)
         on_nodes = demand_for_fleet(demand, state.fleet)
         demand = on_nodes if self._method == "graph" else demand
@@ -91,7 +91,7 @@ class CoverageControl:
             target = worthwhile_targets(state, starts, target, drive_weight)
         if region is not None:
             target = np.where(region[target] == region[idle.target], target, idle.target)
-        _refuse_turns(router.graph, router._search, xy, idle, now.behind, cells, target)
+        _refuse_turns(router.graph, router.search, xy, idle, now.behind, cells, target)
         if _is_time_to_reseed(state):
             fleet = _candidates(state, idle, target, cells.mass == 0, region is None)
             points = demand_points(on_nodes, self._radius, len(state))

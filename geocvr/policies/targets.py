@@ -62,7 +62,7 @@ def call_policy(policy: Policy, state: FleetState) -> Ints:
 
 def to_node_ids(state: FleetState, decision: Decision) -> Ids:
     """Return a decision as a policy's answer: ids, masked where a vehicle holds."""
-    ids = state.network._ids[decision.rows]
+    ids = state.network.arrays.ids[decision.rows]
     return ids if decision.hold is None else np.ma.MaskedArray(ids, decision.hold)
 
 
@@ -120,7 +120,7 @@ def _in_order(state: FleetState, targets: Any) -> Ints:
     if ids.ndim != 1:
         raise DataError(f"it returned an array of shape {ids.shape}")
     if hold is None:
-        return state.network._rows_of(ids)
+        return state.network.rows_of(ids)
     rows, go = np.full(len(ids), HOLD), ~hold
-    rows[go] = state.network._rows_of(ids[go])
+    rows[go] = state.network.rows_of(ids[go])
     return rows

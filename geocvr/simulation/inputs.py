@@ -19,6 +19,7 @@ from geocvr._core.text import duration
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand, as_demand
 from geocvr.demand.observed import observe_trips
+from geocvr.demand.shares import Shares
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
 from geocvr.network.locate.vehicles import locate_vehicles
 from geocvr.network.model import Network
@@ -101,7 +102,9 @@ def check_window(network: Network, settings: Settings, recorded: LocatedTrips) -
     with Collector(private=True), warnings.catch_warnings(action="ignore"):  # the run will warn
         seen = observe_trips(network, recorded) if settings.rates == "observed" else None
         source = f"trips from {recorded.source}"
-        plan_workload(replace(settings, demand=Demand(network, source, none, none, _observed=seen)))
+        plan_workload(
+            replace(settings, demand=Demand(network, Shares(source, none, none, observed=seen)))
+        )
 
 
 def place_fleet(
@@ -112,10 +115,10 @@ def place_fleet(
     if not settings.has_positions:
         ids = numbered_fleet(settings.fleet, shifts)
         if settings.start_at == "demand":
-            shares = settings.demand._during(start_s)._origin_share
+            shares = settings.demand.during(start_s).shares.origin
             starts = rng.choice(len(shares), len(ids), p=shares / shares.sum())
         else:
-            starts = rng.integers(len(network._ids), size=len(ids))
+            starts = rng.integers(len(network.arrays.ids), size=len(ids))
     elif settings.start_at != DEFAULTS["start_at"]:
         raise SettingsError("fleet gives start positions, so leave out start_at, or give a number.")
     else:
@@ -182,7 +185,7 @@ def _locate_replay(network: Network, trips: Any, zones: Any, spread: bool) -> Lo
 
 def _fit(network: Network, trips: LocatedTrips) -> Demand:
     with Collector() as collected:
-        return collected.attach(Demand._from_shares(network, fit_shares(network, trips)), trips)
+        return collected.attach(Demand(network, fit_shares(network, trips)), trips)
 
 
 def _check_rates(rates: Any) -> list[float] | str | None:

@@ -82,7 +82,7 @@ def simulate(
     settings = {name: value for name, value in locals().items() if name != "progress"}
     run = Simulation(**settings)
     before = _contents(run.policy) if run.policy is not policy else None
-    with progress_bar(run._steps, "step", progress) as bar:
+    with progress_bar(run.steps, "step", progress) as bar:
         while not run.done:
             run.step()
             bar.update()

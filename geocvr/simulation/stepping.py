@@ -93,8 +93,8 @@ class Simulation:
         )
         self.policy: Policy = _own_copy(given.policy, "policy")
         self._matching = _own_copy(given.matching, "matching function")
-        self._steps = _multiples_before(work.horizon, given.control_period)
-        rows = self._steps + _multiples_before(given.match_tolerance, given.control_period)
+        self.steps = _multiples_before(work.horizon, given.control_period)
+        rows = self.steps + _multiples_before(given.match_tolerance, given.control_period)
         self._tallies = np.zeros((rows + _CLOSING_STEPS, len(TALLY)))
         self._counts = np.zeros((2, len(self._tallies)))  # of idle and of busy vehicles
         self._step, self._canceled_before, self._done = 0, 0, False
@@ -103,7 +103,7 @@ class Simulation:
         self._reach(0.0)
 
     def __repr__(self) -> str:
-        where = "done" if self._done else f"at step {self._step:,} of {self._steps:,}"
+        where = "done" if self._done else f"at step {self._step:,} of {self.steps:,}"
         return (
             f"<Simulation of {len(self._ids):,} vehicles in {self._scenario.network.name}, {where}>"
         )
@@ -144,7 +144,7 @@ class Simulation:
         self._canceled_before = int(engine.state["canceled"])
         engine.apply_targets(rows, self._tallies[self._step])
         self._step += 1
-        if self._step < self._steps:
+        if self._step < self.steps:
             self._reach(self._step * self._settings.control_period)
         else:
             self._finish()
@@ -187,7 +187,7 @@ class Simulation:
         """
         if not self._done:
             raise SettingsError(
-                f"The run has {self._steps - self._step:,} control steps left. Call step() until "
+                f"The run has {self.steps - self._step:,} control steps left. Call step() until "
                 "run.done is true, and then result()."
             )
         if self._result is None:
@@ -197,9 +197,9 @@ class Simulation:
             self._result = Result(
                 network,
                 given.demand,
-                self._describe(),
+                self.describe(),
                 metrics,
-                request_table(engine, network._ids, self._ids),
+                request_table(engine, network.arrays.ids, self._ids),
                 timeline_table(self._tallies[: self._step + 1]),
                 by_vehicle,
                 engine.record(),
@@ -240,8 +240,8 @@ class Simulation:
             self._done = engine.at_rest
             self._step += not self._done
 
-    def _describe(self) -> dict[str, Any]:
-        """Return the settings as plain values."""
+    def describe(self) -> dict[str, Any]:
+        """Return the settings as plain values (internal)."""
         given, work = self._settings, self._work
         plain = {name: value for name, value in vars(given).items() if name not in _INPUTS}
         cells = given.policy if isinstance(given.policy, CoveragePolicy) else CVR()

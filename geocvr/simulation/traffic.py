@@ -11,6 +11,7 @@ from pandas.api.types import is_list_like
 
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Floats
+from geocvr._core.caching import cached
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.network.model import Network
@@ -101,11 +102,11 @@ class Traffic:
 
     def __init__(self, network: Network, speed: Speed, start_s: float) -> None:
         self._network, self._speed, self._start_s = network, speed, start_s
-        self._times, self._daily = None, True
+        self._times, self.daily = None, True
         if isinstance(speed, list):
-            self._times, self._daily = _hourly_times(network, speed), len(speed) == 24
+            self._times, self.daily = _hourly_times(network, speed), len(speed) == 24
         elif isinstance(speed, TravelTimes):
-            if not np.array_equal(speed.network._head, network._head):
+            if not np.array_equal(speed.network.arrays.head, network.arrays.head):
                 raise SettingsError(
                     f"The travel times were made for {speed.network!r}, not for {network!r}. Pass "
                     "times.network as the place, or make the times on this network."
@@ -125,26 +126,26 @@ class Traffic:
     def period_at(self, time: float) -> tuple[int, float]:
         """Return the period that holds a time of the run, and the time at which it ends."""
         times = self._times
-        if times is None or len(times._seconds) == 1:
+        if times is None or len(times.seconds) == 1:
             return 0, math.inf
-        if not self._daily:
-            hour, last = int(time // 3600), len(times._seconds) - 1
+        if not self.daily:
+            hour, last = int(time // 3600), len(times.seconds) - 1
             return (hour, 3600.0 * (hour + 1)) if hour < last else (last, math.inf)
         clock_s = round(self._start_s + time, 6)
-        period = times._period_at(clock_s)
+        period = times.period_at(clock_s)
         end = clock_s // DAY_S * DAY_S + min((period + 1) * times.period, DAY_S)
         return period, end - self._start_s
 
     def costs(self, period: int) -> Floats:
         """Return each edge's cost in a period."""
-        return self.router(0).graph.cost if self._times is None else self._times._seconds[period]
+        return self.router(0).graph.cost if self._times is None else self._times.seconds[period]
 
     def router(self, period: int) -> Router:
         """Return the router on the costs of a period."""
         if self._times is None:
-            return self._network._router(by_time=self._speed == "roads")
-        kept: dict[int, Router] = self._times._cached("routers", dict)
-        router = kept.get(period) or self._network._new_router(self.costs(period))
+            return self._network.router(by_time=self._speed == "roads")
+        kept: dict[int, Router] = cached(self._times, "routers", dict)
+        router = kept.get(period) or self._network.new_router(self.costs(period))
         if len(kept) * router.nbytes < _KEPT_ROUTER_BYTES:
             kept[period] = router
         return router
@@ -153,14 +154,14 @@ class Traffic:
         """Return the km/h that one cost unit a second stands for, over the whole network."""
         if isinstance(self._speed, MFD | float):
             return 3.6
-        return 3.6 * self._network._length.sum() / max(self.costs(period).sum(), 1e-9)
+        return 3.6 * self._network.arrays.length.sum() / max(self.costs(period).sum(), 1e-9)
 
 
 def _hourly_times(network: Network, kmh: list[float]) -> TravelTimes:
     """Return the travel times of these hourly speeds. Only the latest stay with the network."""
-    latest: dict[tuple[float, ...], TravelTimes] = network._cached("hourly speeds", dict)
+    latest: dict[tuple[float, ...], TravelTimes] = cached(network, "hourly speeds", dict)
     if tuple(kmh) not in latest:
         latest.clear()
-        seconds = network._length / (np.array(kmh)[:, None] / 3.6)
+        seconds = network.arrays.length / (np.array(kmh)[:, None] / 3.6)
         latest[tuple(kmh)] = TravelTimes(network, "a speed for each hour", 3600, seconds)
     return latest[tuple(kmh)]

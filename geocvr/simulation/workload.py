@@ -90,7 +90,7 @@ def _drawn(settings: Settings) -> Workload:
         start_s,
         source,
         rates.tolist(),
-        None if demand._observed is None else demand._observed.straight_kmh,
+        None if demand.shares.observed is None else demand.shares.observed.straight_kmh,
     )
 
 
@@ -99,7 +99,7 @@ def _observed_rates(settings: Settings, start_s: float) -> tuple[float, Floats, 
 
     By default the run covers the longest stretch of hours that the trips cover.
     """
-    observed = settings.demand._observed
+    observed = settings.demand.shares.observed
     if observed is None or observed.rates is None:
         raise SettingsError(
             'rates="observed" takes the volume from trips with times, or from hourly counts, but '

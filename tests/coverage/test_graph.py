@@ -15,8 +15,10 @@ def reaching(network, metres):
 
 def two_way_distances(network):
     graph = nx.MultiGraph()
-    graph.add_weighted_edges_from(zip(network._tail, network._head, network._length, strict=True))
-    return nx.floyd_warshall_numpy(graph, nodelist=range(len(network._ids)))
+    graph.add_weighted_edges_from(
+        zip(network.arrays.tail, network.arrays.head, network.arrays.length, strict=True)
+    )
+    return nx.floyd_warshall_numpy(graph, nodelist=range(len(network.arrays.ids)))
 
 
 def test_a_cell_worked_by_hand():
@@ -26,7 +28,7 @@ def test_a_cell_worked_by_hand():
     cells = coverage.measure(vehicles, demand)
     assert cells.mass == pytest.approx([0.4, 0.6])
     assert cells.moment == pytest.approx([0.1 * 100**2 + 0.3 * 200**2, 0.2 * 100**2 + 0.4 * 200**2])
-    assert list(network._ids[cells.target]) == [2, 9]
+    assert list(network.arrays.ids[cells.target]) == [2, 9]
     spans = shapely.bounds(coverage.geometries(vehicles))[:, ::2] - towns.CORNER[0]
     np.testing.assert_allclose(spans, [[0, 350], [550, 1000]], atol=1e-3)
 
@@ -42,29 +44,29 @@ def test_neighbours_meet_midway_along_a_street():
 def test_a_changing_fleet_has_the_cells_and_centroids_of_networkx(seed, pool, monkeypatch):
     monkeypatch.setattr(distance_cache, "POOL_ENTRIES", pool)
     network, rng = towns.random_town(seed), np.random.default_rng(seed)
-    nodes, reach = len(network._ids), 700
+    nodes, reach = len(network.arrays.ids), 700
     distance, coverage = two_way_distances(network), reaching(network, reach)
     spots = rng.choice(nodes, 12, replace=False)
     for step in range(60):
         if step % 25 == 0:
             weights = rng.random(nodes) * (rng.random(nodes) < 0.8)
-            demand = towns.demand(network, dict(zip(network._ids, weights, strict=True)))
+            demand = towns.demand(network, dict(zip(network.arrays.ids, weights, strict=True)))
         for mover in rng.choice(12, 3):
             spots[mover] = next(n for n in np.argsort(distance[spots[mover]]) if n not in spots)
         present = np.flatnonzero(rng.random(12) < 0.85)
         here = spots[present]
-        vehicles = IdleVehicles(present, network._xy[here], here, here)
+        vehicles = IdleVehicles(present, network.arrays.xy[here], here, here)
         cells, nearest = coverage.measure(vehicles, demand), distance[here].argmin(axis=0)
         owner = np.where(distance[here].min(axis=0) <= reach, nearest, -1)
         assert (coverage.owners(vehicles)[0] == owner).all()
         whole = coverage.whole_moments(vehicles, demand)
         for row, spot in enumerate(here):
-            mine = demand._origin_share * (owner == row)
+            mine = demand.shares.origin * (owner == row)
             scores = np.where(owner == row, distance**2 @ mine, np.inf)
             assert cells.mass[row] == pytest.approx(mine.sum())
             assert cells.moment[row] == pytest.approx(scores[spot], rel=1e-6)
             assert whole[row] == pytest.approx(
-                distance[spot] ** 2 @ (demand._origin_share * (nearest == row))
+                distance[spot] ** 2 @ (demand.shares.origin * (nearest == row))
             )
             if mine.any():
                 assert scores[cells.target[row]] == pytest.approx(scores.min(), rel=1e-5)
@@ -78,10 +80,10 @@ def test_the_coverage_cost_falls_for_a_fixed_fleet():
     vehicles = towns.idle_at(network, [0, 1, 2, 12, 13, 26])
     for _ in range(15):
         costs.append(
-            demand._origin_share @ np.minimum(distance[vehicles.node].min(axis=0), 600) ** 2
+            demand.shares.origin @ np.minimum(distance[vehicles.node].min(axis=0), 600) ** 2
         )
         target = coverage.measure(vehicles, demand).target
-        vehicles = IdleVehicles(vehicles.vehicle, network._xy[target], target, target)
+        vehicles = IdleVehicles(vehicles.vehicle, network.arrays.xy[target], target, target)
     assert (np.diff(costs) <= 1e-6).all()
     assert costs[-1] < 0.95 * costs[0]
 
@@ -91,8 +93,8 @@ def test_of_equal_centroids_the_current_target_is_kept_else_the_draw_chooses():
     demand, vehicle = towns.demand(network), towns.idle_at(network, [0])
 
     def chosen(target, draw):
-        heading = vehicle._replace(target=network._rows_of([target]))
-        return network._ids[reaching(network, 900).measure(heading, demand, draw).target[0]]
+        heading = vehicle._replace(target=network.rows_of([target]))
+        return network.arrays.ids[reaching(network, 900).measure(heading, demand, draw).target[0]]
 
     assert [chosen(target, draw) for target in (1, 2) for draw in (0.1, 0.9)] == [1, 1, 2, 2]
     assert {chosen(0, 0.1), chosen(0, 0.9)} == {1, 2}
@@ -118,7 +120,7 @@ def test_fans_follow_each_other_around_the_shared_node():
     crowd = towns.idle_at(network, [66] * 5)
     owner, metres = reaching(network, 900).owners(crowd)
     around = np.flatnonzero((owner >= 0) & (metres > 0))
-    east, north = (network._xy[around] - crowd.xy[0]).T
+    east, north = (network.arrays.xy[around] - crowd.xy[0]).T
     in_turn = owner[around[np.argsort(np.arctan2(north, east))]]
     assert (np.diff(in_turn) >= 0).all()
     assert set(np.bincount(in_turn)) <= {len(around) // 5, len(around) // 5 + 1}
@@ -129,7 +131,7 @@ def test_more_vehicles_than_nodes_and_nodes_no_distance_apart():
     vehicles, coverage = towns.idle_at(network, [1, 2, 2, 1, 2]), reaching(network, 500)
     cells = coverage.measure(vehicles, towns.demand(network))
     assert sorted(cells.mass) == pytest.approx([0, 0, 0, 1 / 3, 2 / 3])
-    assert 3 in network._ids[cells.target]
+    assert 3 in network.arrays.ids[cells.target]
     assert shapely.length(coverage.geometries(vehicles)).sum() == pytest.approx(100)
 
 
@@ -139,7 +141,7 @@ def test_owners_that_carry_over_equal_fresh_ones_where_vehicles_coincide_and_dis
     for _ in range(200):
         spots[rng.integers(25, size=2)] = rng.choice([*spots[:5], *rng.integers(81, size=5)], 2)
         present = np.flatnonzero(rng.random(25) < rng.choice([0.1, 0.95, 1]))
-        vehicles = IdleVehicles(present, network._xy[spots[present]], *[spots[present]] * 2)
+        vehicles = IdleVehicles(present, network.arrays.xy[spots[present]], *[spots[present]] * 2)
         np.testing.assert_array_equal(
             coverage.owners(vehicles), reaching(network, 700).owners(vehicles)
         )

@@ -23,13 +23,13 @@ def demand(network):
 
 def idle(network, offsets):
     xy = towns.CORNER + np.reshape(offsets, (-1, 2))
-    node = network._nearest_rows(xy)[0]
+    node = network.arrays.nearest_rows(xy)[0]
     return IdleVehicles(np.arange(len(xy)), xy, node, node)
 
 
 def pixels(network, demand):
     grid = grid_of(network, 50.0)
-    return np.dstack(np.meshgrid(grid.x, grid.y)).reshape(-1, 2), demand._pixels(grid).ravel()
+    return np.dstack(np.meshgrid(grid.x, grid.y)).reshape(-1, 2), demand.shares.pixels(grid).ravel()
 
 
 def brute_force(network, demand, xy, radius):
@@ -75,7 +75,7 @@ def test_cells_never_overlap_and_fill_the_union_of_the_disks(network, demand, la
         assert shapely.is_valid(cells).all()
         assert {cell.geom_type for cell in cells} <= {"Polygon", "MultiPolygon"}
         disks = shapely.buffer(shapely.points(vehicles.xy), RADIUS, quad_segs=16)
-        wanted = shapely.union_all(disks).intersection(network._area)
+        wanted = shapely.union_all(disks).intersection(network.arrays.area)
         union = shapely.union_all(cells, grid_size=1e-6)
         assert shapely.area(cells).sum() == pytest.approx(union.area, rel=1e-6)
         assert union.symmetric_difference(wanted).area <= 1e-4 * wanted.area
@@ -88,7 +88,7 @@ def test_the_four_points_that_a_general_voronoi_routine_gets_wrong(network):
     points = np.vstack([points, [(6.657, 53.5848), (6.6572000000000005, 53.5842)]])
     vehicles = idle(network, 1500 + 1e5 * (points - points.mean(axis=0)))
     cells = PlaneCoverage(network, 5000.0).geometries(vehicles)
-    assert shapely.area(cells).sum() == pytest.approx(network._area.area)
+    assert shapely.area(cells).sum() == pytest.approx(network.arrays.area.area)
 
 
 @pytest.mark.parametrize("count", [1, 2, 9, 150])
@@ -101,7 +101,7 @@ def test_moments_equal_a_visit_to_every_pixel(network, demand, count):
         np.testing.assert_allclose(cells.mass, mass, rtol=1e-9)
         np.testing.assert_allclose(cells.centroid, centroid, rtol=0, atol=1e-5)
         np.testing.assert_allclose(cells.moment, moment, rtol=1e-7)
-        assert (cells.target == network._nearest_rows(centroid)[0]).all()
+        assert (cells.target == network.arrays.nearest_rows(centroid)[0]).all()
         whole = brute_force(network, demand, vehicles.xy, np.inf)[2]
         np.testing.assert_allclose(coverage.whole_moments(vehicles, demand), whole, rtol=1e-7)
 
@@ -133,7 +133,7 @@ def test_an_empty_cell_leaves_its_vehicle_where_it_is():
     network = towns.line(60, 100)
     vehicles = towns.idle_at(network, [0])
     cells = PlaneCoverage(network, RADIUS).measure(vehicles, towns.demand(network, {50: 1, 59: 9}))
-    assert (cells.mass[0], network._ids[cells.target[0]]) == (0, 0)
+    assert (cells.mass[0], network.arrays.ids[cells.target[0]]) == (0, 0)
     assert (cells.centroid == vehicles.xy).all()
 
 

@@ -14,30 +14,30 @@ RADIUS = 600
 
 
 def cost(demand, nodes):
-    xy = demand.network._xy
-    return demand._origin_share @ np.minimum(cdist(xy, xy[nodes]).min(axis=1), RADIUS) ** 2
+    xy = demand.network.arrays.xy
+    return demand.shares.origin @ np.minimum(cdist(xy, xy[nodes]).min(axis=1), RADIUS) ** 2
 
 
 def reseeded(demand, nodes, spare=(), movable=(), **more):
     network, rows = demand.network, np.arange(len(nodes))
     fleet = Candidates(nodes, nodes, np.isin(rows, spare), np.isin(rows, movable))
     points = demand_points(demand, RADIUS, 10_000)  # so many that each node is one
-    return reseed(network, network._router(), points, RADIUS, fleet, **more)
+    return reseed(network, network.router(), points, RADIUS, fleet, **more)
 
 
 def random_case(seed, count):
     network, rng = towns.random_town(seed), np.random.default_rng(seed)
-    weights = dict(zip(network._ids, 0.2 + rng.random(144), strict=True))
-    return towns.demand(network, weights), rng.choice(len(network._ids), count, replace=False)
+    weights = dict(zip(network.arrays.ids, 0.2 + rng.random(144), strict=True))
+    return towns.demand(network, weights), rng.choice(len(network.arrays.ids), count, replace=False)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_spare_vehicle_takes_the_node_with_the_best_gain_net_of_its_drive(seed):
     demand, nodes = random_case(seed, 8)
-    before, every = cost(demand, nodes[1:]), np.arange(len(demand._origin_share))
+    before, every = cost(demand, nodes[1:]), np.arange(len(demand.shares.origin))
     gains = np.array([before - cost(demand, [*nodes[1:], node]) for node in every])
     saved = len(nodes) * gains / (2 * np.sqrt(before))
-    drives = demand.network._router().costs(nodes[:1], every)[0]
+    drives = demand.network.router().costs(nodes[:1], every)[0]
     best = np.argmax(saved - reseeding.SPARE_PRICE * drives)
     assert reseeded(demand, nodes, spare=[0]).tolist() == [best, *nodes[1:]]
 
@@ -72,9 +72,9 @@ def test_vehicles_stay_in_their_regions():
 def test_few_points_keep_the_total_and_the_centre_of_demand():
     demand = geocvr.Demand.default("demo")
     points = demand_points(demand, 1000, 10)
-    assert len(points.share) < len(demand._origin_share) / 2
+    assert len(points.share) < len(demand.shares.origin) / 2
     assert points.share.sum() == pytest.approx(1)
-    centre = demand._origin_share @ demand.network._xy
+    centre = demand.shares.origin @ demand.network.arrays.xy
     assert points.share @ points.buckets.xy == pytest.approx(centre)
 
 

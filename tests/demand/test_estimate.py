@@ -26,7 +26,7 @@ def requests(network):
 
 def test_rides_stay_short_in_a_wide_city(city):
     drawn = requests(city)
-    metres = np.abs(city._xy[drawn.origin] - city._xy[drawn.destination]).sum(axis=1)
+    metres = np.abs(city.arrays.xy[drawn.origin] - city.arrays.xy[drawn.destination]).sum(axis=1)
     assert 4000 < metres.mean() < 6000  # independent ends would give 15 km
     assert np.mean(metres == 0) < 0.01
     assert np.mean(metres > 10_000) > 0.02
@@ -34,7 +34,7 @@ def test_rides_stay_short_in_a_wide_city(city):
 
 def test_origins_favour_the_centre(city):
     demand = geocvr.Demand.default(city)
-    central = np.abs(city._xy - city._xy.mean(axis=0)).max(axis=1) < 8000
+    central = np.abs(city.arrays.xy - city.arrays.xy.mean(axis=0)).max(axis=1) < 8000
     assert demand.origins[central].mean() > 1.2 * demand.origins[~central].mean()
     assert np.isclose(demand.origins.sum(), 1)
 
@@ -51,7 +51,7 @@ def test_few_trips_cross_a_river_far_from_its_bridge():
     nodes = {n: (300 * (n % 60), 800 * (n // 60)) for n in range(120)}
     network = towns.town(nodes, [*((n, n + 1) for n in range(119) if n != 59), (0, 60)])
     drawn = requests(network)
-    origin, destination = network._ids[drawn.origin], network._ids[drawn.destination]
+    origin, destination = network.arrays.ids[drawn.origin], network.arrays.ids[drawn.destination]
     crosses = origin // 60 != destination // 60
     assert crosses[origin % 60 > 40].mean() < 0.02 < 0.2 < crosses[origin % 60 < 5].mean()
 
@@ -77,7 +77,7 @@ def test_it_is_the_same_each_time_and_after_saving(tmp_path):
     result = geocvr.simulate(towns.random_town(1), fleet=5, rates=[20])
     result.save(tmp_path / "run")
     again = geocvr.Demand.default(towns.random_town(1))
-    assert geocvr.load_result(tmp_path / "run").demand._fingerprint == again._fingerprint
+    assert geocvr.load_result(tmp_path / "run").demand.fingerprint == again.fingerprint
 
 
 def test_the_first_releases_estimate_has_independent_ends():

@@ -20,7 +20,7 @@ def street():
 def draw(demand, rates=(20_000,), gamma=1.0, clock_s=0):
     hours, rng = 3600.0 * np.arange(len(rates) + 1), np.random.default_rng(0)
     requests = draw_requests(demand, np.array(rates), hours, clock_s, gamma, rng)
-    ids = demand.network._ids
+    ids = demand.network.arrays.ids
     return requests.time, ids[requests.origin], ids[requests.destination]
 
 

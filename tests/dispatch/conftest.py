@@ -36,7 +36,7 @@ def at(street):
     """Return a row for something that is `east` metres along the street."""
 
     def row(east, name=None, *, north=0, **more):
-        lon, lat = street._to_lonlat((towns.CORNER + (east, north))[None])[0]  # noqa: RUF005
+        lon, lat = street.projection.to_lonlat((towns.CORNER + (east, north))[None])[0]  # noqa: RUF005
         return {"lon": lon, "lat": lat, **({} if name is None else {"id": name}), **more}
 
     return row

@@ -13,7 +13,7 @@ class Feed:
 
     def __init__(self, run, heading=True):
         self.run, self.heading, self.reported = run, heading, np.zeros(0, int)
-        self.lonlat = run.state.network._to_lonlat(run.state.network._xy)
+        self.lonlat = run.state.network.projection.to_lonlat(run.state.network.arrays.xy)
 
     def vehicles(self):
         """Those on duty, with their drop-offs but not the time until these."""
@@ -50,7 +50,7 @@ class Feed:
         moving = (vehicles["edge"] >= 0) & (left > 0)
         edges, along = vehicles["edge"][moving], 1 - left[moving] / vehicles["edge_cost"][moving]
         behind, ahead = (
-            network._to_lonlat(points_on(network, edges, (along + step).clip(0, 1)))
+            network.projection.to_lonlat(points_on(network, edges, (along + step).clip(0, 1)))
             for step in (-1e-4, 1e-4)
         )
         east, north = (ahead - behind).T
@@ -62,8 +62,10 @@ class Feed:
 def follow(run, plan):
     """Send the vehicles with new advice to the nodes at its longitudes and latitudes."""
     news, network = plan[plan["changed"]], run.state.network
-    rows = network._nearest_rows(network._to_xy(news[["target_lon", "target_lat"]].to_numpy()))[0]
-    run.step(dict(zip(news.index, network._ids[rows], strict=True)))
+    rows = network.arrays.nearest_rows(
+        network.projection.to_xy(news[["target_lon", "target_lat"]].to_numpy())
+    )[0]
+    run.step(dict(zip(news.index, network.arrays.ids[rows], strict=True)))
 
 
 def steer(run, live, heading=True):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import geocvr
+from geocvr.demand.shares import Shares
 from geocvr.policies.names import BUILT_IN
 from tests import towns
 from tests.dispatch.feeds import steer
@@ -234,7 +235,7 @@ def test_a_run_steered_through_a_dispatcher_is_as_good_as_the_direct_one(policy)
     town = towns.random_town(3)
     shared = {"policy": policy, "speed": 15, "control_period": 60, "pickup_tolerance": 150}
     shared["demand"] = geocvr.Demand(
-        town, "a test", *(w / w.sum() for w in (np.arange(144.0) ** 2, np.ones(144)))
+        town, Shares("a test", *(w / w.sum() for w in (np.arange(144.0) ** 2, np.ones(144))))
     )
     settings = {**shared, "fleet": 25, "rates": 120, "hours": 0.5}
     direct = geocvr.simulate(town, **settings).metrics

@@ -44,8 +44,10 @@ TABLE = pd.DataFrame(PLACES, INDEX, ["Longitude", "Latitude"])
 def test_every_form_keeps_the_order_and_the_true_positions(source, index):
     vehicles = locate_vehicles(town(), source)
     assert vehicles.index.tolist() == index
-    assert town()._ids[vehicles.node].tolist() == [0, 43, FAR_END]
-    np.testing.assert_allclose(vehicles.xy, town()._to_xy(np.array(PLACES)), rtol=0, atol=1e-3)
+    assert town().arrays.ids[vehicles.node].tolist() == [0, 43, FAR_END]
+    np.testing.assert_allclose(
+        vehicles.xy, town().projection.to_xy(np.array(PLACES)), rtol=0, atol=1e-3
+    )
 
 
 @pytest.mark.parametrize(

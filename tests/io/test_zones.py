@@ -89,7 +89,7 @@ def test_repeated_ids_merge_and_bad_rows_are_reported(caplog):
 def test_each_node_gets_its_first_zone():
     rows = zone_of_nodes(town(), [block(1, 0, 2, 0), block(0, 0, 1, 0)])
     assert {
-        int(node): int(row) for node, row in zip(town()._ids, rows, strict=True) if row >= 0
+        int(node): int(row) for node, row in zip(town().arrays.ids, rows, strict=True) if row >= 0
     } == {0: 1, 1: 0, 2: 0}
 
 

@@ -26,7 +26,7 @@ def test_the_boundary_and_the_streets_are_cut_at_180_degrees(island):
     assert widest_part([island.boundary, *island.edges.geometry]) < 0.02
     assert island.nodes.within(island.boundary).all()
     area = gpd.GeoSeries([island.boundary], crs=4326).to_crs(island.crs).area
-    assert area.item() == pytest.approx(island._area.area, rel=1e-4)
+    assert area.item() == pytest.approx(island.arrays.area.area, rel=1e-4)
 
 
 @pytest.mark.parametrize("method", ["plane", "graph"])

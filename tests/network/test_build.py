@@ -21,10 +21,10 @@ def test_a_plain_projected_graph_keeps_its_coordinates_and_directions(kind):
     network = load_network(graph_of(CORNER, RING, kind))
     assert_sound(network)
     assert network.crs == UTM
-    assert network._xy[network._rows_of([1, 2, 3])].tolist() == [[0, 0], [300, 0], [300, 400]]
+    assert network.arrays.xy[network.rows_of([1, 2, 3])].tolist() == [[0, 0], [300, 0], [300, 400]]
     assert network.distance(1, 2) == 300
     assert network.distance(2, 1) == (900 if kind().is_directed() else 300)
-    assert (network._tags["oneway"] == kind().is_directed()).all()
+    assert (network.arrays.tags["oneway"] == kind().is_directed()).all()
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -34,14 +34,14 @@ def test_geometry_is_measured_and_runs_from_the_tail(step):
         graph_of({1: (0, 0), 2: (300, 0)}, [(1, 2, {"geometry": bent, "length": 7})])
     )
     assert_sound(network)
-    assert network._length.tolist() == [1100, 1100]
-    assert network._shape_xy[:4].tolist() == [[0, 0], [0, 400], [300, 400], [300, 0]]
+    assert network.arrays.length.tolist() == [1100, 1100]
+    assert network.arrays.shape_xy[:4].tolist() == [[0, 0], [0, 400], [300, 400], [300, 0]]
 
 
 def test_geometry_that_stops_short_is_joined_to_its_nodes():
     short = shapely.MultiLineString([[(150, 40), (30, 40)], [(150, 40), (270, 40)]])
     network = load_network(graph_of({1: (0, 0), 2: (300, 0)}, [(1, 2, {"geometry": short})]))
-    assert network._length.tolist() == [340, 340]
+    assert network.arrays.length.tolist() == [340, 340]
 
 
 def test_an_edge_with_no_geometry_keeps_its_length_or_else_is_the_chord():
@@ -55,7 +55,7 @@ def test_loops_parallel_and_zero_length_edges_stay():
     edges = [(1, 2), (1, 2, {"length": 900}), (2, 3), (1, 1, {"geometry": loop})]
     network = load_network(graph_of({1: (0, 0), 2: (300, 0), 3: (300, 0)}, edges))
     assert_sound(network)
-    assert sorted(network._length) == [0, 0, 120, 300, 300, 900, 900]
+    assert sorted(network.arrays.length) == [0, 0, 120, 300, 300, 900, 900]
     assert network.distance(1, 3) == 300
 
 
@@ -63,9 +63,9 @@ def test_only_the_strongly_connected_part_is_kept_and_a_large_loss_is_told():
     graph = graph_of(CORNER | {4: (900, 0)}, [*RING, (2, 4)], nx.DiGraph)
     with pytest.warns(GeocvrWarning, match=r"Dropped 25.0% .* \(1 of 4\)"):
         network = load_network(graph)
-    assert sorted(network._ids) == [1, 2, 3]
-    assert not network._area.intersects(shapely.Point(900, 0))
-    assert sorted(load_network(graph, one_way=False)._ids) == [1, 2, 3, 4]
+    assert sorted(network.arrays.ids) == [1, 2, 3]
+    assert not network.arrays.area.intersects(shapely.Point(900, 0))
+    assert sorted(load_network(graph, one_way=False).arrays.ids) == [1, 2, 3, 4]
 
 
 def test_one_way_false_adds_only_the_missing_directions():
@@ -74,10 +74,10 @@ def test_one_way_false_adds_only_the_missing_directions():
     both = load_network(graph, one_way=False)
     assert_sound(both)
     assert arcs(both) == list(itertools.permutations([1, 2, 3], 2))
-    assert not both._tags["oneway"].any()
+    assert not both.arrays.tags["oneway"].any()
     assert_same_roads(load_network(one_way, one_way=False), both)
     assert load_network(one_way) is one_way
-    assert len(one_way._tail) == 4
+    assert len(one_way.arrays.tail) == 4
 
 
 @pytest.mark.filterwarnings("ignore:Dropped")
@@ -95,9 +95,9 @@ def test_the_order_of_the_input_does_not_matter():
         return load_network(graph_of(nodes, dice.sample(edges, len(edges))))
 
     first = shuffled(0)
-    assert sorted(first._ids) == list(range(6))
-    assert set(first._tags["name"]) == {"a; b; c", "x", "y", "z", ""}
-    assert set(first._tags["highway"]) == {"primary", ""}
+    assert sorted(first.arrays.ids) == list(range(6))
+    assert set(first.arrays.tags["name"]) == {"a; b; c", "x", "y", "z", ""}
+    assert set(first.arrays.tags["highway"]) == {"primary", ""}
     for seed in range(1, 8):
         assert_same_roads(first, shuffled(seed))
 
@@ -105,7 +105,7 @@ def test_the_order_of_the_input_does_not_matter():
 def test_consecutive_nodes_of_a_square_grid_are_neighbours():
     grid = nx.grid_2d_graph(16, 16)
     network = load_network(graph_of({n: (100 * n[0], 100 * n[1]) for n in grid}, grid.edges))
-    assert (np.abs(np.diff(network._xy, axis=0)).sum(axis=1) == 100).all()
+    assert (np.abs(np.diff(network.arrays.xy, axis=0)).sum(axis=1) == 100).all()
     assert network.distance("(0, 0)", "(15, 15)") == 3000
 
 
@@ -139,7 +139,7 @@ def test_a_metre_is_a_metre_in_any_crs(crs, lon, lat, plane):
 
 def test_a_straight_street_has_an_area_around_it():
     network = load_network(graph_of({1: (0, 0), 2: (1000, 0)}, [(1, 2)]))
-    assert network._area.bounds == pytest.approx((-100, -100, 1100, 100))
+    assert network.arrays.area.bounds == pytest.approx((-100, -100, 1100, 100))
 
 
 def test_the_callers_graph_is_unchanged():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import geocvr
+from geocvr._core.caching import cached
 from geocvr.policies import Anticipate
 from geocvr.policies.anticipate import catchment, policy
 from geocvr.policies.anticipate.catchment import BINS, LIMITS, find_catchments
@@ -20,8 +21,8 @@ from tests.policies.helpers import targets
 
 
 def a_block_a_node(network, reach):
-    nodes = len(network._ids)
-    return find_catchments(network._router().graph, np.arange(nodes), np.ones(nodes), reach)
+    nodes = len(network.arrays.ids)
+    return find_catchments(network.router().graph, np.arange(nodes), np.ones(nodes), reach)
 
 
 @pytest.mark.parametrize("room", [49, 6], ids=["all", "the nearest"])
@@ -43,7 +44,7 @@ def test_catchments_that_outgrow_their_cap_together_are_found_again(monkeypatch)
         demand, speeds = towns.demand(network), [30, 12, 30]
         settings = {"fleet": 8, "rates": [60] * 3, "speed": speeds, "policy": "anticipate"}
         result = geocvr.simulate(network, demand=demand, **settings)
-        return result.requests, sum(map(len, demand._cached("catchments", dict).values()))
+        return result.requests, sum(map(len, cached(demand, "catchments", dict).values()))
 
     roomy, kept = run()
     monkeypatch.setattr(policy, "MOST_RINGS", 0)

@@ -33,20 +33,20 @@ def test_flow_sends_the_nearest_spare_vehicles_and_leaves_each_zone_its_share():
 
 def test_flow_drives_as_little_as_the_transport_problem_allows():
     network, rng = towns.random_town(3), np.random.default_rng(0)
-    zone, starts = squares(network, 800), rng.choice(len(network._ids), 30)
+    zone, starts = squares(network, 800), rng.choice(len(network.arrays.ids), 30)
     hubs = np.unique(zone, return_index=True)[1]  # each zone's demand lies on one node
     wanted = rng.multinomial(30, np.ones(len(hubs)) / len(hubs))
-    demand = towns.demand(network, dict(zip(network._ids[hubs], wanted, strict=True)))
+    demand = towns.demand(network, dict(zip(network.arrays.ids[hubs], wanted, strict=True)))
     vehicles = network.nodes.iloc[starts]
     plan = geocvr.rebalance(network, vehicles, demand=demand, policy=MinCostFlow(800, fill=1))
-    assert list(np.bincount(zone[network._rows_of(plan["target"])])) == list(
+    assert list(np.bincount(zone[network.rows_of(plan["target"])])) == list(
         np.trim_zeros(wanted, "b")
     )
     surplus = np.bincount(zone[starts], minlength=len(hubs)) - wanted
     home = zone[starts, None] == np.arange(len(hubs))
     allowed = home | ((surplus[zone[starts], None] > 0) & (surplus < 0))
     best = linprog(
-        np.where(home, 0, network._router().costs(starts, hubs)).ravel(),
+        np.where(home, 0, network.router().costs(starts, hubs)).ravel(),
         A_eq=np.vstack([np.repeat(np.eye(30), len(hubs), axis=1), np.tile(np.eye(len(hubs)), 30)]),
         b_eq=[*[1] * 30, *wanted],
         bounds=[(0, float(each)) for each in allowed.ravel()],

@@ -22,7 +22,9 @@ def test_a_policy_sees_the_present_and_the_past(street):
     state = seen[70]  # read after the run: it has not changed since
     assert (len(state), state.fleet, state.speed_kmh) == (1, 2, 27)
     assert (list(state.vehicles), list(state.nodes), list(state.targets)) == ([1], [6], [9])
-    assert street._to_xy(state.lonlat)[0] - towns.CORNER == pytest.approx([525, 0], abs=1e-6)
+    assert street.projection.to_xy(state.lonlat)[0] - towns.CORNER == pytest.approx(
+        [525, 0], abs=1e-6
+    )
     assert (list(state.waiting), list(state.canceled), list(seen[80].canceled)) == ([46], [45], [])
     assert state.requests.to_numpy().tolist() == [[2, 49], [3, 45], [69, 46]]
     assert state.pickups.to_numpy()[0] == pytest.approx([2 + 100 / 7.5, 100 / 7.5])

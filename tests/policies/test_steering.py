@@ -22,9 +22,9 @@ def city():
 
 def idle_paths(result):
     """Return the nodes that each vehicle of a run without requests passed through."""
-    moves, network = result._record.moves, result.network
+    moves, network = result.record.moves, result.network
     return [
-        [network._tail[edges[0]], *network._head[edges]]
+        [network.arrays.tail[edges[0]], *network.arrays.head[edges]]
         for edges in moves.groupby("vehicle")["edge"].agg(list)
     ]
 
@@ -47,11 +47,13 @@ def test_vehicles_that_are_not_stuck_follow_the_centroids_of_their_cells(policy)
 
 @BOTH
 def test_200_vehicles_from_one_node_cover_the_city_and_stand_still(city, policy):
-    fleet = towns.lonlat(city, [city._ids[0]] * 200)
+    fleet = towns.lonlat(city, [city.arrays.ids[0]] * 200)
     result = geocvr.simulate(city, policy=policy, fleet=fleet, hours=2, **NO_REQUESTS)
-    shares, ends = result.demand._origin_share, city._rows_of(result.vehicles(7000)["node"])
-    centres = KMeans(200, random_state=0).fit(city._xy, sample_weight=shares).cluster_centers_
-    ours, best = (shares @ KDTree(xy).query(city._xy)[0] ** 2 for xy in (city._xy[ends], centres))
+    shares, ends = result.demand.shares.origin, city.rows_of(result.vehicles(7000)["node"])
+    centres = KMeans(200, random_state=0).fit(city.arrays.xy, sample_weight=shares).cluster_centers_
+    ours, best = (
+        shares @ KDTree(xy).query(city.arrays.xy)[0] ** 2 for xy in (city.arrays.xy[ends], centres)
+    )
     assert ours < 1.3 * best
     assert len(set(ends)) == 200
     driven = result.timeline.set_index("time_s")["rebalancing_km"]
@@ -105,7 +107,9 @@ def test_a_forecast_with_few_nodes_spreads_the_fleet_around_them(policy):
     result = geocvr.simulate(town, policy=policy, demand=demand, fleet=30, **NO_REQUESTS)
     ends = result.vehicles(3500)["node"]
     assert ends.is_unique
-    away = KDTree(town._xy[town._rows_of([110, 330])]).query(town._xy[town._rows_of(ends)])[0]
+    away = KDTree(town.arrays.xy[town.rows_of([110, 330])]).query(
+        town.arrays.xy[town.rows_of(ends)]
+    )[0]
     assert np.median(away) < 700
 
 

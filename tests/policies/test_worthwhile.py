@@ -36,8 +36,8 @@ def test_a_target_follows_a_centroid_that_moves_but_not_one_that_wavers():
     street = towns.line(11, 60)
     state = geocvr.Simulation(street, fleet=towns.lonlat(street, [5])).state
     for ideal, wanted in ((4, 5), (6, 5), (7, 7)):
-        found = worthwhile_targets(state, state.arrays.idle, street._rows_of([ideal]), 0.3)
-        assert street._ids[found].tolist() == [wanted]
+        found = worthwhile_targets(state, state.arrays.idle, street.rows_of([ideal]), 0.3)
+        assert street.arrays.ids[found].tolist() == [wanted]
 
 
 def test_the_default_leaves_no_trace_in_labels_or_attributes():

@@ -46,7 +46,9 @@ def test_a_copy_runs_on_without_touching_the_original(network, policy, extra):
     settings = SMALL | extra | {"policy": policy}
     whole, run = geocvr.simulate(network, **settings), geocvr.Simulation(network, **settings)
     steps(run, 100)
-    elsewhere = steps(run.copy(), policy=lambda state: state.rng.choice(network._ids, len(state)))
+    elsewhere = steps(
+        run.copy(), policy=lambda state: state.rng.choice(network.arrays.ids, len(state))
+    )
     assert not elsewhere.result().requests.equals(whole.requests)
     assert_same(steps(run.copy()).result(), whole)
     assert_same(steps(run).result(), whole)

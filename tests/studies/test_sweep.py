@@ -20,7 +20,7 @@ def stay(state):
 
 
 def gather(state, row=0):
-    return [state.network._ids[row]] * len(state)
+    return [state.network.arrays.ids[row]] * len(state)
 
 
 def gatherer(row):
@@ -149,7 +149,7 @@ def test_what_a_function_remembers_ends_with_its_run(town):
     rng = np.random.default_rng(0)
 
     def wander(state):
-        return rng.choice(state.network._ids, len(state))
+        return rng.choice(state.network.arrays.ids, len(state))
 
     with warnings.catch_warnings(action="error"):
         both = geocvr.sweep(town, vary={}, policy=wander, seeds=[0, 1], fleet=3, **SMALL)

@@ -86,9 +86,11 @@ def assert_same_fleet(screen, result, time, *, targets=True):
     network, fleet = result.network, result.vehicles(time)
     xy, goals, states, _ = screen.drawn(network.crs)
     assert states.tolist() == fleet["state"].tolist()
-    np.testing.assert_allclose(xy, network._to_xy(fleet[["lon", "lat"]].to_numpy()), 0, 0.1)
+    np.testing.assert_allclose(
+        xy, network.projection.to_xy(fleet[["lon", "lat"]].to_numpy()), 0, 0.1
+    )
     if targets:
-        wanted = network._to_xy(fleet[["target_lon", "target_lat"]].to_numpy())
+        wanted = network.projection.to_xy(fleet[["target_lon", "target_lat"]].to_numpy())
         np.testing.assert_allclose(goals, wanted, 0, 0.1)
 
 

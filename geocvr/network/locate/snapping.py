@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from geocvr._core.arrays import Bools, Floats, Ints
+from geocvr._core.caching import cached
 from geocvr.io.columns.crs import SWAP_ADVICE
 
 if TYPE_CHECKING:
@@ -23,9 +24,9 @@ _SAME_REGION_M = 200_000
 
 def snap(network: Network, lonlat: Floats) -> Ints:
     """Return the row of each point's nearest node, or -1 if the point is off the network."""
-    xy = network._to_xy(lonlat)
+    xy = network.projection.to_xy(lonlat)
     rows = np.flatnonzero(_in_box(network, xy, NODE_M))
-    nearest, metres = network._nearest_rows(xy[rows])
+    nearest, metres = network.arrays.nearest_rows(xy[rows])
     close = metres <= NODE_M
     close[close] = near_roads(network, xy[rows[close]], metres[close])
     nodes = np.full(len(xy), -1)
@@ -35,19 +36,19 @@ def snap(network: Network, lonlat: Floats) -> Ints:
 
 def in_region(network: Network, lonlat: Floats) -> Bools:
     """Tell which points are near enough to the network to be the end of a real ride."""
-    return _in_box(network, network._to_xy(lonlat), _SAME_REGION_M)
+    return _in_box(network, network.projection.to_xy(lonlat), _SAME_REGION_M)
 
 
 def near_roads(network: Network, xy: Floats, to_node: Floats) -> Bools:
     """Tell which points are within `ROAD_M` of a road, given their metres `to_node`."""
 
     def roads() -> shapely.STRtree:
-        edge = np.repeat(np.arange(len(network._tail)), np.diff(network._shape_start))
-        return shapely.STRtree(shapely.linestrings(network._shape_xy, indices=edge))
+        edge = np.repeat(np.arange(len(network.arrays.tail)), np.diff(network.arrays.shape_start))
+        return shapely.STRtree(shapely.linestrings(network.arrays.shape_xy, indices=edge))
 
     near = to_node <= ROAD_M
     if len(unsure := np.flatnonzero(~near)):
-        tree = network._cached("road tree", roads)
+        tree = cached(network, "road tree", roads)
         near[unsure[tree.query(shapely.points(xy[unsure]), "dwithin", ROAD_M)[0]]] = True
     return near
 
@@ -57,7 +58,7 @@ def misplaced(network: Network, lonlat: Floats, subject: str) -> str | None:
     sample = lonlat[:: max(1, len(lonlat) // 10_000)]
 
     def fits(points: Floats) -> bool:
-        return bool(_in_box(network, network._to_xy(points), _SAME_CITY_M).any())
+        return bool(_in_box(network, network.projection.to_xy(points), _SAME_CITY_M).any())
 
     if not len(sample) or fits(sample):
         return None
@@ -65,7 +66,7 @@ def misplaced(network: Network, lonlat: Floats, subject: str) -> str | None:
     around = f"around lon {lon:.3f}, lat {lat:.3f}"
     if fits(sample[:, ::-1]):
         return f"Longitude and latitude are swapped for {subject}, {around}. {SWAP_ADVICE}"
-    here = network._to_lonlat(network._xy.mean(axis=0, keepdims=True))[0]
+    here = network.projection.to_lonlat(network.arrays.xy.mean(axis=0, keepdims=True))[0]
     where = f"{network.name} is around lon {here[0]:.3f}, lat {here[1]:.3f}"
     if any(fits(sample * signs) for signs in ((-1, 1), (1, -1), (-1, -1))):
         return f"The sign is wrong for {subject}, {around}: {where}. West and south are negative."
@@ -80,6 +81,9 @@ def misplaced(network: Network, lonlat: Floats, subject: str) -> str | None:
 
 
 def _in_box(network: Network, xy: Floats, margin: float) -> Bools:
-    (west, south), (east, north) = network._shape_xy.min(axis=0), network._shape_xy.max(axis=0)
+    (west, south), (east, north) = (
+        network.arrays.shape_xy.min(axis=0),
+        network.arrays.shape_xy.max(axis=0),
+    )
     x, y = xy.T
     return (x > west - margin) & (x < east + margin) & (y > south - margin) & (y < north + margin)

@@ -121,7 +121,7 @@ def _locate(network: Network, trips: TripSource, zones: ZoneSource | None) -> Lo
     sites |= named
     zoned = [end for end in ENDS if end not in sites and f"{end}_zone" in table]
     # If there are points or node ids, the first sites are the nodes themselves.
-    site_nodes = np.arange(len(network._ids) if sites else 0)
+    site_nodes = np.arange(len(network.arrays.ids) if sites else 0)
     sizes = np.ones(len(site_nodes), np.intp)
     if zoned:
         zone_sites, zone_sizes, zone_nodes = _zone_sites(network, table, zoned, zones, row_filter)
@@ -165,7 +165,7 @@ def _named_nodes(
     network: Network, table: pd.DataFrame, ends: list[str], *, use_zones: bool
 ) -> dict[str, Ints]:
     """Return the node rows (-1 if unknown) of those `ends` that are given by node id."""
-    source, known = table.attrs["source"], pd.Index(network._ids.astype(str))
+    source, known = table.attrs["source"], pd.Index(network.arrays.ids.astype(str))
 
     def node_rows(column: str) -> Ints:
         codes, names = values.ids(table[column]).factorize()

@@ -35,10 +35,10 @@ def locate_vehicles(network: Network, vehicles: VehicleSource) -> Vehicles:
     """Put on `network` the vehicles in anything that :func:`read_vehicles` takes."""
     table = read_vehicles(vehicles)
     lonlat = table.to_numpy(float)
-    xy = network._to_xy(lonlat)
+    xy = network.projection.to_xy(lonlat)
     far = ~np.isfinite(np.abs(xy).sum(axis=1))  # beyond the projection's reach
     node = np.zeros(len(xy), np.intp)
-    node[~far], metres = network._nearest_rows(xy[~far])
+    node[~far], metres = network.arrays.nearest_rows(xy[~far])
     far[~far] = ~near_roads(network, xy[~far], metres)
     if far.any():
         lon, lat = lonlat[far][0]

@@ -13,7 +13,7 @@ from geocvr.network.model import Network
 
 def nodes_inside(network: Network, zones: gpd.GeoDataFrame) -> tuple[Ints, Ints]:
     """Return every pair of a zone's row and a node inside it, sorted by zone and then by node."""
-    nodes = shapely.STRtree(shapely.points(network._to_lonlat(network._xy)))
+    nodes = shapely.STRtree(shapely.points(network.projection.to_lonlat(network.arrays.xy)))
     zone, node = nodes.query(np.asarray(zones.geometry.array), predicate="intersects")
     if not len(zone):
         centres = shapely.get_coordinates(shapely.centroid(np.asarray(zones.geometry.array)))
@@ -30,6 +30,6 @@ def zone_of_nodes(network: Network, zones: ZoneSource) -> Ints:
     """Return, for each node, the row in ``read_zones(zones)`` of its first zone, or -1."""
     zone, node = nodes_inside(network, read_zones(zones))
     inside, first = np.unique(node, return_index=True)
-    rows = np.full(len(network._ids), -1)
+    rows = np.full(len(network.arrays.ids), -1)
     rows[inside] = zone[first]
     return rows

@@ -77,7 +77,7 @@ class Router:
         greatest = np.maximum.reduceat(landmarks[order], firsts)
         self.graph = Graph(out, into, tail, head, cost, landmarks, unit, labels, block, greatest)
         self.nbytes = labels.costs.nbytes + 256 * nodes + 48 * len(tail)
-        self._order, self._search = order, new_search(nodes, len(tail))
+        self._order, self.search = order, new_search(nodes, len(tail))
         self._table: CostTable | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Router":
@@ -91,7 +91,7 @@ class Router:
         """Return the edges of a shortest route for each pair of nodes."""
         edges = np.empty(len(self._order), np.int32)
         return [
-            edges[: write_route(self.graph, self._search, source, target, edges)].copy()
+            edges[: write_route(self.graph, self.search, source, target, edges)].copy()
             for source, target in zip(sources.tolist(), targets.tolist(), strict=True)
         ]
 
@@ -100,11 +100,11 @@ class Router:
         sources, targets = self._positions(sources), self._positions(targets)
         costs, done = np.empty((len(targets), len(sources))), 0
         if limit < np.inf:
-            costs_within(self.graph.into, self._search, sources, targets, float(limit), costs)
+            costs_within(self.graph.into, self.search, sources, targets, float(limit), costs)
             return costs.T
         table = self._table = self._table or new_cost_table(self._order)
         while (done := read_costs(table, sources, targets, costs, done)) < len(targets):
-            add_target(table, self.graph.into, self._search, targets[done])
+            add_target(table, self.graph.into, self.search, targets[done])
         return costs.T
 
     def forget(self) -> None:

@@ -81,10 +81,10 @@ def _usable(network: Network, trips: LocatedTrips, period: float) -> _Records:
     rng, counted = np.random.default_rng(0), trips.count > 0
     timed = np.flatnonzero((trips.duration_s > 0) & (trips.duration_s <= _LONGEST_S) & counted)
     pairs = rides_of(trips, timed[:0], period, rng).origin.shape[1]
-    most = int(min(_MOST_ROUTES, _ROUTE_WORK / np.sqrt(len(network._ids))) / pairs)
+    most = int(min(_MOST_ROUTES, _ROUTE_WORK / np.sqrt(len(network.arrays.ids))) / pairs)
     rows = rng.choice(timed, min(len(timed), most), replace=False)
     rides, duration = rides_of(trips, rows, period, rng), trips.duration_s[rows]
-    metres = driving_seconds(network, network._length[None], rides)
+    metres = driving_seconds(network, network.arrays.length[None], rides)
     kmh, (slowest, fastest) = 3.6 * metres / duration, KMH_RANGE
     possible = np.flatnonzero((kmh >= slowest) & (kmh <= fastest))
     reasons = {
@@ -108,7 +108,7 @@ def _usable(network: Network, trips: LocatedTrips, period: float) -> _Records:
 
 def _fit(network: Network, model: TimeModel, records: _Records, rounds: int) -> Floats:
     """Find routes and improve the times in turn, and return the seconds by period and edge."""
-    rides, by_period = records.rides, len(network._ids) * model.periods <= _ROUTER_WORK
+    rides, by_period = records.rides, len(network.arrays.ids) * model.periods <= _ROUTER_WORK
 
     def quickest(seconds: Floats, exact: bool) -> sparse.csr_array:
         return route_matrix(network, seconds if exact else seconds.mean(0, keepdims=True), rides)

@@ -54,7 +54,7 @@ class TravelTimes(Cached):
     network: Network
     source: str
     period: float
-    _seconds: Floats  # (periods, edges), finite and at least 0
+    seconds: Floats  # internal: (periods, edges), finite and at least 0
     overhead_s: float = 0.0
     _errors: dict[str, float] | None = None
 
@@ -169,7 +169,7 @@ class TravelTimes(Cached):
         """
 
         def seconds(located: LocatedTrips) -> Floats:
-            costs = self._mean_seconds[None] if located.time is None else self._seconds
+            costs = self.mean_seconds[None] if located.time is None else self.seconds
             rides, which = distinct_rides(located, self.period)
             return self.overhead_s + driving_seconds(self.network, costs, rides)[which]
 
@@ -207,26 +207,28 @@ class TravelTimes(Cached):
         """
         store.write_times(self.network, *times_to_tables(self), folder)
 
-    def _period_at(self, clock_s: float) -> int:
-        """Return the row of `_seconds` that holds this many seconds after a midnight."""
+    def period_at(self, clock_s: float) -> int:
+        """Return the row of `seconds` that holds this many seconds after a midnight (internal)."""
         return int(clock_s % DAY_S // self.period)
 
     @cached_property
-    def _mean_seconds(self) -> Floats:
-        """Each edge's mean over the day, of which the last period may be a shorter part."""
-        lengths = np.diff(np.arange(len(self._seconds)) * self.period, append=DAY_S)
-        return lengths / DAY_S @ self._seconds
+    def mean_seconds(self) -> Floats:
+        """Each edge's mean over the day, of which the last period may be shorter (internal)."""
+        lengths = np.diff(np.arange(len(self.seconds)) * self.period, append=DAY_S)
+        return lengths / DAY_S @ self.seconds
 
     @cached_property
-    def _fingerprint(self) -> str:
-        """A digest of everything in the times that can change a result."""
-        settings = f"{self.network._fingerprint} {float(self.period)} {float(self.overhead_s)}"
+    def fingerprint(self) -> str:
+        """A digest of everything in the times that can change a result (internal)."""
+        settings = (
+            f"{self.network.arrays.fingerprint} {float(self.period)} {float(self.overhead_s)}"
+        )
         digest = hashlib.sha256(settings.encode())
-        digest.update(np.ascontiguousarray(self._seconds, "<f8").data)
+        digest.update(np.ascontiguousarray(self.seconds, "<f8").data)
         return digest.hexdigest()
 
     def __repr__(self) -> str:
-        periods = count(len(self._seconds), "period")
+        periods = count(len(self.seconds), "period")
         return f"<TravelTimes in {self.network.name}, {periods}: {self.source}>"
 
 
@@ -252,11 +254,11 @@ def times_to_tables(times: TravelTimes) -> tuple[store.Header, store.Tables]:
         "source": times.source,
         "period": float(times.period),
         "overhead_s": float(times.overhead_s),
-        "accuracy": times._errors,
+        "accuracy": times.accuracy if times.accuracy is None else times.accuracy.to_dict(),
         "notes": notes.notes_of(times.network, times),
-        "fingerprint": times._fingerprint,
+        "fingerprint": times.fingerprint,
     }
-    return header, store.as_tables(times.network, times.period, times._seconds)
+    return header, store.as_tables(times.network, times.period, times.seconds)
 
 
 def times_from_tables(network: Network, header: store.Header, tables: store.Tables) -> TravelTimes:
@@ -264,6 +266,6 @@ def times_from_tables(network: Network, header: store.Header, tables: store.Tabl
     source, period, overhead_s = header["source"], header["period"], header["overhead_s"]
     seconds = store.seconds_in(tables)
     times = TravelTimes(network, source, period, seconds, overhead_s, header["accuracy"])
-    if times._fingerprint != header["fingerprint"]:
+    if times.fingerprint != header["fingerprint"]:
         raise ValueError("the travel times have changed, or belong to another network")
     return notes.attach(times, header.get("notes", []))

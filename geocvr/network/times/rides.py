@@ -16,7 +16,7 @@ from geocvr.io.formats.sources import as_frame, is_file
 from geocvr.io.trips import read_and_filter_trips
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
 from geocvr.network.model import Network
-from geocvr.network.routing.router import Graph, Router, write_route
+from geocvr.network.routing.router import Graph, write_route
 from geocvr.network.routing.search import Search, new_search
 
 # A trip between zones stands for the mean of the drives between this many pairs of nodes.
@@ -114,14 +114,11 @@ def _routes(
 ) -> Iterator[tuple[Ints, sparse.csr_array]]:
     """Yield rows of `rides` that share a period, and their routes."""
     slot, pairs = rides.slot % len(seconds), rides.origin.shape[1]
-    edges = np.empty(_BATCH_EDGES + pairs * len(network._ids), np.int32)
+    edges = np.empty(_BATCH_EDGES + pairs * len(network.arrays.ids), np.int32)
     for number in np.unique(slot):
-        in_period, nodes = np.flatnonzero(slot == number), len(network._ids)
-        if len(in_period) * pairs > nodes / 2:  # enough routes to repay hub labels
-            router = network._new_router(seconds[number])
-        else:
-            router = Router(network._tree.indices, network._tail, network._head, seconds[number])
-        search = new_search(nodes, len(network._tail))
+        in_period, nodes = np.flatnonzero(slot == number), len(network.arrays.ids)
+        router = network.new_router(seconds[number], hub_labels=len(in_period) * pairs > nodes / 2)
+        search = new_search(nodes, len(network.arrays.tail))
         # Searches from one place read the same memory, so they are quicker one after the other.
         rows = in_period[np.argsort(rides.origin[in_period, 0], kind="stable")]
         origin, destination = rides.origin[rows].ravel(), rides.destination[rows].ravel()
@@ -130,7 +127,7 @@ def _routes(
             done = _write_routes(router.graph, search, origin, destination, edges, starts) // pairs
             starts = starts[: done * pairs + 1 : pairs].copy()
             parts = np.full(starts[-1], 1 / pairs), edges[: starts[-1]].copy(), starts
-            yield rows[:done], sparse.csr_array(parts, shape=(done, len(network._tail)))
+            yield rows[:done], sparse.csr_array(parts, shape=(done, len(network.arrays.tail)))
             rows, origin, destination = (
                 rows[done:],
                 origin[done * pairs :],

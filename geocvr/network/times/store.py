@@ -30,9 +30,12 @@ _Times = TypeVar("_Times")
 
 def as_tables(network: Network, period: float, seconds: Floats) -> Tables:
     """Return a wide table: ``u``, ``v``, ``length``, and the seconds in each period."""
-    ends = {"u": network._ids[network._tail], "v": network._ids[network._head]}
+    ends = {
+        "u": network.arrays.ids[network.arrays.tail],
+        "v": network.arrays.ids[network.arrays.head],
+    }
     periods = {f"seconds_{clock(number * period)}": row for number, row in enumerate(seconds)}
-    return {_NAME: pd.DataFrame({**ends, "length": network._length, **periods})}
+    return {_NAME: pd.DataFrame({**ends, "length": network.arrays.length, **periods})}
 
 
 def seconds_in(tables: Tables) -> Floats:

@@ -23,9 +23,10 @@ _EDGES_TO_TRUST = 10  # what this many edges have in common counts half for the 
 
 def check_size(network: Network, period: float) -> None:
     """Refuse more periods than memory should be asked to hold."""
-    if (periods := int(np.ceil(DAY_S / period))) * len(network._tail) > _MOST_VALUES:
+    edges = len(network.arrays.tail)
+    if (periods := int(np.ceil(DAY_S / period))) * edges > _MOST_VALUES:
         raise SettingsError(
-            f"{periods} periods on {len(network._tail):,} edges are more than {_MOST_VALUES:,} "
+            f"{periods} periods on {edges:,} edges are more than {_MOST_VALUES:,} "
             "travel times. Use longer periods, or a smaller place."
         )
 
@@ -34,7 +35,7 @@ def read_time_table(network: Network, table: Any) -> tuple[str, float, Floats]:
     """Return the source, the length of a period, and the seconds by period and edge."""
     rows = read_time_rows(table)
     edge = _edges_of(network, rows)
-    metres = np.maximum(network._length, 0.01)
+    metres = np.maximum(network.arrays.length, 0.01)
     with np.errstate(divide="ignore"):
         seconds = 3.6 * metres[edge, None] / rows.values if rows.unit == "kmh" else rows.values
     clock_s = np.broadcast_to(rows.clock_s, seconds.shape)
@@ -52,7 +53,7 @@ def read_time_table(network: Network, table: Any) -> tuple[str, float, Floats]:
         raise DataError(
             f"{rows.source} gives no travel time on {network.name}: "
             f"{', '.join(ignored) or 'it is empty'}. Check its units, and that u and v are node "
-            f"ids as in network.edges, such as {network._ids[0].item()!r}."
+            f"ids as in network.edges, such as {network.arrays.ids[0].item()!r}."
         )
     period = _period_of(clock_s[usable])
     check_size(network, period)
@@ -94,15 +95,15 @@ def _edges_of(network: Network, rows: TimeRows) -> Ints:
     ``key`` is the shortest edge, the next the next, and so on.
     """
     codes, names = pd.concat([rows.u, rows.v]).factorize()
-    nodes = np.append(match_ids(pd.Index(network._ids.astype(str)), names), -1)
+    nodes = np.append(match_ids(pd.Index(network.arrays.ids.astype(str)), names), -1)
     tail, head = nodes[codes].reshape(2, -1)
-    wanted = np.where((tail < 0) | (head < 0), -1, tail * len(network._ids) + head)
+    wanted = np.where((tail < 0) | (head < 0), -1, tail * len(network.arrays.ids) + head)
     order, pairs = _by_ends(network)
     first, last = pairs.searchsorted(wanted), pairs.searchsorted(wanted, "right") - 1
     place, several = first.copy(), np.flatnonzero(last > first)
     if len(several) and rows.length is not None:
         options = first[several, None] + np.arange((last - first).max() + 1)
-        lengths = network._length[order[np.minimum(options, last[several, None])]]
+        lengths = network.arrays.length[order[np.minimum(options, last[several, None])]]
         place[several] += np.abs(lengths - rows.length[several, None]).argmin(axis=1)
     elif len(several) and rows.key is not None and rows.unit != "kmh":
         values = pd.DataFrame(rows.values[several]).mean(axis="columns")
@@ -114,8 +115,8 @@ def _edges_of(network: Network, rows: TimeRows) -> Ints:
 
 def _by_ends(network: Network) -> tuple[Ints, Ints]:
     """Return the edges by their two nodes and then by length, and a number for those nodes."""
-    pairs = network._tail.astype(np.int64) * len(network._ids) + network._head
-    order = np.lexsort((network._length, pairs))
+    pairs = network.arrays.tail.astype(np.int64) * len(network.arrays.ids) + network.arrays.head
+    order = np.lexsort((network.arrays.length, pairs))
     return order, pairs[order]
 
 
@@ -147,7 +148,7 @@ def _filled(network: Network, given: Floats) -> Floats:
     """Fill each gap with free flow, times a factor for its edge and one for its period."""
     if not np.isnan(given).any():
         return given
-    free_flow = np.maximum(network._free_flow_s, 0.001)
+    free_flow = np.maximum(network.arrays.free_flow_s, 0.001)
     delay = pd.DataFrame(np.log(given / free_flow).T)
 
     def trusted(median: Any, edges: Any) -> Any:
@@ -157,7 +158,7 @@ def _filled(network: Network, given: Floats) -> Floats:
     of_period = trusted(swing.median(), swing.count().to_numpy())
     of_edge = (delay - of_period).median(axis="columns")
     overall = trusted(of_edge.dropna().median(), of_edge.count())
-    by_class = (of_edge - overall).groupby(network._tags["highway"].to_numpy())
+    by_class = (of_edge - overall).groupby(network.arrays.tags["highway"].to_numpy())
     of_class = overall + trusted(by_class.transform("median"), by_class.transform("count"))
     guess = free_flow * np.exp(of_edge.fillna(of_class).to_numpy() + of_period[:, None])
     return np.where(np.isnan(given), guess, given)

@@ -9,6 +9,7 @@ import numpy as np
 
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ints
+from geocvr._core.caching import cached
 from geocvr.demand.grid import squares
 from geocvr.network.routing.router import Router
 from geocvr.network.routing.search import new_search
@@ -68,12 +69,12 @@ class _Planner:
 
     def __init__(self, policy: Anticipate, state: FleetState) -> None:
         network, self._policy, self._router = state.network, policy, state.router
-        self._search = new_search(len(network._ids), len(network._tail))
+        self._search = new_search(len(network.arrays.ids), len(network.arrays.tail))
         self._tolerance = min(max(state.pickup_tolerance, 1), _LONGEST_PICKUP_S)
         reach_m = self._tolerance * state.speed_kmh / 3.6
         self._side = side = max(50 * round(reach_m / _BLOCKS_IN_REACH / 50), _SMALLEST_BLOCK_M)
         self._predictor = Predictor(network, side, policy.learn)
-        self._district = network._cached(("squares", 3 * side), lambda: squares(network, 3 * side))
+        self._district = cached(network, ("squares", 3 * side), lambda: squares(network, 3 * side))
         self._planned_s = self._predicted_s = -np.inf
         self._decided_s = np.zeros(0)
 
@@ -121,7 +122,7 @@ class _Planner:
         """Return the catchments at the present speed, rounded so that runs can share them."""
         reach = 1.08 ** round(math.log(state.arrays.speed * self._tolerance, 1.08))
         by_router: WeakKeyDictionary[Router, dict[Hashable, Catchments]]
-        by_router = state.forecast._cached("catchments", WeakKeyDictionary)
+        by_router = cached(state.forecast, "catchments", WeakKeyDictionary)
         known = by_router.setdefault(state.router, {})
         if (key := (reach, self._side, self._policy.learn is None)) not in known:
             if sum(len(t.rings) for own in by_router.values() for t in own.values()) > MOST_RINGS:

@@ -6,6 +6,7 @@ import numpy as np
 
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ints
+from geocvr._core.caching import cached
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.forecast import Predictor, check_learn, request_rate, usual_shares
 from geocvr.policies.mpc.program import Problem, first_moves
@@ -78,9 +79,10 @@ class FlowPlanner:
         self._policy, self._number, count = policy, -1, int(policy.regions)
         self._predictor = Predictor(state.network, _BLOCK_M, policy.learn)
         self.shares = usual_shares(state, policy.learn)
-        self.regions = state.forecast._cached(
+        self.regions = cached(
+            state.forecast,
             ("regions", count, policy.learn is None),
-            lambda: split_regions(state.network._xy, self.shares, count),
+            lambda: split_regions(state.network.arrays.xy, self.shares, count),
         )
 
     def is_due(self, state: FleetState) -> bool:
@@ -156,6 +158,6 @@ class FlowPlanner:
         count = len(self.regions.centre)
         if self._policy.learn is not None:
             return np.full(count, 1 / count)
-        return np.bincount(self.regions.of_node, state.demand._destination_share, count).astype(
+        return np.bincount(self.regions.of_node, state.demand.shares.destination, count).astype(
             float
         )

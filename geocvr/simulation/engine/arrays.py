@@ -173,7 +173,7 @@ def new_arrays(
     network: Network, traffic: Traffic, starts: Ints, requests: Requests, timers: int, log_rows: int
 ) -> SimArrays:
     """Return the arrays at time 0, with room for `timers` starts and ends of shifts."""
-    fleet, count, nodes = len(starts), len(requests.time), len(network._ids)
+    fleet, count, nodes = len(starts), len(requests.time), len(network.arrays.ids)
     vehicles, blocks = np.zeros(fleet, _VEHICLE), count_blocks(nodes)
     vehicles["node"] = vehicles["goal"] = starts
     vehicles["edge"] = vehicles["behind"] = vehicles["first_stop"] = vehicles["block"] = NONE
@@ -194,8 +194,8 @@ def new_arrays(
         candidates=new_heap(fleet + blocks),
         planned=np.zeros(2 * count + 2, _PLANNED),
         routes=np.zeros(2 * nodes + log_rows, np.int32),
-        search=new_search(nodes, len(network._tail)),
-        length=network._length,
+        search=new_search(nodes, len(network.arrays.tail)),
+        length=network.arrays.length,
         speed_by_cars=traffic.speed_by_cars(fleet, count),
         metres=np.zeros((fleet, 3)),
         seen_s=np.zeros(count),

@@ -117,7 +117,7 @@ class Engine:
         idle, speed, arrived = state["idle"], float(state["speed"]), state["arrived"]
         rows, values, xy = np.empty((4, idle), np.int64), np.empty((2, idle)), np.empty((idle, 2))
         waiting, pickups = np.empty(self.waiting, WAITING), state["pickups"]
-        self._call(list_idle, self._shapes, self._network._xy, sim, rows, values, xy, waiting)
+        self._call(list_idle, self._shapes, self._network.arrays.xy, sim, rows, values, xy, waiting)
         seen = Observation(
             float(state["now"]),
             speed * self.kmh,
@@ -209,7 +209,7 @@ class Engine:
         stops = np.empty(2 * state["matched"] - state["pickups"] - state["dropoffs"], STOP)
         nodes, seconds = np.empty(fleet, np.int64), np.empty(fleet)
         tables = FleetTables(np.empty(fleet, VEHICLE), stops, nodes, seconds)
-        count = self._call(describe_fleet, self._shapes, self._network._xy, self.sim, tables)
+        count = self._call(describe_fleet, self._shapes, self._network.arrays.xy, self.sim, tables)
         return tables._replace(arriving=nodes[:count], arriving_in_s=seconds[:count])
 
     def _complete_observations(self) -> None:
@@ -276,7 +276,7 @@ class Engine:
         vehicles, old = self.sim.vehicles, self.sim.routes
         lengths = vehicles["route_end"] - vehicles["route"]
         ends, live = lengths.cumsum(), int(lengths.sum())
-        routes = np.empty(max(len(old), 2 * (live + len(self._network._ids))), np.int32)
+        routes = np.empty(max(len(old), 2 * (live + len(self._network.arrays.ids))), np.int32)
         routes[:live] = old[np.arange(live) + (vehicles["route_end"] - ends).repeat(lengths)]
         vehicles["route"], vehicles["route_end"], self.state["routes"] = ends - lengths, ends, live
         self.sim = self.sim._replace(routes=routes)

@@ -24,7 +24,7 @@ _LATE_S = 0.5
 
 def warn_of_assumptions(result: Result, settings: Settings, work: Workload, rows: Records) -> None:
     """Issue one warning that names each setting which does not suit the data or the place."""
-    slowest = 3.6 * result._record.speeds["speed"].min()
+    slowest = 3.6 * result.record.speeds["speed"].min()
     if isinstance(settings.speed, MFD) and slowest < settings.speed.free_speed / 2:
         warn(
             f"Traffic slowed to {slowest:.1f} km/h, under half the free speed. The default MFD "
@@ -78,7 +78,7 @@ def note_idle_shortage(result: Result, settings: Settings, work: Workload) -> No
 
 
 def _volume(settings: Settings, work: Workload) -> str | None:
-    observed = settings.demand._observed
+    observed = settings.demand.shares.observed
     if work.rates is None or settings.rates is not None or not (observed and observed.rates):
         return None
     recorded = np.nanmean(np.array(observed.rates, float))
@@ -94,7 +94,7 @@ def _volume(settings: Settings, work: Workload) -> str | None:
 def _speed(result: Result, settings: Settings, work: Workload, rows: Records) -> str | None:
     if work.recorded_kmh is None or isinstance(settings.speed, TravelTimes):
         return None
-    xy, seconds = result.network._xy, rows["direct_s"] + settings.boarding
+    xy, seconds = result.network.arrays.xy, rows["direct_s"] + settings.boarding
     simulated = straight_kmh(xy[rows["origin"]], xy[rows["destination"]], seconds)
     if simulated is None or 1 / _SPEED_RATIO <= simulated / work.recorded_kmh <= _SPEED_RATIO:
         return None
@@ -117,7 +117,7 @@ def _cold_start(result: Result, settings: Settings, work: Workload) -> str | Non
 
 
 def _fleet(result: Result) -> str | None:
-    fleet, nodes = result.settings["fleet"], len(result.network._ids)
+    fleet, nodes = result.settings["fleet"], len(result.network.arrays.ids)
     if fleet > 2 * nodes:
         return (
             f"There are {fleet:,} vehicles on only {count(nodes, 'intersection')}: choose a "

@@ -36,6 +36,6 @@ def cost_table(
 
 def _direct_km(network: Network, rides: pd.DataFrame) -> float:
     """Return the summed lengths of the rides' shortest routes."""
-    ends = [network._rows_of(rides[end].to_numpy()) for end in ("origin", "destination")]
-    routes = network._router().routes(*ends)
-    return sum(float(network._length[route].sum()) for route in routes) / 1000
+    ends = [network.rows_of(rides[end].to_numpy()) for end in ("origin", "destination")]
+    routes = network.router().routes(*ends)
+    return sum(float(network.arrays.length[route].sum()) for route in routes) / 1000

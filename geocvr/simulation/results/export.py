@@ -37,14 +37,14 @@ def choose_layers(
     end: RunTime | None,
 ) -> Layers:
     """Check the arguments of :meth:`Result.export`, and return the layers that they ask for."""
-    clock = result._clock
+    clock = result.clock
     first, last = clock.window(start, end)
     steps = np.arange(first, min(last, clock.duration_s), _PARTITIONS_EVERY_S).tolist() or [first]
     seconds = steps if times is None else clock.each_in_seconds(times)
     outlines = None if zones is None else as_zones(zones)
 
     def requests() -> gpd.GeoDataFrame:
-        table = result._requests_in(start, end)
+        table = result.requests_between(start, end)
         points = gpd.points_from_xy(table["origin_lon"], table["origin_lat"], crs=WGS84)
         return gpd.GeoDataFrame(
             table.assign(time=clock.datetimes(table["time_s"])), geometry=points

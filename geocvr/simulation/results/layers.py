@@ -44,7 +44,7 @@ class ResultLayers:
     requests: pd.DataFrame
     timeline: pd.DataFrame
     by_vehicle: pd.DataFrame
-    _record: Record
+    record: Record  # internal
 
     @property
     def peak_s(self) -> float:
@@ -53,8 +53,8 @@ class ResultLayers:
         A step is in the peak if the half hour around it has at least 90% of the most requests. The
         warm-up is left out.
         """
-        steps = self.timeline[self.timeline["time_s"] < self._clock.duration_s]
-        steps = steps[steps["time_s"] >= min(self._clock.warmup, steps["time_s"].iloc[-1])]
+        steps = self.timeline[self.timeline["time_s"] < self.clock.duration_s]
+        steps = steps[steps["time_s"] >= min(self.clock.warmup, steps["time_s"].iloc[-1])]
         times, asked = steps["time_s"].to_numpy(), self.requests["time_s"].to_numpy()
         half = min(_PEAK_WINDOW_S, self.settings["duration_s"] / 2) / 2
         busy = asked.searchsorted(times + half) - asked.searchsorted(times - half)
@@ -76,12 +76,12 @@ class ResultLayers:
             it stands or that it reaches next, and its ``target`` node with ``target_lon`` and
             ``target_lat``.
         """
-        now = self._fleet_at(self._time(t))
+        now = self.record.frame(self.network, self._time(t))
         position = lonlat_columns(self.network, now.xy)
         columns = {
             "state": np.array(STATES)[now.state],
             **position,
-            "node": self.network._ids[now.node],
+            "node": self.network.arrays.ids[now.node],
             **target_columns(self.network, now.target),
         }
         points = gpd.points_from_xy(position["lon"], position["lat"])
@@ -110,7 +110,7 @@ class ResultLayers:
         off_duty = steps["off_duty"][steps["time_s"] <= time].iloc[-1] if "off_duty" in steps else 0
         if len(cells) < FEW_IDLE * (on_duty := len(self.by_vehicle) - int(off_duty)):
             note(
-                f"Only idle vehicles have cells, and at {self._clock.text(time)} that is "
+                f"Only idle vehicles have cells, and at {self.clock.text(time)} that is "
                 f"{len(cells):,} of {on_duty:,}. Choose a quieter time, or run a larger `fleet`."
             )
         return cells
@@ -132,11 +132,11 @@ class ResultLayers:
         geopandas.GeoDataFrame
             The rows of :meth:`partition` for each time, with ``time_s`` and the datetime ``time``.
         """
-        seconds = self._clock.each_in_seconds(times)
+        seconds = self.clock.each_in_seconds(times)
         frames = [self._cells_at(each, method, radius) for each in seconds]
         cells = pd.concat([each for each in frames if len(each)] or frames)
         cells.insert(0, "time_s", np.repeat(seconds, [len(each) for each in frames]))
-        cells.insert(1, "time", self._clock.datetimes(cells["time_s"]))
+        cells.insert(1, "time", self.clock.datetimes(cells["time_s"]))
         return cells
 
     def trajectories(
@@ -170,8 +170,8 @@ class ResultLayers:
         True
         """
         build = trajectory_points if checks.flag("points", points) else trajectory_lines
-        window = self._clock.window(start, end)
-        return build(self.network, self._record, self.by_vehicle.index, self._clock, *window)
+        window = self.clock.window(start, end)
+        return build(self.network, self.record, self.by_vehicle.index, self.clock, *window)
 
     def flows(
         self, *, start: RunTime | None = None, end: RunTime | None = None
@@ -190,7 +190,7 @@ class ResultLayers:
             ``length``, ``highway`` and ``name``. ``vehicles`` counts its passages, and a column for
             each state splits them. A vehicle that changes state on an edge counts in part in each.
         """
-        return flow_frame(self.network, self._record, *self._clock.window(start, end))
+        return flow_frame(self.network, self.record, *self.clock.window(start, end))
 
     def by_zone(
         self, zones: ZoneSource, *, start: RunTime | None = None, end: RunTime | None = None
@@ -211,23 +211,24 @@ class ResultLayers:
             ``mean_wait_s`` and ``p90_wait_s`` by origin, ``dropoffs`` by destination, and the
             vehicles' ``idle_hours``. What lies in no zone is in a last row, ``"outside"``.
         """
-        first, last = self._clock.window(start, end)
-        idle_s = idle_seconds(self.network, self._record, first, min(last, self._clock.duration_s))
-        return zone_frame(self.network, as_zones(zones), self._requests_in(start, end), idle_s)
+        first, last = self.clock.window(start, end)
+        idle_s = idle_seconds(self.network, self.record, first, min(last, self.clock.duration_s))
+        return zone_frame(self.network, as_zones(zones), self.requests_between(start, end), idle_s)
 
     @cached_property
-    def _clock(self) -> RunClock:
+    def clock(self) -> RunClock:
+        """The times that frame the run (internal)."""
         return RunClock.of(self.settings, self.timeline["time_s"].iloc[-1])
 
     def _cells_at(self, time: float, method: str | None, radius: float | None) -> gpd.GeoDataFrame:
-        now = self._fleet_at(time)
+        now = self.record.frame(self.network, time)
         idle = idle_vehicles(now)
         coverage = new_coverage(
             self.network,
             self.settings["cell_method"] if method is None else method,
             self.settings["cell_radius"] if radius is None else radius,
         )
-        demand = self.demand._during(self.settings["start_s"] + time)
+        demand = self.demand.during(self.settings["start_s"] + time)
         index = self.by_vehicle.index[idle.vehicle]
         measured = coverage.measure(idle, demand)._replace(target=idle.target)
         cells = cell_frame(self.network, coverage, idle, measured, index)
@@ -235,16 +236,13 @@ class ResultLayers:
         return cells
 
     def _time(self, t: RunTime | None) -> float:
-        return self.peak_s if t is None else self._clock.seconds(t)
+        return self.peak_s if t is None else self.clock.seconds(t)
 
-    def _fleet_at(self, time: float) -> Frames:
-        return Frames(*(array[0] for array in self._record.frames(self.network, np.array([time]))))
-
-    def _requests_in(
+    def requests_between(
         self, start: RunTime | None = None, end: RunTime | None = None
     ) -> pd.DataFrame:
-        """Return the requests made between two times; by default, those that the metrics count."""
-        (first, last), made = self._clock.window(start, end), self.requests["time_s"]
+        """Return the requests made between two times, by default those measured (internal)."""
+        (first, last), made = self.clock.window(start, end), self.requests["time_s"]
         return self.requests[(made >= first) & ((made < last) | (end is None))]
 
 

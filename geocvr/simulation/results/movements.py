@@ -53,7 +53,7 @@ def movements(
     before, after = (keys.searchsorted(vehicle + 1j * (at - _SLACK)) for at in (first, last))
     has_moved = before > driver.searchsorted(vehicle)
     latest, node = before[has_moved] - 1, record.starts[vehicle].astype(np.int64)
-    node[has_moved] = network._head[edge[latest]]
+    node[has_moved] = network.arrays.head[edge[latest]]
     before[has_moved] -= entered[latest] + cost[latest] > first[has_moved] + _SLACK
     stretch, step = number_points(after - before)
     rows = before[stretch] + step

@@ -59,16 +59,20 @@ class Record:
         moved, node = move >= 0, np.tile(self.starts, (len(times), 1))
         edge, fraction = np.full(move.shape, -1), np.ones(move.shape)
         edge[moved] = edges = self.moves["edge"].to_numpy()[move[moved]]
-        node[moved] = network._head[edges]
+        node[moved] = network.arrays.head[edges]
         driven = np.broadcast_to(progress[:, None], move.shape)[moved] - entered[move[moved]]
         cost = self.cost_of(edges, entered[move[moved]])
         fraction[moved] = np.divide(driven, cost, out=np.ones(len(cost)), where=driven < cost)
-        xy, driving = network._xy[node], fraction < 1
+        xy, driving = network.arrays.xy[node], fraction < 1
         xy[driving] = points_on(network, edge[driving], fraction[driving])
         made = self.decisions["time_s"].to_numpy().searchsorted(times, side="right")
         decision = self._latest(self.decisions, made)
         state, target = (self.decisions[name].to_numpy()[decision] for name in ("state", "target"))
         return Frames(xy, node, state, target)
+
+    def frame(self, network: Network, time: float) -> Frames:
+        """Return the fleet at one time, with an entry a vehicle in each array."""
+        return Frames(*(array[0] for array in self.frames(network, np.array([time]))))
 
     def _latest(self, log: pd.DataFrame, ends: Ints) -> Ints:
         """Return each vehicle's last row before each of `ends`, or -1."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from geocvr._core.caching import cached
 from geocvr._core.files import PathLike
 from geocvr._core.text import count
 from geocvr.io.zones import ZoneSource
@@ -53,9 +54,11 @@ class Result(ResultLayers):
         vars(self)["metrics"] = MetricSeries(self.metrics)
         if "origin_lon" not in self.requests:
             network, columns = self.network, {}
-            lonlat = network._cached("node lonlat", lambda: network._to_lonlat(network._xy))
+            lonlat = cached(
+                network, "node lonlat", lambda: network.projection.to_lonlat(network.arrays.xy)
+            )
             for end in ("origin", "destination"):
-                rows = network._rows_of(np.asarray(self.requests[end]))
+                rows = network.rows_of(np.asarray(self.requests[end]))
                 columns[f"{end}_lon"], columns[f"{end}_lat"] = lonlat[rows].T
             vars(self)["requests"] = self.requests.assign(**columns)
 
@@ -94,7 +97,7 @@ class Result(ResultLayers):
         300.0
         """
         always = self.settings["fleet"] * self.settings["duration_s"] / 3600  # 0.1.0 had no shifts
-        hours, rides = self.metrics.get("vehicle_hours", always), self._requests_in()
+        hours, rides = self.metrics.get("vehicle_hours", always), self.requests_between()
         prices = {"per_km": per_km, "per_vehicle_hour": per_vehicle_hour, "fare": fare}
         prices["fare_per_km"] = fare_per_km
         return cost_table(self.network, self.metrics, rides[rides["served"]], hours, **prices)

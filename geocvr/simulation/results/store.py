@@ -75,9 +75,9 @@ def _write(result: Fields, folder: Path) -> None:
     write_network(result["network"], folder / "network")
     demand, tables = demand_to_tables(result["demand"])
     tables |= {name: result[name] for name in _TABLES}
-    tables |= {name: getattr(result["_record"], name) for name in _LOGS}
-    tables["starts"] = pd.DataFrame({"node": result["_record"].starts})
-    tables["costs"] = pd.DataFrame({"cost": result["_record"].costs.ravel()})
+    tables |= {name: getattr(result["record"], name) for name in _LOGS}
+    tables["starts"] = pd.DataFrame({"node": result["record"].starts})
+    tables["costs"] = pd.DataFrame({"cost": result["record"].costs.ravel()})
     for name, table in tables.items():
         with (folder / f"{name}.parquet").open("wb") as file:
             table.to_parquet(file, compression="zstd", index=table.index.name is not None)
@@ -115,14 +115,14 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Fields:
     if manifest["format"] == 1:
         tables["speeds"] = tables["paces"].rename(columns={"pace": "speed"}).assign(period=0)
     starts = tables["starts"]["node"].to_numpy()
-    costs = tables["costs"]["cost"].to_numpy().reshape(-1, len(network._tail))
+    costs = tables["costs"]["cost"].to_numpy().reshape(-1, len(network.arrays.tail))
     return {
         "network": network,
         "demand": demand_from_tables(network, manifest["demand"], tables),
         "settings": manifest["settings"],
         "metrics": pd.Series(manifest["metrics"], dtype=float, name="value"),
         "notes": [str(each) for each in manifest.get("notes", [])],
-        "_record": Record(starts, costs, *(tables[name] for name in _LOGS)),
+        "record": Record(starts, costs, *(tables[name] for name in _LOGS)),
         **{name: tables[name] for name in _TABLES},
     }
 

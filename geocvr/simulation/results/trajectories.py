@@ -29,7 +29,7 @@ def trajectory_lines(
     lines = np.full(len(rows), shapely.LineString(), object)
     if new.any():
         shapely.linestrings(xy[new], indices=stretch[new], out=lines)
-    metres = network._length[passages.edge] * (passages.end - passages.begin)
+    metres = network.arrays.length[passages.edge] * (passages.end - passages.begin)
     columns = {
         "vehicle": ids[stretches.vehicle],
         "state": np.array(STATES)[stretches.state],
@@ -41,7 +41,7 @@ def trajectory_lines(
         **lonlat_columns(network, origins),
     }
     return vehicle_frame(
-        network, columns, network._shapes_to_lonlat(lines), pd.RangeIndex(len(rows))
+        network, columns, network.projection.shapes_to_lonlat(lines), pd.RangeIndex(len(rows))
     )
 
 
@@ -70,7 +70,9 @@ def passages_by_state(network: Network, record: Record, start: float, end: float
     """Return how often each edge (rows) was driven in each state. A part counts as its share."""
     stretches, passages = movements(network, record, start, end)
     cell = passages.edge.astype(np.int64) * len(STATES) + stretches.state[passages.stretch]
-    counts = np.bincount(cell, passages.end - passages.begin, len(network._tail) * len(STATES))
+    counts = np.bincount(
+        cell, passages.end - passages.begin, len(network.arrays.tail) * len(STATES)
+    )
     return counts.astype(float).reshape(-1, len(STATES))
 
 
@@ -105,7 +107,7 @@ def _vertices(
 
     rows = np.arange(len(stretches.vehicle))
     opening, closing = stretch.searchsorted(rows), stretch.searchsorted(rows, side="right")
-    moved, origins = closing > opening, network._xy[stretches.node]
+    moved, origins = closing > opening, network.arrays.xy[stretches.node]
     ends = origins.copy()
     origins[moved], ends[moved] = xy[opening[moved]], xy[closing[moved] - 1]
     owner = np.concatenate([rows, stretch, rows])

@@ -38,12 +38,12 @@ def zone_frame(
 ) -> gpd.GeoDataFrame:
     """Return `zones` with the totals of `requests`, and of the idle seconds at each node."""
     zone, node = nodes_inside(network, zones)
-    of_node = np.full(len(network._ids), len(zones))
+    of_node = np.full(len(network.arrays.ids), len(zones))
     np.minimum.at(of_node, node, zone)  # where zones overlap, the first counts
     rows = len(zones) + 1
 
     def zone_of(nodes: pd.Series) -> Ints:
-        return of_node[network._rows_of(nodes.to_numpy())]
+        return of_node[network.rows_of(nodes.to_numpy())]
 
     origin, served = zone_of(requests["origin"]), requests["served"].to_numpy()
     waits = requests["wait_s"].groupby(origin)
@@ -68,7 +68,7 @@ def zone_frame(
 
 def idle_seconds(network: Network, record: Record, start: float, end: float) -> Floats:
     """Return the idle vehicles' time at each node, or on the half of an edge next to it."""
-    nodes = len(network._ids)
+    nodes = len(network.arrays.ids)
     if start >= end:
         return np.zeros(nodes)
     stretches, passages = movements(network, record, start, end)
@@ -77,7 +77,7 @@ def idle_seconds(network: Network, record: Record, start: float, end: float) -> 
     total = np.bincount(stretches.node, (stretches.end_s - stretches.start_s) * idle, nodes)
     midway = passages.times(record, np.clip(0.5, passages.begin, passages.end))
     stretch = passages.stretch
-    tail, head = network._tail[passages.edge], network._head[passages.edge]
+    tail, head = network.arrays.tail[passages.edge], network.arrays.head[passages.edge]
     rest = (stretches.end_s[stretch] - midway) * idle[stretch]
     total += np.bincount(head, rest, nodes) - np.bincount(tail, rest, nodes)
     # One that begins on an edge has its head as first node, but comes from the tail.

@@ -93,7 +93,7 @@ class _Hasher:
         if isinstance(value, set | frozenset):
             return sorted(map(self.digest, value))
         if isinstance(value, Network | Demand):
-            return [value._fingerprint]
+            return [(value.arrays if isinstance(value, Network) else value).fingerprint]
         if isinstance(value, np.ndarray):
             content = value.tolist() if value.dtype.hasobject else _hash(value.tobytes())
             return [str(value.dtype), value.shape, content]

@@ -86,7 +86,7 @@ class SweepFolder:
         """Return the demand that 0.1.0 estimated, if the runs here were made with it."""
         if not any(run.get("geocvr") == "0.1.0" for run in self._runs.values()):
             return None
-        demand = Demand._from_shares(network, intersection_estimate(network))
+        demand = Demand(network, intersection_estimate(network))
         if not any(same(run["inputs"].get("demand"), identity(demand)) for run in self._earlier):
             return None
         note(f"The runs in {self.path} keep the simpler estimate of demand that they began with.")

@@ -43,13 +43,13 @@ def same(first: Any, second: Any) -> bool:
 def identity(value: Any) -> Any:
     """Return the identity of a loaded input, or of a checked setting other than the policy."""
     if isinstance(value, Network):
-        tags = [value._tags[name] for name in ("highway", "maxspeed")]
-        times = None if value._given_s is None else _checksum(value._free_flow_s)
+        tags = [value.arrays.tags[name] for name in ("highway", "maxspeed")]
+        times = None if value.arrays.given_s is None else _checksum(value.arrays.free_flow_s)
         return {
-            "streets": _digest(value._ids, value._tail, value._head, *tags),
-            "lengths": _checksum(value._length),
-            "nodes": _checksum(value._xy - value._xy.mean(axis=0)),
-            "area_km2": float(f"{value._area.area / 1e6:.3g}"),
+            "streets": _digest(value.arrays.ids, value.arrays.tail, value.arrays.head, *tags),
+            "lengths": _checksum(value.arrays.length),
+            "nodes": _checksum(value.arrays.xy - value.arrays.xy.mean(axis=0)),
+            "area_km2": float(f"{value.arrays.area.area / 1e6:.3g}"),
             "edge_times": times,
         }
     if isinstance(value, Demand):
@@ -71,7 +71,7 @@ def identity(value: Any) -> Any:
         own = {each.name: float(getattr(value, each.name)) for each in fields(MFD)}
         return {name: number for name, number in own.items() if number != getattr(MFD(), name)}
     if isinstance(value, TravelTimes):
-        return {"times": [value.period, value.overhead_s, *_checksum(value._seconds)]}
+        return {"times": [value.period, value.overhead_s, *_checksum(value.seconds)]}
     if isinstance(value, pd.DataFrame):
         return {"table": _digest(value.index, *(value[name].astype(str) for name in value))}
     if isinstance(value, list | tuple):
@@ -102,20 +102,20 @@ def policy_identity(policy: Policy) -> Any:
 def _demand(demand: Demand) -> dict[str, Any]:
     """Leave out the mixtures' numbers: they follow from the rest, by way of scikit-learn."""
     found: dict[str, Any] = {
-        "origins": _checksum(demand._origin_share),
-        "destinations": _checksum(demand._destination_share),
-        "mixtures": demand._mixtures is not None,
+        "origins": _checksum(demand.shares.origin),
+        "destinations": _checksum(demand.shares.destination),
+        "mixtures": demand.shares.mixtures is not None,
     }
-    if pairs := demand._pairs:
+    if pairs := demand.shares.pairs:
         sites = _digest(pairs.origin, pairs.destination, pairs.site_start, pairs.site_nodes)
         found["pairs"] = [sites, *_checksum(pairs.trips)]
-    if observed := demand._observed:
+    if observed := demand.shares.observed:
         found["observed"] = [observed.rates, observed.parties]
-    if demand._periods:
+    if demand.periods:
         by_period = np.concatenate(
-            [[each._origin_share, each._destination_share] for each in demand._periods]
+            [[each.shares.origin, each.shares.destination] for each in demand.periods]
         )
-        found["periods"] = [float(demand._period), *_checksum(by_period)]
+        found["periods"] = [float(demand.shares.period), *_checksum(by_period)]
     return found
 
 

@@ -51,7 +51,7 @@ class FleetSize:
     low: int | None = None
     high: int | None = None
     notes: list[str] = field(default_factory=list)
-    _settings: dict[str, Any] = field(default_factory=dict)  # a result's, with its data's sources
+    settings: dict[str, Any] = field(default_factory=dict)  # internal: a result's, and the sources
     caveats: list[str] = field(default_factory=list)
 
     def plot(self) -> Figure:
@@ -64,7 +64,7 @@ class FleetSize:
         """
         from geocvr.viz.reports.sizing_report import sizing_figure
 
-        return sizing_figure({self._settings["policy"]: self})
+        return sizing_figure({self.settings["policy"]: self})
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained page with the answer, assumptions, notes and charts.
@@ -76,7 +76,7 @@ class FleetSize:
         """
         from geocvr.viz.reports.sizing_report import write_sizing_report
 
-        write_sizing_report(FleetSizes({self._settings["policy"]: self}), path)
+        write_sizing_report(FleetSizes({self.settings["policy"]: self}), path)
 
     def __repr__(self) -> str:
         wanted, curve = describe_targets(self.targets), self.curve.set_index("fleet")

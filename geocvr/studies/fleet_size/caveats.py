@@ -35,7 +35,7 @@ def busier_hour(settings: Settings, work: Workload) -> str | None:
         assert work.window is not None
         measured = hour[work.window.rows[work.window.seconds >= settings.warmup]]
     elif settings.rates == "observed":
-        rates = np.nan_to_num(np.array(settings.demand._observed.rates, float))
+        rates = np.nan_to_num(np.array(settings.demand.shares.observed.rates, float))
         hours, dated = np.arange(24.0), False
         first, last = work.start_s + settings.warmup, work.start_s + work.horizon
         measured = np.arange(first // 3600, math.ceil(last / 3600)).astype(int) % 24
@@ -90,12 +90,12 @@ def _run_twice(settings: dict[str, Any], seed: int) -> tuple[Result, Result]:
     """Return a run, and the same with each vehicle starting where that one left it."""
     with Collector(private=True), warnings.catch_warnings(action="ignore"):
         first = simulate(**settings, seed=seed, progress=False)
-        ends = first.vehicles(min(first.settings["duration_s"], first._clock.end_s))
+        ends = first.vehicles(min(first.settings["duration_s"], first.clock.end_s))
         starts = first.network.nodes.loc[ends["node"]].set_axis(ends.index)
         again: dict[str, Any] = settings | {"fleet": starts, "start_at": Settings.start_at}
         return first, simulate(**again, seed=seed, progress=False)
 
 
 def _standard_error(result: Result, metric: str) -> float:
-    requests = result._requests_in()
+    requests = result.requests_between()
     return float(requests["served" if metric == "completion_rate" else "wait_s"].sem())

@@ -122,7 +122,7 @@ def size_fleet(
             if answer.fleet is not None:
                 doubts = busier, unsettled(trial.decisive[0], work, targets)
                 answer.caveats.extend(filter(None, doubts))
-        found = FleetSizes({each._settings["policy"]: each for each in answers})
+        found = FleetSizes({each.settings["policy"]: each for each in answers})
         if out is not None:
             whole = answers[0] if policies is None else found
             for name, table in {
@@ -240,5 +240,5 @@ def _describe(run: Run) -> dict[str, Any]:
     """Return the settings that the result of `run` had, with the sources of its data."""
     given = run.case.settings
     with Collector(private=True), warnings.catch_warnings(action="ignore"):
-        settings = Simulation(**given, seed=run.seed)._describe()
+        settings = Simulation(**given, seed=run.seed).describe()
     return settings | {"roads": given["place"].source, "demand": given["demand"].source}

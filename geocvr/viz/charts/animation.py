@@ -65,7 +65,7 @@ def write_animation(
 
 def _window(result: Result, start: RunTime | None, end: RunTime | None) -> tuple[float, float]:
     """Return the times to show. Where a bound is left out, they span twenty minutes."""
-    clock = result._clock
+    clock = result.clock
     if start is None and end is None:
         latest = max(clock.duration_s - _DEFAULT_S, clock.warmup)
         start = float(np.clip(result.peak_s - _DEFAULT_S / 2, clock.warmup, latest))

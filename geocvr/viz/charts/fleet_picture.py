@@ -47,7 +47,7 @@ class FleetPicture:
         marks = dict(_MARKS)
         if not settings.get("shifts"):
             del marks["off_duty"]
-        outline = np.vstack([shapely.get_coordinates(network._area), network._xy])
+        outline = np.vstack([shapely.get_coordinates(network.arrays.area), network.arrays.xy])
         low, high = outline.min(axis=0) - 100, outline.max(axis=0) + 100
         columns = int(inches / _LEGEND_COLUMN_IN)
         footer = _CREDIT_IN + _LEGEND_ROW_IN * -(-(len(marks) + 2) // columns) + 0.05
@@ -73,7 +73,7 @@ class FleetPicture:
         write(0.12, height - 0.23, _shorten(network.name, letters), 11, weight="bold")
         write(0.12, height - 0.41, f"{_shorten(label, letters)} · {fleet}", 8.5, color=style.MUTED)
         source = network.source
-        if not network._made_up and "OpenStreetMap" in source:
+        if not network.made_up and "OpenStreetMap" in source:
             source = "© OpenStreetMap contributors (ODbL)"
         write(0.12, 0.08, _shorten(f"Roads: {source}", int(17 * inches)), 7, color=style.MUTED)
         self._clock = write(inches - 0.12, height - 0.3, "", 13, weight="bold", ha="right")
@@ -112,8 +112,8 @@ class FleetPicture:
     def draw(self, time: float) -> Image.Image:
         """Return the picture at a second of the run."""
         result, network = self._result, self._result.network
-        fleet = result._fleet_at(time)
-        target, idle = network._xy[fleet.target], idle_vehicles(fleet)
+        fleet = result.record.frame(result.network, time)
+        target, idle = network.arrays.xy[fleet.target], idle_vehicles(fleet)
         moving = (fleet.state == ACTIVE) & (np.hypot(*(target - fleet.xy).T) > 0.5)
         lost = result.requests["canceled_s"].between(time - _CANCELLATION_SHOWN_S, time)
         points = {
@@ -123,7 +123,9 @@ class FleetPicture:
             "holding": fleet.xy[fleet.state == HOLDING],
             "parked": fleet.xy[(fleet.state == ACTIVE) & ~moving],
             "active": fleet.xy[moving],
-            "canceled": network._xy[network._rows_of(result.requests["origin"].to_numpy()[lost])],
+            "canceled": network.arrays.xy[
+                network.rows_of(result.requests["origin"].to_numpy()[lost])
+            ],
         }
         for name, mark in self._marks.items():
             mark.set_data(*points[name].T)
@@ -136,7 +138,7 @@ class FleetPicture:
         else:
             rings = shapely.get_exterior_ring(parts)
             self._cells.set_verts([shapely.get_coordinates(each) for each in rings if each])
-        self._clock.set_text(result._clock.text(time))
+        self._clock.set_text(result.clock.text(time))
         self._canvas.restore_region(self._background)
         for artist in (
             self._cells,
@@ -151,11 +153,11 @@ class FleetPicture:
     def _draw_base(self, low: Floats, high: Floats) -> None:
         """Draw the service area, the demand, the roads and a scale bar."""
         axes, network = self._axes, self._result.network
-        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(network._area)))
+        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(network.arrays.area)))
         path = Path.make_compound_path(*(Path(shapely.get_coordinates(each)) for each in rings))
         area = axes.add_patch(PathPatch(path, fc="none", ec="#aeb6bf", lw=0.6))
         grid = grid_of(network, max(50.0, (high - low).max() // 300))
-        density = self._result.demand._pixels(grid)
+        density = self._result.demand.shares.pixels(grid)
         axes.imshow(
             density,
             LinearSegmentedColormap.from_list("demand", ["#fff", *DEMAND_RAMP[1:4]]),
@@ -165,8 +167,11 @@ class FleetPicture:
             interpolation="bilinear",
             extent=(grid.x[0], grid.x[-1] + 1e-3, grid.y[0], grid.y[-1] + 1e-3),
         ).set_clip_path(area)
-        ranks, sizes = road_ranks(network._tags["highway"]), np.diff(network._shape_start)
-        points = np.insert(network._shape_xy, network._shape_start[1:], np.nan, axis=0)
+        ranks, sizes = (
+            road_ranks(network.arrays.tags["highway"]),
+            np.diff(network.arrays.shape_start),
+        )
+        points = np.insert(network.arrays.shape_xy, network.arrays.shape_start[1:], np.nan, axis=0)
         for rank, color in enumerate(("#d3d7dc", "#c9ced3", "#bac0c7", "#adb4bc", "#9ea6af")):
             axes.plot(*points[np.repeat(ranks, sizes + 1) == rank].T, c=color, lw=0.3 + 0.1 * rank)
         metres = float(f"{(high - low).max() / 10:.0g}")

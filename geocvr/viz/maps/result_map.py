@@ -25,12 +25,12 @@ def results_map(
     """Return one map that switches among labelled runs on the same roads."""
     first = next(iter(results.values()))
     place = road_layer(first.network)
-    demand = first.demand if t is None else first.demand._during(first.settings["start_s"] + t)
+    demand = first.demand if t is None else first.demand.during(first.settings["start_s"] + t)
     runs = [_run_of(result, label) for label, result in results.items()]
     layers, every = demand_layers(place, demand), list(results.values())
     if zones is None:
         counted = [
-            run.requests.loc[each._requests_in().index]
+            run.requests.loc[each.requests_between().index]
             for run, each in zip(runs, every, strict=True)
         ]
         layers += request_layers(place, counted)
@@ -38,14 +38,14 @@ def results_map(
         outlines = as_zones(zones)
         layers = zone_layers(place, [each.by_zone(outlines) for each in every]) + layers
     flows = [
-        passages_by_state(each.network, each._record, *each._clock.window(None, None))
+        passages_by_state(each.network, each.record, *each.clock.window(None, None))
         for each in every
     ]
     return run_map(place, runs, layers + flow_layers(place, flows), t, tiles)
 
 
 def _run_of(result: Result, label: str) -> ReplayData:
-    settings, record, requests = result.settings, result._record, result.requests
+    settings, record, requests = result.settings, result.record, result.requests
     covers = f"Each idle vehicle covers {_COVERS[settings['cell_method']]}"
     # Results of 0.1.0 tell only the policy's name.
     if settings.get("follows_centroids", settings["policy"].partition(":")[0] in _CVR_NAMES):
@@ -58,8 +58,8 @@ def _run_of(result: Result, label: str) -> ReplayData:
         ids=result.by_vehicle.index,
         record=record,
         requests=requests.assign(
-            origin=result.network._rows_of(requests["origin"].to_numpy()),
-            destination=result.network._rows_of(requests["destination"].to_numpy()),
+            origin=result.network.rows_of(requests["origin"].to_numpy()),
+            destination=result.network.rows_of(requests["destination"].to_numpy()),
             vehicle=result.by_vehicle.index.get_indexer(requests["vehicle"]),
         ),
         has_stop_lists=settings.get("seats", 1) > 1 or settings.get("chaining", False),
@@ -68,5 +68,5 @@ def _run_of(result: Result, label: str) -> ReplayData:
         cell_radius=settings["cell_radius"],
         start_s=settings["start_s"],
         peak_s=result.peak_s,
-        warmup=result._clock.warmup,
+        warmup=result.clock.warmup,
     )

@@ -21,16 +21,16 @@ _MOST_SPEEDS = 5_000_000  # above this many, the page holds the chosen time alon
 
 def speed_map(times: TravelTimes, time: TimeOfDay | None, *, tiles: Any) -> folium.Map:
     """Return the map of :meth:`TravelTimes.explore`."""
-    labels, rows = ["All day"], [times._mean_seconds]
-    shown = 0 if time is None else 1 + times._period_at(seconds_of_day(time))
-    if len(times._seconds) > 1:
-        starts = np.arange(len(times._seconds)) * times.period
+    labels, rows = ["All day"], [times.mean_seconds]
+    shown = 0 if time is None else 1 + times.period_at(seconds_of_day(time))
+    if len(times.seconds) > 1:
+        starts = np.arange(len(times.seconds)) * times.period
         labels += [" to ".join(span) for span in pairwise([*map(clock, starts), "24:00"])]
-        rows += list(times._seconds)
+        rows += list(times.seconds)
     shown = min(shown, len(rows) - 1)
-    if times._seconds.size > _MOST_SPEEDS:
+    if times.seconds.size > _MOST_SPEEDS:
         labels, rows, shown = [labels[shown]], [rows[shown]], 0
-    kmh = 3.6 * times.network._length / np.maximum(rows, 1e-6)
+    kmh = 3.6 * times.network.arrays.length / np.maximum(rows, 1e-6)
     speeds = {
         "periods": [
             {"label": label, "kmh": Column(row, 10)} for label, row in zip(labels, kmh, strict=True)

@@ -146,7 +146,7 @@ def _driving(means: pd.DataFrame, best: str, other: str) -> str:
 
 def _worst_time(result: Result) -> str:
     """Name the part of the run that lost most of its requests, or else the long waits."""
-    clock, requests = result._clock, result._requests_in()
+    clock, requests = result.clock, result.requests_between()
     step = 3600 if clock.duration_s - clock.warmup > 4 * 3600 else 1800
     parts = requests["served"].groupby((requests["time_s"] + clock.start_s) // step)
     served = parts.mean()[parts.size() >= _ENOUGH_REQUESTS]

@@ -58,7 +58,7 @@ def write_report(
         Polygons to shade the map by.
     """
     as_path(path)
-    if len({result.network._fingerprint for result in results}) != 1:
+    if len({result.network.arrays.fingerprint for result in results}) != 1:
         raise SettingsError(
             "A report takes one or more results from one place. Write a report for each place."
         )
@@ -87,7 +87,7 @@ def write_report(
     warmup = '<p class="note">The shaded start is the warm-up, which no figure counts.</p>'
     body = (
         f"{figures}<section><h2>Over time{which}</h2>{chart_grid(panels)}"
-        f"{warmup * bool(first._clock.warmup)}</section>"
+        f"{warmup * bool(first.clock.warmup)}</section>"
         f"<section><h2>Map{which}</h2>{_maps(runs, zones)}</section>"
     )
     settings = first.settings
@@ -106,7 +106,7 @@ def write_report(
 
 def _series(result: Result, label: str) -> run_charts.RunSeries:
     seats = result.settings.get("seats", 1)
-    return run_charts.RunSeries(label, result.timeline, result.requests, result._clock, seats)
+    return run_charts.RunSeries(label, result.timeline, result.requests, result.clock, seats)
 
 
 def _maps(runs: Mapping[str, Result], zones: ZoneSource | None) -> str:
@@ -116,7 +116,7 @@ def _maps(runs: Mapping[str, Result], zones: ZoneSource | None) -> str:
     for label, result in list(runs.items())[:_PRINTED_MAPS]:
         png, width = io.BytesIO(), _PRINTED_PIXELS // min(len(runs), 2)
         picture = FleetPicture(result, label, width, inches=7.2 if len(runs) == 1 else 4.4)
-        image = picture.draw(min(time, result._clock.end_s))
+        image = picture.draw(min(time, result.clock.end_s))
         image.quantize(palette=palette_for(image, 200), dither=Image.Dither.NONE).save(png, "png")
         source = data_url(png.getvalue(), "image/png")
         pictures.append(f'<img alt="Map of {escape(label)} at the peak" src="{source}">')

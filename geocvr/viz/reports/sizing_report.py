@@ -35,7 +35,7 @@ def sizing_figure(sizes: Mapping[str, FleetSize]) -> Figure:
 def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
     """Write one self-contained HTML page, atomically."""
     table, first = sizes.table, next(iter(sizes.values()))
-    settings, seeds = first._settings, first.runs["seed"].unique().tolist()
+    settings, seeds = first.settings, first.runs["seed"].unique().tolist()
 
     def with_range(name: str, low: str, high: str) -> list[str]:
         return [
@@ -64,7 +64,7 @@ def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
     if settings["shifts"]:
         assumed["Service"] += " They are scaled so that the whole fleet works in the busiest hour."
     page = report_page(
-        {label: each._settings | {"fleet": each.fleet} for label, each in sizes.items()},
+        {label: each.settings | {"fleet": each.fleet} for label, each in sizes.items()},
         subtitle=["Fleet size", measured_period(settings)],
         finding=sizing_finding(sizes),
         assumed=assumed,

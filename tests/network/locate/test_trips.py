@@ -16,7 +16,8 @@ def trips(*pairs):
 def nodes(located, sites):
     starts = located.site_start
     return [
-        sorted(town()._ids[located.site_nodes[starts[site] : starts[site + 1]]]) for site in sites
+        sorted(town().arrays.ids[located.site_nodes[starts[site] : starts[site + 1]]])
+        for site in sites
     ]
 
 

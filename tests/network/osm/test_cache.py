@@ -26,7 +26,10 @@ def test_a_place_loads_again_with_no_server_whichever_way_its_streets_run(osm_se
     caplog.clear()
     assert_same_roads(load_network(" futian,  SHENZHEN"), network)
     assert "from the cache: Futian District, Shenzhen" in caplog.text
-    assert set(load_network("Futian, Shenzhen", one_way=False)._ids) == {*network._ids, 99}
+    assert set(load_network("Futian, Shenzhen", one_way=False).arrays.ids) == {
+        *network.arrays.ids,
+        99,
+    }
     with pytest.raises(DownloadError):
         load_network("Luohu, Shenzhen")
 
@@ -53,7 +56,7 @@ def test_a_cache_that_cannot_be_written_is_only_a_warning(osm_server, own_cache)
     shutil.rmtree(own_cache)
     own_cache.write_text("a file in the way")
     with pytest.warns(GeocvrWarning, match="GEOCVR_CACHE"):
-        assert len(load_network(BOX)._ids) == 36
+        assert len(load_network(BOX).arrays.ids) == 36
 
 
 def test_without_the_variable_the_cache_is_the_users_own(monkeypatch, tmp_path):
@@ -77,7 +80,7 @@ input()
 for number in range(20):
     entry = Path(sys.argv[1], str(number))
     write_cached(network, entry)
-    assert read_cached(entry)._fingerprint == network._fingerprint
+    assert read_cached(entry).fingerprint == network.arrays.fingerprint
 """
 
 
@@ -92,7 +95,9 @@ def test_two_processes_share_the_cache_and_can_write_at_once(osm_server, tmp_pat
         for process in (one, two):
             process.stdin.write(b"\n")
     assert (one.returncode, two.returncode) == (0, 0)
-    assert [read_cached(e)._fingerprint for e in tmp_path.iterdir()] == [network._fingerprint] * 20
+    assert [read_cached(e).arrays.fingerprint for e in tmp_path.iterdir()] == [
+        network.arrays.fingerprint
+    ] * 20
 
 
 @pytest.mark.parametrize(

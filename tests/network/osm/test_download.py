@@ -48,7 +48,7 @@ def test_every_form_of_a_box_is_one_download_with_no_geocoding(server, monkeypat
     for place in (list(BOX), polygon, frame, frame.total_bounds, "114, 22.52, 114.03, 22.55"):
         assert_same_roads(load_network(place), network)
     assert len(server.asked("interpreter")) == 1
-    assert load_network(frame.to_crs(3857))._ids.tolist() == network._ids.tolist()
+    assert load_network(frame.to_crs(3857)).arrays.ids.tolist() == network.arrays.ids.tolist()
 
 
 def test_a_name_reaches_only_the_geocoder_and_as_text(server):
@@ -141,7 +141,7 @@ def test_a_bad_reply_is_an_error_that_is_not_cached(server, own_cache, endpoint,
     with pytest.raises(DownloadError, match=message):
         load_network("Futian")
     assert not list(own_cache.iterdir())
-    assert len(load_network("Futian")._ids) > 50
+    assert len(load_network("Futian").arrays.ids) > 50
 
 
 def test_a_redirect_is_followed(server):
@@ -224,8 +224,8 @@ def test_the_users_osmnx_settings_are_respected_unless_they_would_break_routing(
     assert {request.headers["User-Agent"] for request in server.requests} == {"my study"}
     assert "[timeout:77]" in server.asked("interpreter")[0]["data"]
     assert len(seen) == len(server.requests)
-    assert not network._tags["oneway"].any()
-    assert "primary" in set(network._tags["highway"])
+    assert not network.arrays.tags["oneway"].any()
+    assert "primary" in set(network.arrays.tags["highway"])
 
 
 def test_futian_is_simulated_from_the_recorded_replies_and_again_offline(recorded_osm_server):
@@ -236,7 +236,7 @@ def test_futian_is_simulated_from_the_recorded_replies_and_again_offline(recorde
     assert offline.metrics.equals(online.metrics)
     network = load_network("Futian, Shenzhen")
     assert_sound(network)
-    assert len(network._ids) == 4445  # OSMnx keeps 4,452, with bus lanes and closed roads
+    assert len(network.arrays.ids) == 4445  # OSMnx keeps 4,452, with bus lanes and closed roads
 
 
 def test_a_wait_beyond_the_bound_is_refused_at_once(server, waits):

@@ -46,7 +46,7 @@ def extract(tmp_path):
 def test_every_packing_gives_the_same_network(extract, suffix):
     network = load_network(extract(grid(BOX, 4, 4), suffix))
     assert_sound(network)
-    assert (len(network._ids), len(network._tail)) == (12, 40)  # corners are only bends
+    assert (len(network.arrays.ids), len(network.arrays.tail)) == (12, 40)  # corners are only bends
     assert_same_roads(network, load_network(extract(grid(BOX, 4, 4))))
 
 
@@ -102,7 +102,7 @@ def load(request, extract):
     ],
 )
 def test_the_narrowest_access_tag_decides(load, tags, is_open):
-    assert (2 in load([*NODES, STREET, way(2, [2, 5, 3], **tags)])._ids) == is_open
+    assert (2 in load([*NODES, STREET, way(2, [2, 5, 3], **tags)]).arrays.ids) == is_open
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_barrier_cuts_a_way_and_leaves_both_sides(load, tags, passes):
 @pytest.mark.parametrize(("oneway", "edges"), [("no", 6), ("yes", 3)])
 def test_a_road_that_is_only_a_ring_loads(load, oneway, edges):
     network = load([*NODES, way(1, [2, 5, 3], oneway=oneway), way(2, [3, 2], oneway=oneway)])
-    assert (sorted(network._ids), len(network._tail)) == ([2, 3, 5], edges)
+    assert (sorted(network.arrays.ids), len(network.arrays.tail)) == ([2, 3, 5], edges)
 
 
 @pytest.mark.parametrize("quote", ['"', "'"])
@@ -198,8 +198,8 @@ def test_ways_that_continue_each_other_become_one_edge(extract):
     ways = [way(1, [1, 2, 2, 5], maxspeed=30), way(2, [4, 5], highway="primary", maxspeed=50)]
     network = load_network(extract([*NODES, *ways]))
     assert arcs(network) == [(1, 4), (4, 1)]
-    assert network._shape_start.tolist() == [0, 4, 8]
-    assert network._tags.iloc[0].tolist() == ["primary", "", "30; 50", False]
+    assert network.arrays.shape_start.tolist() == [0, 4, 8]
+    assert network.arrays.tags.iloc[0].tolist() == ["primary", "", "30; 50", False]
 
 
 def test_files_from_editors_overpass_and_windows(extract, tmp_path):
@@ -264,9 +264,9 @@ def test_real_streets_are_simplified_as_osmnx_does_it(extract, recorded_osm_serv
     nodes = [e for e in elements if e["type"] == "node" and e["id"] in inside]
     path = extract([node(e["id"], e["lon"], e["lat"]) for e in nodes] + ways)  # without barriers
     ours, theirs = load_network(path), load_network(osmnx.graph_from_xml(path, retain_all=True))
-    assert len(ours._ids) > 500
+    assert len(ours.arrays.ids) > 500
     assert arcs(ours) == arcs(theirs)
-    assert ours._length.sum() == pytest.approx(theirs._length.sum(), rel=0.003)
+    assert ours.arrays.length.sum() == pytest.approx(theirs.arrays.length.sum(), rel=0.003)
 
 
 @pytest.mark.parametrize(
@@ -274,5 +274,5 @@ def test_real_streets_are_simplified_as_osmnx_does_it(extract, recorded_osm_serv
 )
 def test_real_extracts(shared, name, nodes):
     network = load_network(shared / name)
-    assert len(network._ids) == nodes
+    assert len(network.arrays.ids) == nodes
     assert_sound(network)

@@ -59,7 +59,7 @@ def test_a_ride_takes_that_time_and_a_saved_result_keeps_it(tmp_path):
 
 def test_times_tell_networks_apart_only_where_there_are_any(tmp_path):
     one, other = load_network(block()), load_network(block(travel_time=78))
-    assert one._fingerprint != other._fingerprint
+    assert one.arrays.fingerprint != other.arrays.fingerprint
     assert not same(identity(one), identity(other))
     plain = load_network("demo")
     assert same({k: v for k, v in identity(one).items() if k != "edge_times"}, identity(one))

@@ -39,7 +39,7 @@ def test_a_file_from_osmnx_gives_the_network_of_its_graph(tmp_path, name):
     osmnx.save_graphml(town(), tmp_path / name)
     network = load_network(str(tmp_path / name))
     assert_same_roads(network, load_network(town()))
-    assert set(network._tags["name"]) == {"St John's; 深南", ""}
+    assert set(network.arrays.tags["name"]) == {"St John's; 深南", ""}
     assert "OpenStreetMap" in network.source
 
 
@@ -48,7 +48,7 @@ def test_a_graph_that_osmnx_projected_gives_the_same_lengths(tmp_path):
     graph.graph["simplified"] = True
     osmnx.save_graphml(osmnx.project_graph(graph), tmp_path / "projected.graphml")
     network = load_network(tmp_path / "projected.graphml")
-    assert network._length == pytest.approx(load_network(graph)._length)
+    assert network.arrays.length == pytest.approx(load_network(graph).arrays.length)
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
@@ -67,7 +67,7 @@ def test_defaults_mixed_directions_and_an_old_crs(tmp_path, encoding):
     network = load_network(tmp_path / "a.graphml")
     assert arcs(network) == [("007", "7"), ("7", "007"), ("7", "007")]
     assert (network.distance("7", "007"), network.distance("007", "7")) == (60, 70)
-    assert set(network._tags["name"]) == {"Café", ""}
+    assert set(network.arrays.tags["name"]) == {"Café", ""}
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
 )
 def test_real_files_read_as_networkx_reads_them(shared, name, nodes):
     network = load_network(shared / name)
-    assert len(network._ids) == nodes
+    assert len(network.arrays.ids) == nodes
     assert_sound(network)
     assert_same_roads(network, load_network(nx.read_graphml(shared / name, node_type=int)))
 
@@ -142,6 +142,6 @@ def test_a_damaged_file_ends_in_a_sound_network_or_a_clear_error(tmp_path):
         except GeocvrError:
             continue
         assert_sound(network)
-        assert 0 <= network._free_flow_s.sum() < float("inf")
+        assert 0 <= network.arrays.free_flow_s.sum() < float("inf")
         loaded += 1
     assert 30 < loaded < 270

@@ -24,8 +24,8 @@ def test_lines_meet_at_a_shared_vertex_and_not_where_they_only_cross():
     bridge = [(0, 100), (0, 150), (200, 150)]
     network = load_network(layer([*CROSS, bridge], travel_time=[40, 20, 25]))
     assert_sound(network)
-    assert sorted(network._length) == [100] * 6 + [250] * 2 + [300] * 2
-    assert network._free_flow_s == pytest.approx(network._length / 10)
+    assert sorted(network.arrays.length) == [100] * 6 + [250] * 2 + [300] * 2
+    assert network.arrays.free_flow_s == pytest.approx(network.arrays.length / 10)
 
 
 def test_the_order_of_rows_repeated_vertices_and_rounding_change_nothing():
@@ -38,8 +38,8 @@ def test_the_order_of_rows_repeated_vertices_and_rounding_change_nothing():
         CROSS * 2,
     ):
         other = load_network(layer(lines))
-        assert other._xy == pytest.approx(network._xy)
-        assert other._ids.tolist() == network._ids.tolist()
+        assert other.arrays.xy == pytest.approx(network.arrays.xy)
+        assert other.arrays.ids.tolist() == network.arrays.ids.tolist()
 
 
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "parquet", "shp.zip"])
@@ -55,8 +55,8 @@ def test_every_format_gives_the_same_roads(tmp_path, suffix):
         frame.rename(columns=lambda name: name[:10] if "shp" in suffix else name).to_file(path)
     network = load_network(path)
     assert network.name == "my roads"
-    assert sorted(network._free_flow_s) == [31, 41, 51]
-    assert network._length == pytest.approx(load_network(frame)._length)
+    assert sorted(network.arrays.free_flow_s) == [31, 41, 51]
+    assert network.arrays.length == pytest.approx(load_network(frame).arrays.length)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_one_way_columns_in_their_usual_spellings(column, values, there_and_back
     frame = layer(BLOCK, **{column: values})
     if there_and_back is None:  # the first street is closed, so the second leads nowhere
         with pytest.warns(GeocvrWarning, match="Dropped"):
-            assert load_network(frame)._length.tolist() == [500, 500]
+            assert load_network(frame).arrays.length.tolist() == [500, 500]
     else:
         network = load_network(frame)
         assert (network.distance(0, 1), network.distance(1, 0)) == there_and_back
@@ -101,7 +101,7 @@ def test_the_osm_tags_that_gdal_packs_into_one_column():
     network = load_network(
         layer([*BLOCK, CROSS[0]], highway=["road"] * 3 + [None], other_tags=tags)
     )
-    assert (network.distance(1, 0), network._free_flow_s.min()) == (900, 20)
+    assert (network.distance(1, 0), network.arrays.free_flow_s.min()) == (900, 20)
 
 
 def test_columns_that_name_streets_are_not_taken_for_nodes():
@@ -113,7 +113,7 @@ def test_a_ring_and_rows_without_a_line():
     ring = [(0, 0), (300, 0), (300, 400), (0, 0)]
     with pytest.warns(GeocvrWarning, match="2 of the rows"):
         network = load_network(layer([ring, None, shapely.Point(5, 5)]))
-    assert sorted(network._length) == [300, 300, 900, 900]
+    assert sorted(network.arrays.length) == [300, 300, 900, 900]
     with pytest.raises(DataError, match="no road lines"):
         load_network(layer([shapely.Point(5, 5)]))
 

@@ -23,7 +23,7 @@ def bounds(graph, source, target):
 @pytest.mark.parametrize("seed", range(3))
 def test_routes_and_costs_are_those_of_networkx(seed, by_time):
     network = towns.random_town(seed)
-    router, nodes = network._router(by_time=by_time), np.arange(len(network._ids))
+    router, nodes = network.router(by_time=by_time), np.arange(len(network.arrays.ids))
     graph = towns.as_networkx(network, router.graph.cost)
     exact = nx.floyd_warshall_numpy(graph, nodelist=nodes.tolist(), weight="cost")
     np.testing.assert_allclose(router.costs(nodes, nodes), exact, rtol=1e-12)
@@ -33,7 +33,7 @@ def test_routes_and_costs_are_those_of_networkx(seed, by_time):
     for source, target in itertools.product(nodes[::5].tolist(), nodes[::3].tolist()):
         route = router.route(source, target)
         assert router.graph.cost[route].sum() == pytest.approx(exact[source, target], rel=1e-12)
-        assert [source, *network._head[route]] == [*network._tail[route], target]
+        assert [source, *network.arrays.head[route]] == [*network.arrays.tail[route], target]
         of_block, of_node = bounds(router.graph, source, target)
         assert 0 <= of_block <= of_node <= exact[source, target]
         rises = router.graph.landmarks[target] - router.graph.landmarks[source]
@@ -44,7 +44,9 @@ def test_routes_and_costs_are_those_of_networkx(seed, by_time):
 def test_the_cost_table_gives_a_single_searchs_costs_to_the_last_bit(rows, monkeypatch):
     monkeypatch.setattr(cost_table, "MOST_COSTS", 144 * rows)
     network, rng = towns.random_town(4), np.random.default_rng(0)
-    router = network._new_router(network._length * rng.choice([0, 1, 1, 9], len(network._length)))
+    router = network.new_router(
+        network.arrays.length * rng.choice([0, 1, 1, 9], len(network.arrays.length))
+    )
     for _ in range(40):
         sources, targets = rng.integers(144, size=(2, 12))
         assert (router.costs(sources, targets) == router.costs(sources, targets, 1e12)).all()
@@ -53,7 +55,7 @@ def test_the_cost_table_gives_a_single_searchs_costs_to_the_last_bit(rows, monke
 
 @pytest.mark.parametrize("wrong", [-1, 11])
 def test_the_router_refuses_a_position_outside_the_network(wrong):
-    router = towns.line(11)._router()
+    router = towns.line(11).router()
     for ends in ([0, wrong], [1]), ([1], [wrong, 0]):
         with pytest.raises(geocvr.DataError, match="from 0 to 10"):
             router.costs(*ends)
@@ -88,25 +90,29 @@ def test_a_pickle_leaves_derived_tables_behind():
 
 def test_points_and_stretches_follow_the_shapes_as_shapely_does():
     network = towns.random_town(1)
-    edges = np.arange(len(network._tail))
+    edges = np.arange(len(network.arrays.tail))
     lines = shapely.linestrings(
-        network._shape_xy, indices=edges.repeat(np.diff(network._shape_start))
+        network.arrays.shape_xy, indices=edges.repeat(np.diff(network.arrays.shape_start))
     )
     begin, end = np.sort(np.random.default_rng(0).random((2, len(edges))), axis=0)
     expected = shapely.line_interpolate_point(lines, begin, normalized=True)
     found = points_on(network, edges, begin)
     np.testing.assert_allclose(found, shapely.get_coordinates(expected), rtol=0, atol=1e-6)
     parts = stretches(network, edges, begin, end)
-    np.testing.assert_allclose(shapely.length(parts), (end - begin) * network._length, atol=1e-6)
+    np.testing.assert_allclose(
+        shapely.length(parts), (end - begin) * network.arrays.length, atol=1e-6
+    )
 
 
 def test_route_lines_are_whole_and_empty_for_no_route():
     network = towns.random_town(1)
     starts = np.array([0, 7, 9])
-    routes = network._router().routes(starts, np.array([100, 7, 30]))
-    lines = shapely.transform(route_lines(network, starts, routes), network._to_xy)
+    routes = network.router().routes(starts, np.array([100, 7, 30]))
+    lines = shapely.transform(route_lines(network, starts, routes), network.projection.to_xy)
     assert list(shapely.is_empty(lines)) == [False, True, False]
-    assert list(shapely.length(lines)) == pytest.approx([network._length[r].sum() for r in routes])
+    assert list(shapely.length(lines)) == pytest.approx(
+        [network.arrays.length[r].sum() for r in routes]
+    )
 
 
 def test_routes_stay_shortest_where_almost_all_of_them_tie():
@@ -114,8 +120,8 @@ def test_routes_stay_shortest_where_almost_all_of_them_tie():
     nodes = {n: 100.1 * np.array(divmod(n, side)) + rng.normal(0, 1e-6, 2) for n in range(side**2)}
     streets = [(n, n + 1) for n in nodes if (n + 1) % side] + [(n - side, n) for n in nodes][side:]
     network = towns.town(nodes, streets)
-    router, ends = network._router(), rng.choice(side**2, (2, 200))
-    found = [network._length[route].sum() for route in router.routes(*ends)]
+    router, ends = network.router(), rng.choice(side**2, (2, 200))
+    found = [network.arrays.length[route].sum() for route in router.routes(*ends)]
     np.testing.assert_allclose(found, router.costs(*ends).diagonal(), rtol=0, atol=1e-9)
 
 
@@ -123,10 +129,10 @@ def test_routes_stay_shortest_where_almost_all_of_them_tie():
 def test_hub_labels_agree_with_the_search_and_networkx(seed, monkeypatch):
     network = towns.random_town(seed, side=15)
     rng = np.random.default_rng(seed)
-    cost = network._length * rng.choice([0, 1, 1, 1, 30], len(network._length))
-    labelled = network._new_router(cost)
+    cost = network.arrays.length * rng.choice([0, 1, 1, 1, 30], len(network.arrays.length))
+    labelled = network.new_router(cost)
     monkeypatch.setattr(hub_labels, "MOST_ENTRIES", 0)
-    searched = network._new_router(cost)
+    searched = network.new_router(cost)
     assert len(labelled.graph.labels.first) > 0 == len(searched.graph.labels.first)
     wanted = nx.floyd_warshall_numpy(towns.as_networkx(network, cost), range(225), "cost")
     sources, targets = rng.integers(225, size=(2, 3000))
@@ -134,13 +140,13 @@ def test_hub_labels_agree_with_the_search_and_networkx(seed, monkeypatch):
         routes = router.routes(sources, targets)
         assert [cost[route].sum() for route in routes] == pytest.approx(wanted[sources, targets])
         for source, target, route in zip(sources, targets, routes, strict=True):
-            assert [source, *network._head[route]] == [*network._tail[route], target]
+            assert [source, *network.arrays.head[route]] == [*network.arrays.tail[route], target]
 
 
 @pytest.mark.parametrize(("most", "labelled"), [(11, True), (10, False)])
 def test_a_network_with_too_many_nodes_is_searched_without_hub_labels(most, labelled, monkeypatch):
     monkeypatch.setattr("geocvr.network.model.MOST_NODES", most)
     network = towns.line(11, 100)
-    router = network._router()
+    router = network.router()
     assert (len(router.graph.labels.first) > 0) == labelled
-    assert network._length[router.route(*network._rows_of([2, 9]))].sum() == pytest.approx(700)
+    assert network.arrays.length[router.route(*network.rows_of([2, 9]))].sum() == pytest.approx(700)

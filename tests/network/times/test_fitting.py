@@ -23,22 +23,25 @@ def town():
 @pytest.fixture(scope="module")
 def truth(town):
     """Seconds in the two halves of the day. In the second the west slows down most."""
-    kmh = np.where(town._tags["highway"] == "primary", 32, 22)
-    early = 3.6 * town._length / kmh * np.random.default_rng(0).lognormal(0, 0.2, len(kmh))
-    west = town._xy[town._tail, 0] < town._xy[:, 0].mean()
+    kmh = np.where(town.arrays.tags["highway"] == "primary", 32, 22)
+    early = 3.6 * town.arrays.length / kmh * np.random.default_rng(0).lognormal(0, 0.2, len(kmh))
+    west = town.arrays.xy[town.arrays.tail, 0] < town.arrays.xy[:, 0].mean()
     return np.array([early, early * np.where(west, 1.8, 1.3)])
 
 
 def made_up(network, seconds, size, *, overhead=0, noise=0, seed=0):
     rng = np.random.default_rng(seed)
-    nodes = range(len(network._ids))
+    nodes = range(len(network.arrays.ids))
     graphs = [towns.as_networkx(network, row) for row in seconds]
     table = np.array([nx.floyd_warshall_numpy(graph, nodes, "cost") for graph in graphs])
     origin = rng.integers(len(nodes), size=size)
     destination = (origin + rng.integers(1, len(nodes), size)) % len(nodes)
     time = rng.uniform(0, 86_400, size)
     duration = overhead + table[(time * len(seconds) // 86_400).astype(int), origin, destination]
-    ends = {"origin_node": network._ids[origin], "destination_node": network._ids[destination]}
+    ends = {
+        "origin_node": network.arrays.ids[origin],
+        "destination_node": network.arrays.ids[destination],
+    }
     return pd.DataFrame(
         {"time": time, **ends, "duration_s": duration * rng.lognormal(0, noise, size)}
     )
@@ -52,7 +55,7 @@ def error(times, trips):
 def test_known_times_come_back(town, truth, overhead):
     trips = made_up(town, truth, 8000, overhead=overhead)
     times = TravelTimes.from_trips(town, trips, period=43_200)
-    wrong = np.abs(times._seconds / truth - 1)
+    wrong = np.abs(times.seconds / truth - 1)
     assert np.median(wrong) < 0.005
     assert np.quantile(wrong, 0.8) < 0.03  # the rest lie on next to no quickest route
     assert times.overhead_s == pytest.approx(overhead, abs=1)
@@ -79,10 +82,10 @@ def test_accuracy_is_not_measured_on_fitted_trips(town, truth):
 def test_few_trips_fall_back_to_classes_and_one_speed(town, truth):
     trips = made_up(town, truth[:1], 5, noise=0.2).assign(time=8 * 3600)
     times = TravelTimes.from_trips(town, trips)
-    kmh = pd.DataFrame(3.6 * town._length / times._seconds).T
+    kmh = pd.DataFrame(3.6 * town.arrays.length / times.seconds).T
     assert times.accuracy is None
     assert kmh.stack().between(14, 50).all()
-    by_class = kmh.groupby(town._tags["highway"]).median()
+    by_class = kmh.groupby(town.arrays.tags["highway"]).median()
     assert (by_class.loc["primary"] > 1.1 * by_class.loc["residential"]).all()
     assert kmh[20].median() == pytest.approx(kmh[8].median(), rel=0.1)
 
@@ -95,24 +98,26 @@ def test_ids_coordinates_and_located_trips_give_the_same_times(town, truth):
     trips = made_up(town, truth, 300, noise=0.2)
     points = towns.trips(town, trips.iloc[:, :3].to_numpy()).assign(duration_s=trips["duration_s"])
     sources = trips, points, locate_trips(town, trips)
-    assert len({TravelTimes.from_trips(town, each)._fingerprint for each in sources}) == 1
+    assert len({TravelTimes.from_trips(town, each).fingerprint for each in sources}) == 1
 
 
 def test_trips_with_no_times_give_one_period(town, truth):
     times = TravelTimes.from_trips(town, made_up(town, truth, 100).drop(columns="time"))
-    assert (times.period, len(times._seconds)) == (86_400, 1)
+    assert (times.period, len(times.seconds)) == (86_400, 1)
 
 
 def test_zones_give_the_speed():
     network = towns.grid(12)
-    trips = made_up(network, network._length[None] / 5, 3000)
-    zone = pd.Series(network._ids // 36 * 4 + network._ids % 12 // 3, network._ids)
+    trips = made_up(network, network.arrays.length[None] / 5, 3000)
+    zone = pd.Series(
+        network.arrays.ids // 36 * 4 + network.arrays.ids % 12 // 3, network.arrays.ids
+    )
     outlines = gpd.GeoDataFrame({"zone": zone}, geometry=network.nodes.geometry).dissolve("zone")
     zones = outlines.set_geometry(shapely.buffer(outlines.convex_hull.array, 1e-4)).reset_index()
     for end in ("origin", "destination"):
         trips[f"{end}_zone"] = trips.pop(f"{end}_node").map(zone)
     times = TravelTimes.from_trips(network, trips, zones=zones, period=86_400)
-    assert np.median(3.6 * network._length / times._seconds) == pytest.approx(18, rel=0.12)
+    assert np.median(3.6 * network.arrays.length / times.seconds) == pytest.approx(18, rel=0.12)
     predicted = times.predict(trips, zones=zones)
     assert predicted.mean() == pytest.approx(trips["duration_s"].mean(), rel=0.04)
     assert predicted[5:9].equals(times.predict(trips[5:9], zones=zones))

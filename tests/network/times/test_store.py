@@ -17,7 +17,7 @@ from tests import towns
 @pytest.fixture
 def times():
     network = towns.random_town(0, side=4)
-    seconds = np.random.default_rng(0).uniform(10, 60, (3, len(network._tail)))
+    seconds = np.random.default_rng(0).uniform(10, 60, (3, len(network.arrays.tail)))
     return TravelTimes(network, "a test", 30_000, seconds, 12.5, {"median_error": 0.25})
 
 
@@ -25,8 +25,8 @@ def test_everything_comes_back(times, tmp_path):
     replace(times, overhead_s=1).save(tmp_path / "times")
     times.save(tmp_path / "times")
     for again in (load_travel_times(tmp_path / "times"), pickle.loads(pickle.dumps(times))):
-        assert again._fingerprint == times._fingerprint != replace(times, overhead_s=1)._fingerprint
-        assert np.array_equal(again._seconds, times._seconds)
+        assert again.fingerprint == times.fingerprint != replace(times, overhead_s=1).fingerprint
+        assert np.array_equal(again.seconds, times.seconds)
         assert (again.source, again.period, again.overhead_s) == ("a test", 30_000, 12.5)
         assert again.accuracy.to_dict() == {"median_error": 0.25}
     assert [path.name for path in tmp_path.iterdir()] == ["times"]
@@ -35,7 +35,7 @@ def test_everything_comes_back(times, tmp_path):
 def test_the_saved_table_is_one_that_from_table_reads(times, tmp_path):
     replace(times, period=28_800).save(tmp_path)
     again = TravelTimes.from_table(times.network, tmp_path / "travel_times.parquet")
-    assert np.array_equal(again._seconds, times._seconds)
+    assert np.array_equal(again.seconds, times.seconds)
 
 
 def test_format_1_opens():

@@ -54,14 +54,14 @@ def test_every_form_gives_the_same_times(street, long, form, tmp_path):
     for source in (table, tmp_path / "times.csv.gz"):
         times = TravelTimes.from_table(street, source)
         assert (times.period, times.overhead_s, times.accuracy) == (3600, 0, None)
-        assert times._seconds == pytest.approx(np.arange(10, 34)[:, None] * np.ones(80))
+        assert times.seconds == pytest.approx(np.arange(10, 34)[:, None] * np.ones(80))
 
 
 def test_times_hold_until_the_next_listed(street, long):
     times = TravelTimes.from_table(street, long[long["hour"].isin([6, 10, 20])])
     assert times.period == 7200
-    assert times._seconds[:, 0].tolist() == [30] * 3 + [16] * 2 + [20] * 5 + [30] * 2
-    assert TravelTimes.from_table(street, long.drop(columns="hour"))._seconds.shape == (1, 80)
+    assert times.seconds[:, 0].tolist() == [30] * 3 + [16] * 2 + [20] * 5 + [30] * 2
+    assert TravelTimes.from_table(street, long.drop(columns="hour")).seconds.shape == (1, 80)
     quarters = pd.concat([long.assign(minute=minute) for minute in (0, 15)])
     assert TravelTimes.from_table(street, quarters).period == 900
 
@@ -70,7 +70,7 @@ def test_gaps_are_filled_and_named(street, long, caplog):
     long.loc[:23, "travel_time"] *= 2
     long.loc[[3, 4, 5, 6], "travel_time"] = [0, np.nan, -1, 0.1]
     table = pd.concat([long[:-24], long[30:31], long[:2].assign(v=999), long[:1].assign(hour=99)])
-    seconds = TravelTimes.from_table(street, table)._seconds
+    seconds = TravelTimes.from_table(street, table).seconds
     assert seconds[3:7, 0] == pytest.approx([26, 28, 30, 32], rel=0.08)
     assert seconds[:, -1] == pytest.approx(np.arange(10, 34), rel=0.15)
     assert seconds[:, 1].tolist() == list(range(10, 34))
@@ -82,14 +82,14 @@ def test_gaps_are_filled_and_named(street, long, caplog):
 
 
 def test_seconds_outrank_speeds(street, long, caplog):
-    assert TravelTimes.from_table(street, long.assign(speed_kph=5))._seconds[0, 0] == 10
+    assert TravelTimes.from_table(street, long.assign(speed_kph=5)).seconds[0, 0] == 10
     assert "did not use 'speed_kph'" in caplog.text
 
 
 def test_one_slow_edge_says_little_about_the_others(street):
-    seconds = TravelTimes.from_table(street, {"u": [0], "v": [1], "travel_time": [48]})._seconds[0]
+    seconds = TravelTimes.from_table(street, {"u": [0], "v": [1], "travel_time": [48]}).seconds[0]
     assert seconds[0] == 48
-    assert seconds[1:] == pytest.approx(street._free_flow_s[1:], rel=0.35)
+    assert seconds[1:] == pytest.approx(street.arrays.free_flow_s[1:], rel=0.35)
 
 
 def test_parallel_edges():
@@ -97,8 +97,8 @@ def test_parallel_edges():
 
     def seconds(**columns):
         times = TravelTimes.from_table(network, pd.DataFrame(columns).assign(u=0, v=1))
-        rows = network._ids[network._tail] == 0
-        return times._seconds[0, rows][np.argsort(network._length[rows])].tolist()
+        rows = network.arrays.ids[network.arrays.tail] == 0
+        return times.seconds[0, rows][np.argsort(network.arrays.length[rows])].tolist()
 
     assert seconds(travel_time=[10]) == pytest.approx([10, 30])
     assert seconds(speed_kph=[18]) == pytest.approx([20, 60])
@@ -129,7 +129,7 @@ def test_manhattans_table(shared):
     folder = shared / "manhattan-day"
     times = TravelTimes.from_table(folder, folder / "edge-times.csv.gz")
     table = pd.read_csv(folder / "edge-times.csv.gz").query("hour == 8")
-    edges = times.network.edges[["u", "v"]].assign(ours=times._seconds[8])
+    edges = times.network.edges[["u", "v"]].assign(ours=times.seconds[8])
     both = edges.merge(table, left_on=["u", "v"], right_on=["source", "target"])
     assert len(both) == 9452
     assert both["ours"].gt(0).all()

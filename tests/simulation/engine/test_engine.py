@@ -20,19 +20,19 @@ def network():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_engine_agrees_with_a_plain_twin_request_for_request(network, seed):
-    mfd, nodes = geocvr.MFD(scale=0.05), len(network._ids)
+    mfd, nodes = geocvr.MFD(scale=0.05), len(network.arrays.ids)
 
     def goal_of(vehicle, time):
         return (vehicle * 37 + int(time // 170) * 11) % nodes
 
     def policy(state):
-        return [network._ids[goal_of(vehicle, state.time_s)] for vehicle in state.vehicles]
+        return [network.arrays.ids[goal_of(vehicle, state.time_s)] for vehicle in state.vehicles]
 
     result = geocvr.simulate(network, policy=policy, fleet=20, rates=[150], speed=mfd, seed=seed)
     table = result.requests
-    ends = [network._rows_of(table[end]).tolist() for end in ("origin", "destination")]
+    ends = [network.rows_of(table[end]).tolist() for end in ("origin", "destination")]
     requests = list(zip(table["time_s"], *ends, strict=True))
-    starts = result._record.starts.tolist()
+    starts = result.record.starts.tolist()
     rides, taxis = simulate_plainly(network, starts, requests, mfd, goal_of, 3600, 10)
     assert 0.3 < result.metrics["completion_rate"] < 0.9
     assert (table["matched_s"] > table["time_s"]).sum() > 10
@@ -62,11 +62,11 @@ def test_every_request_ends_and_no_vehicle_jumps(network, policy, extra):
     assert timeline[totals].iloc[-1].tolist() == pytest.approx(metrics[totals].tolist())
     assert (timeline[totals].diff().iloc[1:] >= -1e-9).all(axis=None)
 
-    frames = result._record.frames(network, np.arange(0, timeline["time_s"].iloc[-1] + 1))
+    frames = result.record.frames(network, np.arange(0, timeline["time_s"].iloc[-1] + 1))
     hops = np.linalg.norm(np.diff(frames.xy, axis=0), axis=2)
     assert (
         hops.max()
-        <= (network._length / result._record.costs[0]).max() * (1 if extra else 10) + 1e-6
+        <= (network.arrays.length / result.record.costs[0]).max() * (1 if extra else 10) + 1e-6
     )
     assert hops.sum() / 1000 == pytest.approx(metrics[totals[3:]].sum(), rel=0.05)
     counts = np.array([np.bincount(row, minlength=4) for row in frames.state[::10]])
@@ -81,13 +81,13 @@ def test_small_logs_change_nothing(network, monkeypatch):
     monkeypatch.setattr(engine, "LOG_ROWS", 8)
     tight = geocvr.simulate(network, fleet=20, rates=[300])
     pd.testing.assert_frame_equal(tight.requests, roomy.requests)
-    pd.testing.assert_frame_equal(tight._record.moves, roomy._record.moves)
-    pd.testing.assert_frame_equal(tight._record.decisions, roomy._record.decisions)
+    pd.testing.assert_frame_equal(tight.record.moves, roomy.record.moves)
+    pd.testing.assert_frame_equal(tight.record.decisions, roomy.record.decisions)
 
 
 def test_one_seed_gives_every_policy_the_same_requests_and_starts(network):
     def gambler(state):
-        return state.rng.choice(network._ids, len(state))
+        return state.rng.choice(network.arrays.ids, len(state))
 
     def inputs(policy, seed):
         result = geocvr.simulate(network, policy=policy, fleet=9, rates=[60], seed=seed)

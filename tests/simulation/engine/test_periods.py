@@ -21,7 +21,10 @@ def test_an_edge_costs_what_it_did_when_the_vehicle_entered(asked, dropoff):
     )
     assert result.timeline["speed_kmh"].iloc[[359, 360]].tolist() == pytest.approx([36, 18])
     last_street = 20 if dropoff > 3600 else 10
-    where = street._to_xy(result.vehicles(dropoff - 5)[["lon", "lat"]].to_numpy())[0] - towns.CORNER
+    where = (
+        street.projection.to_xy(result.vehicles(dropoff - 5)[["lon", "lat"]].to_numpy())[0]
+        - towns.CORNER
+    )
     assert where[0] == pytest.approx(500 - 100 * 5 / last_street)
 
 
@@ -36,15 +39,15 @@ def test_24_speeds_go_by_the_time_of_day_and_fewer_by_the_hours_of_the_run():
 
 def test_a_rides_fixed_time_is_spent_at_its_pickup():
     street = towns.line()
-    times = TravelTimes(street, "a test", 86_400, street._length[None] / 10, 45.0)
+    times = TravelTimes(street, "a test", 86_400, street.arrays.length[None] / 10, 45.0)
     result = towns.replay(street, [0], [(0, 2, 5)], speed=times)
     wanted = {"pickup_s": 20, "dropoff_s": 95, "direct_s": 75, "delay_s": 20}
     assert result.requests.loc[0, list(wanted)].to_dict() == pytest.approx(wanted)
 
 
 def random_times(network, seed):
-    factors = np.random.default_rng(seed).uniform(0.5, 3, (288, len(network._length)))
-    return TravelTimes(network, "a test", 300, network._length / 10 * factors)
+    factors = np.random.default_rng(seed).uniform(0.5, 3, (288, len(network.arrays.length)))
+    return TravelTimes(network, "a test", 300, network.arrays.length / 10 * factors)
 
 
 @pytest.mark.parametrize("kept_bytes", [0, 10**9])
@@ -52,11 +55,11 @@ def test_rides_agree_with_a_twin_on_networkx(kept_bytes, monkeypatch):
     monkeypatch.setattr(traffic, "_KEPT_ROUTER_BYTES", kept_bytes)
     network = towns.random_town(2, side=9, step=300)
     times, start_s = random_times(network, 0), 86_400 - 700
-    graphs = {n % 288: towns.as_networkx(network, times._seconds[n % 288]) for n in range(-3, 20)}
+    graphs = {n % 288: towns.as_networkx(network, times.seconds[n % 288]) for n in range(-3, 20)}
     result = geocvr.simulate(network, fleet=30, rates=60, speed=times, start=start_s)
     served, crossings = result.requests[result.requests["served"]], 0
     for ride in served.itertuples():
-        time, (node, goal) = ride.pickup_s, network._rows_of([ride.origin, ride.destination])
+        time, (node, goal) = ride.pickup_s, network.rows_of([ride.origin, ride.destination])
         while node != goal:
             graph = graphs[(start_s + time) % 86_400 // 300]
             after = nx.shortest_path(graph, node, goal, weight="cost")[1]
@@ -72,12 +75,14 @@ def test_every_policy_sees_the_present_periods_times(policy):
     times, seen = random_times(network, 1), {}
 
     def spy(state):
-        seen[state.time_s] = state.travel_times(network._ids[50], origins=network._ids[0])[0, 0]
+        seen[state.time_s] = state.travel_times(
+            network.arrays.ids[50], origins=network.arrays.ids[0]
+        )[0, 0]
         return BUILT_IN[policy]()(state)
 
     geocvr.simulate(network, policy=spy, fleet=20, rates=100, hours=0.25, speed=times)
     for time in (290, 300, 890):
-        graph = towns.as_networkx(network, times._seconds[time // 300])
+        graph = towns.as_networkx(network, times.seconds[time // 300])
         assert seen[time] == pytest.approx(nx.shortest_path_length(graph, 0, 50, weight="cost"))
 
 

@@ -19,7 +19,7 @@ TINY = 1e-5
 def random_case(seed):
     rng = np.random.default_rng(seed)
     network = towns.random_town(seed, side=9, step=250)
-    ends, parties = rng.choice(network._ids, (2, 160)), rng.choice([1, 1, 1, 2, 3], 160)
+    ends, parties = rng.choice(network.arrays.ids, (2, 160)), rng.choice([1, 1, 1, 2, 3], 160)
     rows = zip(np.sort(rng.uniform(0, 1800, 160)), *ends, parties, strict=True)
     return network, {
         "trips": towns.trips(network, rows),
@@ -81,7 +81,7 @@ def test_the_insertion_agrees_with_a_twin_that_tries_every_position(seed, monkey
         monkeypatch.setattr(hub_labels, "MOST_ENTRIES", 0)  # so that A* searches instead
     network, settings = random_case(seed)
     graph = nx.relabel_nodes(
-        towns.as_networkx(network, network._length / 10), dict(enumerate(network._ids))
+        towns.as_networkx(network, network.arrays.length / 10), dict(enumerate(network.arrays.ids))
     )
     seconds, offers = dict(nx.all_pairs_dijkstra_path_length(graph, weight="cost")), []
 
@@ -152,15 +152,15 @@ def test_seats_and_promises_hold_every_request_ends_and_no_vehicle_jumps(seed):
             (spells["start"] <= spells["matched_s"]) & (spells["matched_s"] < spells["end"])
         ).all()
 
-    frames = result._record.frames(network, np.arange(0, result.timeline["time_s"].iloc[-1] + 1))
+    frames = result.record.frames(network, np.arange(0, result.timeline["time_s"].iloc[-1] + 1))
     hops = np.linalg.norm(np.diff(frames.xy, axis=0), axis=2)
     assert hops.max() <= 10 + TINY
     driven = result.metrics[["rebalancing_km", "pickup_km", "occupied_km"]].sum()
     assert hops.sum() / 1000 == pytest.approx(driven, rel=0.05)
     for end, node in (("pickup_s", "origin"), ("dropoff_s", "destination")):
         rides = served.sort_values(end)
-        at = result._record.frames(network, rides[end].to_numpy()).xy
-        wanted = network._xy[network._rows_of(rides[node])]
+        at = result.record.frames(network, rides[end].to_numpy()).xy
+        wanted = network.arrays.xy[network.rows_of(rides[node])]
         assert at[np.arange(len(rides)), rides["vehicle"]] == pytest.approx(wanted, abs=1e-3)
 
 

@@ -117,8 +117,8 @@ def test_idle_time_is_where_the_idle_vehicles_were():
     result = geocvr.simulate(network, demand=towns.demand(network), fleet=4, rates=30)
     nodes = network.nodes.to_crs(network.crs)
     hours = result.by_zone(nodes.buffer(5))["idle_hours"]
-    fleets = result._record.frames(network, np.arange(0.5, 3600))
-    nearest, _ = network._nearest_rows(fleets.xy[fleets.state < 2])
+    fleets = result.record.frames(network, np.arange(0.5, 3600))
+    nearest, _ = network.arrays.nearest_rows(fleets.xy[fleets.state < 2])
     assert 3600 * hours.to_numpy() == pytest.approx(np.bincount(nearest, minlength=25), abs=8)
 
 
@@ -207,7 +207,7 @@ def test_a_folder_gets_a_file_for_each_layer(ride, tmp_path):
 def test_the_frozen_result_of_format_2_opens_whole():
     result = geocvr.load_result(HERE / "result-format-2")
     assert (result.settings["seats"], result.settings["shifts"]) == (3, [3, 2])
-    assert len(result._record.costs) == 2
+    assert len(result.record.costs) == 2
     assert result.metrics["pooled_share"] > 0
     assert "too large for 3 seats" in result.notes[-1]
     assert result.vehicles("09:30")["state"].tolist().count("off_duty") == 1

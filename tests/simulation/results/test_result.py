@@ -18,7 +18,7 @@ FORMAT_1 = Path(__file__).parent / "result-format-1"
 @pytest.fixture(scope="module")
 def result():
     network = towns.random_town(0)
-    ends = np.random.default_rng(0).choice(network._ids, (2, 200))
+    ends = np.random.default_rng(0).choice(network.arrays.ids, (2, 200))
     table = towns.trips(network, zip(np.arange(200) * 30, *ends, strict=True))
     demand = geocvr.Demand.from_trips(network, table, period=3600)
     fleet = network.nodes.iloc[::10].rename(index=lambda node: f"粤B{node}")
@@ -77,7 +77,7 @@ def test_a_loaded_result_is_the_saved_one(result, saved):
     pd.testing.assert_series_equal(loaded.metrics, result.metrics)
     for name in ("requests", "timeline", "by_vehicle"):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(result, name))
-    assert loaded.demand._fingerprint == result.demand._fingerprint
+    assert loaded.demand.fingerprint == result.demand.fingerprint
     assert_geodataframe_equal(loaded.vehicles(4321), result.vehicles(4321))
     for method in ("plane", "graph"):
         assert_geodataframe_equal(*(r.partition(999, method=method) for r in (loaded, result)))

@@ -86,12 +86,14 @@ def test_a_policy_that_only_failed_may_be_mended(sweep):
 
 
 def test_identity_forgives_the_last_bits_but_not_a_centimetre(town):
-    noise = np.random.default_rng(0).choice([-np.inf, np.inf], town._xy.shape)
-    rounded = replace(town, _xy=np.nextafter(town._xy, noise), _length=town._length * (1 + 1e-13))
-    assert same(identity(rounded), identity(town))
-    for edge in range(len(town._length)):
-        longer = town._length + 0.01 * (np.arange(len(town._length)) == edge)
-        assert not same(identity(replace(town, _length=longer)), identity(town))
+    def is_same(**changes):
+        return same(identity(replace(town, arrays=replace(roads, **changes))), identity(town))
+
+    roads = town.arrays
+    noise = np.random.default_rng(0).choice([-np.inf, np.inf], roads.xy.shape)
+    assert is_same(xy=np.nextafter(roads.xy, noise), length=roads.length * (1 + 1e-13))
+    for edge in range(len(roads.length)):
+        assert not is_same(length=roads.length + 0.01 * (np.arange(len(roads.length)) == edge))
 
 
 @pytest.mark.parametrize("content", ["", "[]", '{"seed": 0}'])

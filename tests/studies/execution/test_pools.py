@@ -24,9 +24,9 @@ def study(town):
         def __call__(self, state):
             print("chatter")
             warnings.warn(f"{len(state)} are idle", stacklevel=1)
-            return [state.network._ids[row]] * len(state)
+            return [state.network.arrays.ids[row]] * len(state)
 
-    policies = ["cvr", "cvr_graph", Gather(), lambda state: [town._ids[row + 1]] * len(state)]
+    policies = ["cvr", "cvr_graph", Gather(), lambda state: [town.arrays.ids[row + 1]] * len(state)]
     arguments = {
         "vary": {"policy": policies, "demand": [None, FORMAT_1 / "trips.csv"]},
         **{"seeds": 2, "fleet": 4, "rates": [40], "control_period": 600},
@@ -88,7 +88,7 @@ STALLING = """
             open(f"stalled-{os.getpid()}", "w").close()
             time.sleep(0.05)
         open("made", "a").write("." * (state.time_s == 0))
-        return state.rng.choice(state.network._ids, len(state))
+        return state.rng.choice(state.network.arrays.ids, len(state))
 
     given = dict(vary={"fleet": [4, 5]}, policy=wander, seeds=3, rates=[40], control_period=120)
     try:

@@ -15,16 +15,14 @@ def test_a_run_that_fits_says_nothing(show, run, caplog):
 
 def test_targets_are_thinned_first_and_vehicles_stay_exact(show, graph_run, monkeypatch, caplog):
     room = page.PAGE_BYTES
-    monkeypatch.setattr(
-        replay, "_BYTES_A_DECISION", room / (0.6 * len(graph_run._record.decisions))
-    )
+    monkeypatch.setattr(replay, "_BYTES_A_DECISION", room / (0.6 * len(graph_run.record.decisions)))
     screen = show(graph_run.explore())
     notice = screen.page.locator(".geocvr-notice").inner_text()
     assert "targets update every" in notice
     assert "covers only" not in notice
     assert notice in caplog.text
     assert screen.evaluate("view.source.decisions.state.length") < 0.6 * len(
-        graph_run._record.decisions
+        graph_run.record.decisions
     )
     screen.slide_to(1200)  # a multiple of every step
     assert_same_fleet(screen, graph_run, 1200)
