@@ -13,7 +13,7 @@ from benchmarks import cities
 from benchmarks.policies.printing import judge, show
 from benchmarks.policies.scenarios import manhattan_day
 from geocvr.demand.grid import grid_of
-from geocvr.policies.observation import IS_IDLE
+from geocvr.policies.vehicle_states import IS_IDLE
 
 PAPER = ("cvr", "cvr_graph")
 _RADIUS_M = 1000

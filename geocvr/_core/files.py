@@ -6,12 +6,15 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from geocvr._core.errors import GeocvrError, SettingsError
 
 PathLike = str | os.PathLike[str]
+Json = dict[str, Any]
+"""An object that JSON holds as it is."""
 
 
 def as_path(path: PathLike) -> Path:

@@ -72,6 +72,13 @@ class Collector:
         return attach(value, [*notes_of(*inputs), *self.notes])
 
 
+@contextmanager
+def unheard() -> Iterator[None]:
+    """Keep the notes and warnings of a block, which repeats work that has given them, quiet."""
+    with Collector(private=True), warnings.catch_warnings(action="ignore"):
+        yield
+
+
 def attach(value: _Value, notes: Iterable[str]) -> _Value:
     """Add to the notes of an object or a table, and return it."""
     if every := list(dict.fromkeys([*notes_of(value), *notes])):

@@ -65,13 +65,13 @@ def dispatch(
 ) -> Answer:
     """Advise a live fleet: a JSON line in, a JSON line out."""
     from geocvr.cli.output import output_folder
-    from geocvr.cli.parsing import number
-    from geocvr.dispatch.store import check_folder
+    from geocvr.cli.parsing import quantity
+    from geocvr.dispatch.store import DISPATCHER
 
-    pause = checks.number("--save-every", number(output.save_every, "seconds"))
+    pause = checks.number("--save-every", quantity(output.save_every, "seconds"))
     folder = None if output.state is None else output_folder("--state", output.state)
     if folder is not None:
-        check_folder(folder)
+        DISPATCHER.check_replaceable(folder)
     dispatcher = _start(data, run, live, reading, folder)
     note(f"Ready: {repr(dispatcher).strip('<>')}.")
     saved_at = -math.inf
@@ -89,22 +89,24 @@ def dispatch(
     raise typer.Exit  # every reply has been printed
 
 
-def _start(data: Data, run: Given, live: Live, reading: Reading, folder: Path | None) -> Any:
+def _start(
+    data: Data, run: Given, live: Live, reading: Reading, folder: Path | None
+) -> "geocvr.Dispatcher":
     """Return a new dispatcher, or the one in `folder` with the options that were given."""
     from geocvr.cli import inputs
-    from geocvr.cli.parsing import number
-    from geocvr.dispatch.store import MANIFEST
+    from geocvr.cli.parsing import quantity
+    from geocvr.dispatch.store import DISPATCHER
     from geocvr.network.store import read_network
     from geocvr.simulation.inputs import check_settings, load_inputs
 
     roads: Any = None
-    if folder is not None and (folder / MANIFEST).exists():
+    if folder is not None and (folder / DISPATCHER.manifest).exists():
         roads = read_network(folder / "network")
         data = data if data.place else replace(data, place=[roads])
     own: dict[str, Any] = {
-        "min_change": number(live.min_change, "metres"),
-        "history": number(live.history, "seconds"),
-        "fleet": number(live.fleet, "count"),
+        "min_change": quantity(live.min_change, "metres"),
+        "history": quantity(live.history, "seconds"),
+        "fleet": quantity(live.fleet, "count"),
         "timezone": reading.timezone,
     }
     if data.demand is None:
@@ -127,7 +129,7 @@ def _start(data: Data, run: Given, live: Live, reading: Reading, folder: Path | 
     return geocvr.load_dispatcher(folder, **settings)
 
 
-def _reply(dispatcher: Any, line: bytes | str, routes: bool) -> dict[str, Any]:
+def _reply(dispatcher: "geocvr.Dispatcher", line: bytes | str, routes: bool) -> dict[str, Any]:
     """Return the advice for one line, or the error in it."""
     try:
         update = _parse(line)
@@ -164,7 +166,7 @@ def _parse(line: bytes | str) -> dict[str, Any]:
     return update
 
 
-def _try_saving(dispatcher: Any, folder: Path) -> None:
+def _try_saving(dispatcher: "geocvr.Dispatcher", folder: Path) -> None:
     """Save, but go on serving the fleet if the disk refuses."""
     try:
         dispatcher.save(folder)

@@ -1,5 +1,6 @@
 """The command that writes a saved run's layers for a GIS."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,21 @@ from geocvr._core.errors import SettingsError
 from geocvr.cli.options import Answer, option
 
 _DEFAULT_OUT = "layers.gpkg"
+
+
+@dataclass
+class Extent:
+    """The zones and the times that the layers cover."""
+
+    zones: Annotated[str | None, option("FILE", "Polygons to sum up the run in.")] = None
+    zone_column: Annotated[str | None, option("THEIRS", "The column of ids in --zones.")] = None
+    times: Annotated[
+        str | None, option("T,T", "The times of the partitions.", "every 15 minutes")
+    ] = None
+    start: Annotated[
+        str | None, option("TIME", "Where the layers begin, as in 08:00.", "after the warm-up")
+    ] = None
+    end: Annotated[str | None, option("TIME", "Where the layers end.")] = None
 
 
 def export(
@@ -32,15 +48,7 @@ def export(
             "first four, and zones with --zones.",
         ),
     ] = None,
-    zones: Annotated[str | None, option("FILE", "Polygons to sum up the run in.")] = None,
-    zone_column: Annotated[str | None, option("THEIRS", "The column of ids in --zones.")] = None,
-    times: Annotated[
-        str | None, option("T,T", "The times of the partitions.", "every 15 minutes")
-    ] = None,
-    start: Annotated[
-        str | None, option("TIME", "Where the layers begin, as in 08:00.", "after the warm-up")
-    ] = None,
-    end: Annotated[str | None, option("TIME", "Where the layers end.")] = None,
+    extent: Extent,
     map: Annotated[
         str | None, option("FILE", "Also write a replay, shaded by any --zones, as .html.")
     ] = None,
@@ -54,6 +62,7 @@ def export(
     from geocvr._core.text import listing
     from geocvr.cli import output, parsing
 
+    zones, zone_column, times = extent.zones, extent.zone_column, extent.times
     if out is None and Path(_DEFAULT_OUT).exists():
         raise SettingsError(f"{_DEFAULT_OUT} exists. To replace it, pass --out {_DEFAULT_OUT}.")
     out = _DEFAULT_OUT if out is None else out
@@ -74,15 +83,15 @@ def export(
     run = geocvr.load_result(result)
     outlines = None if zones is None else geocvr.read_zones(zones, column=zone_column)
     window: dict[str, Any] = {
-        "start": parsing.number(start, "seconds"),
-        "end": parsing.number(end, "seconds"),
+        "start": parsing.quantity(extent.start, "seconds"),
+        "end": parsing.quantity(extent.end, "seconds"),
     }
     chosen: dict[str, Any] = {"zones": outlines, "format": format}
     if layers is not None:
         chosen["layers"] = [name.strip() for name in layers.split(",")]
     if times is not None:
         each = re.sub(r"(day \d+),", r"\1", times).split(",")
-        chosen["times"] = [parsing.number(time.strip(), "seconds") for time in each]
+        chosen["times"] = [parsing.quantity(time.strip(), "seconds") for time in each]
     lines = [f"Wrote {listing(run.export(path, **chosen, **window))} to {path}."]
     if page is not None:
         output.write_map(run.explore(zones=outlines), page)

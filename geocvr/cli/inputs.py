@@ -10,7 +10,7 @@ from geocvr.cli import parsing
 from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
 from geocvr.io.columns.times import TimeOptions
-from geocvr.io.trips import read_and_filter_trips
+from geocvr.io.trips import TripSource, read_and_filter_trips
 from geocvr.io.vehicles import read_vehicles
 from geocvr.io.zones import read_zones
 from geocvr.network.load import load_network
@@ -18,6 +18,7 @@ from geocvr.network.locate.trips import locate_trips
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
 from geocvr.simulation.inputs import check_settings, check_window
+from geocvr.simulation.settings import Keywords
 from geocvr.studies.arguments import combinations
 from geocvr.studies.choices import choices
 
@@ -28,7 +29,7 @@ class Inputs(NamedTuple):
     """The arguments of a call: those with one value, and those with several."""
 
     network: Network
-    settings: dict[str, Any]
+    settings: Keywords
     vary: dict[str, Any]
 
 
@@ -46,7 +47,7 @@ def load(
 
 
 def _load(data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None) -> Inputs:
-    given: dict[str, Any] = {
+    given: Keywords = {
         name: text if name == "vehicles" else parsing.setting(name, text)
         for name, text in {"demand": data.demand, "zones": data.zones, **run}.items()
         if text is not None
@@ -92,7 +93,7 @@ class _FileReader:
                 "Give one with --demand, --trips or --fleet."
             )
 
-    def read(self, name: str, value: Any) -> Any:
+    def read(self, name: str, value: object) -> Any:
         """Return the table in the file that `value` names, or `value` if it is no file."""
         columns, reading = self._columns, self._reading
         own = {key: columns[key] for key in _VEHICLE_COLUMNS if key in columns}
@@ -110,7 +111,7 @@ class _FileReader:
         return value
 
 
-def _travel_times(network: Network, speed: Any) -> Any:
+def _travel_times(network: Network, speed: object) -> Any:
     """Return the travel times in a saved folder or a table, or `speed` if it is no path."""
     if not isinstance(speed, Path):
         return speed
@@ -120,7 +121,7 @@ def _travel_times(network: Network, speed: Any) -> Any:
     )
 
 
-def _check_fitting(settings: dict[str, Any], varied: dict[str, Any]) -> None:
+def _check_fitting(settings: Keywords, varied: dict[str, Any]) -> None:
     if "zones" in varied or not ("demand" in varied or settings.keys() & {"demand", "trips"}):
         raise SettingsError(
             "--unpaired and --period say how demand is fitted to trips. Give the trips with "
@@ -128,14 +129,12 @@ def _check_fitting(settings: dict[str, Any], varied: dict[str, Any]) -> None:
         )
 
 
-def _fit_demand(
-    network: Network, data: Data, settings: dict[str, Any], varied: dict[str, Any]
-) -> None:
+def _fit_demand(network: Network, data: Data, settings: Keywords, varied: dict[str, Any]) -> None:
     """Replace the trips that the demand comes from by the demand."""
     zones = settings.get("zones") if "trips" in settings | varied else settings.pop("zones", None)
 
-    def fit(trips: Any) -> Demand:
-        period = parsing.number(data.period, "seconds")
+    def fit(trips: TripSource) -> Demand:
+        period = parsing.quantity(data.period, "seconds")
         return Demand.from_trips(network, trips, zones=zones, paired=data.paired, period=period)
 
     if "demand" in varied:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 import geocvr
 from geocvr._core.errors import GeocvrError, SettingsError
@@ -11,18 +12,66 @@ from geocvr.cli.options import (
     Data,
     Format,
     Given,
-    Parallelism,
     Reading,
     SettingOptions,
     option,
     switch,
     usage,
 )
+from geocvr.simulation.settings import Keywords
+
+if TYPE_CHECKING:
+    from geocvr import Network, Result
+    from geocvr.studies.choices import Choice
 
 _SEEDS_HELP = "A count, or seeds such as 3,7 or 100-129."
 _RESUME_HELP = "Keep each run here, so that the same command resumes."
-Seeds = Annotated[str | None, option("N", _SEEDS_HELP, "30")]
 _CONNECT_S = 10
+
+
+@dataclass
+class Runs:
+    """How many runs to make, and where they take place."""
+
+    seeds: Annotated[str | None, option("N", _SEEDS_HELP, "30")] = None
+    workers: Annotated[str | None, option("N", "Processes to run at once.", "all cores")] = None
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None
+
+
+@dataclass
+class FewerRuns(Runs):
+    """The same, for a search."""
+
+    seeds: Annotated[str | None, option("N", _SEEDS_HELP, "10")] = None
+
+
+@dataclass
+class PaperFormat(Format):
+    """How a comparison is printed."""
+
+    markdown: Annotated[bool, switch("--markdown", "Print a table for a paper.")] = False
+    latex: Annotated[bool, switch("--latex", "Print that table as LaTeX.")] = False
+
+
+@dataclass
+class Sizing:
+    """What a fleet must achieve, and under which policies."""
+
+    completion_rate: Annotated[
+        str | None, option("SHARE", "The least share of requests to serve, such as 0.95.")
+    ] = None
+    mean_wait_s: Annotated[str | None, option("SECONDS", "The longest mean wait.")] = None
+    max_fleet: Annotated[str | None, option("N", "The largest fleet to try.", "5000")] = None
+    policy: Annotated[
+        list[str] | None,
+        option(
+            "NAME", f"{usage('policy')} Give several to size each.", "cvr", "--policy", "--policies"
+        ),
+    ] = None
+    baseline: Annotated[
+        str | None,
+        option("NAME", "The policy to count saved vehicles against. With several, do_nothing."),
+    ] = None
 
 
 def compare(
@@ -37,29 +86,26 @@ def compare(
     ] = None,
     run: Annotated[Given, SettingOptions(without=("policy", "seed"))],
     reading: Reading,
-    seeds: Seeds = None,
-    parallelism: Parallelism,
+    runs: Runs,
     out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
-    markdown: Annotated[bool, switch("--markdown", "Print a table for a paper.")] = False,
-    latex: Annotated[bool, switch("--latex", "Print that table as LaTeX.")] = False,
-    style: Format,
+    style: PaperFormat,
 ) -> Answer:
     """Compare policies on the same requests."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
     from geocvr.studies.compare import baseline_first
 
-    if markdown + latex + style.json + style.csv > 1:
+    if style.markdown + style.latex + style.json + style.csv > 1:
         raise SettingsError("Pass only one of --markdown, --latex, --json and --csv.")
     given = parsing.several("policy", policy)
     listed = baseline_first(
         given, None if baseline is None else parsing.setting("policy", baseline)
     )
-    with _study(parallelism, seeds, out) as study:
+    with _study(runs, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         table = geocvr.compare(network, policies=dict(listed), **study, **settings)
     counts = table[table["metric"] == "requests"].set_index("policy")["runs"]
-    every = _seeds(seeds or "30")
+    every = _seeds(runs.seeds or "30")
     failed = bool((counts < len(every)).any())
     if out is not None and not failed:
         from geocvr.viz.reports.result_report import write_report
@@ -69,8 +115,8 @@ def compare(
             list(results.values()), study["out"] / "report.html", summary=table, seeds=every
         )
         note(f"Wrote report.html, comparison.csv, .md and .tex, and runs.csv in {study['out']}.")
-    if markdown or latex:
-        return Answer(geocvr.format_table(table, "latex" if latex else "markdown"), failed)
+    if style.markdown or style.latex:
+        return Answer(geocvr.format_table(table, "latex" if style.latex else "markdown"), failed)
     return Answer(output.table_text(table, style) or output.comparison_text(table), failed)
 
 
@@ -86,8 +132,7 @@ def sweep(
     ],
     run: Annotated[Given, SettingOptions(without=("seed",))],
     reading: Reading,
-    seeds: Seeds = None,
-    parallelism: Parallelism,
+    runs: Runs,
     out: Annotated[str | None, option("FOLDER", _RESUME_HELP)] = None,
     summary: Annotated[
         bool, switch("--summary", "Print means and 95% intervals, not each run.")
@@ -103,39 +148,24 @@ def sweep(
     for name, text in parsing.pairs("--vary", vary, "fleet=100,200"):
         check_names([name := name.replace("-", "_")])
         values.setdefault(name, []).extend(parsing.several(name, [text]))
-    with _study(parallelism, seeds, out) as study:
+    with _study(runs, out) as study:
         loaded = inputs.load(data, reading, run, values)
-        runs = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
+        made = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
     if out is not None:
         note(f"Wrote runs.csv and summary.csv in {study['out']}.")
-    table = geocvr.summarize(runs) if summary else runs
+    table = geocvr.summarize(made) if summary else made
     return Answer(
-        output.table_text(table, style) or output.rows_text(table), runs["error"].notna().any()
+        output.table_text(table, style) or output.rows_text(table), made["error"].notna().any()
     )
 
 
 def size_fleet(
     *,
     data: Data,
-    completion_rate: Annotated[
-        str | None, option("SHARE", "The least share of requests to serve, such as 0.95.")
-    ] = None,
-    mean_wait_s: Annotated[str | None, option("SECONDS", "The longest mean wait.")] = None,
-    max_fleet: Annotated[str | None, option("N", "The largest fleet to try.", "5000")] = None,
-    policy: Annotated[
-        list[str] | None,
-        option(
-            "NAME", f"{usage('policy')} Give several to size each.", "cvr", "--policy", "--policies"
-        ),
-    ] = None,
-    baseline: Annotated[
-        str | None,
-        option("NAME", "The policy to count saved vehicles against. With several, do_nothing."),
-    ] = None,
+    sizing: Sizing,
     run: Annotated[Given, SettingOptions(without=("policy", "fleet", "seed"))],
     reading: Reading,
-    seeds: Annotated[str | None, option("N", _SEEDS_HELP, "10")] = None,
-    parallelism: Parallelism,
+    runs: FewerRuns,
     out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
     style: Format,
 ) -> Answer:
@@ -148,18 +178,19 @@ def size_fleet(
     from geocvr.viz.charts.figure import save_figure
 
     own: dict[str, Any] = check_targets(
-        parsing.number(completion_rate, "share"), parsing.number(mean_wait_s, "seconds")
+        parsing.quantity(sizing.completion_rate, "share"),
+        parsing.quantity(sizing.mean_wait_s, "seconds"),
     )
-    if max_fleet is not None:
-        own["max_fleet"] = parsing.number(max_fleet, "count")
-    policies = parsing.several("policy", policy or [])
+    if sizing.max_fleet is not None:
+        own["max_fleet"] = parsing.quantity(sizing.max_fleet, "count")
+    policies = parsing.several("policy", sizing.policy or [])
     for each in policies:
         as_policy(each)  # checked before the roads are loaded
     if policies:
         own |= {"policies": policies} if len(policies) > 1 else {"policy": policies[0]}
-    if baseline is not None:
-        own["baseline"] = parsing.setting("policy", baseline)
-    with _study(parallelism, seeds, out) as study:
+    if sizing.baseline is not None:
+        own["baseline"] = parsing.setting("policy", sizing.baseline)
+    with _study(runs, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         found = geocvr.size_fleet(network, **own, **study, **settings)
     if out is not None:
@@ -184,8 +215,7 @@ def reproduce(
     quick: Annotated[bool, switch("--quick", "Try fewer values, with 3 seeds.")] = False,
     run: Annotated[Given, SettingOptions(without=("policy", "seed", "control_period"), gamma=0.5)],
     reading: Reading,
-    seeds: Seeds = None,
-    parallelism: Parallelism,
+    runs: Runs,
     style: Format,
 ) -> Answer:
     """Run the paper's experiments."""
@@ -194,7 +224,7 @@ def reproduce(
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
 
-    with _study(parallelism, seeds, out) as study:
+    with _study(runs, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         tables = geocvr.reproduce(network, quick=quick, **study, **settings)
     note(f"Wrote {len(tables)} tables and {len(tables) - 1} charts in {study['out']}.")
@@ -206,23 +236,21 @@ def reproduce(
 
 
 @contextmanager
-def _study(
-    parallelism: Parallelism, seeds: str | None, out: str | None
-) -> Iterator[dict[str, Any]]:
+def _study(runs: Runs, out: str | None) -> Iterator[dict[str, Any]]:
     """Yield the arguments that every study takes, checked. A Dask client lasts for the block."""
     from geocvr.cli import output, parsing
     from geocvr.studies.study import check_workers
 
-    study: dict[str, Any] = {"workers": check_workers(parsing.number(parallelism.workers))}
+    study: Keywords = {"workers": check_workers(parsing.quantity(runs.workers))}
     study["out"] = None if out is None else output.output_folder("--out", out)
-    if seeds is not None:
-        study["seeds"] = _seeds(seeds)
-    if parallelism.scheduler is None:
+    if runs.seeds is not None:
+        study["seeds"] = _seeds(runs.seeds)
+    if runs.scheduler is None:
         yield study
         return
-    if parallelism.workers is not None:
+    if runs.workers is not None:
         raise SettingsError("Pass --workers or --scheduler, not both.")
-    with _connect(parallelism.scheduler) as client:
+    with _connect(runs.scheduler) as client:
         yield study | {"client": client}
 
 
@@ -254,14 +282,14 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _one_run_each(network: Any, listed: Any, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
+def _one_run_each(
+    network: "Network", listed: "list[Choice]", seed: int, settings: Keywords
+) -> "dict[str, Result]":
     """Return a result of each policy under its label. The sweep has given their warnings."""
-    import warnings
-
-    from geocvr._core.notes import Collector
+    from geocvr._core.notes import unheard
     from geocvr.simulation.inputs import check_settings, load_inputs
 
-    with Collector(private=True), warnings.catch_warnings(action="ignore"):
+    with unheard():
         settings = vars(load_inputs(network, check_settings(settings | {"seed": seed})))
         del settings["policy"]
         return {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}

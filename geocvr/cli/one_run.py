@@ -23,11 +23,11 @@ def simulate(
     """Run a fleet and print its metrics."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
-    from geocvr.simulation.results.store import check_result_folder
+    from geocvr.simulation.results.store import RESULT
 
     folder = None if out is None else output.output_folder("--out", out)
     if folder is not None:
-        check_result_folder(folder / "result")
+        RESULT.check_replaceable(folder / "result")
         if (folder / "sweep.json").exists():
             raise SettingsError(
                 f"{folder} holds the output of compare, sweep or size-fleet, which this would "
@@ -67,10 +67,10 @@ def partition(
     style: Format,
 ) -> Answer:
     """Divide a place among idle vehicles."""
-    from geocvr.cli.parsing import number
+    from geocvr.cli.parsing import quantity
     from geocvr.coverage.partition import check_cells
 
-    method, metres = check_cells(method, number(radius, "metres"))
+    method, metres = check_cells(method, quantity(radius, "metres"))
     return _run_step(
         partial(geocvr.partition, method=method, radius=metres), data, reading, step, style
     )

@@ -138,11 +138,3 @@ class Reading:
         str | None, option("ZONE", "The city's time zone, such as Asia/Shanghai.")
     ] = None
     encoding: Annotated[str | None, option("NAME", "The files' encoding, such as gbk.")] = None
-
-
-@dataclass
-class Parallelism:
-    """Where many runs take place."""
-
-    workers: Annotated[str | None, option("N", "Processes to run at once.", "all cores")] = None
-    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None

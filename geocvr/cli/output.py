@@ -5,7 +5,7 @@ import math
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,15 @@ import pandas as pd
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import as_path, atomic_file, check_writable, csv_text
 from geocvr.cli.options import Format
+from geocvr.simulation.results.metric_formats import MAIN_METRICS, METRICS
 
-_DIGITS = {"completion_rate": 3, "mean_wait_s": 1, "mean_system_time_s": 1, "rebalancing_km": 1}
+if TYPE_CHECKING:
+    import folium
+
+_DIGITS = {name: 3 if METRICS[name].unit == "%" else 1 for name in MAIN_METRICS}
 
 
-def json_text(value: Any) -> str:
+def json_text(value: object) -> str:
     """Return strict JSON, in which a table is a list of rows and a missing number is null."""
     return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
 
@@ -66,7 +70,7 @@ def rows_text(table: pd.DataFrame) -> str:
     return f"{shown}\n\nFor every metric, add --csv."
 
 
-def write_map(page: Any, path: Path) -> None:
+def write_map(page: "folium.Map", path: Path) -> None:
     """Write a Folium map atomically."""
     with atomic_file(path) as draft:
         page.save(str(draft))
@@ -124,7 +128,7 @@ def _fitted(table: pd.DataFrame) -> str:
     return "\n\n".join(table[block].to_string(**options) for block in blocks)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, pd.DataFrame):
         return _plain(value.to_dict("records"))
     if isinstance(value, dict | pd.Series):

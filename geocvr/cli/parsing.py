@@ -11,6 +11,7 @@ from typing import Any
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
+from geocvr._core.units import KMH
 from geocvr.cli.function_files import load_function, names_function_file
 from geocvr.simulation.settings import DECLARATIONS
 from geocvr.simulation.traffic import MFD
@@ -23,13 +24,13 @@ _UNITS: dict[str, dict[str, float]] = {
     "seconds": {**_SECONDS},
     "hours": {unit: seconds / 3600 for unit, seconds in _SECONDS.items()},
     "share": {"%": 0.01},
-    "speed": {"km/?h|kph": 1, "mph": 1.609344, "m/s": 3.6},
+    "speed": {"km/?h|kph": 1, "mph": KMH["mph"], "m/s": 3.6},
     "metres": {"m": 1, "km": 1000},
 }
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-def number(text: str | None, kind: str = "") -> Any:
+def quantity(text: str | None, kind: str = "") -> Any:
     """Return the number in `text`, such as "5min" or "95%" for their `kind`, or else `text`."""
     plain = re.sub(r"^(\d{1,3}(?:,\d{3})+)$", lambda found: found[1].replace(",", ""), text or "")
     for convert in (int, float):
@@ -49,15 +50,15 @@ def setting(name: str, text: str | bool) -> Any:
     if kind == "flag":
         return _FLAGS.get(text.lower(), text)
     if kind == "time":
-        return text if isinstance(number(text), int | float) else number(text, "seconds")
+        return text if isinstance(quantity(text), int | float) else quantity(text, "seconds")
     if kind in ("policy", "matching"):
         return load_function(text) if names_function_file(text) else text
     if kind == "speed":
         return _speed(text)
     if kind in ("rates", "shifts"):
-        listed = [number(each) for each in _split(name, text.strip("()[] "))]
+        listed = [quantity(each) for each in _split(name, text.strip("()[] "))]
         return text if text == "observed" or (kind == "shifts" and _is_path(text)) else listed
-    value = number(text, "hours" if name == "hours" else kind)
+    value = quantity(text, "hours" if name == "hours" else kind)
     if name == "fleet" and isinstance(value, str) and not _is_path(value):
         raise SettingsError(
             f"fleet must be a count or a file of start positions, and {text!r} is neither."
@@ -124,7 +125,7 @@ def _speed(text: str) -> Any:
     """Return the speed setting. A file or folder of travel times is returned as a Path."""
     if text.startswith("mfd:"):
         return _mfd(text)
-    hourly = [number(each, "speed") for each in text.split(",")]
+    hourly = [quantity(each, "speed") for each in text.split(",")]
     if isinstance(hourly[0], str):
         return Path(text) if text not in ("mfd", "roads", "trips") and _is_path(text) else text
     return hourly if len(hourly) > 1 else hourly[0]
@@ -134,7 +135,7 @@ def _mfd(text: str) -> MFD:
     known = [each.name for each in fields(MFD)]
     given = [part.partition("=") for part in text.removeprefix("mfd:").split(",")]
     settings = {
-        checks.choice("A setting of mfd", name.strip(), known): number(value, "speed")
+        checks.choice("A setting of mfd", name.strip(), known): quantity(value, "speed")
         for name, _, value in given
     }
     return MFD(**settings)

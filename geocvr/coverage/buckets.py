@@ -10,7 +10,6 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.jit import int64, kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 
 _FINEST = 3.0  # where points crowd, a bucket's side is divided by up to this
 Window = tuple[int, int, int, int]
@@ -18,7 +17,6 @@ Window = tuple[int, int, int, int]
 NO_BUCKETS: Window = (int64(0), int64(0), int64(0), int64(0))
 
 
-@by_reference
 class Buckets(NamedTuple):
     """Bucket ``b``, counted row by row, holds the points ``order[first[b]:first[b + 1]]``.
 

@@ -6,17 +6,16 @@ grows with nodes × neighbourhood, up to a cap at which the pool is emptied and 
 Until that first happens, a whole group of neighbours is searched at a time.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.caching import cached
-from geocvr._core.kernels.intrinsics import FLOAT_LANES
 from geocvr._core.kernels.jit import inner_kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.network.model import Network
 from geocvr.network.routing.search import (
+    GROUP_SIZE,
     Arcs,
     Groups,
     Search,
@@ -31,7 +30,6 @@ POOL_ENTRIES = 700_000_000  # 2.8 GB, of which only what is used takes up memory
 _ROW = record_type(limit="f8", base="i8", low="i4", high="i4")
 
 
-@by_reference
 class DistanceCache(NamedTuple):
     """With ``run = rows[p].base + strip[q]``, q lies ``pool[offset[run] + q]`` metres from p."""
 
@@ -50,7 +48,7 @@ class DistanceCache(NamedTuple):
     used: Ints  # runs, entries of the pool, and how often it was emptied
     bounds: Ints  # working memory: (strips, 2)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "DistanceCache":
+    def __deepcopy__(self, memo: object) -> "DistanceCache":
         return self
 
 
@@ -65,29 +63,30 @@ def cached_distances(network: Network, reach: float) -> DistanceCache:
 
 
 def _new_table(network: Network, reach: float) -> DistanceCache:
-    nodes = len(network.arrays.ids)
-    strip = np.unique(network.arrays.xy[:, 1] // (reach / 2), return_inverse=True)[1]
-    node = np.lexsort((network.arrays.xy[:, 0], strip))
+    roads = network.arrays
+    nodes = len(roads.ids)
+    strip = np.unique(roads.xy[:, 1] // (reach / 2), return_inverse=True)[1]
+    node = np.lexsort((roads.xy[:, 0], strip))
     number = np.argsort(node)
-    ends = np.sort(number[np.column_stack([network.arrays.tail, network.arrays.head])], axis=1)
-    order = np.lexsort((network.arrays.length, ends[:, 1], ends[:, 0]))
+    ends = np.sort(number[np.column_stack([roads.tail, roads.head])], axis=1)
+    order = np.lexsort((roads.length, ends[:, 1], ends[:, 0]))
     shortest = order[np.unique(ends[order] @ [nodes, 1], return_index=True)[1]]
-    a, b, length = *ends[shortest].T, network.arrays.length[shortest]
+    a, b, length = *ends[shortest].T, roads.length[shortest]
     arcs = group_arcs(nodes, np.append(a, b), np.append(b, a), np.append(length, length))
     runs = 48 * nodes
     return DistanceCache(
         reach=reach,
         node=node,
         number=number,
-        xy=network.arrays.xy[node],
+        xy=roads.xy[node],
         strip=strip[node].astype(np.int32),
         arcs=arcs,
         search=new_search(nodes, len(arcs.arcs)),
-        groups=new_groups(number[network.arrays.tree.indices]),
+        groups=new_groups(number[roads.tree.indices]),
         rows=np.zeros(nodes, _ROW),
         offset=np.empty(runs, np.int64),
         within=np.empty((runs, 2), np.int32),
-        pool=np.empty(max(min(3 * nodes**2, POOL_ENTRIES), FLOAT_LANES * nodes), np.float32),
+        pool=np.empty(max(min(3 * nodes**2, POOL_ENTRIES), GROUP_SIZE * nodes), np.float32),
         used=np.zeros(3, np.int64),
         bounds=np.empty((strip.max() + 1, 2), np.int64),
     )
@@ -118,7 +117,7 @@ def fill_row(table: DistanceCache, node: int, needed: float) -> None:
     for band in range(low, high):
         entries += max(bounds[band, 1] - bounds[band, 0], 0)
         for other in range(bounds[band, 0], bounds[band, 1]):
-            if search.labels[other].search != search.number[0]:
+            if search.labels[other].search != search.serial[0]:
                 for lane in range(len(group)):
                     metres[other, lane] = np.inf
     runs, entries = len(group) * (high - low), len(group) * entries

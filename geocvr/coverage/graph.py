@@ -102,10 +102,9 @@ class GraphCoverage:
 
 def _streets(network: Network) -> Ints:
     """Return the edges that have a length, with a two-way street listed once."""
-    ends = np.sort(np.column_stack([network.arrays.tail, network.arrays.head]), axis=1)
-    order = np.lexsort((network.arrays.length, ends[:, 1], ends[:, 0]))
-    twin = (ends[order[1:]] == ends[order[:-1]]).all(axis=1) & (
-        np.diff(network.arrays.length[order]) < 1e-3
-    )
+    roads = network.arrays
+    ends = np.sort(np.column_stack([roads.tail, roads.head]), axis=1)
+    order = np.lexsort((roads.length, ends[:, 1], ends[:, 0]))
+    twin = (ends[order[1:]] == ends[order[:-1]]).all(axis=1) & (np.diff(roads.length[order]) < 1e-3)
     edges = order[np.append(True, ~twin)]
-    return edges[network.arrays.length[edges] > 0]
+    return edges[roads.length[edges] > 0]

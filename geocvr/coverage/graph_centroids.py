@@ -4,24 +4,21 @@ Every node q keeps its score, the sum of share(p) × distance(q, p)² over the n
 From one step to the next few nodes change hands, and only their terms are added or taken away.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.kernels.intrinsics import FLOAT_LANES, add_squares, prefetch
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.distance_cache import DistanceCache, fill_row
 from geocvr.coverage.graph_voronoi import NOBODY, Ownership
 from geocvr.coverage.moments import NO_DEMAND
 
-_AHEAD = 6  # rows of the table are requested from memory this many turns before their use
 _KEPT, _JOINED, _LEFT, _KINDS = range(4)
 
 
-@by_reference
 class CentroidScores(NamedTuple):
     """What carries over between steps, and working memory."""
 
@@ -41,7 +38,7 @@ def new_scores(table: DistanceCache, share: Floats) -> CentroidScores:
     nodes = len(share)
     return CentroidScores(
         share=share[table.node],
-        score=np.zeros(nodes + FLOAT_LANES),
+        score=np.zeros(nodes),
         last_owner=np.full(nodes, NOBODY, np.int32),
         span=np.zeros(nodes),
         kept_share=np.zeros(nodes),
@@ -106,18 +103,18 @@ def _find_runs(table: DistanceCache, runs: Ints, nodes: Ints) -> tuple[int, int]
     return low, high
 
 
-@small_kernel
-def _request_row(
-    table: DistanceCache, scores: CentroidScores, node: int, low: int, high: int
-) -> None:
-    """Start loading a node's distances to the runs, if the table has them."""
-    row, runs = table.rows[node], scores.runs
-    if row.limit <= scores.span[node]:
-        return
-    for strip in range(low, high):
-        offset = table.offset[row.base + strip]
-        for other in range(runs[strip, 0], runs[strip, 1] + 16, 16):  # a cache line
-            prefetch(table.pool, offset + other)
+@partial(small_kernel, fastmath={"reassoc"})  # so that the sum can use vector instructions
+def _add_squares(
+    sums: Floats, metres: Floats, owner: Ints, cell: int, scale: float, weights: Floats
+) -> float:
+    """Add ``scale * metres**2`` to `sums` where `owner` is `cell`. Return the weighted squares."""
+    total = 0.0
+    for node in range(len(metres)):
+        length = metres[node]
+        square = np.float64(length if owner[node] == cell else np.float32(0)) ** 2
+        sums[node] += scale * square
+        total += square * weights[node]
+    return total
 
 
 @inner_kernel
@@ -132,12 +129,8 @@ def _add_terms(
     nodes = scores.listed[first[kind] : first[kind + 1]]
     others = scores.listed[first[_KEPT] : first[_LEFT if kind == _JOINED else _JOINED]]
     low, high = _find_runs(table, runs, others)
-    for turn in range(-_AHEAD, len(nodes)):
-        if turn + _AHEAD < len(nodes):
-            _request_row(table, scores, nodes[turn + _AHEAD], low, high)
-        if turn < 0:
-            continue
-        node = int64(nodes[turn])
+    for listed in nodes:
+        node = int64(listed)
         row, share = table.rows[node], scores.share[node] * (1 if kind == _JOINED else -1)
         if row.limit < scores.span[node] or row.limit == 0:
             fill_row(table, node, scores.span[node])
@@ -145,7 +138,7 @@ def _add_terms(
             begin, end, offset = runs[strip, 0], runs[strip, 1] + 1, table.offset[row.base + strip]
             if begin < end:
                 metres, kept = table.pool[offset + begin : offset + end], scores.kept_share[begin:]
-                own = add_squares(scores.score[begin:], metres, owner[begin:], cell, share, kept)
+                own = _add_squares(scores.score[begin:], metres, owner[begin:], cell, share, kept)
                 if kind == _JOINED:
                     scores.score[node] += own
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.kernels.jit import kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.distance_cache import DistanceCache, fill_row
 
@@ -18,7 +17,6 @@ NOBODY = -1
 _FOLLOWERS, _NEXT_VEHICLE, _FIRST_NODE = range(3)
 
 
-@by_reference
 class Ownership(NamedTuple):
     """For each node, its owner (-1 if none is within reach) and the metres to that owner."""
 

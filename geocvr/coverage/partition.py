@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geocvr._core import checks, limits
-from geocvr._core.arrays import Ints
+from geocvr._core.arrays import Floats, Ints
 from geocvr._core.units import WGS84
 from geocvr.coverage.cells import Cells, Coverage, IdleVehicles
 from geocvr.coverage.demand_points import demand_for_fleet, demand_points
@@ -113,7 +113,7 @@ def cell_frame(
 
 
 def vehicle_frame(
-    network: Network, columns: dict[str, Any], shapes: Any, index: pd.Index
+    network: Network, columns: dict[str, Any], shapes: object, index: pd.Index
 ) -> gpd.GeoDataFrame:
     """Return a table in WGS 84 whose ``attrs`` name the roads' source, for maps to credit."""
     frame = gpd.GeoDataFrame(columns, geometry=shapes, index=index, crs=WGS84)
@@ -121,13 +121,13 @@ def vehicle_frame(
     return frame
 
 
-def lonlat_columns(network: Network, xy: Any, prefix: str = "") -> dict[str, Any]:
+def lonlat_columns(network: Network, xy: Floats, prefix: str = "") -> dict[str, np.ndarray]:
     """Return projected points as two named columns."""
     lon, lat = network.projection.to_lonlat(xy).T
     return {f"{prefix}lon": lon, f"{prefix}lat": lat}
 
 
-def target_columns(network: Network, target: Ints) -> dict[str, Any]:
+def target_columns(network: Network, target: Ints) -> dict[str, np.ndarray]:
     """Return node rows as the columns ``target``, ``target_lon`` and ``target_lat``."""
     return {
         "target": network.arrays.ids[target],

@@ -11,7 +11,6 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.kernels.jit import int64, kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.buckets import Buckets, nearest_point
 from geocvr.coverage.cells import Cells
 from geocvr.coverage.moments import RowSums, sum_moments
@@ -34,7 +33,6 @@ _CELL = record_type(
 _MOVED, _STILL, _BORDERED = range(3)
 
 
-@by_reference
 class KnownCells(NamedTuple):
     """The cells of one demand and radius by vehicle number, and working memory."""
 
@@ -61,28 +59,28 @@ def new_known_cells(fleet: int, pixel_rows: int, nodes: int) -> KnownCells:
 
 
 @small_kernel
-def _is_stale(known: KnownCells, number: int) -> bool:
+def _is_stale(known: KnownCells, vehicle: int) -> bool:
     """Tell whether any neighbour of a vehicle that stands still has come, moved or gone."""
-    borders = known.cells[number].borders
-    stale = known.change[number] == _BORDERED or borders > known.neighbours.shape[1]
+    borders = known.cells[vehicle].borders
+    stale = known.change[vehicle] == _BORDERED or borders > known.neighbours.shape[1]
     for side in range(0 if stale else borders):
-        stale |= known.change[unsigned(known.neighbours[number, side])] == _MOVED
+        stale |= known.change[unsigned(known.neighbours[vehicle, side])] == _MOVED
     return stale
 
 
 @small_kernel
-def _note_neighbours(known: KnownCells, numbers: Ints, number: int, corners: int) -> None:
+def _note_neighbours(known: KnownCells, numbers: Ints, vehicle: int, corners: int) -> None:
     borders = 0
     for corner in range(corners):
         beyond = int(known.outline.whole[corner, 2])
         if beyond >= 0:
             other = unsigned(numbers[unsigned(beyond)])
-            if (known.change[number] == _MOVED) & (known.change[other] == _STILL):
+            if (known.change[vehicle] == _MOVED) & (known.change[other] == _STILL):
                 known.change[other] = _BORDERED
             if borders < known.neighbours.shape[1]:
-                known.neighbours[number, borders] = other
+                known.neighbours[vehicle, borders] = other
             borders += 1
-    known.cells[number].borders = borders
+    known.cells[vehicle].borders = borders
 
 
 @kernel
@@ -98,26 +96,26 @@ def update_cells(
     """Fill in `found` for the vehicles with these `numbers`."""
     xy, chain, step = vehicles.xy, vehicles.chain, known.step[0] + 1
     known.step[0] = step
-    for number in range(len(known.change)):
-        known.change[number] = _MOVED
-    for row, number in enumerate(numbers):
-        cell = known.cells[number]
+    for vehicle in range(len(known.change)):
+        known.change[vehicle] = _MOVED
+    for row, vehicle in enumerate(numbers):
+        cell = known.cells[vehicle]
         still = (cell.seen == step - 1) & (cell.x == xy[row, 0]) & (cell.y == xy[row, 1])
-        known.change[number] = _STILL if still else _MOVED
+        known.change[vehicle] = _STILL if still else _MOVED
         cell.seen, cell.x, cell.y = step, xy[row, 0], xy[row, 1]
     for turn in range(2 * len(numbers)):  # first those that have moved, to tell new neighbours
         row = turn - len(numbers) * (turn >= len(numbers))
-        number, moved = numbers[row], turn == row
-        if (chain[0, row] != row) | ((known.change[number] == _MOVED) != moved):
+        vehicle, moved = numbers[row], turn == row
+        if (chain[0, row] != row) | ((known.change[vehicle] == _MOVED) != moved):
             continue
         sharing, joined, other = int64(0), False, row
         while other >= 0:
             joined |= known.change[numbers[other]] == _MOVED
             sharing, other = sharing + 1, chain[1, other]
-        if not (joined or sharing != known.cells[number].sharing or _is_stale(known, number)):
+        if not (joined or sharing != known.cells[vehicle].sharing or _is_stale(known, vehicle)):
             continue
         whole = trace_spot(vehicles, row, radius, known.outline)
-        _note_neighbours(known, numbers, number, whole)
+        _note_neighbours(known, numbers, vehicle, whole)
         for rank in range(sharing):
             cell, row = known.cells[numbers[row]], int64(chain[1, row])
             corners = known.outline.corners[: take_wedge(known.outline, whole, rank, sharing)]
@@ -125,7 +123,7 @@ def update_cells(
             cell.mass, cell.east, cell.north, cell.moment = moments
             x, y = cell.x + cell.east, cell.y + cell.north
             cell.target, cell.sharing = nearest_point(nodes, x, y, known.scratch), sharing
-    for row, number in enumerate(numbers):
-        cell = known.cells[number]
+    for row, vehicle in enumerate(numbers):
+        cell = known.cells[vehicle]
         found.mass[row], found.moment[row], found.target[row] = cell.mass, cell.moment, cell.target
         found.centroid[row, 0], found.centroid[row, 1] = cell.x + cell.east, cell.y + cell.north

@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 
 from geocvr._core.arrays import Bools, Floats, Ints, Records, record_type
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.buckets import (
     NO_BUCKETS,
     Buckets,
@@ -49,7 +48,6 @@ class Candidates(NamedTuple):
     movable: Bools  # it may give up its cell for a much better one
 
 
-@by_reference
 class _Coverage(NamedTuple):
     """How well each demand point is covered, and working memory."""
 
@@ -65,7 +63,6 @@ class _Coverage(NamedTuple):
     scratch: Ints  # two rows
 
 
-@by_reference
 class _Roads(NamedTuple):
     graph: Graph
     search: Search

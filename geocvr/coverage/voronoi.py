@@ -10,11 +10,9 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.coverage.buckets import NO_BUCKETS, Buckets, list_points, widen, window_of
 
 
-@by_reference
 class Outline(NamedTuple):
     """Working memory. A polygon's corners run counterclockwise, measured from the vehicle.
 

@@ -57,13 +57,11 @@ def _from_mixtures(network: Network, mixtures: tuple[Mixture, Mixture], source: 
 
 
 def intersection_estimate(network: Network) -> Shares:
-    """Put trips where intersections are dense, origins more so than destinations.
-
-    This was the estimate of release 0.1.0, and the sweep folders that it made resume with it.
-    """
-    ordinary = ~network.arrays.tags["highway"].str.startswith("motorway").to_numpy(bool)
-    kerb = np.zeros(len(network.arrays.ids))
-    kerb[network.arrays.tail[ordinary]] = kerb[network.arrays.head[ordinary]] = 1
+    """Put trips where intersections are dense, origins more so. Old sweeps resume with this."""
+    roads = network.arrays
+    ordinary = ~roads.tags["highway"].str.startswith("motorway").to_numpy(bool)
+    kerb = np.zeros(len(roads.ids))
+    kerb[roads.tail[ordinary]] = kerb[roads.head[ordinary]] = 1
     if not kerb.any():
         kerb[:] = 1
     density = grid_of(network, _PIXEL_M).around_nodes(kerb, _NEIGHBOURHOOD_M)

@@ -56,12 +56,13 @@ def gravity_estimate(network: Network) -> Shares:
 
 def _frontage(network: Network) -> Floats:
     """Return the weighted metres of road at each node, with a two-way street counted once."""
-    weight = network.arrays.tags["highway"].map(_FRONTAGE).astype(float).fillna(_OTHER_FRONTAGE)
-    metres = np.maximum(network.arrays.length, 1) * np.where(network.arrays.tags["oneway"], 1, 0.5)
+    roads = network.arrays
+    weight = roads.tags["highway"].map(_FRONTAGE).astype(float).fillna(_OTHER_FRONTAGE)
+    metres = np.maximum(roads.length, 1) * np.where(roads.tags["oneway"], 1, 0.5)
     if weight.any():
         metres *= weight.to_numpy()
-    ends = np.concatenate([network.arrays.tail, network.arrays.head])
-    return np.bincount(ends, np.tile(metres, 2), len(network.arrays.ids)).astype(float)
+    ends = np.concatenate([roads.tail, roads.head])
+    return np.bincount(ends, np.tile(metres, 2), len(roads.ids)).astype(float)
 
 
 def _centrality(network: Network, frontage: Floats) -> Floats:
@@ -100,13 +101,14 @@ def _group_nodes(xy: Floats, weight: Floats) -> Ints:
 
 def _distances(network: Network, site: Ints) -> Floats:
     """Return the metres between sites by way of those that roads join, so not across water."""
+    roads = network.arrays
     sizes = np.bincount(site)
-    centres = np.column_stack([np.bincount(site, axis) / sizes for axis in network.arrays.xy.T])
-    codes = np.unique(site[network.arrays.tail] * len(sizes) + site[network.arrays.head])
+    centres = np.column_stack([np.bincount(site, axis) / sizes for axis in roads.xy.T])
+    codes = np.unique(site[roads.tail] * len(sizes) + site[roads.head])
     tail, head = (ends.astype(np.int32) for ends in np.divmod(codes, len(sizes)))
     steps = np.hypot(*(centres[tail] - centres[head]).T)
     metres = dijkstra(csr_array((steps, (tail, head)), shape=(len(sizes), len(sizes))))
-    squared = np.bincount(site, ((network.arrays.xy - centres[site]) ** 2).sum(axis=1)) / sizes
+    squared = np.bincount(site, ((roads.xy - centres[site]) ** 2).sum(axis=1)) / sizes
     np.fill_diagonal(metres, np.sqrt(2 * squared))  # between two nodes of one site
     return metres
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
+from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
 from geocvr.demand.mixture import Mixture
 from geocvr.demand.observed import observe_trips
@@ -37,8 +38,7 @@ def fit_shares(
     for number in range(int(np.ceil(DAY_S / period))):
         during = (second < (number + 1) * period) & (second + step > number * period)
         rows = np.flatnonzero(during & (trips.count > 0))
-        hours, minutes = divmod(int(number * period // 60), 60)
-        label = f"{source}, in the period from {hours:02}:{minutes:02}"
+        label = f"{source}, in the period from {clock(number * period // 60 * 60)}"
         periods.append(_count(network, trips, rows, paired, label) if len(rows) else whole)
     source += f", by time of day in periods of {period / 60:g} min"
     return whole._replace(source=source, period=period, periods=tuple(periods))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,12 @@ from geocvr.demand.defaults import default_shares
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.shares import Shares
 from geocvr.demand.window import seconds_of_day
+from geocvr.io.columns.times import TimeLike
 from geocvr.io.trips import TripSource
 from geocvr.io.zones import ZoneSource
 from geocvr.network.load import Place, load_network
 from geocvr.network.locate.trips import locate_trips
 from geocvr.network.model import Network
-from geocvr.network.times.model import TimeOfDay
 
 if TYPE_CHECKING:
     import folium
@@ -126,7 +126,7 @@ class Demand(Cached):
         """The probability that a trip ends at each node, over the whole day."""
         return self._by_node(self.shares.destination, "destinations")
 
-    def at(self, time: TimeOfDay) -> Demand:
+    def at(self, time: TimeLike) -> Demand:
         """Return the demand at a time of day.
 
         Parameters
@@ -209,7 +209,9 @@ DemandLike = Demand | TripSource
 """A :class:`Demand`, or trips to fit one to."""
 
 
-def as_demand(network: Network, demand: DemandLike | None, zones: Any = None) -> Demand:
+def as_demand(
+    network: Network, demand: DemandLike | None, zones: ZoneSource | None = None
+) -> Demand:
     """Return the default for None, a Demand as it is, and a fitted one for trips."""
     if demand is None:
         return Demand.default(network)

@@ -1,10 +1,9 @@
 """A demand as plain values and tables, for saved results."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from geocvr._core.files import Json
 from geocvr.demand.mixture import Mixture
 from geocvr.demand.model import Demand
 from geocvr.demand.observed import Observed
@@ -14,7 +13,7 @@ from geocvr.network.model import Network
 _MIXTURE = ("weights", "means", "covariances")
 
 
-def demand_to_tables(demand: Demand) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def demand_to_tables(demand: Demand) -> tuple[Json, dict[str, pd.DataFrame]]:
     """Return a header and tables. Their ``part`` 0 is the whole day, and the rest its periods."""
     parts = [demand, *demand.periods]
     header = {"period": demand.shares.period, "parts": [_describe(part) for part in parts]}
@@ -39,9 +38,7 @@ def demand_to_tables(demand: Demand) -> tuple[dict[str, Any], dict[str, pd.DataF
     return header, tables
 
 
-def demand_from_tables(
-    network: Network, header: dict[str, Any], tables: dict[str, pd.DataFrame]
-) -> Demand:
+def demand_from_tables(network: Network, header: Json, tables: dict[str, pd.DataFrame]) -> Demand:
     """Return the demand that :func:`demand_to_tables` described."""
 
     def part(number: int) -> Shares:
@@ -67,7 +64,7 @@ def demand_from_tables(
     )
 
 
-def _describe(demand: Demand) -> dict[str, Any]:
+def _describe(demand: Demand) -> Json:
     mixtures = [
         {key: getattr(m, key).tolist() for key in _MIXTURE} for m in demand.shares.mixtures or ()
     ]

@@ -5,7 +5,7 @@ import math
 import numbers
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import warn
 from geocvr._core.units import DAY_S
-from geocvr.io.columns.times import TimeOptions, TimeValues, read_times, to_seconds
+from geocvr.io.columns.times import TimeLike, TimeOptions, TimeValues, read_times, to_seconds
 from geocvr.network.locate.trips import LocatedTrips
 
 _ABOUT_A_DAY_S = 28 * 3600  # a day's records often run on past midnight
@@ -43,6 +43,7 @@ class Window:
     duration_s: float
     clock_s: float
     label: str
+    date: dt.date | None  # on which it starts, if the trips have dates
 
 
 class ParsedTime(NamedTuple):
@@ -52,7 +53,7 @@ class ParsedTime(NamedTuple):
     seconds: float
 
 
-def seconds_of_day(value: Any) -> float:
+def seconds_of_day(value: object) -> float:
     """Return the seconds after midnight of "08:00", a time, a datetime or plain seconds."""
     return parse_time("The time of day", value, None).seconds % DAY_S
 
@@ -63,7 +64,11 @@ def seconds_of_trips(located: LocatedTrips) -> Floats:
 
 
 def replay_window(
-    located: LocatedTrips, start: Any, end: Any, length: float | None = None, spread_s: float = 0
+    located: LocatedTrips,
+    start: TimeLike | None,
+    end: TimeLike | None,
+    length: float | None = None,
+    spread_s: float = 0,
 ) -> Window:
     """Choose the trips from `start` up to, but not including, `end`.
 
@@ -124,7 +129,8 @@ def replay_window(
     # Seconds since 1970 are too large to keep their fractions exactly.
     since = np.round(seconds[rows] - first, 6) if dated else seconds[rows] - first
     label = _label(first, last, dated, clock) + (" UTC" if located.timezone == "UTC" else "")
-    return Window(rows, since, float(last - first), float(first % DAY_S), label)
+    date = np.datetime64(int(first // DAY_S), "D").item() if dated else None
+    return Window(rows, since, float(last - first), float(first % DAY_S), label, date)
 
 
 def _times(located: LocatedTrips) -> TimeValues:
@@ -137,7 +143,7 @@ def _times(located: LocatedTrips) -> TimeValues:
     return located.time
 
 
-def parse_time(name: str, value: Any, timezone: str | None) -> ParsedTime:
+def parse_time(name: str, value: object, timezone: str | None) -> ParsedTime:
     """Read the setting `name`: seconds, a time of day or a datetime, or any of these as text."""
     written = value
     if isinstance(value, str):

@@ -10,11 +10,11 @@ from geocvr._core.arrays import Bools, Ints, Records
 from geocvr.coverage.partition import target_columns, vehicle_frame
 from geocvr.dispatch.feed import VehicleRows
 from geocvr.dispatch.fleet import NOWHERE
-from geocvr.dispatch.routes import drives
 from geocvr.network.model import Network
-from geocvr.network.routing.router import Router
-from geocvr.policies.observation import IS_IDLE
+from geocvr.network.routing.router import Router, Routes
+from geocvr.network.shapes import route_lines
 from geocvr.policies.targets import HOLD
+from geocvr.policies.vehicle_states import IS_IDLE
 
 _STANDING_SHARE = 0.25  # of `min_change`, for a vehicle that has reached its target
 
@@ -51,8 +51,14 @@ def advice_table(
     idle = IS_IDLE[records["state"]]
     moving = idle & ~records["holds"]
     target = np.where(idle, records["target"], records["node"])
-    edge = np.where(moving, records["edge"], NOWHERE)
-    metres, lines = drives(network, router, edge, records["fraction"], records["node"], target)
+    # A vehicle that is between two nodes drives the rest of its street first.
+    on_edge = moving & (records["edge"] != NOWHERE)
+    start, edges = router.packed_routes(records["node"], target)
+    edges = np.insert(edges, start[:-1][on_edge], records["edge"][on_edge])
+    routes = Routes(start + np.append(0, on_edge.cumsum()), edges)
+    begin, length = np.where(on_edge, records["fraction"], 0.0), network.arrays.length
+    metres = routes.totals(length) - begin * length[records["edge"]]
+    lines = route_lines(network, routes, begin)
     columns = {**target_columns(network, target), "distance_m": metres}
     ids = pd.array(
         columns.pop("target"), "Int64" if network.arrays.ids.dtype.kind == "i" else "string"

@@ -19,22 +19,21 @@ from geocvr.demand.model import DemandLike
 from geocvr.dispatch.advice import advice_table, steady_targets
 from geocvr.dispatch.clock import read_timestamp, seconds_since
 from geocvr.dispatch.feed import Rows, read_request_rows, read_vehicle_rows
-from geocvr.dispatch.fleet import NOWHERE, Fleet, find_problems, locate
+from geocvr.dispatch.fleet import NOWHERE, LiveFleet, find_problems, locate
 from geocvr.dispatch.history import History, usable_reports
-from geocvr.dispatch.observation import observe, vehicle_ids
-from geocvr.dispatch.store import Progress, plain_entries, read_dispatcher, write_dispatcher
-from geocvr.io.columns.times import TimeOptions
+from geocvr.dispatch.observation import describe_fleet, observe, vehicle_ids
+from geocvr.dispatch.store import DispatcherState, plain_entries, read_dispatcher, write_dispatcher
+from geocvr.io.columns.times import TimeLike, TimeOptions
 from geocvr.network.load import Place, load_network
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.baselines import DoNothing
-from geocvr.policies.fleet_state import FleetState, Scenario
+from geocvr.policies.fleet_state import FleetState, Memory, Scenario
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
-from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
 from geocvr.policies.targets import Policy, PolicyLike, call_policy
+from geocvr.policies.vehicle_states import ACTIVE, CARRYING, HOLDING, IS_BUSY, IS_IDLE, OFF_DUTY
 from geocvr.simulation.inputs import check_settings, load_inputs
-from geocvr.simulation.run import Time
 from geocvr.simulation.settings import Settings
 from geocvr.simulation.traffic import MFD, Traffic
 
@@ -100,8 +99,18 @@ class Dispatcher:
         seats: int = Settings.seats,
         seed: int = Settings.seed,
     ) -> None:
-        shared = {name: value for name, value in locals().items() if name in _SHARED}
-        given = check_settings(shared)
+        shared = Settings(
+            policy=policy,
+            demand=demand,
+            speed=speed,
+            control_period=control_period,
+            match_tolerance=match_tolerance,
+            pickup_tolerance=pickup_tolerance,
+            cancel_penalty=cancel_penalty,
+            seats=seats,
+            seed=seed,
+        )
+        given = check_settings(vars(shared))
         checks.number("control_period", control_period, 1, DAY_S)
         if isinstance(given.speed, MFD):
             raise SettingsError(
@@ -117,16 +126,16 @@ class Dispatcher:
         self._traffic = Traffic(self._network, self._settings.speed, 0.0)
         self._policy: Policy = given.policy
         rng = np.random.default_rng(given.seed)
-        self._progress = Progress(None, Fleet.vacant(self._fleet), History(), {}, rng)
+        self._state = DispatcherState(None, LiveFleet.vacant(self._fleet), History(), {}, rng)
         self._warm_up()
 
     def __repr__(self) -> str:
-        time = self._progress.time
+        time = self._state.time
         when = "no update yet" if time is None else f"last update at {time.text}"
         return f"<Dispatcher in {self._network.name} with {policy_label(self._policy)}, {when}>"
 
     def update(
-        self, time: Time, vehicles: Rows, *, requests: Rows | None = None
+        self, time: TimeLike, vehicles: Rows, *, requests: Rows | None = None
     ) -> gpd.GeoDataFrame:
         """Take in the fleet as it is now, and return a target for each idle vehicle.
 
@@ -153,7 +162,7 @@ class Dispatcher:
             ``changed``, which is true where the target is new, and ``problem``, which says why a
             vehicle could not be placed. Such a vehicle has no target, and nor has a busy one.
         """
-        network, given, last = self._network, self._settings, self._progress
+        network, given, last = self._network, self._settings, self._state
         stamp, now = read_timestamp(time, self._timezone), 0.0
         if last.time is not None:
             now = round(float(last.history.update_s[-1]) + seconds_since(last.time, stamp), 6)
@@ -165,7 +174,7 @@ class Dispatcher:
                 fleet.since(min(since_s, history.update_s[-1]), self._fleet),
                 history.since(since_s),
             )
-        fleet, positions = fleet.seat(rows.keys, now)
+        fleet, positions = fleet.admit(rows.keys, now)
         router, speed, _ = self._roads_at(stamp.time_of_day_s, now)
         problems = find_problems(network, rows)
         good, records = pd.isna(problems) & (rows.state != OFF_DUTY), fleet.records
@@ -179,17 +188,17 @@ class Dispatcher:
             began = before["assigned_s"][rows.state[good] == CARRYING]
             history = history.with_pickups([(now, now - t) for t in began[np.isfinite(began)]])
         idle = np.flatnonzero(IS_IDLE[records["state"]])
-        busy = np.count_nonzero(records["state"] != OFF_DUTY) - len(idle)
+        busy = np.count_nonzero(IS_BUSY[records["state"]])
         history = history.with_counts(len(idle), int(busy), now, given.control_period)
         # Policies may count on a fleet of one size and a past that only grows. Where that ends,
         # so does what they have derived from it.
         memory = last.memory
         if cut or len(fleet.keys) != len(last.fleet.keys):
             memory = plain_entries(memory)
-        progress = Progress(stamp, fleet, history, dict(memory), copy.deepcopy(last.rng))
+        current = DispatcherState(stamp, fleet, history, dict(memory), copy.deepcopy(last.rng))
         changed = np.zeros(len(records), bool)
         if len(idle):
-            proposed = self._call_policy(progress)
+            proposed = self._call_policy(current)
             target, holds = steady_targets(network, records[idle], proposed, self._min_change)
             changed[idle] = target != records["target"][idle]
             records["target"][idle], records["holds"][idle] = target, holds
@@ -198,7 +207,7 @@ class Dispatcher:
             network, router, rows, records[positions], changed[positions], problems
         )
         table.attrs["requests_left_out"] = len(asked.keys) - len(reports)
-        self._progress = progress
+        self._state = current
         return table
 
     def save(self, folder: PathLike) -> None:
@@ -215,31 +224,32 @@ class Dispatcher:
         settings["own_policy"] = label
         with suppress(SettingsError):
             settings["own_policy"] = None if as_policy(label) == self._policy else label
-        write_dispatcher(self._network, settings, self._progress, folder)
+        write_dispatcher(self._network, settings, self._state, folder)
 
-    def _resume(self, saved: Progress) -> None:
+    def _resume(self, saved: DispatcherState) -> None:
         """Go on from a save. The policy sees the last update again, to rebuild its memory."""
-        memory: dict[Any, Any] = {}
+        memory: Memory = {}
         saved = saved._replace(fleet=saved.fleet.since(-np.inf, self._fleet))
         if IS_IDLE[saved.fleet.records["state"]].any():
             memory = copy.deepcopy(saved.memory)
             self._call_policy(saved._replace(memory=memory, rng=copy.deepcopy(saved.rng)))
-        self._progress = saved._replace(memory=memory | saved.memory)
+        self._state = saved._replace(memory=memory | saved.memory)
 
-    def _call_policy(self, progress: Progress) -> Ints:
-        assert progress.time is not None
-        given, now = self._settings, float(progress.history.update_s[-1])
-        router, speed, kmh = self._roads_at(progress.time.time_of_day_s, now)
+    def _call_policy(self, current: DispatcherState) -> Ints:
+        assert current.time is not None
+        given, now = self._settings, float(current.history.update_s[-1])
+        router, speed, kmh = self._roads_at(current.time.time_of_day_s, now)
         scenario = Scenario(
             self._network,
             given.demand,
-            vehicle_ids(progress.fleet),
-            progress.rng,
-            start_s=progress.time.time_of_day_s - now,  # which follows changes of the clocks
-            memory=progress.memory,
+            vehicle_ids(current.fleet),
+            current.rng,
+            start_s=current.time.time_of_day_s - now,  # which follows changes of the clocks
+            memory=current.memory,
             **{name: getattr(given, name) for name in _SEEN_BY_POLICIES},
         )
-        seen = observe(progress.fleet, progress.history, router, speed, kmh, given.control_period)
+        fleet = describe_fleet(current.fleet, now, given.seats)
+        seen = observe(fleet, current.history, router, speed, kmh, given.control_period)
         state = FleetState(scenario, router, seen)
         return call_policy(self._policy, state)
 
@@ -278,7 +288,7 @@ def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
     Dispatcher
         The dispatcher, with its roads, its history and each vehicle's target.
     """
-    network, saved, progress = read_dispatcher(folder)
+    network, saved, current = read_dispatcher(folder)
     own = saved.pop("own_policy", None)
     for name in settings:
         checks.choice("A setting of a saved dispatcher", name, saved)
@@ -288,7 +298,7 @@ def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
             "Pass it again as `policy`."
         )
     dispatcher = Dispatcher(network, **saved | settings)
-    dispatcher._resume(progress)
+    dispatcher._resume(current)
     return dispatcher
 
 

@@ -12,9 +12,9 @@ import shapely
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
-from geocvr.io.columns.names import bare, meanings
+from geocvr.io.columns.names import bare, find_columns, meanings
 from geocvr.io.formats.sources import as_frame, is_file
-from geocvr.policies.observation import ASSIGNED, CARRYING, HOLDING, OFF_DUTY
+from geocvr.policies.vehicle_states import ASSIGNED, CARRYING, HOLDING, OFF_DUTY
 
 Rows: TypeAlias = pd.DataFrame | gpd.GeoSeries | Iterable[Mapping[str, Any] | Sequence[float]]
 """A table in memory: a DataFrame, points, or a list of dicts or of ``(lon, lat)``."""
@@ -35,6 +35,7 @@ _REQUEST_STATUS = {
     **dict.fromkeys(["pickedup", "served"], PICKED_UP),
     **dict.fromkeys(["canceled", "cancelled"], CANCELED),
 }
+_REQUEST_IDS = ("request", "requestid", "id")
 _AXES = (("lon", "lng", "longitude"), ("lat", "latitude"))
 
 
@@ -91,8 +92,8 @@ def read_vehicle_rows(source: Rows) -> VehicleRows:
 def read_request_rows(source: Rows | None) -> RequestRows:
     """Read the requests. Their ids, if any, are in a column of ids or in a named index."""
     table = _Table([] if source is None else source, "requests")
-    ids, index = table.column("request", "requestid", "id"), table.frame.index
-    if ids is None and bare(str(index.name)) in ("request", "requestid", "id"):
+    ids, index = table.column(*_REQUEST_IDS), table.frame.index
+    if ids is None and find_columns([index.name], *_REQUEST_IDS):
         ids = index
     times, nothing = table.column("time", "times", "requesttime"), [None] * len(index)
     stage, wait_s = table.codes(_REQUEST_STATUS), table.numbers("waits")
@@ -131,12 +132,12 @@ class _Table:
         self._name = name
         if self.frame.shape[1] == 2 and self.frame.columns.tolist() == [0, 1]:
             self.frame = self.frame.set_axis(["lon", "lat"], axis="columns")
-        self._places = {bare(str(each)): at for at, each in enumerate(self.frame.columns)}
+        self._titles = self.frame.columns.tolist()
 
     def column(self, *names: str) -> Any:
         """Return the first of these columns that the table has, or None."""
-        place = next((self._places[name] for name in names if name in self._places), None)
-        return None if place is None else self.frame.iloc[:, place]
+        found = find_columns(self._titles, *names)
+        return self.frame.iloc[:, found[0]] if found else None
 
     def numbers(self, *names: str) -> Floats:
         """Return a column as finite numbers or NaN."""
@@ -172,7 +173,7 @@ class _Table:
         elif (
             required
             and len(self.frame)
-            and not all(self._places.keys() & axis for axis in self._axes(prefixes))
+            and not all(find_columns(self._titles, *axis) for axis in self._axes(prefixes))
         ):
             raise DataError(
                 f"The {self._name} need points, or the columns lon and lat. Their columns are: "

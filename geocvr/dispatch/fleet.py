@@ -20,11 +20,10 @@ from geocvr.dispatch.map_matching import (
     nearest_nodes,
     stand_at,
 )
-from geocvr.dispatch.routes import pair_costs
 from geocvr.network.locate.snapping import ROAD_M
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router
-from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
+from geocvr.policies.vehicle_states import ACTIVE, ASSIGNED, CARRYING, HOLDING, IS_IDLE, OFF_DUTY
 
 NOWHERE = -1
 _ARRIVED_M = 25  # a fix this near its target is at it, and is not sent around the block
@@ -47,44 +46,44 @@ VEHICLE_RECORD = record_type(
 )
 
 
-class Fleet(NamedTuple):
+class LiveFleet(NamedTuple):
     """Every position's vehicle, as of one update."""
 
     keys: list[Key | None]
     records: Records
 
     @classmethod
-    def vacant(cls, count: int) -> "Fleet":
+    def vacant(cls, count: int) -> "LiveFleet":
         """Return positions that no vehicle has had."""
         records = np.zeros(count, VEHICLE_RECORD)
         records["edge"] = records["target"] = records["dropoff"] = records["behind"] = NOWHERE
         records["state"], records["reported_s"], records["assigned_s"] = OFF_DUTY, -np.inf, np.nan
         return cls([None] * count, records)
 
-    def seat(self, keys: list[Key], now: float) -> tuple["Fleet", Ints]:
+    def admit(self, keys: list[Key], now: float) -> tuple["LiveFleet", Ints]:
         """Return a fleet with room for these vehicles, and their positions in it."""
         if len(keys) > limits.FLEET:
             raise DataError(f"There are {len(keys):,} vehicles. The limit is {limits.FLEET:,}.")
-        more = Fleet.vacant(max(len(keys) - len(self.keys), 0))
-        seated, records = self.keys + more.keys, np.append(self.records, more.records)
+        more = LiveFleet.vacant(max(len(keys) - len(self.keys), 0))
+        admitted, records = self.keys + more.keys, np.append(self.records, more.records)
         known = {key: position for position, key in enumerate(self.keys)}
         positions = np.array([known.get(key, NOWHERE) for key in keys], np.int64)
-        new, absent = np.flatnonzero(positions < 0), np.ones(len(seated), bool)
+        new, absent = np.flatnonzero(positions < 0), np.ones(len(admitted), bool)
         absent[positions[positions >= 0]] = False
         records["target"][absent], records["assigned_s"][absent] = NOWHERE, np.nan
         free = np.flatnonzero(absent)
         positions[new] = free[np.argsort(records["reported_s"][free], kind="stable")][: len(new)]
         for row in new.tolist():
-            seated[positions[row]] = keys[row]
+            admitted[positions[row]] = keys[row]
         records["state"], records["reported_s"][positions] = OFF_DUTY, now
-        return Fleet(seated, records), positions
+        return LiveFleet(admitted, records), positions
 
-    def since(self, time_s: float, least: int) -> "Fleet":
+    def since(self, time_s: float, least: int) -> "LiveFleet":
         """Return the fleet without positions unused since a time, but with at least `least`."""
         kept = np.flatnonzero(self.records["reported_s"] >= time_s)
-        more = Fleet.vacant(max(least - len(kept), 0))
+        more = LiveFleet.vacant(max(least - len(kept), 0))
         keys = [self.keys[position] for position in kept]
-        return Fleet(keys + more.keys, np.append(self.records[kept], more.records))
+        return LiveFleet(keys + more.keys, np.append(self.records[kept], more.records))
 
 
 def find_problems(network: Network, rows: VehicleRows) -> NDArray[np.object_]:
@@ -119,7 +118,7 @@ def locate(
     records["x"], records["y"] = xy.T
     records["state"] = np.where(idle, np.where(holds, HOLDING, ACTIVE), state)
     records["target"], records["holds"], records["dropoff"] = target, holds, dropoff
-    drive = found.ahead + pair_costs(router, found.node, np.where(dropoff < 0, found.node, dropoff))
+    drive = found.ahead + router.pair_costs(found.node, np.where(dropoff < 0, found.node, dropoff))
     given_s = rows.dropoff_in_s[good]
     records["dropoff_in_s"] = np.where(np.isnan(given_s), drive / speed, given_s.clip(0))
     since = np.fmin(before["assigned_s"], before["reported_s"])
@@ -135,6 +134,6 @@ def _nodes_behind(router: Router, found: Matches, before: Records) -> Ints:
     tail, same = router.graph.tail, found.node == before["node"]
     behind = np.where(same, before["behind"], NOWHERE)
     arrived = np.flatnonzero(~same & (found.edge == NOWHERE) & (found.node == before["target"]))
-    routes = router.routes(before["node"][arrived], found.node[arrived])
-    behind[arrived] = tail[[route[-1] for route in routes]]
+    routes = router.packed_routes(before["node"][arrived], found.node[arrived])
+    behind[arrived] = tail[routes.edges[routes.start[1:] - 1]]
     return np.where(found.edge == NOWHERE, behind, tail[found.edge])

@@ -194,5 +194,5 @@ def _extend(times: Floats, values: Any, events: list[tuple[float, Any]]) -> tupl
     )
 
 
-def _step(time_s: Any, period: float) -> Any:
+def _step(time_s: Floats | float, period: float) -> Any:
     return np.floor(np.divide(time_s, period) + 1e-9).astype(np.int64)

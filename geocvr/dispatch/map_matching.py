@@ -7,19 +7,17 @@ from scipy.spatial import KDTree
 
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.caching import cached
-from geocvr.dispatch.routes import pair_costs
 from geocvr.network.locate.snapping import near_roads
 from geocvr.network.model import Network
 from geocvr.network.roads import number_points
 from geocvr.network.routing.router import Router
-from geocvr.network.shapes import shapes_of
+from geocvr.network.shapes import AT_NODE_M, shapes_of
 
 _PIECE_M = 40
 _CANDIDATES = 12
 _WRONG_WAY_M = 100  # a street that runs against the heading counts as this much further away
 _DOUBT_M = 10  # among streets that fit this nearly as well as the best, the route decides
 _ROUTE_WEIGHT = 0.01
-_AT_NODE_M = 0.5
 
 
 class Pieces(NamedTuple):
@@ -92,6 +90,7 @@ def match_fixes(
     Where that leaves a doubt, as on a two-way street with no heading, a vehicle is taken to drive
     toward its goal or, if that is -1, toward the nearer end.
     """
+    roads = network.arrays
     pieces, cost = pieces_of(network), router.graph.cost
     count = min(_CANDIDATES, len(pieces.edge))
     near = pieces.tree.query(xy, count)[1].reshape(len(xy), count)
@@ -104,15 +103,15 @@ def match_fixes(
     piece = near[vehicle, column]
     edge, (begin, end) = pieces.edge[piece], pieces.along[piece].T
     fraction = (begin + (end - begin) * metres[vehicle, column] / pieces.metres[piece]).clip(0, 1)
-    node, ahead = network.arrays.head[edge].astype(np.int64), (1 - fraction) * cost[edge]
-    to_go = ahead + pair_costs(router, node, np.where(goals[vehicle] < 0, node, goals[vehicle]))
-    to_go *= network.arrays.length.sum() / max(cost.sum(), 1e-9)  # as metres
+    node, ahead = roads.head[edge].astype(np.int64), (1 - fraction) * cost[edge]
+    to_go = ahead + router.pair_costs(node, np.where(goals[vehicle] < 0, node, goals[vehicle]))
+    to_go *= roads.length.sum() / max(cost.sum(), 1e-9)  # as metres
     score = np.full(misfit.shape, np.inf)
     score[vehicle, column] = misfit[vehicle, column] + _ROUTE_WEIGHT * to_go
     best = score.argmin(axis=1)[vehicle] == column
     found = Matches(edge[best], fraction[best], node[best], ahead[best])
-    for ends in (network.arrays.tail[edge[best]], node[best]):
-        found = stand_at(found, np.hypot(*(xy - network.arrays.xy[ends]).T) <= _AT_NODE_M, ends)
+    for ends in (roads.tail[edge[best]], node[best]):
+        found = stand_at(found, np.hypot(*(xy - roads.xy[ends]).T) <= AT_NODE_M, ends)
     return found
 
 

@@ -7,7 +7,6 @@ from geocvr._core.caching import cached
 from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
 from geocvr._core.units import DAY_S
-from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import lonlat_columns, target_columns, vehicle_frame
 from geocvr.demand.model import Demand, DemandLike, as_demand
 from geocvr.io.vehicles import VehicleSource
@@ -18,7 +17,7 @@ from geocvr.policies.baselines import LP
 from geocvr.policies.cvr import CVRPI
 from geocvr.policies.fleet_state import FleetState, Scenario
 from geocvr.policies.names import as_policy, policy_label
-from geocvr.policies.observation import standing_fleet
+from geocvr.policies.observation import FleetTables, Observation, standing_vehicles
 from geocvr.policies.targets import HOLD, PolicyLike, call_policy
 from geocvr.policies.worthwhile import detour_warning
 
@@ -71,24 +70,25 @@ def rebalance(
         )
     network = load_network(place)
     found, router = locate_vehicles(network, vehicles), network.router(hub_labels=False)
-    idle = IdleVehicles.standing(found.xy, found.node)
     day = as_demand(network, demand)
     whole = Demand(network, day.shares._replace(period=DAY_S, periods=()))
     demand = cached(day, "whole day", lambda: whole) if day.periods else day
     scenario = Scenario(network, demand, found.index.to_numpy(), np.random.default_rng(0))
-    target = node = idle.node
+    target = node = found.node
     if len(node):
-        state = FleetState(scenario, router, standing_fleet(idle, _SPEED_KMH / 3.6, _SPEED_KMH))
-        rows = call_policy(policy, state)
+        fleet = FleetTables(standing_vehicles(found.xy, node, scenario.seats))
+        counts = {"idle_counts": np.array([float(len(node))]), "busy_counts": np.zeros(1)}
+        now = Observation(0.0, _SPEED_KMH, _SPEED_KMH / 3.6, fleet, **counts)
+        rows = call_policy(policy, FleetState(scenario, router, now))
         target = np.where(rows == HOLD, node, rows)
-    routes = router.routes(node, target)
+    routes = router.packed_routes(node, target)
     columns = {
-        **lonlat_columns(network, idle.xy),
+        **lonlat_columns(network, found.xy),
         **target_columns(network, target),
-        "distance_m": np.array([network.arrays.length[route].sum() for route in routes], float),
+        "distance_m": routes.totals(network.arrays.length),
     }
     moved = np.hypot(*(network.arrays.xy[target] - network.arrays.xy[node]).T)
     if text := detour_warning(policy, moved, columns["distance_m"]):
         warn(text)
-    lines = route_lines(network, node, routes)
+    lines = route_lines(network, routes, np.zeros(len(node)))
     return vehicle_frame(network, columns, lines, found.index)

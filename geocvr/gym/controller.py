@@ -15,13 +15,12 @@ from geocvr._core import limits
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
-from geocvr.gym.regions import Regions
 from geocvr.policies.cvr import CVR
 from geocvr.policies.fleet_state import FleetState
-from geocvr.policies.flow import apportion
-from geocvr.policies.observation import IS_IDLE
+from geocvr.policies.regions import Regions, apportion
 from geocvr.policies.steering import CoverageControl
 from geocvr.policies.targets import Decision, go_then_hold
+from geocvr.policies.vehicle_states import IS_IDLE
 
 AgentObservation: TypeAlias = dict[str, NDArray[Any]]
 

@@ -15,11 +15,11 @@ from geocvr._core.arrays import Bools
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.gym.controller import AgentObservation, Controller
-from geocvr.gym.regions import RegionsLike, make_regions
-from geocvr.gym.rewards import Reward, Totals, make_reward, running_metrics, running_totals
+from geocvr.gym.rewards import Reward, Totals, make_reward, running_metrics
 from geocvr.io.vehicles import read_vehicles
 from geocvr.network.load import Place, load_network
 from geocvr.policies.fleet_state import FleetState
+from geocvr.policies.regions import RegionsLike, make_regions
 from geocvr.policies.targets import Decision
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.results.result import Result
@@ -112,7 +112,6 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         if given.has_positions:
             inputs["fleet"] = read_vehicles(given.fleet)
         self._settings = settings | inputs
-        self._penalty_s = given.cancel_penalty * given.pickup_tolerance
         self._first_seed = given.seed if "seed" in settings else None
         start = Simulation(network, **self._settings).state
         found = make_regions(network, loaded.demand, regions)
@@ -217,7 +216,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_run": None}  # a running episode stays in its process
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, memo: object) -> Self:
         other = copy.copy(self)
         other._np_random = copy.deepcopy(self._np_random)
         other._run = self._run and self._run.copy()
@@ -225,6 +224,6 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
 
     def _observe(self) -> tuple[AgentObservation, Totals]:
         state = self.simulation.state
-        self._totals: Totals = running_totals(self.simulation._engine, self._penalty_s)
+        self._totals: Totals = self.simulation.totals()
         info = {"time_s": state.time_s, **running_metrics(self._totals)}
         return self.controller.observe(state), info

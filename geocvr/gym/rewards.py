@@ -1,16 +1,12 @@
-"""A run's totals so far, and rewards as their change over a step."""
+"""Rewards, as the change in a run's totals over a step."""
 
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
-import numpy as np
-
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
 from geocvr.policies.fleet_state import FleetState
-from geocvr.policies.observation import OFF_DUTY
-from geocvr.simulation.engine.control import KILOMETRES
-from geocvr.simulation.engine.engine import Engine
+from geocvr.policies.vehicle_states import KILOMETRES
 
 Totals: TypeAlias = dict[str, float]
 Reward: TypeAlias = Callable[[Totals, FleetState], float]
@@ -40,35 +36,6 @@ def make_reward(reward: str | Reward, prices: Mapping[str, float] | None) -> Rew
         weights["occupied_km"] += price["fare_per_km"]
         weights |= {"served": price["fare"], "vehicle_hours": -price["per_vehicle_hour"]}
     return lambda change, _: sum(weight * change[name] for name, weight in weights.items())
-
-
-def running_totals(engine: Engine, penalty_s: float) -> Totals:
-    """Return the totals since the warm-up. At the end of a run they are those of its result.
-
-    A rider's wait counts as it passes, and is replaced by `penalty_s` if the request is canceled.
-    """
-    state, vehicles = engine.state, engine.sim.vehicles
-    now, begin = state["now"], state["warmup"]
-    first = engine.sim.seen_s[: state["arrived"]].searchsorted(begin)
-    requests = engine.sim.requests[first : state["arrived"]]
-    served, canceled = requests["pickup"] <= now, np.zeros(len(requests), bool)
-    gone = engine.sim.unmatched[: state["canceled"]]
-    canceled[gone[gone >= first] - first] = True
-    waits = np.fmin(requests["pickup"], now) - requests["time"]
-    metres = np.maximum(engine.metres() - engine.metres_in_warmup, 0).sum(axis=0) * (now >= begin)
-    until = min(max(now, begin), state["horizon"])
-    still_off = (vehicles["state"] == OFF_DUTY) * (until - vehicles["off_duty_since"])
-    duty_s = (until - begin - vehicles["off_duty_s"] - still_off).clip(0)
-    totals = {
-        "requests": len(requests),
-        "served": served.sum(),
-        "canceled": canceled.sum(),
-        "wait_s": waits[served].sum(),
-        "system_time_s": np.where(canceled, penalty_s, waits).sum(),
-        **dict(zip(KILOMETRES, metres / 1000, strict=True)),
-        "vehicle_hours": duty_s.sum() / 3600,
-    }
-    return {name: float(value) for name, value in totals.items()}
 
 
 def running_metrics(totals: Totals) -> Totals:

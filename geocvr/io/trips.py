@@ -1,7 +1,7 @@
 """Read trips from a file or a table."""
 
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from geocvr._core import notes
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import NoTripsError
+from geocvr._core.files import Json
 from geocvr.io.columns import values
 from geocvr.io.columns.crs import CRSLike, parse_crs
 from geocvr.io.columns.finder import Columns, Finder, check_columns, wanted_names
@@ -17,7 +18,14 @@ from geocvr.io.columns.trip_columns import ENDS, MEANINGS
 from geocvr.io.columns.trip_records import Records, RowFilter, read_records
 from geocvr.io.columns.trip_times import time_step_s
 from geocvr.io.formats.od_matrix import matrix_to_pairs
-from geocvr.io.formats.sources import IN_MEMORY, TableSource, as_frame, is_file, open_file
+from geocvr.io.formats.sources import (
+    IN_MEMORY,
+    TableSource,
+    as_frame,
+    is_file,
+    open_file,
+    with_index_as_columns,
+)
 from geocvr.io.formats.table import FrameTable, Table
 
 TripSource: TypeAlias = TableSource
@@ -96,9 +104,9 @@ def read_trips(
 
 
 def read_and_filter_trips(
-    source: Any,
+    source: TripSource,
     columns: Columns | None = None,
-    crs: Any = None,
+    crs: CRSLike | None = None,
     options: TimeOptions | None = None,
     encoding: str | None = None,
 ) -> tuple[pd.DataFrame, RowFilter, Ints]:
@@ -109,7 +117,7 @@ def read_and_filter_trips(
     columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
     earlier = _earlier_attrs(source)
     options = replace(options or TimeOptions(), plain="time_of_day" in earlier)
-    if earlier and "count" not in source and set(source.columns) <= set(MEANINGS):
+    if earlier and set(as_frame(source)) <= set(MEANINGS) - {"count"}:
         columns = {"count": None, **columns}  # the first read has said what might be counts
     table: Table
     if is_file(source):
@@ -154,15 +162,13 @@ def read_and_filter_trips(
     return trips, row_filter, rows if records.source_rows is None else records.source_rows[rows]
 
 
-def _earlier_attrs(source: Any) -> dict[Any, Any]:
+def _earlier_attrs(source: TripSource) -> Json:
     """Return what :func:`read_trips` noted on `source`, if that is where it came from."""
-    ours = isinstance(source, pd.DataFrame) and {"source", "dropped"} <= source.attrs.keys()
-    return source.attrs if ours else {}
+    attrs = source.attrs if isinstance(source, pd.DataFrame) else {}
+    return attrs if {"source", "dropped"} <= attrs.keys() else {}
 
 
-def _restore_times(
-    times: Times | None, earlier: dict[Any, Any], options: TimeOptions
-) -> Times | None:
+def _restore_times(times: Times | None, earlier: Json, options: TimeOptions) -> Times | None:
     """Restore what plain datetimes and seconds cannot say about themselves."""
     if times is None or times.timezone is not None:
         return times
@@ -173,7 +179,7 @@ def _restore_times(
     return Times(times.values, earlier.get("timezone"))
 
 
-def _index_to_columns(source: Any) -> pd.DataFrame:
+def _index_to_columns(source: TripSource) -> pd.DataFrame:
     """Return data as a frame in which a meaningful index, as `groupby` leaves, is columns too."""
     if isinstance(source, pd.Series) and source.index.nlevels > 1:
         source = source.rename("count")
@@ -182,8 +188,7 @@ def _index_to_columns(source: Any) -> pd.DataFrame:
         frame = frame.rename_axis("t")  # the weakest name for a time, which yields to a column
     elif frame.index.name is None and frame.shape[1] > 1 and frame.index.equals(frame.columns):
         frame = frame if isinstance(frame.index, pd.RangeIndex) else frame.rename_axis("origin")
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return frame.reset_index(levels) if levels else frame
+    return with_index_as_columns(frame)
 
 
 def _to_frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:

@@ -1,7 +1,5 @@
 """Read the positions of vehicles, keeping every row in its order."""
 
-from __future__ import annotations
-
 from typing import TypeAlias
 
 import numpy as np

@@ -1,9 +1,7 @@
 """Read zones: polygons with ids."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -108,7 +106,9 @@ def match_ids(known: pd.Index, wanted: pd.Index) -> Ints:
     return np.array([exact.get(name, rows.get(key, -1)) for name, key in pairs], np.intp)
 
 
-def _open(source: Any, column: str | int | None, encoding: str | None) -> tuple[Table, int | None]:
+def _open(
+    source: ZoneSource, column: str | int | None, encoding: str | None
+) -> tuple[Table, int | None]:
     """Return the table, and the position of the column that most likely holds the ids."""
     if is_file(source):
         table = open_file(source, encoding, wanted_names({"zone": column}))
@@ -139,7 +139,7 @@ def _id_column(table: Table) -> int | None:
 
 
 def _zones(
-    table: Table, id_at: int | None, crs: Any, spare: Sequence[int] = ()
+    table: Table, id_at: int | None, crs: CRSLike | None, spare: Sequence[int] = ()
 ) -> gpd.GeoDataFrame:
     """Return the zones. The `spare` columns stay if they can, as they may hold the trips' ids."""
     given = parse_crs(crs)

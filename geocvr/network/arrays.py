@@ -34,6 +34,11 @@ class NetworkArrays(Cached):
         metres, rows = self.tree.query(xy)
         return rows, metres
 
+    def lines(self) -> np.ndarray:
+        """Return each edge as a projected LineString."""
+        edge = np.repeat(np.arange(len(self.tail)), np.diff(self.shape_start))
+        return np.asarray(shapely.linestrings(self.shape_xy, indices=edge))
+
     @cached_property
     def tree(self) -> KDTree:
         """The nodes. Its ``indices`` list them so that neighbours follow each other."""

@@ -62,23 +62,24 @@ def build_network(roads: Roads, *, one_way: bool = True) -> Network:
 
 def two_way(network: Network) -> Network:
     """Return `network` with every street open in both directions."""
-    if not network.arrays.tags["oneway"].any():
+    roads = network.arrays
+    if not roads.tags["oneway"].any():
         return network
     edges = Roads(
         name=network.name,
         source=network.source,
         crs=network.crs,
-        ids=network.arrays.ids,
-        xy=network.arrays.xy,
-        tail=network.arrays.tail,
-        head=network.arrays.head,
-        length=network.arrays.length,
-        shapes=Lines(network.arrays.shape_start, network.arrays.shape_xy),
-        tags=network.arrays.tags[list(TAGS)],
-        seconds=network.arrays.given_s,
+        ids=roads.ids,
+        xy=roads.xy,
+        tail=roads.tail,
+        head=roads.head,
+        length=roads.length,
+        shapes=Lines(roads.shape_start, roads.shape_xy),
+        tags=roads.tags[list(TAGS)],
+        seconds=roads.given_s,
     )
     both = _in_order(_both_ways(edges))
-    return replace(network, arrays=_arrays(edges.ids, edges.xy, network.arrays.area, both))
+    return replace(network, arrays=_arrays(edges.ids, edges.xy, roads.area, both))
 
 
 def _check(roads: Roads) -> None:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeAlias
 
 from geocvr._core import checks
 from geocvr._core.caching import cached
-from geocvr._core.errors import DataError, GeocvrWarning, SettingsError
-from geocvr._core.notes import Collector, status
+from geocvr._core.errors import DataError, SettingsError
+from geocvr._core.notes import Collector, status, unheard
 from geocvr.io.columns.crs import CRSLike, parse_crs
 from geocvr.io.formats.sources import TableSource
 from geocvr.network.build import build_network, two_way
@@ -139,7 +138,6 @@ def _downloaded(query: Query, one_way: bool) -> Network:
     network = build_network(roads, one_way=one_way)
     write_cached(network, entry)
     # The other `one_way` must load offline too, and its largest part is a different one.
-    unheard = warnings.catch_warnings(action="ignore", category=GeocvrWarning)
-    with unheard, Collector(private=True), suppress(DataError):
+    with unheard(), suppress(DataError):
         write_cached(build_network(roads, one_way=not one_way), cache_entry(query, not one_way))
     return network

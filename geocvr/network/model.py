@@ -71,22 +71,16 @@ class Network(Cached):
 
         If the source gave times or speeds, a last column ``travel_time`` holds them in seconds.
         """
+        roads = self.arrays
         ends = {
-            "u": self.arrays.ids[self.arrays.tail],
-            "v": self.arrays.ids[self.arrays.head],
-            "length": self.arrays.length,
+            "u": roads.ids[roads.tail],
+            "v": roads.ids[roads.head],
+            "length": roads.length,
         }
-        table = pd.concat([pd.DataFrame(ends), self.arrays.tags], axis="columns")
-        edge = np.repeat(np.arange(len(self.arrays.tail)), np.diff(self.arrays.shape_start))
-        lines = self.projection.shapes_to_lonlat(
-            np.asarray(shapely.linestrings(self.arrays.shape_xy, indices=edge))
-        )
+        table = pd.concat([pd.DataFrame(ends), roads.tags], axis="columns")
+        lines = self.projection.shapes_to_lonlat(roads.lines())
         edges = gpd.GeoDataFrame(table, geometry=lines, crs=WGS84)
-        return (
-            edges
-            if self.arrays.given_s is None
-            else edges.assign(travel_time=self.arrays.given_s.copy())
-        )
+        return edges if roads.given_s is None else edges.assign(travel_time=roads.given_s.copy())
 
     @property
     def boundary(self) -> shapely.Geometry:
@@ -122,7 +116,7 @@ class Network(Cached):
         folium.Map
             The map. A notebook shows it, and ``save(path)`` writes it as a web page.
         """
-        from geocvr.viz.maps.network_map import network_map
+        from geocvr.viz.maps.page import network_map
 
         return network_map(self, tiles=tiles)
 

@@ -10,6 +10,10 @@ from geocvr._core.caching import cached
 from geocvr._core.kernels.jit import kernel, small_kernel
 from geocvr.network.model import Network
 from geocvr.network.roads import number_points
+from geocvr.network.routing.router import Routes
+
+AT_NODE_M = 0.5
+"""A vehicle this near to a node is at it."""
 
 
 class Shapes(NamedTuple):
@@ -63,7 +67,7 @@ def points_on(network: Network, edges: Ints, fractions: Floats) -> Floats:
 def stretches(network: Network, edges: Ints, begin: Floats, end: Floats) -> Records:
     """Return projected LineStrings for the parts of `edges` between two fractions."""
     shapes = shapes_of(network)
-    part, vertex = _vertices(network, edges)
+    part, vertex = vertices_of(network, edges)
     inner = (shapes.along[vertex] > begin[part]) & (shapes.along[vertex] < end[part])
     every = np.arange(len(edges))
     owner = np.concatenate([every, part[inner], every])
@@ -73,24 +77,43 @@ def stretches(network: Network, edges: Ints, begin: Floats, end: Floats) -> Reco
     return shapely.linestrings(xy[order], indices=owner[order], out=np.empty(len(edges), object))
 
 
-def route_lines(network: Network, starts: Ints, routes: list[Ints]) -> Records:
-    """Return each route as a LineString in WGS 84, which is empty if the route has no edge."""
-    lines = np.full(len(routes), shapely.LineString(), object)
-    edges = np.concatenate([np.zeros(0, np.int32), *routes])
-    route = np.repeat(np.arange(len(routes)), [len(each) for each in routes])
-    part, vertex = _vertices(network, edges)
-    fresh = (
-        vertex != network.arrays.shape_start[edges[part]]
-    )  # an edge begins where the last one ended
-    driven = np.unique(route)
-    owner = np.concatenate([driven, route[part[fresh]]])
-    xy = np.concatenate([network.arrays.xy[starts[driven]], network.arrays.shape_xy[vertex[fresh]]])
-    order = np.argsort(owner, kind="stable")
-    shapely.linestrings(network.projection.to_lonlat(xy[order]), indices=owner[order], out=lines)
+def route_lines(network: Network, routes: Routes, begin: Floats) -> Records:
+    """Return each route as a LineString in WGS 84, which is empty if the route has no edge.
+
+    A line begins this share of the way along its route's first edge.
+    """
+    shapes, driven = shapes_of(network), np.diff(routes.start) > 0
+    lonlat = cached(network, "shape lonlat", lambda: network.projection.to_lonlat(shapes.xy))
+    points = np.empty((np.diff(shapes.start)[routes.edges].sum(), 2))
+    ends = np.zeros(len(begin), np.int64)
+    _trace_routes(shapes._replace(xy=lonlat), routes, begin, points, ends)
+    counts = np.diff(ends, prepend=0)
+    first = points_on(network, routes.edges[routes.start[:-1][driven]], begin[driven])
+    points[(ends - counts)[driven]] = network.projection.to_lonlat(first)
+    lines, owner = np.full(len(begin), shapely.LineString(), object), number_points(counts)[0]
+    shapely.linestrings(points[: len(owner)], indices=owner, out=lines)
     return lines
 
 
-def _vertices(network: Network, edges: Ints) -> tuple[Ints, Ints]:
+@kernel
+def _trace_routes(
+    shapes: Shapes, routes: Routes, begin: Floats, points: Floats, ends: Ints
+) -> None:
+    """Write each route's `points`, after a gap for its first one, and where they end."""
+    used = 0
+    for row in range(len(begin)):
+        passed = begin[row]
+        used += routes.start[row + 1] > routes.start[row]
+        for edge in routes.edges[routes.start[row] : routes.start[row + 1]]:
+            for vertex in range(shapes.start[edge] + 1, shapes.start[edge + 1]):
+                if shapes.along[vertex] >= passed:
+                    points[used, 0], points[used, 1] = shapes.xy[vertex, 0], shapes.xy[vertex, 1]
+                    used += 1
+            passed = 0.0
+        ends[row] = used
+
+
+def vertices_of(network: Network, edges: Ints) -> tuple[Ints, Ints]:
     """Return, for every vertex, its edge's place in `edges` and its row in the shapes."""
     first = network.arrays.shape_start[edges]
     part, step = number_points(network.arrays.shape_start[edges + 1] - first)

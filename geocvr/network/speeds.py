@@ -8,7 +8,7 @@ import pandas as pd
 
 from geocvr._core.arrays import Floats
 from geocvr._core.notes import warn
-from geocvr._core.units import DAY_S
+from geocvr._core.units import DAY_S, KMH
 from geocvr.network.roads import Roads
 
 CLASS_KMH = {
@@ -34,7 +34,7 @@ _UNKNOWN_KMH = 30
 _WALK_KMH = 7
 _PLAUSIBLE_KMH = 3, 200
 _INSTANT_M = 5  # the time of so short an edge may have been rounded to 0
-_UNIT_KMH = {"mph": 1.609344, "knots": 1.852}
+_UNIT_KMH = {"mph": KMH["mph"], "knots": 1.852}
 _SPEED = re.compile(r"(?:[a-z]{2}:zone:?)?(\d+(?:\.\d+)?)\s*(mph|knots|km/?h|kph)?")
 
 

@@ -1,17 +1,17 @@
 """Run each of the paper's experiments, and return it as a table."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geocvr._core.errors import GeocvrWarning
-from geocvr._core.notes import Collector
+from geocvr._core.arrays import Floats
+from geocvr._core.notes import unheard
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
+from geocvr.simulation.results.metric_formats import MAIN_METRICS
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.run import simulate
 from geocvr.studies.cases import Case
@@ -27,7 +27,6 @@ _TUNING_SEEDS = 10
 _MAIN = ("cvr_graph", "cvr", "lp", "do_nothing")
 _ALPHAS = ("cvr_alpha:alpha=0.2", "cvr_alpha:alpha=0.4", "cvr_alpha", "cvr_alpha:alpha=0.8")
 _HOLDING = ("cvr", "cvr_pi", *_ALPHAS, "do_nothing")
-_METRICS = ["completion_rate", "mean_wait_s", "mean_system_time_s", "rebalancing_km"]
 # Central bands that hold 90, 75, 50 and 25% of the runs.
 _PERCENTILES = (5, 12.5, 25, 37.5, 62.5, 75, 87.5, 95)
 _PIXEL_M = 150
@@ -44,7 +43,7 @@ class Experiments:
     quick: bool
 
     def __post_init__(self) -> None:
-        self.runs: dict[tuple[Any, ...], Run] = {}
+        self.runs: dict[tuple[object, ...], Run] = {}
 
     def case(self, policy: str = "cvr", **changes: Any) -> Case:
         """Return the paper's main scenario, loaded and checked."""
@@ -67,9 +66,11 @@ class Experiments:
                 for policy in ("cvr", "do_nothing")
             ]
         )
-        values = table.melt(keys, _METRICS, var_name="metric").groupby([*keys, "metric"])["value"]
+        values = table.melt(keys, list(MAIN_METRICS), var_name="metric").groupby([*keys, "metric"])[
+            "value"
+        ]
         bands = pd.DataFrame({f"p{each:g}": values.quantile(each / 100) for each in _PERCENTILES})
-        return summarize(table, by=keys, metrics=_METRICS).join(bands, on=[*keys, "metric"])
+        return summarize(table, by=keys, metrics=MAIN_METRICS).join(bands, on=[*keys, "metric"])
 
     def policies(self) -> pd.DataFrame:
         """Return the table of four policies."""
@@ -79,7 +80,7 @@ class Experiments:
         """Return the four policies over the control period."""
         periods = (10, 60, 300) if self.quick else _PERIODS
         batch = [self._choices(name, control_period=each) for name in _MAIN for each in periods]
-        return summarize(self._run(batch), by=["policy", "control_period"], metrics=_METRICS)
+        return summarize(self._run(batch), by=["policy", "control_period"], metrics=MAIN_METRICS)
 
     def holding(self) -> pd.DataFrame:
         """Return the table of CVR-α and CVR-PI."""
@@ -111,7 +112,7 @@ class Experiments:
 
     def _by_policy(self, names: tuple[str, ...]) -> pd.DataFrame:
         table = self._run([self._choices(name) for name in names])
-        return summarize(table, by="policy", metrics=_METRICS)
+        return summarize(table, by="policy", metrics=MAIN_METRICS)
 
     def _choices(self, policy: str, **changes: Any) -> dict[str, Choice]:
         values = {"policy": policy, "fleet": self.fleet, "gamma": self.gamma, "control_period": 10}
@@ -180,15 +181,15 @@ def streets_km(network: Network) -> pd.DataFrame:
 
 def _simulate_quietly(**settings: Any) -> Result:
     """Make a single run. It repeats those of the sweeps, whose warnings come once at the end."""
-    with Collector(private=True), warnings.catch_warnings(action="ignore", category=GeocvrWarning):
+    with unheard():
         return simulate(**settings, progress=False)
 
 
-def _kilometres(network: Network, xy: Any) -> Any:
+def _kilometres(network: Network, xy: Floats) -> Floats:
     return (xy - network.arrays.xy.min(axis=0)) / 1000
 
 
-def _positions(network: Network, xy: Any) -> pd.DataFrame:
+def _positions(network: Network, xy: Floats) -> pd.DataFrame:
     values = np.column_stack([network.projection.to_lonlat(xy), _kilometres(network, xy)])
     return pd.DataFrame(values, columns=["lon", "lat", "x_km", "y_km"])
 

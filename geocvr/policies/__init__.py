@@ -1,4 +1,4 @@
-"""A fleet state becomes targets.
+"""Rebalancing policies, which say where idle vehicles should wait.
 
 Each class here is a policy: call it with a :class:`FleetState` to get one target node for each
 idle vehicle. A plain function that does the same is as good.

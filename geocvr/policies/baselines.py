@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geocvr._core.linear_assignment import least_cost_pairs
+from geocvr.policies.assignment import send_to_places
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
@@ -30,7 +30,8 @@ class LP(RowPolicy):
         idle, origins = now.idle, np.concatenate([now.waiting["origin"], now.canceled])
         target = idle.target.copy()
         if len(origins):
-            costs = now.ahead[:, None] + state.router.costs(idle.node, origins)
-            vehicles, requests = least_cost_pairs(costs)
+            costs = state.router.costs(idle.node, origins)
+            costs += now.ahead[:, None]
+            vehicles, requests = send_to_places(costs)
             target[vehicles] = origins[requests]
         return go_then_hold(state, target)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from geocvr._core import checks
+from geocvr._core.old_formats import LATER_POLICY_DEFAULTS
 from geocvr.coverage.partition import check_cells
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.forecast import check_learn, expected_demand
@@ -25,10 +26,10 @@ class CoveragePolicy(RowPolicy):
     def __post_init__(self) -> None:
         check_cells(self.method, self.radius)
         check_learn(self.learn)
-        if checks.number("drive_weight", self.drive_weight, 0, 1) == 0:
-            # Sweep folders know a user's policy by the attributes of the policies that it holds.
-            # Left to the class, this default keeps the folders of release 0.1.0 valid.
-            del vars(self)["drive_weight"]
+        checks.number("drive_weight", self.drive_weight, 0, 1)
+        for name, default in LATER_POLICY_DEFAULTS.items():
+            if getattr(self, name) == default:
+                del vars(self)[name]
 
     def _decide(self, state: FleetState) -> Decision:
         idle, held = state.arrays.idle, self._held(state)

@@ -14,7 +14,11 @@ from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router
-from geocvr.policies.observation import STATES, Observation
+from geocvr.policies.observation import Observation
+from geocvr.policies.vehicle_states import STATE_NAMES, STOP_KINDS
+
+Memory = dict[Hashable, Any]
+"""Whatever a policy keeps through one run."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Scenario:
     pickup_tolerance: float = 300.0
     cancel_penalty: float = 1.5
     seats: int = 1
-    memory: dict[Hashable, Any] = field(default_factory=dict)
+    memory: Memory = field(default_factory=dict)
 
 
 class FleetState:
@@ -97,22 +101,22 @@ class FleetState:
 
     @property
     def seats(self) -> int:
-        """The run's setting of this name."""
+        """The seats of a vehicle. With more than one, rides are pooled."""
         return self._scenario.seats
 
     @property
     def control_period(self) -> float:
-        """The run's setting of this name."""
+        """The seconds between the policy's decisions."""
         return self._scenario.control_period
 
     @property
     def pickup_tolerance(self) -> float:
-        """The run's setting of this name."""
+        """The longest wait that a rider can be promised, in seconds."""
         return self._scenario.pickup_tolerance
 
     @property
     def cancel_penalty(self) -> float:
-        """The run's setting of this name."""
+        """How many pick-up tolerances a canceled request adds to the system time."""
         return self._scenario.cancel_penalty
 
     @property
@@ -126,7 +130,7 @@ class FleetState:
         return self._scenario.rng
 
     @property
-    def memory(self) -> dict[Hashable, Any]:
+    def memory(self) -> Memory:
         """The one thing that a policy may change: a dict that lasts for this run."""
         return self._scenario.memory
 
@@ -161,7 +165,7 @@ class FleetState:
         rows = self._now.vehicles
         lon, lat = self.network.projection.to_lonlat(np.column_stack([rows["x"], rows["y"]])).T
         table = {
-            "state": np.array(STATES)[rows["state"]],
+            "state": STATE_NAMES[rows["state"]],
             "lon": lon,
             "lat": lat,
             "node": self._ids(rows["node"]),
@@ -184,7 +188,7 @@ class FleetState:
         table = {
             "vehicle": self._scenario.vehicle_ids[rows["vehicle"]],
             "request": rows["request"].astype(np.int64),
-            "kind": np.where(rows["load_change"] > 0, "pickup", "dropoff"),
+            "kind": np.array([kind.name for kind in STOP_KINDS])[rows["kind"]],
             "node": self._ids(rows["node"]),
             "passengers": np.abs(rows["load_change"]).astype(np.int64),
             "in_s": rows["in_s"],

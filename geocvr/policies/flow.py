@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
-from geocvr._core.arrays import Floats, Ints
-from geocvr._core.linear_assignment import least_cost_pairs
+from geocvr._core.arrays import Ints
 from geocvr.demand.grid import squares
 from geocvr.io.zones import ZoneSource
 from geocvr.network.locate.zones import zone_of_nodes
 from geocvr.network.model import Network
+from geocvr.policies.assignment import least_cost_pairs
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.forecast import check_learn, expected_demand
+from geocvr.policies.regions import apportion, zone_centres
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
 
 
 class _Plan(NamedTuple):
     zone: Ints  # of each node, or -1 outside the user's zones
-    number: int  # of the interval in which it was made
+    interval: int  # in which it was made
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +73,8 @@ class MinCostFlow(RowPolicy):
     def _decide(self, state: FleetState) -> Decision:
         plan = state.memory.get(self) or _Plan(self._zones_of(state.network), -1)
         target = state.arrays.idle.target
-        if (number := int(state.time_s // self.interval)) != plan.number:
-            state.memory[self] = plan._replace(number=number)
+        if (interval := int(state.time_s // self.interval)) != plan.interval:
+            state.memory[self] = plan._replace(interval=interval)
             target = self._replan(state, plan)
         return go_then_hold(state, target)
 
@@ -116,25 +117,3 @@ class MinCostFlow(RowPolicy):
 def _plain(zones: object) -> object:
     """Return `zones` if it is a number or a path, else None."""
     return zones if isinstance(zones, numbers.Real | str | os.PathLike) else None
-
-
-def apportion(shares: Floats, total: int) -> Ints:
-    """Deal out `total` whole vehicles in proportion to `shares`, by largest remainder."""
-    if shares.sum() == 0:
-        return np.zeros(len(shares), np.int64)
-    exact = shares / shares.sum() * total
-    dealt = exact.astype(np.int64)
-    dealt[np.argsort(dealt - exact, kind="stable")[: total - dealt.sum()]] += 1
-    return dealt
-
-
-def zone_centres(network: Network, zone: Ints, demand: Floats) -> Ints:
-    """Return, by zone, its node nearest its centre of demand."""
-    mass = np.maximum(np.bincount(zone, demand), np.finfo(float).tiny)
-    x, y = (np.bincount(zone, demand * axis) / mass for axis in network.arrays.xy.T)
-    away = np.hypot(network.arrays.xy[:, 0] - x[zone], network.arrays.xy[:, 1] - y[zone])
-    least = np.full(len(mass), np.inf)
-    np.minimum.at(least, zone, away)
-    nearest, centres = np.flatnonzero(away == least[zone]), np.full(len(mass), len(zone))
-    np.minimum.at(centres, zone[nearest], nearest)
-    return centres

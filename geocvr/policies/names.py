@@ -11,7 +11,7 @@ from geocvr.policies.cvr import CVR, CVRPI, CVRAlpha, CVRGraph
 from geocvr.policies.flow import MinCostFlow
 from geocvr.policies.hierarchical import CVRHierarchical
 from geocvr.policies.mpc import MPC
-from geocvr.policies.targets import Policy
+from geocvr.policies.targets import Policy, PolicyLike
 
 BUILT_IN: dict[str, Any] = {
     "do_nothing": DoNothing,
@@ -27,7 +27,7 @@ BUILT_IN: dict[str, Any] = {
 }
 
 
-def as_policy(policy: Any) -> Policy:
+def as_policy(policy: PolicyLike) -> Policy:
     """Return the policy that a name, a name with settings, an instance or a function stands for."""
     if isinstance(policy, type):
         raise SettingsError(f"policy takes an instance, not a class: write {policy.__name__}().")

@@ -1,44 +1,79 @@
-"""The arrays behind a :class:`FleetState`. Nodes are rows of ``network.nodes``, not ids."""
+"""The arrays behind a :class:`FleetState`. Nodes are rows of ``network.nodes``, not ids.
+
+A simulation, a dispatcher and ``rebalance`` each describe their fleet in these records. All that a
+policy sees of it is worked out from them here.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr.coverage.cells import IdleVehicles
-
-STATES = ("active", "holding", "assigned", "carrying", "off_duty")
-ACTIVE, HOLDING, ASSIGNED, CARRYING, OFF_DUTY = range(5)
-IS_IDLE = np.array([True, True, False, False, False])
-"""By state: whether a vehicle is the rebalancing policy's to steer."""
+from geocvr.policies.vehicle_states import CARRYING, HOLDING, IS_IDLE
 
 VEHICLE = record_type(
     x="f8",
     y="f8",
+    ahead="f8",  # the cost to its node
+    idle_s="f8",  # since the first control step at which it was idle
     free_in_s="f8",  # until it has finished its last stop
-    node="i4",
-    target="i4",
+    row="i8",  # in the whole fleet
+    node="i8",  # where it stands, or the next on its way
+    target="i8",
+    behind="i8",  # the node that it last left, or -1 if it has not driven since it fell idle
+    free_at="i4",  # the node of its last stop, or -1 if that is not known
     load="i4",
+    seats="i4",
     state="i1",
     on_duty="?",
 )
 STOP = record_type(
-    in_s="f8", latest_s="f8", vehicle="i4", request="i4", node="i4", load_change="i4"
+    in_s="f8", latest_s="f8", vehicle="i4", request="i4", node="i4", load_change="i4", kind="i1"
 )
 WAITING = record_type(
     time_s="f8", direct_s="f8", request="i8", origin="i8", destination="i8", passengers="i8"
 )
+_no_nodes: Callable[[], Ints] = partial(np.array, [], np.int64)
+_no_times: Callable[[], Floats] = partial(np.array, [])
+
+
+class FleetSource(Protocol):
+    """Describes a fleet. Few policies read more than the idle vehicles, so those come alone."""
+
+    def idle_vehicles(self) -> Records:
+        """Return a VEHICLE for each idle one."""
+
+    def tables(self) -> "FleetTables":
+        """Return the whole fleet."""
 
 
 class FleetTables(NamedTuple):
-    """The part of an :class:`Observation` that covers busy vehicles. Few policies read it."""
+    """A fleet that is described in full."""
 
     vehicles: Records  # of VEHICLE
-    stops: Records  # of STOP
-    arriving: Ints
-    arriving_in_s: Floats
+    stops: Records = np.zeros(0, STOP)
+
+    def idle_vehicles(self) -> Records:
+        """Return the vehicles that are idle."""
+        return self.vehicles[IS_IDLE[self.vehicles["state"]]]
+
+    def tables(self) -> "FleetTables":
+        """Return these tables."""
+        return self
+
+
+def standing_vehicles(xy: Floats, node: Ints, seats: int) -> Records:
+    """Return a VEHICLE that stands idle at each position."""
+    vehicles = np.zeros(len(node), VEHICLE)
+    vehicles["x"], vehicles["y"] = xy.T
+    vehicles["row"] = np.arange(len(node))
+    vehicles["node"] = vehicles["target"] = node
+    vehicles[["behind", "free_at", "seats", "state", "on_duty"]] = -1, -1, seats, HOLDING, True
+    return vehicles
 
 
 @dataclass(eq=False)
@@ -46,34 +81,43 @@ class Observation:
     """The fleet at one control step, and the past. No array changes afterwards.
 
     A *cost* is in the units of the run's router: metres where all streets share one speed, and
-    seconds where each has its own.
+    seconds where each has its own. `ahead`, `behind` and `idle_s` are columns of the `idle`.
     """
 
     time_s: float
     speed_kmh: float
     speed: float  # the cost covered in a second
-    idle: IdleVehicles
-    ahead: Floats  # the cost from each idle vehicle to its next node
-    behind: Ints  # the node that each last left, or -1 if it has not driven since it fell idle
-    idle_s: Floats  # since the first control step at which each was idle
-    waiting: Records  # a WAITING for each request that has no vehicle, oldest first
-    canceled: Ints  # the origins of the last control period's cancellations
-    request_s: Floats  # every request so far
-    request_origin: Ints
-    pickup_s: Floats  # every pick-up so far
-    wait_s: Floats
-    idle_counts: Floats  # at each control step so far, this one included
-    busy_counts: Floats  # likewise, of the assigned and the carrying vehicles
-    _tables: FleetTables | Callable[[], FleetTables] = field(repr=False)
+    _fleet: FleetSource = field(repr=False)
+    waiting: Records = field(default_factory=partial(np.zeros, 0, WAITING))  # oldest first
+    canceled: Ints = field(default_factory=_no_nodes)  # origins, in the last control period
+    request_s: Floats = field(default_factory=_no_times)  # every request so far
+    request_origin: Ints = field(default_factory=_no_nodes)
+    pickup_s: Floats = field(default_factory=_no_times)  # every pick-up so far
+    wait_s: Floats = field(default_factory=_no_times)
+    idle_counts: Floats = field(default_factory=_no_times)  # at each step, this one included
+    busy_counts: Floats = field(default_factory=_no_times)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_tables": self.tables()}
+    def __post_init__(self) -> None:
+        rows = self._fleet.idle_vehicles()  # columns are copied, as kernels take them contiguous
+        xy = np.empty((len(rows), 2))
+        xy[:, 0], xy[:, 1] = rows["x"], rows["y"]
+        self.idle = IdleVehicles(rows["row"].copy(), xy, rows["node"].copy(), rows["target"].copy())
+        self.ahead: Floats = rows["ahead"]
+        self.behind: Ints = rows["behind"].copy()
+        self.idle_s: Floats = rows["idle_s"].copy()
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_fleet": self.tables()}
 
     def tables(self) -> FleetTables:
         """Return the tables of the whole fleet, which are made when they are first needed."""
-        if not isinstance(self._tables, FleetTables):
-            self._tables = self._tables()
-        return self._tables
+        self._fleet = tables = self._fleet.tables()
+        return tables
+
+    @property
+    def metres_a_cost(self) -> float:
+        """The metres of driving that a unit of cost stands for, at the speed of traffic."""
+        return self.speed_kmh / 3.6 / self.speed
 
     @property
     def vehicles(self) -> Records:
@@ -88,41 +132,21 @@ class Observation:
     @property
     def arriving(self) -> Ints:
         """The nodes at which the carrying vehicles will have emptied."""
-        return self.tables().arriving
+        return self.vehicles["free_at"][self._arriving].astype(np.int64)
 
     @property
     def arriving_in_s(self) -> Floats:
         """The seconds until then."""
-        return self.tables().arriving_in_s
+        return self.vehicles["free_in_s"][self._arriving]
 
     @property
     def last_stops(self) -> Records:
         """The last planned stop of each vehicle that has any."""
         return self.stops[np.diff(self.stops["vehicle"], append=-1) != 0]
 
-
-def standing_fleet(idle: IdleVehicles, speed: float, speed_kmh: float) -> Observation:
-    """Return the observation of a fleet that stands idle at time 0."""
-    no_nodes, no_times, count = np.zeros(0, np.int64), np.zeros(0), len(idle.node)
-    vehicles = np.zeros(count, VEHICLE)
-    vehicles["x"], vehicles["y"] = idle.xy.T
-    vehicles["node"], vehicles["target"] = idle.node, idle.target
-    vehicles["state"], vehicles["on_duty"] = HOLDING, True
-    return Observation(
-        time_s=0.0,
-        speed_kmh=speed_kmh,
-        speed=speed,
-        idle=idle,
-        ahead=np.zeros(count),
-        behind=np.full(count, -1),
-        idle_s=np.zeros(count),
-        waiting=np.zeros(0, WAITING),
-        canceled=no_nodes,
-        request_s=no_times,
-        request_origin=no_nodes,
-        pickup_s=no_times,
-        wait_s=no_times,
-        idle_counts=np.array([count], float),
-        busy_counts=np.zeros(1),
-        _tables=FleetTables(vehicles, np.zeros(0, STOP), no_nodes, no_times),
-    )
+    @cached_property
+    def _arriving(self) -> Ints:
+        rows = self.vehicles
+        return np.flatnonzero(
+            (rows["state"] == CARRYING) & rows["on_duty"] & (rows["free_at"] >= 0)
+        )

@@ -19,6 +19,7 @@ from geocvr.coverage.reseeding import Candidates, follows_another, reseed
 from geocvr.demand.model import Demand
 from geocvr.network.routing.router import Graph, route_cost
 from geocvr.network.routing.search import Search
+from geocvr.network.shapes import AT_NODE_M
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.worthwhile import worthwhile_targets
 
@@ -31,7 +32,6 @@ HEAP, HEAP_RESEED_S = 4, 60
 TURN_SHARE = 0.5
 """A vehicle turns round only if that takes this share off its cell's polar moment."""
 
-_AT_NODE_M = 0.5
 _RESEEDED_AT = "geocvr: re-seeded at"  # a plain entry of the memory, which a dispatcher saves
 
 
@@ -95,7 +95,7 @@ class CoverageControl:
         if _is_time_to_reseed(state):
             fleet = _candidates(state, idle, target, cells.mass == 0, region is None)
             points = demand_points(on_nodes, self._radius, len(state))
-            metres = now.speed_kmh / 3.6 / now.speed
+            metres = now.metres_a_cost
             target = reseed(
                 state.network, router, points, self._radius, fleet, metres=metres, region=region
             )
@@ -146,7 +146,7 @@ def _place(
         if not arriving and not relocating[row]:
             own = targets.chain[0, row]
             relocating[row] = squared > radius**2 or nearest_point(targets, x, y, scratch) != own
-        there = arriving and (behind[row] >= 0 or squared < _AT_NODE_M**2)
+        there = arriving and (behind[row] >= 0 or squared < AT_NODE_M**2)
         if there or relocating[row] or idle_s[row] >= SETTLE_S:
             placed.xy[row, 0], placed.xy[row, 1] = targets.xy[row, 0], targets.xy[row, 1]
             placed.node[row] = target

@@ -1,4 +1,4 @@
-"""Convert between a policy's answer, which holds node ids, and the node rows of the engine."""
+"""Call a policy and check its answer, which holds node ids where the engine takes rows."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, cast
@@ -9,7 +9,7 @@ import pandas as pd
 from geocvr._core.arrays import Bools, Ids, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr.policies.fleet_state import FleetState
-from geocvr.policies.observation import HOLDING
+from geocvr.policies.vehicle_states import HOLDING
 
 HOLD = -1
 """Among target rows: stop at the next node."""
@@ -31,13 +31,12 @@ The package's own policies may give a `Decision` instead.
 Policy = Callable[[FleetState], Targets]
 PolicyLike = str | Policy
 """A built-in policy's name, with or without settings, or any function or object that is one."""
+Matcher = Callable[[FleetState], Mapping[int, NodeId]]
+"""A function from a :class:`FleetState` to ``{request id: vehicle id}``."""
 
 
 class RowPolicy:
-    """A policy that decides in node rows, so that a run need not go by way of the ids.
-
-    It is no ABC, as a metaclass would change the digests of users' policies in sweep folders.
-    """
+    """A policy that decides in node rows, so that a run need not go by way of the ids."""
 
     def __call__(self, state: FleetState) -> Ids:
         """Return a node id for each idle vehicle, masked for those that hold."""
@@ -87,7 +86,7 @@ def to_node_rows(state: FleetState, targets: Any) -> Ints:
     )
 
 
-def _is_labelled(state: FleetState, targets: Any) -> bool:
+def _is_labelled(state: FleetState, targets: object) -> bool:
     """Tell whether `targets` is a Series whose index holds idle vehicles' ids and nothing else."""
     if not isinstance(targets, pd.Series) or targets.index.has_duplicates:
         return False

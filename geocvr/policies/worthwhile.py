@@ -25,7 +25,7 @@ def worthwhile_targets(state: FleetState, idle: IdleVehicles, ideal: Ints, weigh
     now, network = state.arrays, state.network
     if "search" not in (memory := state.memory.setdefault(__name__, {})):
         memory["search"] = new_search(len(network.arrays.ids), len(network.arrays.tail))
-    target, rate = idle.target.copy(), weight * now.speed_kmh / 3.6 / now.speed
+    target, rate = idle.target.copy(), weight * now.metres_a_cost
     _choose(state.router.graph, memory["search"], network.arrays.xy, idle.node, ideal, rate, target)
     return target
 

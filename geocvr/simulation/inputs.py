@@ -2,10 +2,9 @@
 
 import numbers
 import re
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,28 +13,36 @@ from pandas.api.types import is_list_like
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import DataError, SettingsError
-from geocvr._core.notes import Collector, note, warn
+from geocvr._core.notes import Collector, note, unheard, warn
 from geocvr._core.text import duration
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand, as_demand
 from geocvr.demand.observed import observe_trips
 from geocvr.demand.shares import Shares
+from geocvr.io.trips import TripSource
+from geocvr.io.vehicles import VehicleSource
+from geocvr.io.zones import ZoneSource
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
 from geocvr.network.locate.vehicles import locate_vehicles
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.names import as_policy
-from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, Settings
+from geocvr.simulation.settings import (
+    DEFAULTS,
+    PAPER_FLEET,
+    CheckedSettings,
+    LoadedSettings,
+)
 from geocvr.simulation.shifts import check_shifts
 from geocvr.simulation.traffic import check_speed
 from geocvr.simulation.workload import plan_workload
 
 
-def check_settings(given: Mapping[str, Any]) -> Settings:
+def check_settings(given: Mapping[str, Any]) -> CheckedSettings:
     """Check all that can be checked before any road is loaded."""
     for name in given:
         checks.choice("A setting", name, DEFAULTS)
-    settings = Settings(**given)
+    settings = CheckedSettings(**given)
     settings.policy, settings.speed = as_policy(settings.policy), check_speed(settings.speed)
     settings.rates, settings.shifts = _check_rates(settings.rates), check_shifts(settings.shifts)
     if isinstance(settings.fleet, numbers.Number):
@@ -62,9 +69,9 @@ def check_settings(given: Mapping[str, Any]) -> Settings:
 
 def load_inputs(
     network: Network,
-    settings: Settings,
+    settings: CheckedSettings,
     once: Callable[..., Any] = lambda build, *args: build(*args),
-) -> Settings:
+) -> LoadedSettings:
     """Return `settings` with a Demand, located trips and fitted travel times in place of files.
 
     The result can be passed in again. A study passes `once` to do each piece of work only once.
@@ -76,7 +83,7 @@ def load_inputs(
         raise SettingsError("zones goes with trips that name zones, as demand= or trips=.")
     if trips is not None and not isinstance(trips, LocatedTrips):
         trips = once(_locate_replay, network, trips, zones, settings.spread_times)
-    recorded = once(_locate, network, demand, zones) if _is_trips(demand) else trips
+    recorded = once(locate_trips, network, demand, zones) if _is_trips(demand) else trips
 
     def check_before_fitting(recorded: LocatedTrips) -> None:
         check_window(network, replace(settings, trips=trips), recorded)
@@ -90,38 +97,40 @@ def load_inputs(
     if speed == "trips":
         timed = trips is not None and (trips.duration_s is not None or recorded is trips)
         speed = once(TravelTimes.from_trips, network, trips if timed else recorded)
-    return replace(settings, demand=demand, trips=trips, zones=None, speed=speed)
+    loaded = replace(settings, demand=demand, trips=trips, zones=None, speed=speed)
+    return LoadedSettings(**vars(loaded))
 
 
-def check_window(network: Network, settings: Settings, recorded: LocatedTrips) -> None:
+def check_window(network: Network, settings: CheckedSettings, recorded: LocatedTrips) -> None:
     """Refuse a run whose times do not suit its located trips, which is quicker than any fitting.
 
     The demand is to be fitted to the `recorded` trips.
     """
     none = np.zeros(0)
-    with Collector(private=True), warnings.catch_warnings(action="ignore"):  # the run will warn
+    with unheard():  # the run will warn
         seen = observe_trips(network, recorded) if settings.rates == "observed" else None
         source = f"trips from {recorded.source}"
-        plan_workload(
-            replace(settings, demand=Demand(network, Shares(source, none, none, observed=seen)))
-        )
+        demand = Demand(network, Shares(source, none, none, observed=seen))
+        plan_workload(LoadedSettings(**vars(replace(settings, demand=demand))))
 
 
 def place_fleet(
-    network: Network, settings: Settings, start_s: float, rng: np.random.Generator
+    network: Network, settings: LoadedSettings, start_s: float, rng: np.random.Generator
 ) -> tuple[pd.Index, Ints]:
     """Return the vehicles' ids, which are integers or text, and their start nodes."""
     shifts = settings.shifts
-    if not settings.has_positions:
+    if isinstance(settings.fleet, int | None):
         ids = numbered_fleet(settings.fleet, shifts)
         if settings.start_at == "demand":
             shares = settings.demand.during(start_s).shares.origin
             starts = rng.choice(len(shares), len(ids), p=shares / shares.sum())
         else:
             starts = rng.integers(len(network.arrays.ids), size=len(ids))
-    elif settings.start_at != DEFAULTS["start_at"]:
+    elif settings.start_at == "demand":
         raise SettingsError("fleet gives start positions, so leave out start_at, or give a number.")
     else:
+        if settings.start_at is not None:
+            warn("fleet gives start positions, so start_at has no effect. Leave it out.")
         ids, starts = _positioned_fleet(network, settings.fleet)
     if isinstance(shifts, list) and max(shifts) > len(ids):
         raise SettingsError(
@@ -131,14 +140,14 @@ def place_fleet(
     return ids.rename("vehicle"), starts
 
 
-def numbered_fleet(count: int | None, shifts: Any) -> pd.Index:
+def numbered_fleet(count: int | None, shifts: list[int] | pd.DataFrame | None) -> pd.Index:
     """Return the ids of `count` vehicles. Without a count, `shifts` sets the fleet."""
     if isinstance(shifts, pd.DataFrame) and count in (None, shifts.index.nunique()):
         return shifts.index.unique()
     return pd.RangeIndex(count or (PAPER_FLEET if shifts is None else max(shifts)))
 
 
-def _positioned_fleet(network: Network, positions: Any) -> tuple[pd.Index, Ints]:
+def _positioned_fleet(network: Network, positions: VehicleSource) -> tuple[pd.Index, Ints]:
     found = locate_vehicles(network, positions)
     checks.whole("The number of start positions in fleet", len(found.node), 1, limits.FLEET)
     index = found.index.to_flat_index()
@@ -151,7 +160,7 @@ def _positioned_fleet(network: Network, positions: Any) -> tuple[pd.Index, Ints]
     return ids, found.node.astype(np.int64)
 
 
-def _warn_of_bare_clock(name: str, value: Any) -> None:
+def _warn_of_bare_clock(name: str, value: object) -> None:
     """Warn of text such as "8" or "0800", which is read as seconds."""
     clock = r"([01]?\d|2[0-4])([0-5]\d)?"
     if isinstance(value, str) and (found := re.fullmatch(clock, value.strip())) and int(value):
@@ -162,16 +171,14 @@ def _warn_of_bare_clock(name: str, value: Any) -> None:
         )
 
 
-def _is_trips(demand: Any) -> bool:
+def _is_trips(demand: object) -> bool:
     return demand is not None and not isinstance(demand, Demand)
 
 
-def _locate(network: Network, trips: Any, zones: Any) -> LocatedTrips:
-    return locate_trips(network, trips, zones=zones)
-
-
-def _locate_replay(network: Network, trips: Any, zones: Any, spread: bool) -> LocatedTrips:
-    located = _locate(network, trips, zones)
+def _locate_replay(
+    network: Network, trips: TripSource, zones: ZoneSource | None, spread: bool
+) -> LocatedTrips:
+    located = locate_trips(network, trips, zones)
     if spread and located.time_step_s:
         with Collector() as collected:
             note(
@@ -188,9 +195,9 @@ def _fit(network: Network, trips: LocatedTrips) -> Demand:
         return collected.attach(Demand(network, fit_shares(network, trips)), trips)
 
 
-def _check_rates(rates: Any) -> list[float] | str | None:
+def _check_rates(rates: Any) -> list[float] | Literal["observed"] | None:
     if rates is None or (isinstance(rates, str) and rates == "observed"):
-        return rates
+        return None if rates is None else "observed"
     listed = [rates] if isinstance(rates, numbers.Real) else rates
     is_list = is_list_like(listed, allow_sets=False) and not isinstance(listed, dict | Iterator)
     if not is_list or not len(listed):

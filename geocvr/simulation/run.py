@@ -1,28 +1,23 @@
 """Simulate a fleet from start to end."""
 
-import datetime as dt
 import inspect
 import pickle
 from collections.abc import Sequence
-from typing import Any
 
 from geocvr._core.notes import note, progress_bar
 from geocvr.demand.model import DemandLike
+from geocvr.io.columns.times import TimeLike
 from geocvr.io.trips import TripSource
 from geocvr.io.vehicles import VehicleSource
 from geocvr.io.zones import ZoneSource
 from geocvr.network.load import Place
 from geocvr.policies.names import policy_label
-from geocvr.policies.targets import PolicyLike
-from geocvr.simulation.engine.batch_matching import Matcher
+from geocvr.policies.targets import Matcher, PolicyLike
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.settings import Settings, parameters_text
 from geocvr.simulation.shifts import Shifts
 from geocvr.simulation.stepping import Simulation
 from geocvr.simulation.traffic import Speed
-
-Time = str | float | dt.time | dt.datetime
-"""A time such as ``"08:00"`` or ``"2016-01-31 08:00"``, or seconds."""
 
 
 def simulate(
@@ -34,8 +29,8 @@ def simulate(
     demand: DemandLike | None = Settings.demand,
     trips: TripSource | None = Settings.trips,
     zones: ZoneSource | None = Settings.zones,
-    start: Time | None = Settings.start,
-    end: Time | None = Settings.end,
+    start: TimeLike | None = Settings.start,
+    end: TimeLike | None = Settings.end,
     rates: Sequence[float] | float | str | None = Settings.rates,
     gamma: float = Settings.gamma,
     speed: Speed = Settings.speed,
@@ -48,7 +43,7 @@ def simulate(
     hours: float | None = Settings.hours,
     scale: float = Settings.scale,
     warmup: float = Settings.warmup,
-    start_at: str = Settings.start_at,
+    start_at: str | None = Settings.start_at,
     spread_times: bool = Settings.spread_times,
     seats: int = Settings.seats,
     max_delay: float = Settings.max_delay,
@@ -79,8 +74,37 @@ def simulate(
     >>> bool(result.metrics["completion_rate"] > 0.5)
     True
     """
-    settings = {name: value for name, value in locals().items() if name != "progress"}
-    run = Simulation(**settings)
+    settings = Settings(
+        policy=policy,
+        fleet=fleet,
+        seed=seed,
+        demand=demand,
+        trips=trips,
+        zones=zones,
+        start=start,
+        end=end,
+        rates=rates,
+        gamma=gamma,
+        speed=speed,
+        control_period=control_period,
+        match_tolerance=match_tolerance,
+        pickup_tolerance=pickup_tolerance,
+        cancel_penalty=cancel_penalty,
+        matching=matching,
+        compliance=compliance,
+        hours=hours,
+        scale=scale,
+        warmup=warmup,
+        start_at=start_at,
+        spread_times=spread_times,
+        seats=seats,
+        max_delay=max_delay,
+        max_detour=max_detour,
+        boarding=boarding,
+        chaining=chaining,
+        shifts=shifts,
+    )
+    run = Simulation(place, **vars(settings))
     before = _contents(run.policy) if run.policy is not policy else None
     with progress_bar(run.steps, "step", progress) as bar:
         while not run.done:
@@ -97,7 +121,7 @@ def simulate(
 simulate.__doc__ = inspect.cleandoc(simulate.__doc__ or "").replace("{settings}", parameters_text())
 
 
-def _contents(policy: Any) -> bytes | None:
+def _contents(policy: object) -> bytes | None:
     """Return what a policy object stores, or None if that cannot be told."""
     import cloudpickle
 

@@ -4,14 +4,33 @@
 nothing heavy, so that ``geocvr --help`` is quick.
 """
 
+from __future__ import annotations
+
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from geocvr._core import checks, limits
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geocvr.demand.model import Demand, DemandLike
+    from geocvr.io.columns.times import TimeLike
+    from geocvr.io.trips import TripSource
+    from geocvr.io.vehicles import VehicleSource
+    from geocvr.io.zones import ZoneSource
+    from geocvr.network.locate.trips import LocatedTrips
+    from geocvr.policies.targets import Matcher, Policy, PolicyLike
+    from geocvr.simulation.shifts import Shifts
+    from geocvr.simulation.traffic import Speed
+
+Keywords = dict[str, Any]
+"""Settings by name, as they are passed to :func:`simulate` with ``**``."""
 
 PAPER_FLEET = 150
 PAPER_RATES = (600.0, 1200.0, 600.0)
@@ -28,7 +47,7 @@ class Declaration(NamedTuple):
     usage: str = ""  # the help on the command line, where that differs
 
 
-def setting(default: Any, kind: str, help: str, **more: Any) -> Any:
+def setting(default: object, kind: str, help: str, **more: Any) -> Any:
     """Declare a field of :class:`Settings`."""
     return field(default=default, metadata={"declaration": Declaration(kind, help, **more)})
 
@@ -40,7 +59,7 @@ class Settings:
     Plain numbers and words are checked here, and the other kinds in ``inputs.check_settings``.
     """
 
-    policy: Any = setting(
+    policy: PolicyLike = setting(
         "cvr",
         "policy",
         'How idle vehicles are rebalanced: a name such as "cvr_graph" or "cvr_alpha:alpha=0.4", '
@@ -48,7 +67,7 @@ class Settings:
         usage="How idle vehicles are rebalanced: a name, a name with settings such as "
         "cvr_alpha:alpha=0.4, or FILE.py:function.",
     )
-    fleet: Any = setting(
+    fleet: int | VehicleSource | None = setting(
         None,
         "fleet",
         "The number of vehicles, or a file or table of their start positions. By default, as many "
@@ -57,23 +76,27 @@ class Settings:
     seed: int = setting(
         0, "count", "One seed gives every policy the same requests and start positions."
     )
-    demand: Any = setting(
+    demand: DemandLike | None = setting(
         None,
         "file",
         "A Demand, or trips to fit one to. Requests are drawn from it, and policies see it.",
         usage="Trips to fit the demand to. Requests are drawn from it, and policies see it.",
     )
-    trips: Any = setting(
+    trips: TripSource | LocatedTrips | None = setting(
         None,
         "file",
         "Recorded trips to replay. Policies see a demand fitted to them, unless one is given.",
     )
-    zones: Any = setting(None, "file", "The zones' polygons, for trips that name zones.")
-    start: Any = setting(
+    zones: ZoneSource | None = setting(
+        None, "file", "The zones' polygons, for trips that name zones."
+    )
+    start: TimeLike | None = setting(
         None, "time", "Where the replay begins, or without trips, the time of day at the start."
     )
-    end: Any = setting(None, "time", "Where the replay, or a run at observed rates, ends.")
-    rates: Any = setting(
+    end: TimeLike | None = setting(
+        None, "time", "Where the replay, or a run at observed rates, ends."
+    )
+    rates: Sequence[float] | float | str | None = setting(
         None,
         "rates",
         'The number of requests in each hour of the run, or "observed" for the hourly volume of '
@@ -86,7 +109,7 @@ class Settings:
         "away from the busy origins, so a lower value unbalances the city.",
         high=1,
     )
-    speed: Any = setting(
+    speed: Speed = setting(
         "mfd",
         "speed",
         'How fast vehicles drive. "mfd" or an MFD (a macroscopic fundamental diagram) gives the '
@@ -116,7 +139,7 @@ class Settings:
         "System time is the mean wait over all requests. In it, a canceled request counts as "
         "this many pick-up tolerances.",
     )
-    matching: Any = setting(
+    matching: str | Matcher = setting(
         "fcfs",
         "matching",
         'Who gets which request. "fcfs" gives each request in turn its best vehicle. "batch" '
@@ -144,10 +167,11 @@ class Settings:
     warmup: float = setting(
         0, "seconds", "This much of the run's start is simulated but left out of the metrics."
     )
-    start_at: str = setting(
-        "uniform",
+    start_at: str | None = setting(
+        None,
         "choice",
-        'Where vehicles start: on random nodes ("uniform"), or where trips begin ("demand").',
+        'Where vehicles start: on random nodes ("uniform", the default), or where trips begin '
+        '("demand").',
         choices=("uniform", "demand"),
     )
     spread_times: bool = setting(
@@ -176,7 +200,7 @@ class Settings:
     chaining: bool = setting(
         False, "flag", "With one seat, let a vehicle that is finishing a ride take the next one."
     )
-    shifts: Any = setting(
+    shifts: Shifts | None = setting(
         None,
         "shifts",
         "The number of vehicles on duty in each hour, or a table of each vehicle's start and end.",
@@ -215,6 +239,21 @@ class Settings:
                 f"warmup ({self.warmup:,.0f} s) covers the whole run ({horizon:,.0f} s), so "
                 "nothing is left to measure. Shorten it, or start the run earlier."
             )
+
+
+class CheckedSettings(Settings):
+    """Settings that have all been checked, each in one form."""
+
+    policy: Policy
+    rates: list[float] | Literal["observed"] | None
+    shifts: list[int] | pd.DataFrame | None
+
+
+class LoadedSettings(CheckedSettings):
+    """Checked settings whose files have been read and put on the roads."""
+
+    demand: Demand
+    trips: LocatedTrips | None
 
 
 DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}

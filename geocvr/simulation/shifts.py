@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,10 @@ from geocvr._core.files import PathLike
 from geocvr._core.units import DAY_S
 from geocvr.demand.window import parse_time
 from geocvr.io.columns import values
-from geocvr.io.columns.names import bare
+from geocvr.io.columns.names import find_roles
 from geocvr.io.formats.sources import is_file, open_file
-from geocvr.simulation.settings import Settings
 
-Shifts = Sequence[int] | pd.DataFrame | Mapping[str, Any] | PathLike
+Shifts: TypeAlias = Sequence[int] | pd.DataFrame | Mapping[str, Any] | PathLike
 """The vehicles on duty in each hour, or a table or file with ``start`` and ``end`` by vehicle."""
 _NAMES = {
     "vehicle": ("vehicle", "vehicleid", "id"),
@@ -53,14 +52,23 @@ def check_shifts(shifts: Any) -> list[int] | pd.DataFrame | None:
     return counts
 
 
-def duties_of(settings: Settings, ids: pd.Index, start_s: float, horizon: float) -> Duties:
-    """Return the spells of checked shifts, for a run that starts `start_s` after midnight."""
-    shifts, last_match = settings.shifts, horizon + settings.match_tolerance
+def duties_of(
+    shifts: list[int] | pd.DataFrame | None,
+    ids: pd.Index,
+    start_s: float,
+    horizon: float,
+    last_match: float,
+) -> Duties:
+    """Return the spells of checked shifts, for a run that starts `start_s` after midnight.
+
+    Requests come until `horizon`, and are matched until `last_match`.
+    """
     if shifts is None:
         return Duties(np.arange(len(ids)), np.zeros(len(ids)), np.full(len(ids), np.inf))
-    spells = (_from_counts if isinstance(shifts, list) else _from_table)(
-        shifts, ids, start_s, last_match
-    )
+    if isinstance(shifts, list):
+        spells = _from_counts(shifts, ids, start_s, last_match)
+    else:
+        spells = _from_table(shifts, ids, start_s, last_match)
     merged: list[list[float]] = []
     for vehicle, start, end in sorted(each for each in spells if each[2] > 0):
         if merged and merged[-1][0] == vehicle and start <= merged[-1][2]:
@@ -120,7 +128,7 @@ def _from_table(
     return spells
 
 
-def _time(value: Any) -> tuple[bool, float]:
+def _time(value: object) -> tuple[bool, float]:
     """Return whether `value` is a time of day, and its seconds."""
     if isinstance(value, numbers.Real) and value == np.inf:
         return False, np.inf
@@ -130,7 +138,7 @@ def _time(value: Any) -> tuple[bool, float]:
     return kind == "clock", seconds
 
 
-def _table(source: Any) -> pd.DataFrame:
+def _table(source: Shifts) -> pd.DataFrame:
     if is_file(source):
         file = open_file(source, None, [name for names in _NAMES.values() for name in names])
         loaded = file.load(range(file.width))
@@ -139,9 +147,7 @@ def _table(source: Any) -> pd.DataFrame:
         frame = pd.DataFrame(source)
     except ValueError as error:
         raise DataError(f"Cannot make a table of shifts: {error}.") from error
-    found = {
-        k: title for k, names in _NAMES.items() for title in frame if bare(str(title)) in names
-    }
+    found = {role: frame.columns[at] for role, at in find_roles(list(frame), _NAMES).items()}
     if not found.keys() >= {"start", "end"} or frame.empty:
         raise DataError(
             "A table of shifts needs rows, the columns start and end, and the vehicles' ids as its "

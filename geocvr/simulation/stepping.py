@@ -4,13 +4,14 @@ import copy
 import math
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
+from geocvr._core.files import Json
 from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
 from geocvr._core.version import __version__
 from geocvr.network.load import Place, load_network
@@ -19,6 +20,7 @@ from geocvr.policies.cvr import CVR, CoveragePolicy
 from geocvr.policies.fleet_state import FleetState, Scenario
 from geocvr.policies.names import policy_label
 from geocvr.policies.targets import Policy, Targets, call_policy, to_node_rows
+from geocvr.simulation.engine.arrays import StartingFleet
 from geocvr.simulation.engine.batch_matching import apply_matches, match_batch
 from geocvr.simulation.engine.control import TALLY
 from geocvr.simulation.engine.engine import Engine
@@ -28,12 +30,18 @@ from geocvr.simulation.results.caveats import (
     note_idle_shortage,
     warn_of_assumptions,
 )
-from geocvr.simulation.results.metrics import request_table, summarize_run, timeline_table
+from geocvr.simulation.results.metrics import (
+    request_table,
+    running_totals,
+    summarize_run,
+    timeline_table,
+)
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.shifts import duties_of
 from geocvr.simulation.traffic import MFD, Traffic
 from geocvr.simulation.workload import plan_workload
 
+_Value = TypeVar("_Value")
 _CLOSING_STEPS = 5000  # rows of the timeline after the last match; a longer tail gets one more
 _ALL_HOLD = np.zeros(0, np.int64)
 _INPUTS = ("demand", "trips", "zones", "start", "end")  # `Result.settings` describes these in words
@@ -75,11 +83,10 @@ class Simulation:
         self._ids, starts = place_fleet(network, given, work.start_s, for_starts)
         fleet = len(starts)
         compliant = for_drivers.permutation(fleet) < round(given.compliance * fleet)
-        duties = duties_of(given, self._ids, work.start_s, work.horizon)
+        duties = duties_of(given.shifts, self._ids, work.start_s, work.horizon, work.last_match)
+        vehicles = StartingFleet(starts, np.full(fleet, given.seats), compliant, duties)
         traffic = Traffic(network, given.speed, work.start_s)
-        self._engine = Engine(
-            network, given, traffic, starts, compliant, duties, requests, work.horizon
-        )
+        self._engine = Engine(network, given, traffic, vehicles, requests, work.horizon)
         self._scenario = Scenario(
             network,
             given.demand,
@@ -192,8 +199,7 @@ class Simulation:
             )
         if self._result is None:
             engine, given, network = self._engine, self._settings, self._scenario.network
-            penalty_s = given.cancel_penalty * given.pickup_tolerance
-            by_vehicle, metrics = summarize_run(engine, self._ids, penalty_s)
+            by_vehicle, metrics = summarize_run(engine, self._ids, self.totals())
             self._result = Result(
                 network,
                 given.demand,
@@ -207,10 +213,15 @@ class Simulation:
             with Collector() as collected:
                 warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
                 note_idle_shortage(self._result, given, self._work)
-                note_broken_promises(engine.sim.requests, engine.sim.stops, given.warmup)
+                note_broken_promises(engine.sim.requests, given.warmup)
             inputs = network, given.trips, given.demand, given.speed
             self._result.notes.extend([*notes_of(*inputs, self), *collected.notes])
         return self._result
+
+    def totals(self) -> dict[str, float]:
+        """Return the counts, seconds and kilometres since the warm-up (internal)."""
+        given = self._settings
+        return running_totals(self._engine, given.cancel_penalty * given.pickup_tolerance)
 
     def _reach(self, time: float) -> None:
         """Run up to a control step, and match the waiting requests if that is done in steps."""
@@ -218,10 +229,10 @@ class Simulation:
         self._advance(time)
         if self._matching == "fcfs" or not engine.waiting:
             return
-        if self._matching == "batch":
-            match_batch(engine)
-        else:
+        if callable(self._matching):
             apply_matches(engine, self.state, self._ids, self._matching(self.state))
+        else:
+            match_batch(engine)
         self._advance(time)
 
     def _advance(self, time: float) -> None:
@@ -240,7 +251,7 @@ class Simulation:
             self._done = engine.at_rest
             self._step += not self._done
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         """Return the settings as plain values (internal)."""
         given, work = self._settings, self._work
         plain = {name: value for name, value in vars(given).items() if name not in _INPUTS}
@@ -253,8 +264,9 @@ class Simulation:
             plain["matching"] = policy_label(given.matching)
         if isinstance(given.shifts, pd.DataFrame):
             plain["shifts"] = f"a table of {len(given.shifts):,} shifts"
-        if given.has_positions:
-            plain["start_at"] = "given positions"
+        plain["start_at"] = (
+            "given positions" if given.has_positions else given.start_at or "uniform"
+        )
         return {
             "place": self._scenario.network.name,
             **plain,
@@ -262,6 +274,7 @@ class Simulation:
             "fleet": len(self._ids),
             "rates": work.rates,
             "requests": work.source,
+            "date": work.window and work.window.date and work.window.date.isoformat(),
             "start_s": work.start_s,
             "duration_s": work.horizon,
             "cell_method": cells.method,
@@ -281,7 +294,7 @@ def _multiples_before(horizon: float, period: float) -> int:
     return max(math.ceil(horizon / period - 1e-9), 1)
 
 
-def _own_copy(value: Any, name: str) -> Any:
+def _own_copy(value: _Value, name: str) -> _Value:
     """Return a copy of a user's object, so that what it remembers stays within one run."""
     try:
         return copy.deepcopy(value)

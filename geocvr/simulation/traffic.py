@@ -114,7 +114,7 @@ class Traffic:
             self._times = speed
         self.overhead_s = 0.0 if self._times is None else self._times.overhead_s
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Traffic":
+    def __deepcopy__(self, memo: object) -> "Traffic":
         return self
 
     def speed_by_cars(self, fleet: int, requests: int) -> Floats:

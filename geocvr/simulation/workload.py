@@ -11,12 +11,11 @@ from geocvr._core.arrays import Floats
 from geocvr._core.errors import SettingsError
 from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
-from geocvr.demand.model import Demand
 from geocvr.demand.observed import recorded_straight_kmh
 from geocvr.demand.requests import Requests, draw_requests, replay_requests
 from geocvr.demand.window import Window, replay_window, seconds_of_day
 from geocvr.network.locate.trips import LocatedTrips
-from geocvr.simulation.settings import PAPER_RATES, Settings
+from geocvr.simulation.settings import PAPER_RATES, LoadedSettings
 
 
 class Workload(NamedTuple):
@@ -29,19 +28,19 @@ class Workload(NamedTuple):
     rates: list[float] | None  # requests an hour before scaling, unless trips are replayed
     recorded_kmh: float | None  # the recorded rides' speed as the crow flies
     window: Window | None = None  # of replayed trips
+    last_match: float = 0.0  # when the last request has a vehicle, or is canceled
 
 
-def plan_workload(settings: Settings) -> Workload:
+def plan_workload(settings: LoadedSettings) -> Workload:
     """Return the workload of settings whose demand and trips are loaded."""
     if settings.end is not None and settings.hours is not None:
         raise SettingsError("end and hours both say when the run ends. Leave out one of them.")
-    work = _drawn(settings) if settings.trips is None else _replayed(settings)
+    work = _drawn(settings) if settings.trips is None else _replayed(settings, settings.trips)
     settings.check_horizon(work.horizon)
-    return work
+    return work._replace(last_match=work.horizon + settings.match_tolerance)
 
 
-def _replayed(settings: Settings) -> Workload:
-    trips: LocatedTrips = settings.trips
+def _replayed(settings: LoadedSettings, trips: LocatedTrips) -> Workload:
     if settings.rates not in (None, "observed"):
         raise SettingsError(
             "Replayed trips keep their own times, so rates has no effect. To change their volume, "
@@ -50,7 +49,7 @@ def _replayed(settings: Settings) -> Workload:
     spread_s = trips.time_step_s if settings.spread_times else 0.0
     length = None if settings.hours is None else 3600 * settings.hours
     window = replay_window(trips, settings.start, settings.end, length, spread_s)
-    demand: Demand = settings.demand
+    demand = settings.demand
     return Workload(
         partial(replay_requests, trips, window, demand, settings.gamma, settings.scale, spread_s),
         float(window.duration_s),
@@ -62,8 +61,8 @@ def _replayed(settings: Settings) -> Workload:
     )
 
 
-def _drawn(settings: Settings) -> Workload:
-    demand: Demand = settings.demand
+def _drawn(settings: LoadedSettings) -> Workload:
+    demand = settings.demand
     start_s = 0.0 if settings.start is None else seconds_of_day(settings.start)
     source = "drawn from the demand"
     if settings.rates == "observed":
@@ -94,7 +93,7 @@ def _drawn(settings: Settings) -> Workload:
     )
 
 
-def _observed_rates(settings: Settings, start_s: float) -> tuple[float, Floats, Floats]:
+def _observed_rates(settings: LoadedSettings, start_s: float) -> tuple[float, Floats, Floats]:
     """Return the time of day at the start, the bounds of the run's hours, and their rates.
 
     By default the run covers the longest stretch of hours that the trips cover.

@@ -7,7 +7,7 @@ from typing import Any
 
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
-from geocvr.simulation.settings import DEFAULTS
+from geocvr.simulation.settings import DEFAULTS, Keywords
 
 MOST_RUNS = 1_000_000
 _VARIABLE = [name for name in DEFAULTS if name != "seed"]
@@ -29,14 +29,14 @@ def check_names(names: Iterable[Any]) -> None:
         checks.choice("A setting", name, _VARIABLE)
 
 
-def reject_settings(settings: Mapping[str, Any], study: str, *names: str) -> None:
+def reject_settings(settings: Keywords, study: str, *names: str) -> None:
     """Refuse the settings that `study` chooses itself."""
     for name in names:
         if name in settings:
             raise SettingsError(f"{study} sets {name} itself, so leave it out.")
 
 
-def combinations(vary: Mapping[str, list[Any]], fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
+def combinations(vary: Mapping[str, list[Any]], fixed: Keywords) -> list[dict[str, Any]]:
     """Return every combination of the values in `vary`. The last setting changes fastest."""
     check_names(vary)
     for name in vary.keys() & fixed.keys():
@@ -54,7 +54,7 @@ def check_size(runs: int) -> None:
         )
 
 
-def check_seeds(seeds: Any) -> list[int]:
+def check_seeds(seeds: int | Iterable[int]) -> list[int]:
     """Return the seeds that a count or a list stands for."""
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
         return list(range(checks.whole("seeds, unless it is a list,", seeds, 1, MOST_RUNS)))

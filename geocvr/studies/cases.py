@@ -12,19 +12,20 @@ from geocvr.network.locate.vehicles import locate_vehicles
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
 from geocvr.simulation.inputs import check_settings, load_inputs, numbered_fleet, place_fleet
-from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, PAPER_RATES
+from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, PAPER_RATES, Keywords
 from geocvr.simulation.shifts import duties_of
 from geocvr.simulation.traffic import Traffic
 from geocvr.simulation.workload import plan_workload
 from geocvr.studies.choices import Choice, as_text
 from geocvr.studies.execution.input_digests import identity
+from geocvr.studies.execution.serialization import Shared
 
 
 class Case(NamedTuple):
     """One combination of settings."""
 
     labels: dict[str, Any]  # of the varied settings
-    settings: dict[str, Any]  # the arguments of simulate, loaded
+    settings: Keywords  # the arguments of simulate, loaded
     identity: dict[str, Any]  # of the place, the demand, and each setting that is not its default
     fleet: int  # the number of vehicles
 
@@ -43,10 +44,10 @@ class CaseLoader:
         The network, and the demands, trips and travel times that the cases so far use.
     """
 
-    def __init__(self, network: Network, fixed: Mapping[str, Any]) -> None:
+    def __init__(self, network: Network, fixed: Keywords) -> None:
         self.network, self._fixed = network, fixed
-        self.shared: list[Any] = [self.network]
-        self._known: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+        self.shared: Shared = [self.network]
+        self._known: dict[tuple[object, ...], tuple[Any, Any]] = {}
         usual = vars(check_settings({})) | {"policy": DEFAULTS["policy"]}
         self._usual = {name: identity(value) for name, value in usual.items()}
 
@@ -61,7 +62,7 @@ class CaseLoader:
         work, rng = plan_workload(loaded), np.random.default_rng(0)
         work.requests(rng)
         ids, _ = place_fleet(self.network, loaded, work.start_s, rng)
-        duties_of(loaded, ids, work.start_s, work.horizon)
+        duties_of(loaded.shifts, ids, work.start_s, work.horizon, work.last_match)
         Traffic(self.network, loaded.speed, work.start_s)
         settings = {"place": self.network, **vars(loaded)}
         del settings["seed"]
@@ -72,14 +73,15 @@ class CaseLoader:
         # A folder does not tell these values from their absence, where the run is the same.
         if found["fleet"] == PAPER_FLEET == len(numbered_fleet(None, loaded.shifts)):
             del found["fleet"]
-        if found["rates"] == list(PAPER_RATES):
-            del found["rates"]
+        for name, usual in (("rates", list(PAPER_RATES)), ("start_at", "uniform")):
+            if found[name] == usual:
+                del found[name]
         unusual = {name: each for name, each in found.items() if each != self._usual.get(name)}
         return Case(
             {name: each.label for name, each in chosen.items()}, settings, unusual, len(ids)
         )
 
-    def _once(self, build: Callable[..., Any], *arguments: Any) -> Any:
+    def _once(self, build: Callable[..., Any], *arguments: object) -> Any:
         key = (build.__name__, *map(id, arguments))
         if key not in self._known:  # the arguments are kept, so that their ids stay their own
             self._known[key] = arguments, build(*arguments)

@@ -16,6 +16,7 @@ from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
+from geocvr.simulation.settings import Keywords
 from geocvr.simulation.traffic import MFD
 from geocvr.studies.execution.code_digests import USER_FUNCTIONS
 
@@ -29,7 +30,7 @@ class Choice(NamedTuple):
     value: Any
 
 
-def choices(name: str, values: Any) -> list[Choice]:
+def choices(name: str, values: object) -> list[Choice]:
     """Return the choices in a list of values, or in a dict from labels to values."""
     if isinstance(values, str | bytes | set | pd.DataFrame) or not isinstance(values, Iterable):
         shown = repr(values) if isinstance(values, str | numbers.Real) else "..."
@@ -72,7 +73,7 @@ def label_of(name: str, value: Any) -> Any:
     return source or (f"{len(value)} {rows}" if hasattr(value, "__len__") else repr(value))
 
 
-def as_text(label: Any) -> str:
+def as_text(label: object) -> str:
     """Return a label as text, in which 1 and 1.0 are alike."""
     return f"{float(label):.12g}" if isinstance(label, numbers.Real) else str(label)
 
@@ -103,7 +104,7 @@ def _distinct(name: str, values: list[Any]) -> list[Any]:
     return texts
 
 
-def _settings_of(policy: Any) -> dict[str, Any]:
+def _settings_of(policy: object) -> dict[str, Any]:
     """Return the numbers and words that a user's policy was made with."""
     if isinstance(policy, functools.partial):
         own = policy.keywords
@@ -117,6 +118,6 @@ def _settings_of(policy: Any) -> dict[str, Any]:
     return {k: v for k, v in own.items() if isinstance(v, str | numbers.Real | np.bool_)}
 
 
-def _with_settings(name: str, settings: Mapping[str, Any]) -> str:
+def _with_settings(name: str, settings: Keywords) -> str:
     listed = ",".join(f"{key}={as_text(value)}" for key, value in settings.items())
     return f"{name}:{listed}" if listed else name

@@ -93,7 +93,7 @@ def compare(
     return attach(table, notes_of(runs))
 
 
-def baseline_first(policies: Any, baseline: Any) -> list[Choice]:
+def baseline_first(policies: Policies, baseline: PolicyLike | None) -> list[Choice]:
     """Return the labelled policies, with the baseline moved or added to the front."""
     listed = choices("policy", policies)
     if baseline is not None:

@@ -64,7 +64,9 @@ def format_table(
     cells: dict[tuple[str, ...], dict[str, str]] = {}
     for row in summary[summary["metric"].isin(names)].to_dict("records"):
         metric, half = formats[row["metric"]], (row["high"] - row["low"]) / 2
-        text = metric.number(row["mean"]) + f" ± {metric.number(half)}" * math.isfinite(half)
+        text = metric.without_unit(row["mean"]) + f" ± {metric.without_unit(half)}" * math.isfinite(
+            half
+        )
         group = tuple(str(row[k]) if isinstance(row[k], bool) else as_text(row[k]) for k in keys)
         cells.setdefault(group, {})[row["metric"]] = text
     head = [str(key).replace("_", " ").capitalize() for key in keys]

@@ -1,10 +1,16 @@
 """Run many cases over the same seeds, in parallel, and reuse the runs that are stored."""
 
+from __future__ import annotations
+
+import math
+import os
 import re
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 
@@ -13,13 +19,14 @@ from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr._core.files import PathLike
 from geocvr._core.notes import WARNING, Collector, note, notes_of, progress_bar, status, warn
 from geocvr._core.text import count
-from geocvr.network.load import load_network
+from geocvr.network.load import Place, load_network
 from geocvr.simulation.inputs import check_settings
+from geocvr.simulation.settings import Keywords
 from geocvr.studies.arguments import check_names, check_seeds, check_size
 from geocvr.studies.cases import Case, CaseLoader
 from geocvr.studies.choices import Choice
 from geocvr.studies.execution.folder import SweepFolder
-from geocvr.studies.execution.pools import DaskPool, Job, Pool, ProcessPool, SerialPool
+from geocvr.studies.execution.pools import Job, Pool, ProcessPool, SerialPool
 from geocvr.studies.execution.precompile import precompile
 from geocvr.studies.execution.worker import Outcome
 
@@ -28,6 +35,7 @@ if TYPE_CHECKING:
 
 DaskClient: TypeAlias = "distributed.Client"
 _MOST_WORKERS = 1024
+_CGROUP = Path("/sys/fs/cgroup")
 
 
 class Run(NamedTuple):
@@ -48,12 +56,12 @@ class Study:
 
     def __init__(
         self,
-        place: Any,
-        fixed: Mapping[str, Any],
+        place: Place,
+        fixed: Keywords,
         *,
-        seeds: Any,
+        seeds: int | Iterable[int],
         workers: int | None,
-        client: Any,
+        client: DaskClient | None,
         out: PathLike | None,
         progress: bool | None,
     ) -> None:
@@ -65,8 +73,8 @@ class Study:
         self._loader: CaseLoader | None = None
         self._folder: SweepFolder | None = None
         self._pool: Pool | None = None
-        self._outcomes: dict[tuple[Any, ...], Outcome] = {}
-        self._compiled: set[Any] = set()
+        self._outcomes: dict[tuple[object, ...], Outcome] = {}
+        self._compiled: set[object] = set()
         self._collected = Collector(once=True)
 
     def __enter__(self) -> Self:
@@ -174,6 +182,8 @@ class Study:
         if self._pool is not None:
             return self._pool
         if self._client is not None:
+            from geocvr.studies.execution.dask_pool import DaskPool
+
             self._pool = DaskPool(shared, self._client)
         elif self._workers == 1 or (self._workers is None and min(needed, _cores()) == 1):
             return SerialPool(shared)
@@ -197,7 +207,7 @@ def raise_failure(runs: list[Run]) -> None:
             raise GeocvrError(f"The run with {_describe_run(run)} failed. {run.outcome.error}")
 
 
-def check_workers(workers: Any) -> int | None:
+def check_workers(workers: int | None) -> int | None:
     """Return a valid number of processes, or None for one on each core."""
     return None if workers is None else checks.whole("workers", workers, 1, _MOST_WORKERS)
 
@@ -211,17 +221,23 @@ def _kind(text: str) -> str:
     return re.sub(r"\d[\d.,]*", "0", text)
 
 
-def _key(case: Case, seed: int) -> tuple[Any, ...]:
+def _key(case: Case, seed: int) -> tuple[object, ...]:
     return (seed, *sorted(case.texts.items()))
 
 
 def _cores() -> int:
-    from joblib import cpu_count  # respects a container's quota
+    """Return the cores that this process may use, within any container's quota."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # no such version of control groups, or no quota
+            quota, period = map(
+                int, " ".join((_CGROUP / each).read_text() for each in names).split()
+            )
+            return min(cores, math.ceil(quota / period)) if quota > 0 else cores
+    return cores
 
-    return cpu_count()
 
-
-def _check_machines(workers: Any, client: Any) -> int | None:
+def _check_machines(workers: int | None, client: DaskClient | None) -> int | None:
     if client is None:
         return check_workers(workers)
     if workers is not None:

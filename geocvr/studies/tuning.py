@@ -16,7 +16,7 @@ from geocvr._core.notes import note
 from geocvr.network.load import Place
 from geocvr.policies.cvr import CVRPI
 from geocvr.policies.names import as_policy, policy_label
-from geocvr.simulation.settings import PAPER_FLEET
+from geocvr.simulation.settings import PAPER_FLEET, Keywords
 from geocvr.studies.choices import Choice, choices
 from geocvr.studies.study import DaskClient, Run, Study, raise_failure, run_table
 
@@ -119,7 +119,7 @@ def tune_pi(
     ) as study:
         [case] = study.cases([{"policy": Choice(policy_label(start), start)}])
         start = usual_start(case.fleet) if policy is None else start
-        fixed: dict[str, Any] = {name: each[0] for name, each in own.items() if len(each) == 1}
+        fixed: Keywords = {name: each[0] for name, each in own.items() if len(each) == 1}
         start = replace(start, **fixed)
         found, runs = tune(study, start, usual_values(case.fleet) | own, {}, study.seeds)
         if out is not None:

@@ -1,16 +1,12 @@
 """The colours of maps and charts."""
 
+from geocvr.policies.vehicle_states import STATES
+
 INK = "#1d2733"
 MUTED = "#5d6975"
 GRID = "#e4e7eb"
 
-STATE_COLORS = {
-    "active": "#0072b2",
-    "holding": "#009e73",
-    "assigned": "#e69f00",
-    "carrying": "#8a939e",
-    "off_duty": "#c9ced4",
-}
+STATE_COLORS = {state.name: state.color for state in STATES}
 WAITING_COLOR = "#882255"
 CANCELED_COLOR = "#d55e00"
 CELL_COLORS = ("#3d9be0", "#22b08a", "#8f6fd0", "#b3a41c", "#6fd0e8", "#a8705a")

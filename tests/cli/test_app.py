@@ -58,7 +58,7 @@ def test_each_argument_in_python_is_an_option_with_the_same_default(name):
             read = parsing.setting(key, shown[1]) if key in DECLARATIONS else shown[1]
             assert expected in (
                 read,
-                parsing.number(shown[1], "seconds" if key == "history" else None),
+                parsing.quantity(shown[1], "seconds" if key == "history" else None),
             )
 
 

@@ -92,7 +92,7 @@ def test_a_scheduler_makes_the_runs(run):
     line = "sweep --vary policy=lp,mine.py:Stay --rates 30 --fleet 2 --seeds 2"
     with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
         there = run(f"{line} --scheduler {cluster.scheduler_address}")
-        assert cluster.workers[0].state.executed_count == 1 + 4  # the inputs, and each run
+        assert cluster.workers[0].state.executed_count == 4
     assert there.out == run(f"{line} --workers 1").out
 
 

@@ -210,7 +210,7 @@ def test_history_is_bounded(street, told, at):
     for step in range(60):
         fleet = [at(0, f"{step}-{number}") for number in range(1 if step else 50)]
         live.update(1800 * step, fleet, requests=[at(0, step, wait_s=0)])
-        past = live._progress.history
+        past = live._state.history
         sizes.append([len(past.request_s), len(past.pickup_s), len(past.idle), len(past.followed)])
     assert np.max(sizes, axis=0).tolist() == [8, 8, 8, 3]
     assert np.min(sizes[8:]) >= 3

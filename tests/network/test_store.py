@@ -21,7 +21,7 @@ def test_a_network_comes_back_bit_for_bit(tmp_path, make):
     again = read_network(tmp_path / "café 深圳")
     assert_sound(again)
     assert_same_roads(again, network)
-    for name in ("name", "source", "_made_up"):
+    for name in ("name", "source", "made_up"):
         assert getattr(again, name) == getattr(network, name)
 
 
@@ -42,5 +42,5 @@ def test_a_file_that_is_foreign_cut_off_or_absent_is_damage(tmp_path, name):
         file.unlink,
     ):
         damage()
-        with pytest.raises(DataError, match="is damaged"):
+        with pytest.raises(DataError, match=r"is damaged|holds no saved network"):
             read_network(tmp_path)

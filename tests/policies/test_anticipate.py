@@ -12,8 +12,8 @@ from geocvr.policies.anticipate.catchment import BINS, LIMITS, find_catchments
 from geocvr.policies.anticipate.value import (
     PARTS,
     count_vehicle,
-    find_stakes,
     new_value_model,
+    ring_demand,
     saving,
 )
 from tests import towns
@@ -56,22 +56,24 @@ def test_catchments_that_outgrow_their_cap_together_are_found_again(monkeypatch)
 def test_a_saving_is_the_discounted_cancellation_of_the_first_rider_left_without_a_vehicle():
     street, rng = towns.line(5, 5000), np.random.default_rng(0)
     table = a_block_a_node(street, 3000.0)
-    stakes = find_stakes(table, np.array([0, 0, 0.01, 0, 0]), 500, tolerance=300, penalty=1.5)
+    demand = ring_demand(table, np.array([0, 0, 0.01, 0, 0]), 500, tolerance=300, penalty=1.5)
     for standing in (0, 1, 4):
-        values = new_value_model(table, stakes, np.full(standing, 2), np.ones(standing))
+        values = new_value_model(table, demand, np.full(standing, 2), np.ones(standing))
         needed_s = rng.exponential(100, (100_000, standing + 1)).sum(axis=1)
-        assert saving(table, values, 2) == pytest.approx(450 * np.exp(-needed_s / 500).mean(), 0.01)
-        assert saving(table, values, 1) == 0
+        assert saving.py_func(table, values, 2) == pytest.approx(
+            450 * np.exp(-needed_s / 500).mean(), 0.01
+        )
+        assert saving.py_func(table, values, 1) == 0
 
 
 def test_moving_a_vehicle_gives_the_values_of_a_fresh_count():
     network, rng = towns.random_town(2, side=7), np.random.default_rng(0)
     table = a_block_a_node(network, 900.0)
-    stakes = find_stakes(table, rng.random(len(table.site)) / 1000, 500, 300, 1.5)
-    moved = new_value_model(table, stakes, np.array([3, 20]), np.ones(2))
+    demand = ring_demand(table, rng.random(len(table.site)) / 1000, 500, 300, 1.5)
+    moved = new_value_model(table, demand, np.array([3, 20]), np.ones(2))
     count_vehicle(table, moved, 3, -PARTS)
     count_vehicle(table, moved, 30, PARTS // 2)
-    fresh = new_value_model(table, stakes, np.array([30, 20]), np.array([0.5, 1]))
+    fresh = new_value_model(table, demand, np.array([30, 20]), np.array([0.5, 1]))
     np.testing.assert_allclose(moved.ahead, fresh.ahead, rtol=1e-4)
 
 

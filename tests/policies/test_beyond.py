@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import geocvr
 from geocvr.demand.grid import squares
 from geocvr.policies import MinCostFlow
-from geocvr.policies.flow import apportion
+from geocvr.policies.regions import apportion
 from tests import towns
 from tests.policies.helpers import targets
 

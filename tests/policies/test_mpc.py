@@ -6,7 +6,7 @@ import pytest
 import geocvr
 from geocvr.policies import MPC, CVRHierarchical
 from geocvr.policies.mpc.program import Problem, first_moves
-from geocvr.policies.mpc.regions import split_regions
+from geocvr.policies.regions import split_regions
 from tests import towns
 from tests.policies.helpers import targets
 
@@ -43,11 +43,12 @@ def test_the_program_sends_the_vehicles_that_later_riders_need(problem, leaving)
 
 
 def test_regions_are_smaller_where_demand_is_denser_and_no_more_than_the_nodes():
-    xy = np.column_stack([np.arange(100.0), np.zeros(100)])
-    regions = split_regions(xy, np.repeat([0.0199, 0.0001], 50), 8)
-    assert list(regions.of_node[regions.centre]) == list(range(8))
-    assert len(set(regions.of_node[:50])) > 2 * len(set(regions.of_node[50:]))
-    assert len(split_regions(xy[:3], np.ones(3) / 3, 8).centre) == 3
+    street = towns.line(100)
+    west = street.arrays.ids < 50
+    regions = split_regions(street, np.where(west, 0.0199, 0.0001), 8)
+    assert list(regions.of_node[regions.centres]) == list(range(8))
+    assert len(set(regions.of_node[west])) > 2 * len(set(regions.of_node[~west]))
+    assert len(split_regions(towns.line(3), np.ones(3) / 3, 8).centres) == 3
 
 
 def test_the_upper_layer_shares_out_vehicles_by_demand():

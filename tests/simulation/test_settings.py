@@ -5,8 +5,9 @@ from contextlib import suppress
 import pytest
 
 import geocvr
+from geocvr._core.old_formats import full_settings
 from geocvr.policies.names import as_policy, policy_label
-from geocvr.simulation.settings import DECLARATIONS
+from geocvr.simulation.settings import DECLARATIONS, DEFAULTS
 from tests import towns
 
 NAN = float("nan")
@@ -103,3 +104,36 @@ def test_damaged_policy_strings_give_a_policy_or_our_own_error():
         with suppress(geocvr.GeocvrError):
             made += bool(policy_label(as_policy(text)))
     assert 50 < made < 2500
+
+
+def test_simulate_hands_on_every_setting(monkeypatch):
+    class HandedError(Exception):
+        pass
+
+    def catch(**given):
+        raise HandedError(given)
+
+    monkeypatch.setattr("geocvr.simulation.run.Settings", catch)
+    given = {name: object() for name in DEFAULTS}
+    with pytest.raises(HandedError) as caught:
+        geocvr.simulate("demo", **given)
+    assert caught.value.args == (given,)
+
+
+def test_start_at_is_not_passed_over_in_silence_beside_positions():
+    street = towns.line()
+    given = {"fleet": towns.lonlat(street, [0]), "rates": 5}
+    with pytest.warns(geocvr.GeocvrWarning, match="start_at has no effect"):
+        result = geocvr.simulate(street, start_at="uniform", **given)
+    assert result.requests.equals(geocvr.simulate(street, **given).requests)
+
+
+def test_a_runs_date_comes_from_its_trips_whatever_their_file_is_called(tmp_path):
+    path = tmp_path / "a, 1999-09-09 09 to b.csv"
+    path.write_text("time,origin_node,destination_node\n2016-01-31 08:00:00,1,5\n")
+    result = geocvr.simulate(towns.line(), trips=path, fleet=1)
+    assert result.settings["date"] == "2016-01-31"
+    assert str(result.trajectories()["start_time"].iloc[0]) == "2016-01-31 08:00:00"
+    stored_without = {name: value for name, value in result.settings.items() if name != "date"}
+    assert full_settings(stored_without)["date"] == "2016-01-31"
+    assert geocvr.simulate(towns.line(), rates=5, fleet=1).settings["date"] is None

@@ -1,6 +1,5 @@
 """Decorators that compile functions with Numba."""
 
-import contextlib
 import hashlib
 import re
 import sys
@@ -12,14 +11,11 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.compiler import Compiler
 
 from geocvr._core.notes import status
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(rb"^(?:from|import) (geocvr[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
-_LIBRARY_PARTS = "_final_module", "_finalized", "_get_module_for_linking", "_shared_module"
-
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Wraps an argument that is a constant or narrower, for which Numba would compile another copy."""
 unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
@@ -38,34 +34,11 @@ class _FirstCompilation(event.Listener):
             self.said = True
             status("compiling fast kernels on their first use; this takes up to half a minute")
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: object) -> None:
         pass
 
 
 event.register("numba:compile", _FirstCompilation())
-
-
-class _InnerCompiler(Compiler):
-    """Makes no machine code for an inner kernel, since each caller optimizes its own copy anyway.
-
-    That takes a sixth off the first run's compiling. It leans on private parts of Numba's code
-    library, so where one of them is missing the kernel is compiled in the usual way.
-    """
-
-    def define_pipelines(self) -> Any:
-        library = self.state.targetctx.codegen().create_library("inner kernel")
-
-        def keep_only_for_callers() -> None:
-            library._finalized = True
-            library._get_module_for_linking()  # it keeps this copy
-            library._finalized = False
-            for function in library._final_module.functions:
-                if not function.is_declaration:
-                    function.linkage = "available_externally"
-
-        if all(hasattr(library, name) for name in _LIBRARY_PARTS):
-            library._optimize_final_module, self.state.library = keep_only_for_callers, library
-        return super().define_pipelines()
 
 
 @cache
@@ -89,43 +62,35 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256(b"".join(found[name] for name in sorted(found))).hexdigest()[:12]
 
 
-def _compile(function: Any, **options: Any) -> Any:
-    # Numba checks only a function's own file for changes, yet the cached code holds its callees,
-    # constants and intrinsics too. The cache is filed under the qualified name.
-    function.__qualname__ += f"_{_source_digest(function.__module__)}"
+def _compile(function: _Function, **options: Any) -> _Function:
+    # Numba checks only a function's own file for changes, yet the cached code holds its callees
+    # and constants too. The cache is filed under the qualified name.
+    digest = _source_digest(function.__module__)
+    function.__qualname__ = f"{function.__name__}_{digest}"
+    # Reference counting would cost more than the work of a small function that takes many arrays.
     options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     return numba.njit(**options)(function)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that allocates nothing.
-
-    Reference counting is off, which would otherwise cost more than the work of a small function
-    that is handed a tuple of arrays.
-    """
-    compiled = _compile(function)
-    if compiled is not function:
-        with contextlib.suppress(RuntimeError):  # no cache folder can be written to
-            compiled.enable_caching()
-    return compiled
+    """Compile a function that allocates nothing, and cache it on disk."""
+    try:
+        return _compile(function, cache=True)
+    except RuntimeError:  # no cache folder can be written to
+        return _compile(function)
 
 
-def inner_kernel(function: _Function, *, forceinline: bool = False) -> _Function:
-    """Compile a function for other kernels alone, which is quicker. Python gets the plain one."""
-    compiled = _compile(
-        function, no_cpython_wrapper=True, forceinline=forceinline, pipeline_class=_InnerCompiler
-    )
-    if compiled is not function:
-        vars(function).update(py_func=function, _numba_type_=numba.typeof(compiled), kept=compiled)
-    return function
+def inner_kernel(function: _Function, **options: object) -> _Function:
+    """Compile a function for other kernels alone, which is quicker. Python must not call it."""
+    return _compile(function, no_cpython_wrapper=True, **options)
 
 
-def small_kernel(function: _Function) -> _Function:
+def small_kernel(function: _Function, **options: object) -> _Function:
     """Compile an inner kernel that is copied into its callers, to spare passing its arguments."""
-    return inner_kernel(function, forceinline=True)
+    return inner_kernel(function, forceinline=True, **options)
 
 
-def compiled_for(function: _Function, *arguments: Any) -> _Function:
+def compiled_for(function: _Function, *arguments: object) -> _Function:
     """Return a kernel that trusts every call to have the types of `arguments`.
 
     Numba otherwise works out the type of each array in a tuple at every call, which can take longer

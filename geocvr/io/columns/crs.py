@@ -1,9 +1,7 @@
 """Convert coordinates from any system to WGS 84 longitude and latitude."""
 
-from __future__ import annotations
-
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pyproj
@@ -17,6 +15,9 @@ from geocvr.io.columns.names import bare
 CRSLike: TypeAlias = str | int | pyproj.CRS
 """A coordinate system: an EPSG code, anything else that pyproj takes, "gcj02" or "bd09"."""
 
+ParsedCRS: TypeAlias = pyproj.CRS | str | None
+"""What :func:`parse_crs` returns."""
+
 SWAP_ADVICE = (
     "Give longitude first, or name the columns the other way round with columns={NAME: THEIRS} "
     "(--column NAME=THEIRS)."
@@ -24,7 +25,7 @@ SWAP_ADVICE = (
 _SHIFTED = {"gcj02": from_gcj02, "bd09": from_bd09, "bd09ll": from_bd09}
 
 
-def parse_crs(crs: CRSLike | None) -> pyproj.CRS | str | None:
+def parse_crs(crs: CRSLike | None) -> ParsedCRS:
     """Return the user's `crs` as a pyproj CRS, or as the name of a shifted system."""
     if crs is None:
         return None
@@ -42,7 +43,7 @@ def parse_crs(crs: CRSLike | None) -> pyproj.CRS | str | None:
     return parsed
 
 
-def to_lonlat(points: Floats, given: Any, declared: Any, label: str) -> Floats:
+def to_lonlat(points: Floats, given: ParsedCRS, declared: pyproj.CRS | None, label: str) -> Floats:
     """Return (n, 2) `points` in WGS 84: NaN where they are impossible, and (0, 0) left as it is.
 
     `given` is from :func:`parse_crs`. It yields to the system that the source has `declared`,
@@ -59,7 +60,7 @@ def to_lonlat(points: Floats, given: Any, declared: Any, label: str) -> Floats:
     system = given
     if declared is not None and not declared.equals(WGS84, ignore_axis_order=True):
         system = declared
-    elif small and getattr(given, "is_projected", False):
+    elif small and isinstance(given, pyproj.CRS) and given.is_projected:
         if declared is None:
             raise DataError(
                 f"The points in {label}, such as {example}, are degrees, but {given.name} is a "

@@ -5,7 +5,6 @@ import numbers
 import re
 import shlex
 from collections.abc import Collection, Mapping
-from typing import Any
 
 from geocvr._core import checks
 from geocvr._core.errors import DataError, SettingsError
@@ -43,7 +42,7 @@ def wanted_names(columns: Columns) -> set[str]:
     return {bare(name) for name in columns.values() if isinstance(name, str)} - {""}
 
 
-def position_of(table: Table, theirs: Any) -> int:
+def position_of(table: Table, theirs: object) -> int:
     """Return the position of the column that the user names, or numbers from 0."""
     header = table.header or []
     if isinstance(theirs, str):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from geocvr._core.arrays import Floats
 from geocvr.io.columns import values
-from geocvr.io.columns.crs import parse_crs, to_lonlat
+from geocvr.io.columns.crs import ParsedCRS, parse_crs, to_lonlat
 from geocvr.io.formats.table import Loaded, Table
 
 Shapes = NDArray[np.object_]
@@ -53,7 +53,7 @@ def geometries(column: pd.Series) -> Shapes:
     return shapes
 
 
-def _geometry(cell: Any) -> shapely.Geometry | None:
+def _geometry(cell: object) -> shapely.Geometry | None:
     if isinstance(cell, shapely.Geometry):
         return cell
     try:
@@ -119,7 +119,7 @@ def _shape_ends(shapes: Shapes) -> tuple[Floats, Floats]:
     return start, end
 
 
-def from_axes(table: Table, loaded: Loaded, lon: int, lat: int, crs: Any) -> Floats:
+def from_axes(table: Table, loaded: Loaded, lon: int, lat: int, crs: ParsedCRS) -> Floats:
     """Return the points in a column of longitudes and one of latitudes."""
     points = np.array([values.coordinates(loaded[at], table.label(at)) for at in (lon, lat)]).T
     # Numbers too large for degrees are in the system of the geometry beside them, if any.
@@ -131,7 +131,7 @@ def from_axes(table: Table, loaded: Loaded, lon: int, lat: int, crs: Any) -> Flo
 
 
 def from_shapes(
-    table: Table, loaded: Loaded, position: int, crs: Any
+    table: Table, loaded: Loaded, position: int, crs: ParsedCRS
 ) -> tuple[Floats, Floats | None]:
     """Return the first point of each geometry in a column and, for routes, the last."""
     column, label = loaded[position], table.label(position)

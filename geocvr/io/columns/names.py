@@ -6,6 +6,7 @@ joined to a quantity ("longitude"), in either order.
 
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import pairwise
 
@@ -52,6 +53,7 @@ _DURATION = (
 )
 
 
+@cache
 def _spellings() -> dict[str, list[str]]:
     """Return, for each meaning, patterns from the surest to the weakest."""
     found = {}
@@ -151,18 +153,33 @@ def _spellings() -> dict[str, list[str]]:
     }
 
 
-@cache
-def _patterns() -> list[tuple[str, int, re.Pattern[str]]]:
-    return [
-        (meaning, rank, re.compile(pattern))
-        for meaning, patterns in _spellings().items()
-        for rank, pattern in enumerate(patterns)
-    ]
+_compiled = cache(re.compile)  # there are too many patterns for the cache of `re`
 
 
+@lru_cache(maxsize=2**15)
 def bare(name: str) -> str:
     """Return `name` in lower case, without accents, spaces or punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def find_columns(titles: Iterable[object], *spellings: str) -> list[int]:
+    """Return the positions of the titles that have one of these spellings, the surest first.
+
+    Each spelling is a pattern for a whole :func:`bare` name, and an earlier one is surer.
+    """
+    ranks = [_rank(bare(str(title)), spellings) for title in titles]
+    return [at for _, at in sorted((rank, at) for at, rank in enumerate(ranks) if rank is not None)]
+
+
+def find_roles(titles: Sequence[object], roles: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    """Return the position of the surest column for each of `roles` that any column has."""
+    found = {role: find_columns(titles, *spellings) for role, spellings in roles.items()}
+    return {role: positions[0] for role, positions in found.items() if positions}
+
+
+@lru_cache(maxsize=2**15)
+def _rank(name: str, spellings: tuple[str, ...]) -> int | None:
+    return next((n for n, each in enumerate(spellings) if _compiled(each).fullmatch(name)), None)
 
 
 @lru_cache(maxsize=2**15)
@@ -173,12 +190,8 @@ def meanings(name: str) -> dict[str, int]:
     without_unit = re.sub(r"[(\[（].*?[)\]）]", "", name)
     # Database exports put the table's name, and a dot, before each column's.
     for spelling in dict.fromkeys(map(bare, (name, without_unit, name.rpartition(".")[2]))):
-        found = {
-            meaning: rank
-            for meaning, rank, pattern in reversed(_patterns())
-            if pattern.fullmatch(spelling)
-        }
-        if found:
+        ranks = {meaning: _rank(spelling, tuple(each)) for meaning, each in _spellings().items()}
+        if found := {meaning: rank for meaning, rank in ranks.items() if rank is not None}:
             return found
     return {}
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from geocvr.io.columns.time_text import parse_timestamps
 from geocvr.io.columns.values import check_readable, quantities
 from geocvr.io.columns.values import text as as_text
 
+TimeLike: TypeAlias = str | float | dt.time | dt.datetime
+"""A time such as ``"08:00"`` or ``"2016-01-31 08:00"``, or seconds."""
 TimeValues = NDArray[Any]
 """Naive ``datetime64[us]``, or float seconds."""
 

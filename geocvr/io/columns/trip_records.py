@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from geocvr._core import notes
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr.io.columns import geometries, gps_logs, values
+from geocvr.io.columns.crs import ParsedCRS
 from geocvr.io.columns.finder import Finder, Plan, option
 from geocvr.io.columns.times import TimeOptions, Times
 from geocvr.io.columns.trip_columns import ENDS, ORIGINS, may_be_nodes, plan_trips
@@ -93,7 +93,7 @@ class Records:
         return row_filter
 
 
-def read_records(finder: Finder, crs: Any, options: TimeOptions) -> Records:
+def read_records(finder: Finder, crs: ParsedCRS, options: TimeOptions) -> Records:
     """Load and convert the columns that make the trips."""
     table, plan = finder.table, plan_trips(finder)
     numeric = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]

@@ -34,7 +34,7 @@ def is_file(source: object) -> bool:
     return isinstance(source, str | os.PathLike) or hasattr(type(source), "read")
 
 
-def as_frame(source: Any) -> pd.DataFrame:
+def as_frame(source: object) -> pd.DataFrame:
     """Return data that is in memory as a DataFrame, which may be the caller's own."""
     if isinstance(source, pd.DataFrame):
         return source
@@ -53,6 +53,12 @@ def as_frame(source: Any) -> pd.DataFrame:
                 f"Cannot make a table of this {type(source).__name__}: {error}."
             ) from error
     raise DataError(f"Expected a path or a table, not {type(source).__name__} {source!r:.60}.")
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return `frame` with the named levels of its index, as `groupby` leaves them, as columns."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
 
 
 def open_file(source: Any, encoding: str | None, wanted: Collection[str] = ()) -> Table:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from geocvr._core import limits
 from geocvr._core.errors import DataError
@@ -117,7 +117,7 @@ class Stream:
         return self.open() if in_place else io.BytesIO(b"".join(self.chunks()))
 
 
-def _compression(raw: Any) -> str:
+def _compression(raw: IO[bytes]) -> str:
     start = raw.read(6)
     raw.seek(0)
     return next((name for name, magic in _MAGIC.items() if start.startswith(magic)), "")

@@ -1,18 +1,12 @@
 """Snap points to their nearest nodes, and explain why some are off the network."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import shapely
 
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.caching import cached
 from geocvr.io.columns.crs import SWAP_ADVICE
-
-if TYPE_CHECKING:
-    from geocvr.network.model import Network
+from geocvr.network.model import Network
 
 ROAD_M = 300
 """A point further than this from every road is off the network."""
@@ -41,14 +35,9 @@ def in_region(network: Network, lonlat: Floats) -> Bools:
 
 def near_roads(network: Network, xy: Floats, to_node: Floats) -> Bools:
     """Tell which points are within `ROAD_M` of a road, given their metres `to_node`."""
-
-    def roads() -> shapely.STRtree:
-        edge = np.repeat(np.arange(len(network.arrays.tail)), np.diff(network.arrays.shape_start))
-        return shapely.STRtree(shapely.linestrings(network.arrays.shape_xy, indices=edge))
-
     near = to_node <= ROAD_M
     if len(unsure := np.flatnonzero(~near)):
-        tree = cached(network, "road tree", roads)
+        tree = cached(network, "road tree", lambda: shapely.STRtree(network.arrays.lines()))
         near[unsure[tree.query(shapely.points(xy[unsure]), "dwithin", ROAD_M)[0]]] = True
     return near
 

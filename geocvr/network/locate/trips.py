@@ -1,9 +1,6 @@
 """Place trips on the road network."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +18,7 @@ from geocvr.io.trips import TripSource, read_and_filter_trips
 from geocvr.io.zones import COLUMN_OPTION, ZoneSource, match_ids, zones_for
 from geocvr.network.locate.snapping import ROAD_M, in_region, misplaced, snap
 from geocvr.network.locate.zones import nodes_inside
-
-if TYPE_CHECKING:
-    from geocvr.network.model import Network
+from geocvr.network.model import Network
 
 TOO_FAR = "too far from any road"
 UNKNOWN_ZONE = "in an unknown zone"
@@ -85,7 +80,7 @@ class LocatedTrips:
 
 
 def locate_trips(
-    network: Network, trips: TripSource | LocatedTrips, *, zones: ZoneSource | None = None
+    network: Network, trips: TripSource | LocatedTrips, zones: ZoneSource | None = None
 ) -> LocatedTrips:
     """Keep the trips with both ends on `network`, and report the others in one line.
 
@@ -194,7 +189,11 @@ def _named_nodes(
 
 
 def _zone_sites(
-    network: Network, table: pd.DataFrame, ends: list[str], zones: Any, row_filter: RowFilter
+    network: Network,
+    table: pd.DataFrame,
+    ends: list[str],
+    zones: ZoneSource | None,
+    row_filter: RowFilter,
 ) -> tuple[dict[str, Ints], Ints, Ints]:
     """Return the sites of these `ends`, the size of each site, and the nodes of them all."""
     source = table.attrs["source"]

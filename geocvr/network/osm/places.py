@@ -7,7 +7,7 @@ import re
 import reprlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -53,7 +53,7 @@ def names_a_file(place: object) -> bool:
     return bool(slash) and (plain or (len(folder) < _LONGEST_NAME // 4 and Path(folder).is_dir()))
 
 
-def as_query(place: Any) -> Query:
+def as_query(place: object) -> Query:
     """Return the download that `place` asks for."""
     if place is None:
         return Query(_LUOHU_AND_FUTIAN, by_osm_id=True)

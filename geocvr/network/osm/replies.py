@@ -5,13 +5,13 @@ import io
 import json
 import re
 from itertools import groupby
-from typing import Any
 from urllib.parse import urlsplit
 
 import osmnx
 import requests
 
 from geocvr._core.errors import DownloadError
+from geocvr._core.files import Json
 from geocvr.network.osm.cache import OSMNX_DEFAULTS
 from geocvr.network.osm.tags import BACKWARD, BOTH, FORWARD, direction, is_blocked, is_drivable
 from geocvr.network.speeds import CLASS_KMH
@@ -81,7 +81,7 @@ def _quoted_page(response: requests.Response) -> str:
     return f" (it says {words[max(words.find('Error'), 0) :][:300]!r})" if words else ""
 
 
-def _drivable_only(reply: dict[str, Any], host: str) -> requests.Response:
+def _drivable_only(reply: Json, host: str) -> requests.Response:
     """Rewrite Overpass's reply by the rules for classes, access, barriers and one-way streets."""
     if remark := str(reply.get("remark") or ""):
         setting = "overpass_memory" if "memory" in remark.lower() else "requests_timeout"

@@ -21,6 +21,7 @@ import requests
 
 from geocvr._core import notes
 from geocvr._core.errors import DownloadError
+from geocvr._core.files import Json
 from geocvr._core.units import WGS84
 from geocvr._core.version import __version__
 from geocvr.network.osm.replies import OFFLINE, TRY_AGAIN, checked_reply, host_of, is_query
@@ -81,7 +82,7 @@ def osm_servers(*, geocoding: bool) -> Iterator[None]:
             socket.getaddrinfo = getaddrinfo
 
 
-def _status_pages(urls: list[str], options: dict[str, Any]) -> list[str]:
+def _status_pages(urls: list[str], options: Json) -> list[str]:
     """Ask each server for its status page. Any answer shows that the server is there.
 
     A real query may take minutes, so its timeout cannot tell a slow server from an absent one.
@@ -120,7 +121,7 @@ class _RateLimiter:
     """Waits for a slot before each Overpass query, and retries when a server is busy."""
 
     url: str
-    status_options: dict[str, Any] | None  # None if the user has turned the rate limit off
+    status_options: Json | None  # None if the user has turned the rate limit off
     auth: Any
     status: str | None  # a page that was just read
     waited: int = 0  # seconds, for the current request

@@ -1,7 +1,5 @@
 """Read the current, drivable ways of an OSM file and their nodes, with libosmium."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +17,7 @@ from geocvr.network.osm.tags import direction, is_blocked, is_drivable
 from geocvr.network.roads import TAGS
 from geocvr.network.speeds import CLASS_KMH
 
+OsmFile = osmium.io.File | osmium.io.FileBuffer
 Positions = dict[int, tuple[float, float]]
 _ELEMENT = re.compile(rb"""<(node|way)\s(?:[^<>]*?\s)??id=["'](-?\d{1,19})""")
 _DELETED = re.compile(rb"""<(?:node|way)\s[^<>]*?\baction=["']delete["'][^<>]*""")
@@ -88,7 +87,7 @@ def _scan_xml(stream: Stream) -> _Edits:
 
 
 @contextmanager
-def _osmium_file(stream: Stream, is_pbf: bool) -> Iterator[Any]:
+def _osmium_file(stream: Stream, is_pbf: bool) -> Iterator[OsmFile]:
     """Yield the file for libosmium, or an unpacked copy if it could not open the original.
 
     On Windows it opens paths in the ANSI code page, so it is given only ASCII ones. If even the
@@ -113,7 +112,7 @@ def _osmium_file(stream: Stream, is_pbf: bool) -> Iterator[Any]:
             yield osmium.io.FileBuffer(copy.read_bytes(), kind)
 
 
-def _read_ways(file: Any, edits: _Edits) -> tuple[list[Way], Positions]:
+def _read_ways(file: OsmFile, edits: _Edits) -> tuple[list[Way], Positions]:
     """Return the streets, and the positions written in them, as by Overpass's ``out geom``."""
     found: Any = osmium.FileProcessor(file, osmium.osm.WAY)
     if not edits.has_history:  # else a street's last version may have no class, or no tags at all
@@ -138,7 +137,7 @@ def _read_ways(file: Any, edits: _Edits) -> tuple[list[Way], Positions]:
     return [ways[way] for way in sorted(ways)], positions
 
 
-def _latest_nodes(file: Any, wanted: set[int]) -> tuple[Positions, set[int]]:
+def _latest_nodes(file: OsmFile, wanted: set[int]) -> tuple[Positions, set[int]]:
     """Return the `wanted` nodes' last positions, and those that are deleted or barriers."""
     versions: dict[int, int] = {}
     positions: Positions = {}
@@ -154,7 +153,7 @@ def _latest_nodes(file: Any, wanted: set[int]) -> tuple[Positions, set[int]]:
     return positions, gone
 
 
-def _indexed_nodes(file: Any, wanted: set[int]) -> tuple[Positions, set[int]]:
+def _indexed_nodes(file: OsmFile, wanted: set[int]) -> tuple[Positions, set[int]]:
     """Return the `wanted` nodes' positions, in whatever order they come, and the barriers."""
     index = osmium.index.create_map("flex_mem")
     indexer = osmium.NodeLocationsForWays(index)

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,19 @@ import shapely
 
 from geocvr._core.arrays import Bools, Floats
 from geocvr._core.errors import DataError
+from geocvr._core.units import KMH
 from geocvr.io.columns import geometries, values
-from geocvr.io.columns.names import bare
-from geocvr.io.formats.sources import as_frame, is_file, open_file
+from geocvr.io.columns.names import bare, find_columns
+from geocvr.io.formats.sources import (
+    TableSource,
+    as_frame,
+    is_file,
+    open_file,
+    with_index_as_columns,
+)
 from geocvr.io.formats.table import FrameTable, Table
 from geocvr.network.osm.tags import tag_text
 from geocvr.network.roads import OSM_CREDIT
-
-METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
-KMH = {"kph": 1.0, "kmh": 1.0, "mph": 1.609344, "mps": 3.6, "ms": 3.6}
 
 # Column names are compared without case or punctuation. Of two in one table, the earlier counts.
 GEOMETRY = ("geometry", "geom", "thegeom", "wkt", "wktgeom", "shape")
@@ -46,16 +49,14 @@ class RoadTable:
     separator: str = ""
 
     @classmethod
-    def read(cls, source: Any, name: str, wanted: Collection[str] = ()) -> "RoadTable":
+    def read(cls, source: TableSource, name: str, wanted: Collection[str] = ()) -> "RoadTable":
         """Read a file, or a table in memory, which messages then call `name`."""
         table: Table
         if is_file(source):
             table = open_file(source, None, wanted)
             origin = f"the file {table.name}"
         else:
-            frame = as_frame(source)
-            levels = [each for each in frame.index.names if each and each not in frame.columns]
-            table = FrameTable(name, frame.reset_index(levels) if levels else frame)
+            table = FrameTable(name, with_index_as_columns(as_frame(source)))
             origin = "a table in memory"
         loaded = table.load(range(table.width)) if table.width else {}
         for reason, rows in (+table.dropped).items():
@@ -79,7 +80,7 @@ class RoadTable:
 
     def find(self, names: Collection[str]) -> str | None:
         """Return the first of `names` that is a column with any value in it."""
-        present = (name for name in names if name in self.columns)
+        present = self.columns.columns[find_columns(self.columns, *names)]
         return next((name for name in present if self.columns[name].count()), None)
 
     def take(self, rows: Bools) -> "RoadTable":

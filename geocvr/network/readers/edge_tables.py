@@ -12,9 +12,10 @@ import shapely
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.notes import note, warn
+from geocvr._core.units import KMH, METRES
 from geocvr.network.osm.tags import FORWARD
 from geocvr.network.projection import with_crs
-from geocvr.network.readers.columns import KMH, METRES, RoadTable
+from geocvr.network.readers.columns import RoadTable
 from geocvr.network.readers.one_way import apply_directions, read_directions
 from geocvr.network.roads import Lines, Roads, parse_ids
 

@@ -10,12 +10,14 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import as_path
 from geocvr._core.units import WGS84
 from geocvr.io.formats.gis import gdal_path
 from geocvr.io.formats.road_files import open_road_file
+from geocvr.io.formats.sources import TableSource
 from geocvr.io.formats.streams import reading
 from geocvr.network.osm.extracts import read_extract
 from geocvr.network.osm.places import names_a_file
@@ -33,7 +35,7 @@ _KINDS = (
 )
 
 
-def read_source(place: Any, nodes: Any, crs: object) -> Any:
+def read_source(place: Any, nodes: TableSource | None, crs: object) -> Any:
     """Return the `Roads` in a file, folder or table. Anything else is returned as it is.
 
     A file of polygons is returned as a GeoSeries, since it names a place to download.
@@ -83,17 +85,19 @@ def _has_tables(name: str) -> bool:
     return bool(name) and find_tables(Path(name)) is not None
 
 
-def _is_area(shapes: Any) -> bool:
+def _is_area(shapes: ArrayLike) -> bool:
     """Tell whether a layer outlines a place: it has polygons, and they outnumber its lines."""
     dimensions = shapely.get_dimensions(shapes)
     return bool((dimensions == 2).sum() >= max((dimensions == 1).sum(), 1))
 
 
-def _read_table(source: Any, name: str) -> RoadTable:
+def _read_table(source: TableSource, name: str) -> RoadTable:
     return RoadTable.read(source, name, COLUMN_NAMES)
 
 
-def _read_roads(table: RoadTable, nodes: Any, crs: object, stated: Metadata) -> Any:
+def _read_roads(
+    table: RoadTable, nodes: TableSource | None, crs: object, stated: Metadata
+) -> Roads | gpd.GeoSeries:
     if nodes is not None:
         return read_tables(table, _read_table(nodes, "the node table"), crs, stated)
     shapes = table.shapes()
@@ -109,7 +113,7 @@ def _read_roads(table: RoadTable, nodes: Any, crs: object, stated: Metadata) -> 
     return read_lines(table, crs)
 
 
-def _read_path(path: Path, nodes: Any, crs: object) -> Any:
+def _read_path(path: Path, nodes: TableSource | None, crs: object) -> Roads | gpd.GeoSeries:
     if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises on a name that is too long)
         close = []
         with suppress(OSError, ValueError):
@@ -138,7 +142,7 @@ def _read_path(path: Path, nodes: Any, crs: object) -> Any:
     return replace(found, name=whole if path.is_dir() else whole.partition(".")[0] or whole)
 
 
-def _read_folder(folder: Path, nodes: Any, crs: object) -> Any:
+def _read_folder(folder: Path, nodes: TableSource | None, crs: object) -> Roads | gpd.GeoSeries:
     if tables := find_tables(folder):
         return _read_layers(tables[0], tables[1] if nodes is None else nodes, crs)
     if folder.suffix.lower() == ".gdb" or any(folder.glob("[!.]*.shp")):
@@ -146,7 +150,7 @@ def _read_folder(folder: Path, nodes: Any, crs: object) -> Any:
     raise DataError(f"{folder} is not a road file, nor a folder of road tables. {_KINDS}")
 
 
-def _read_layers(path: Path, nodes: Any, crs: object) -> Any:
+def _read_layers(path: Path, nodes: TableSource | None, crs: object) -> Roads | gpd.GeoSeries:
     """Read a table or a layer, or the ``edges`` and ``nodes`` layers of one GeoPackage."""
     if path.suffix.lower() == ".gpkg" and (layers := _road_layers(path)):
         table = _read_table(layers[0], path.name)

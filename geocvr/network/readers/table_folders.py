@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from geocvr._core.errors import DataError
+from geocvr._core.units import KMH, METRES
 from geocvr.io.columns.names import bare
 from geocvr.io.formats.encodings import decode
 from geocvr.io.formats.streams import Stream
 from geocvr.network.projection import read_crs
-from geocvr.network.readers.columns import GEOMETRY, KMH, METRES, RoadTable
+from geocvr.network.readers.columns import GEOMETRY, RoadTable
 from geocvr.network.readers.edge_tables import Metadata
 
 _FORMATS = ("csv", "tsv", "parquet", "feather", "gpkg", "shp", "geojson", "json", "xlsx", "txt")

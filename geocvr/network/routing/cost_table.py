@@ -80,4 +80,4 @@ def costs_within(
         explore_from(into, search, target, limit)
         for column, source in enumerate(sources):
             label = search.labels[source]
-            costs[row, column] = label.cost if label.search == search.number[0] else np.inf
+            costs[row, column] = label.cost if label.search == search.serial[0] else np.inf

@@ -14,14 +14,12 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.jit import inner_kernel, kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.network.routing.dissection import Hierarchy
 
 MOST_ENTRIES = 32_000_000  # in each direction, which makes 512 MB
 _NO_ROUTE = 2**61
 
 
-@by_reference
 class HubLabels(NamedTuple):
     """Node n's costs begin at ``first[n]``, with the ancestor of depth 0. Empty if too large."""
 

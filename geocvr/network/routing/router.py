@@ -6,7 +6,7 @@ costs to and from a few far-flung nodes bound the cost between any two nodes fro
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -14,9 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.kernels.heap import pop, push
-from geocvr._core.kernels.intrinsics import LANES, largest_rise
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
-from geocvr._core.kernels.references import by_reference
 from geocvr.network.routing.cost_table import (
     CostTable,
     add_target,
@@ -35,10 +33,9 @@ from geocvr.network.routing.search import (
     new_search,
 )
 
-_LANDMARKS = LANES // 2
+_LANDMARKS = 16
 
 
-@by_reference
 class Graph(NamedTuple):
     """What the kernels need to route."""
 
@@ -52,6 +49,18 @@ class Graph(NamedTuple):
     labels: HubLabels
     block: Ints  # of each node: nodes that lie together share one
     block_landmarks: Ints  # a row a block: the greatest of its nodes' rows in `landmarks`
+
+
+class Routes(NamedTuple):
+    """Route ``n`` is ``edges[start[n]:start[n + 1]]``."""
+
+    start: Ints
+    edges: Ints
+
+    def totals(self, by_edge: Floats) -> Floats:
+        """Return each route's sum of a value by edge, such as the length."""
+        route = np.arange(len(self.start) - 1).repeat(np.diff(self.start))
+        return np.bincount(route, by_edge[self.edges], len(self.start) - 1).astype(float)
 
 
 def count_blocks(nodes: int) -> int:
@@ -80,20 +89,36 @@ class Router:
         self._order, self.search = order, new_search(nodes, len(tail))
         self._table: CostTable | None = None
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Router":
+    def __deepcopy__(self, memo: object) -> "Router":
         return self
 
     def route(self, source: int, target: int) -> Ints:
         """Return the edges of a shortest route."""
-        return self.routes(np.array([source]), np.array([target]))[0]
+        return self.packed_routes(np.array([source]), np.array([target])).edges
 
     def routes(self, sources: Ints, targets: Ints) -> list[Ints]:
         """Return the edges of a shortest route for each pair of nodes."""
-        edges = np.empty(len(self._order), np.int32)
-        return [
-            edges[: write_route(self.graph, self.search, source, target, edges)].copy()
-            for source, target in zip(sources.tolist(), targets.tolist(), strict=True)
-        ]
+        start, edges = self.packed_routes(sources, targets)
+        return np.split(edges, start[1:])[:-1]
+
+    def packed_routes(self, sources: Ints, targets: Ints) -> Routes:
+        """Return a shortest route from each source to the target in the same row."""
+        ends, nodes = (self._positions(sources), self._positions(targets)), len(self._order)
+        routes = Routes(
+            np.zeros(len(sources) + 1, np.int64), np.empty(nodes + 32 * len(sources), np.int32)
+        )
+        done = 0
+        while (done := _write_routes(self.graph, self.search, *ends, routes, done)) < len(sources):
+            routes = Routes(routes.start, np.resize(routes.edges, 2 * len(routes.edges)))
+        return Routes(routes.start, routes.edges[: routes.start[-1]])
+
+    def pair_costs(self, sources: Ints, targets: Ints) -> Floats:
+        """Return the cost from each source to the target in the same row."""
+        costs = np.empty(len(sources))
+        _write_costs(
+            self.graph, self.search, self._positions(sources), self._positions(targets), costs
+        )
+        return costs
 
     def costs(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
         """Return the cost from each source (rows) to each target, or infinity above `limit`."""
@@ -142,18 +167,26 @@ def _place_landmarks(out: Arcs, into: Arcs) -> tuple[Ints, float]:
 
 
 @small_kernel
+def _landmark_bound(graph: Graph, here: Ints, there: Ints) -> float:
+    """Return the bound that two rows of landmarks give. A unit less allows for rounding."""
+    rise = np.int32(1)
+    for column in range(len(here)):
+        rise = max(rise, np.int32(there[column] - here[column]))
+    return float(rise - 1) * graph.unit
+
+
+@small_kernel
 def lower_bound(graph: Graph, source: int, target: int) -> float:
     """Return a cost that no route from `source` to `target` undercuts."""
     here, there = graph.landmarks[unsigned(source)], graph.landmarks[unsigned(target)]
-    # A unit less allows for rounding in sums of costs.
-    return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
+    return _landmark_bound(graph, here, there)
 
 
 @small_kernel
 def block_bound(graph: Graph, block: int, target: int) -> float:
     """Return a cost that no route from any node of `block` to `target` undercuts."""
     here, there = graph.block_landmarks[unsigned(block)], graph.landmarks[unsigned(target)]
-    return float(max(largest_rise(here, there) - 1, 0)) * graph.unit
+    return _landmark_bound(graph, here, there)
 
 
 @inner_kernel
@@ -170,17 +203,17 @@ def route_cost(graph: Graph, search: Search, source: int, target: int, limit: fl
 def _search_route(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Label a shortest route by A* and return its cost, giving up beyond `limit`."""
     labels, heap, out = search.labels, search.heap, graph.out
-    number, size, node = begin_search(search, source), int64(0), source
+    serial, size, node = begin_search(search, source), int64(0), source
     while node != target:
         # The most promising neighbour is often next, and then never enters the heap.
         reached, best, chosen = labels[unsigned(node)].cost, np.inf, int64(-1)
-        labels[unsigned(node)].search = -number  # done, so no edge enters the heap twice
+        labels[unsigned(node)].search = -serial  # done, so no edge enters the heap twice
         for index in range(out.first[unsigned(node)], out.first[unsigned(node + 1)]):
             arc = out.arcs[unsigned(index)]
             other = int64(arc.node)
             label, cost = labels[unsigned(other)], reached + arc.cost
-            if abs(label.search) != number:
-                label.search, label.rest = number, lower_bound(graph, other, target)
+            if abs(label.search) != serial:
+                label.search, label.rest = serial, lower_bound(graph, other, target)
             elif cost >= label.cost or label.search < 0:
                 continue
             label.cost, label.edge, key = cost, arc.edge, cost + label.rest
@@ -201,7 +234,7 @@ def _search_route(graph: Graph, search: Search, source: int, target: int, limit:
     return labels[target].cost
 
 
-@kernel
+@inner_kernel
 def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
     """Write a shortest route's edges to the front of `edges`, and return how many there are."""
     count = turn = 0  # from `turn` on, the edges are found last to first
@@ -239,3 +272,22 @@ def _climb(graph: Graph, way: int, node: int, hub: int, edges: Ints) -> int:
                 break
         count += 1
     return count
+
+
+@kernel
+def _write_routes(
+    graph: Graph, search: Search, sources: Ints, targets: Ints, routes: Routes, done: int
+) -> int:
+    """Write the routes from `done` on while the longest would still fit. Return how many are."""
+    start, edges = routes
+    while done < len(sources) and start[done] + len(search.labels) <= len(edges):
+        size = write_route(graph, search, sources[done], targets[done], edges[start[done] :])
+        start[done + 1] = start[done] + size
+        done += 1
+    return done
+
+
+@kernel
+def _write_costs(graph: Graph, search: Search, sources: Ints, targets: Ints, costs: Floats) -> None:
+    for row in range(len(sources)):
+        costs[row] = route_cost(graph, search, sources[row], targets[row], np.inf)

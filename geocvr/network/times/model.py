@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,14 +13,16 @@ import pandas as pd
 from geocvr._core import checks, notes
 from geocvr._core.arrays import Floats
 from geocvr._core.caching import Cached
-from geocvr._core.files import PathLike
-from geocvr._core.text import count
+from geocvr._core.files import Json, PathLike
+from geocvr._core.folders import FolderFormat
+from geocvr._core.text import clock, count
 from geocvr._core.units import DAY_S
+from geocvr.io.columns.times import TimeLike
 from geocvr.io.formats.sources import TableSource
 from geocvr.network.load import Place, load_network
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
 from geocvr.network.model import Network
-from geocvr.network.times import store
+from geocvr.network.store import read_network, write_network
 from geocvr.network.times.fitting import fit_times
 from geocvr.network.times.rides import distinct_rides, driving_seconds, for_each_trip
 from geocvr.network.times.table import SHORTEST_PERIOD_S, check_size, read_time_table
@@ -29,7 +30,9 @@ from geocvr.network.times.table import SHORTEST_PERIOD_S, check_size, read_time_
 if TYPE_CHECKING:
     import folium
 
-TimeOfDay: TypeAlias = str | float | dt.time | dt.datetime
+_FOLDER = FolderFormat(
+    "travel times", 1, "Pass a folder that TravelTimes.save wrote, or use TravelTimes.from_table."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -176,7 +179,7 @@ class TravelTimes(Cached):
         return for_each_trip(self.network, trips, zones, seconds).rename("predicted_s")
 
     def explore(
-        self, time: TimeOfDay | None = None, *, tiles: str | folium.TileLayer | None = None
+        self, time: TimeLike | None = None, *, tiles: str | folium.TileLayer | None = None
     ) -> folium.Map:
         """Draw a map of each street's speed, with a slider for the time of day.
 
@@ -205,7 +208,9 @@ class TravelTimes(Cached):
         folder
             A new or empty folder, or one that holds saved travel times and nothing else.
         """
-        store.write_times(self.network, *times_to_tables(self), folder)
+        with _FOLDER.replacing(folder) as draft:
+            write_network(self.network, draft / "network")
+            _FOLDER.write(draft, *times_to_tables(self))
 
     def period_at(self, clock_s: float) -> int:
         """Return the row of `seconds` that holds this many seconds after a midnight (internal)."""
@@ -245,10 +250,12 @@ def load_travel_times(folder: PathLike) -> TravelTimes:
     TravelTimes
         The same times, on the network that was saved with them.
     """
-    return store.read_times(folder, times_from_tables)
+    with _FOLDER.reading(folder) as stored:
+        network = read_network(stored.folder / "network")
+        return times_from_tables(network, stored.manifest, stored.frames())
 
 
-def times_to_tables(times: TravelTimes) -> tuple[store.Header, store.Tables]:
+def times_to_tables(times: TravelTimes) -> tuple[Json, dict[str, pd.DataFrame]]:
     """Return a header of plain values, and the table ``travel_times`` with a row for each edge."""
     header = {
         "source": times.source,
@@ -258,13 +265,18 @@ def times_to_tables(times: TravelTimes) -> tuple[store.Header, store.Tables]:
         "notes": notes.notes_of(times.network, times),
         "fingerprint": times.fingerprint,
     }
-    return header, store.as_tables(times.network, times.period, times.seconds)
+    roads = times.network.arrays
+    ends = {"u": roads.ids[roads.tail], "v": roads.ids[roads.head], "length": roads.length}
+    periods = {f"seconds_{clock(n * times.period)}": row for n, row in enumerate(times.seconds)}
+    return header, {"travel_times": pd.DataFrame(ends | periods)}
 
 
-def times_from_tables(network: Network, header: store.Header, tables: store.Tables) -> TravelTimes:
+def times_from_tables(
+    network: Network, header: Json, tables: dict[str, pd.DataFrame]
+) -> TravelTimes:
     """Return what :func:`times_to_tables` described, or raise ValueError if it has changed."""
     source, period, overhead_s = header["source"], header["period"], header["overhead_s"]
-    seconds = store.seconds_in(tables)
+    seconds = np.array(tables["travel_times"].filter(like="seconds_").to_numpy(float).T, order="C")
     times = TravelTimes(network, source, period, seconds, overhead_s, header["accuracy"])
     if times.fingerprint != header["fingerprint"]:
         raise ValueError("the travel times have changed, or belong to another network")

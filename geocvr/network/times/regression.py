@@ -139,20 +139,21 @@ def _effects(network: Network, periods: int) -> tuple[sparse.csr_array, sparse.c
 
     Each factor is the prior's standard deviation: 0.1 expects differences of about 10%.
     """
-    tail, head = network.arrays.xy[network.arrays.tail], network.arrays.xy[network.arrays.head]
+    roads = network.arrays
+    tail, head = roads.xy[roads.tail], roads.xy[roads.head]
     middle, length = (
-        (tail + head) / 2 - network.arrays.xy.min(axis=0),
-        np.maximum(network.arrays.length, 1),
+        (tail + head) / 2 - roads.xy.min(axis=0),
+        np.maximum(roads.length, 1),
     )
     heading = np.rint(np.arctan2(*(head - tail).T) / (np.pi / 4)) % 8
     log_pace, log_length = (
-        np.log(np.maximum(network.arrays.free_flow_s, 0.01) / length),
+        np.log(np.maximum(roads.free_flow_s, 0.01) / length),
         np.log(length),
     )
     log_pace, log_length = (v - np.average(v, weights=length) for v in (log_pace, log_length))
     city, edge = _groups(np.zeros(len(length))), _groups(np.arange(len(length)))
-    road_class, district = _groups(network.arrays.tags["highway"]), _lattice(middle, 2000)
-    street = _groups(network.arrays.tags["name"], heading, *(middle // 1500).T)
+    road_class, district = _groups(roads.tags["highway"]), _lattice(middle, 2000)
+    street = _groups(roads.tags["name"], heading, *(middle // 1500).T)
     slopes = sparse.csr_array(np.column_stack([0.3 * log_pace, 0.1 * log_length]))
     steady = [city, slopes, 0.15 * road_class, 0.2 * district, 0.15 * _lattice(middle, 500)]
     steady += [0.15 * street, 0.25 * edge]

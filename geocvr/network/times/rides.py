@@ -1,7 +1,7 @@
 """The routes and durations of trips under given edge times."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,16 @@ from scipy import sparse
 from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, NoTripsError
-from geocvr._core.kernels.jit import kernel
 from geocvr._core.units import DAY_S
 from geocvr.io.formats.sources import as_frame, is_file
-from geocvr.io.trips import read_and_filter_trips
+from geocvr.io.trips import TripSource, read_and_filter_trips
+from geocvr.io.zones import ZoneSource
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
 from geocvr.network.model import Network
-from geocvr.network.routing.router import Graph, write_route
-from geocvr.network.routing.search import Search, new_search
 
 # A trip between zones stands for the mean of the drives between this many pairs of nodes.
 _FIXED_PAIRS, _DRAWN_PAIRS = 16, 8
-_BATCH_EDGES = 2_000_000
+_BATCH_ROUTES = 20_000
 
 
 class Rides(NamedTuple):
@@ -37,7 +35,10 @@ class Rides(NamedTuple):
 
 
 def for_each_trip(
-    network: Network, trips: Any, zones: Any, measure: Callable[[LocatedTrips], Floats]
+    network: Network,
+    trips: TripSource,
+    zones: ZoneSource | None,
+    measure: Callable[[LocatedTrips], Floats],
 ) -> pd.Series:
     """Return `measure` on the caller's index, with NaN for the trips that are not on `network`."""
     frame = read_and_filter_trips(trips)[0] if is_file(trips) else as_frame(trips)
@@ -114,35 +115,16 @@ def _routes(
 ) -> Iterator[tuple[Ints, sparse.csr_array]]:
     """Yield rows of `rides` that share a period, and their routes."""
     slot, pairs = rides.slot % len(seconds), rides.origin.shape[1]
-    edges = np.empty(_BATCH_EDGES + pairs * len(network.arrays.ids), np.int32)
-    for number in np.unique(slot):
-        in_period, nodes = np.flatnonzero(slot == number), len(network.arrays.ids)
-        router = network.new_router(seconds[number], hub_labels=len(in_period) * pairs > nodes / 2)
-        search = new_search(nodes, len(network.arrays.tail))
+    for period in np.unique(slot):
+        in_period = np.flatnonzero(slot == period)
+        many = len(in_period) * pairs > len(network.arrays.ids) / 2
+        router = network.new_router(seconds[period], hub_labels=many)
         # Searches from one place read the same memory, so they are quicker one after the other.
-        rows = in_period[np.argsort(rides.origin[in_period, 0], kind="stable")]
-        origin, destination = rides.origin[rows].ravel(), rides.destination[rows].ravel()
-        while len(rows):
-            starts = np.zeros(min(len(origin), _BATCH_EDGES) + 1, np.int32)
-            done = _write_routes(router.graph, search, origin, destination, edges, starts) // pairs
-            starts = starts[: done * pairs + 1 : pairs].copy()
-            parts = np.full(starts[-1], 1 / pairs), edges[: starts[-1]].copy(), starts
-            yield rows[:done], sparse.csr_array(parts, shape=(done, len(network.arrays.tail)))
-            rows, origin, destination = (
-                rows[done:],
-                origin[done * pairs :],
-                destination[done * pairs :],
+        in_order = in_period[np.argsort(rides.origin[in_period, 0], kind="stable")]
+        for rows in np.array_split(in_order, -(-len(in_order) * pairs // _BATCH_ROUTES)):
+            routes = router.packed_routes(
+                rides.origin[rows].ravel(), rides.destination[rows].ravel()
             )
-
-
-@kernel
-def _write_routes(
-    graph: Graph, search: Search, origin: Ints, destination: Ints, edges: Ints, starts: Ints
-) -> int:
-    """Write routes one after another while the longest would still fit, and return how many."""
-    done = 0
-    while done + 1 < len(starts) and starts[done] + len(search.labels) <= len(edges):
-        size = write_route(graph, search, origin[done], destination[done], edges[starts[done] :])
-        starts[done + 1] = starts[done] + size
-        done += 1
-    return done
+            starts = routes.start[::pairs].astype(np.int32)
+            parts = np.full(len(routes.edges), 1 / pairs), routes.edges, starts
+            yield rows, sparse.csr_array(parts, shape=(len(rows), len(network.arrays.tail)))

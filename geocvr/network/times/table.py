@@ -10,6 +10,7 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.text import count
 from geocvr._core.units import DAY_S
+from geocvr.io.formats.sources import TableSource
 from geocvr.io.zones import match_ids
 from geocvr.network.model import Network
 from geocvr.network.times.table_columns import TimeRows, read_time_rows
@@ -31,7 +32,7 @@ def check_size(network: Network, period: float) -> None:
         )
 
 
-def read_time_table(network: Network, table: Any) -> tuple[str, float, Floats]:
+def read_time_table(network: Network, table: TableSource) -> tuple[str, float, Floats]:
     """Return the source, the length of a period, and the seconds by period and edge."""
     rows = read_time_rows(table)
     edge = _edges_of(network, rows)
@@ -115,8 +116,9 @@ def _edges_of(network: Network, rows: TimeRows) -> Ints:
 
 def _by_ends(network: Network) -> tuple[Ints, Ints]:
     """Return the edges by their two nodes and then by length, and a number for those nodes."""
-    pairs = network.arrays.tail.astype(np.int64) * len(network.arrays.ids) + network.arrays.head
-    order = np.lexsort((network.arrays.length, pairs))
+    roads = network.arrays
+    pairs = roads.tail.astype(np.int64) * len(roads.ids) + roads.head
+    order = np.lexsort((roads.length, pairs))
     return order, pairs[order]
 
 

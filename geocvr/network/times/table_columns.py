@@ -1,19 +1,26 @@
 """Read the rows of a table of travel times, long or wide, before they meet a network."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Floats
 from geocvr._core.errors import DataError
-from geocvr._core.units import DAY_S
+from geocvr._core.units import DAY_S, KMH
 from geocvr.io.columns.finder import listing
-from geocvr.io.columns.names import bare
+from geocvr.io.columns.names import bare, find_columns, find_roles
 from geocvr.io.columns.times import TimeOptions, read_times
 from geocvr.io.columns.values import ids, quantities
-from geocvr.io.formats.sources import IN_MEMORY, as_frame, is_file, open_file
+from geocvr.io.formats.sources import (
+    IN_MEMORY,
+    TableSource,
+    as_frame,
+    is_file,
+    open_file,
+    with_index_as_columns,
+)
 from geocvr.io.formats.table import FrameTable, Table
 
 # Whole bare titles, the surest first.
@@ -33,7 +40,7 @@ _TITLES = {
     "speed": ["(mean|avg)?speed"],
 }
 _SECONDS = {"seconds": 1, "minutes": 60}
-_KMH = {"kmh": 1, "mph": 1.609344, "speed": 1}
+_KMH = {"kmh": 1, "mph": KMH["mph"], "speed": 1}
 _WIDE = re.compile(
     r"(?i)(\D*?)(?:(?<![a-z])(?:hour|hr|h))?[\s_]*(\d+)(?:\.0|[:h](\d\d)(?::00)?|h)?"
 )
@@ -53,15 +60,15 @@ class TimeRows(NamedTuple):
     unit: str  # "seconds", "kmh", or "" for seconds that the titles do not name as such
 
 
-def read_time_rows(source: Any) -> TimeRows:
+def read_time_rows(source: TableSource) -> TimeRows:
     """Find the columns of a file or table by their titles, and read them."""
-    table = _from_file(source) if is_file(source) else _from_memory(source)
+    table = (
+        _from_file(source)
+        if is_file(source)
+        else FrameTable(IN_MEMORY, with_index_as_columns(as_frame(source)))
+    )
     titles = table.header or []
-    found = {
-        meaning: matches[0]
-        for meaning, patterns in _TITLES.items()
-        if (matches := [at for p in patterns for at, t in enumerate(titles) if _is(p, t)])
-    }
+    found = find_roles(titles, _TITLES)
     if not {"u", "v"} <= found.keys():
         raise DataError(
             f"{table.name} does not say which edge each row is for. {listing(table)} Name the "
@@ -97,7 +104,7 @@ def read_time_rows(source: Any) -> TimeRows:
     )
 
 
-def _from_file(source: Any) -> Table:
+def _from_file(source: TableSource) -> Table:
     table = open_file(source, None, {"u", "v"})
     if table.header is not None or table.sample.empty:
         return table
@@ -106,23 +113,12 @@ def _from_file(source: Any) -> Table:
     return FrameTable(table.name, cells[1:].set_axis(list(cells.iloc[0]), axis="columns"))
 
 
-def _from_memory(source: Any) -> Table:
-    """Return a table in which a named index, as OSMnx and `pivot` leave, is columns too."""
-    frame = as_frame(source)
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    return FrameTable(IN_MEMORY, frame.reset_index(levels) if levels else frame)
-
-
-def _is(pattern: str, title: str) -> bool:
-    return re.fullmatch(pattern, bare(title)) is not None
-
-
 def _value_columns(table: Table, found: dict[str, int]) -> tuple[str, dict[int, float]]:
     """Return the unit, and each column of values with its time of day, which is NaN if long."""
     wide: dict[str, dict[int, float]] = {}
     for at, title in enumerate(table.header or []):
         if match := _WIDE.fullmatch(title.strip()):
-            units = [unit for unit in _SECONDS | _KMH if _is(_TITLES[unit][0], match[1])]
+            units = [unit for unit in _SECONDS | _KMH if find_columns([match[1]], *_TITLES[unit])]
             if units or bare(match[1]) in ("", "t", "time"):
                 clock_s = 3600 * int(match[2]) + 60 * int(match[3] or 0)
                 wide.setdefault(units[0] if units else "", {})[at] = clock_s

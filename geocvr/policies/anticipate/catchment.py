@@ -5,7 +5,7 @@ time, and has the number ``block × BINS + bin``. A node's *catchment* lists the
 in, one for each block that is within the pick-up tolerance by road.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,7 @@ class Catchments(NamedTuple):
     rings: NDArray[np.uint32]
     site: Ints  # each block's best node to wait at
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Catchments":
+    def __deepcopy__(self, memo: object) -> "Catchments":
         return self
 
 

@@ -14,12 +14,12 @@ from geocvr.demand.grid import squares
 from geocvr.network.routing.router import Router
 from geocvr.network.routing.search import new_search
 from geocvr.policies.anticipate.catchment import MOST_RINGS, Catchments, find_catchments
-from geocvr.policies.anticipate.search import Plans, Sites, Terms, choose_targets, weigh_plans
-from geocvr.policies.anticipate.value import PARTS, find_stakes, new_value_model, site_savings
+from geocvr.policies.anticipate.search import DriveCosts, Plans, Sites, choose_targets, weigh_plans
+from geocvr.policies.anticipate.value import PARTS, new_value_model, ring_demand, site_savings
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.forecast import Predictor, check_learn, request_rate, usual_shares
-from geocvr.policies.observation import IS_IDLE
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
+from geocvr.policies.vehicle_states import IS_BUSY
 
 # The model. docs/policies.md says how these were chosen.
 _HORIZON_S = 550  # what happens this much later counts for 1 / e
@@ -89,22 +89,22 @@ class _Planner:
         if len(self._decided_s) != state.fleet:
             self._decided_s = np.full(state.fleet, -np.inf)
         table = self._table
-        metres = now.speed_kmh / 3.6 / now.speed  # in a unit of cost
-        terms = Terms(
+        metres = now.metres_a_cost
+        costs = DriveCosts(
             price=self._policy.price / 1000 * metres,
             absence=1 / (_HORIZON_S * now.speed),
             close=_CLOSE * table.reach,
             inertia=_INERTIA_M / metres,
         )
         plans = Plans(idle.node, idle.target.copy(), np.empty(len(state), np.int64))
-        weigh_plans(graph, terms, plans)
-        values = new_value_model(table, self._stakes, *_supply(state, plans))
+        weigh_plans(graph, costs, plans)
+        values = new_value_model(table, self._demand, *_supply(state, plans))
         savings = np.empty(len(table.site))
         site_savings(table, values, savings)
         sites = Sites(savings, _best_of_each(self._district[table.site], savings))
         due = np.flatnonzero(time - self._decided_s[idle.vehicle] >= _RECONSIDER_S)
         self._planned_s = self._decided_s[idle.vehicle[due]] = time
-        choose_targets(graph, self._search, table, values, sites, terms, plans, due)
+        choose_targets(graph, self._search, table, values, sites, costs, plans, due)
         return plans.target
 
     def _predict(self, state: FleetState) -> None:
@@ -114,7 +114,7 @@ class _Planner:
         self._predictor.update(state)
         volume = request_rate(state, _HORIZON_S, self._policy.learn)
         rates = self._predictor.shares(state, _HORIZON_S) * volume
-        self._stakes = find_stakes(
+        self._demand = ring_demand(
             self._table, rates, _HORIZON_S, self._tolerance, state.cancel_penalty
         )
 
@@ -140,9 +140,9 @@ def _supply(state: FleetState, plans: Plans) -> tuple[Ints, Floats]:
     nodes = [plans.target, now.arriving[soon]]
     weights = [plans.parts / PARTS, np.exp(-now.arriving_in_s[soon] / _DROP_OFF_S)]
     if state.seats > 1:
-        busy = now.vehicles[now.vehicles["on_duty"] & ~IS_IDLE[now.vehicles["state"]]]
+        busy = now.vehicles[now.vehicles["on_duty"] & IS_BUSY[now.vehicles["state"]]]
         nodes.append(busy["node"])
-        weights.append(_POOLED * np.maximum(1 - busy["load"] / state.seats, 0))
+        weights.append(_POOLED * np.maximum(1 - busy["load"] / busy["seats"], 0))
     return np.concatenate(nodes), np.concatenate(weights)
 
 

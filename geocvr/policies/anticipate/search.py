@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.kernels.jit import int64, kernel, small_kernel
+from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
 from geocvr.network.routing.router import Graph, lower_bound, route_cost
 from geocvr.network.routing.search import Search, explore_from
 from geocvr.policies.anticipate.catchment import BINS, Catchments
 from geocvr.policies.anticipate.value import PARTS, ValueModel, count_vehicle, saving
 
 
-class Terms(NamedTuple):
+class DriveCosts(NamedTuple):
     """What a drive costs. Each is per unit of the router's cost, or in that unit."""
 
     price: float  # rider seconds
@@ -38,36 +38,35 @@ class Plans(NamedTuple):
 
 
 @small_kernel
-def _net(terms: Terms, gain: float, drive: float) -> float:
-    return gain - terms.price * drive
+def _net_gain(costs: DriveCosts, gain: float, drive: float) -> float:
+    return gain - costs.price * drive
 
 
-@kernel
+@inner_kernel
 def _best_node(
     graph: Graph,
     search: Search,
     table: Catchments,
     values: ValueModel,
     sites: Sites,
-    terms: Terms,
-    node: int,
-    target: int,
-    before: float,
+    costs: DriveCosts,
+    plans: Plans,
+    row: int,
 ) -> int:
-    """Return the best target for a vehicle that has been taken out of the stocks.
-
-    `before` is the saving at its node while it was still in them.
-    """
+    """Take an idle vehicle out of the stocks, and return its best target."""
+    node, target = plans.node[row], plans.target[row]
+    before = saving(table, values, node)
+    count_vehicle(table, values, target, -plans.parts[row])
     staying, best, most = saving(table, values, node), node, 0.0
     uplift = staying - before
     if target != node:
         drive = route_cost(graph, search, node, target, np.inf)
-        net = _net(terms, saving(table, values, target) - staying, drive)
+        net = _net_gain(costs, saving(table, values, target) - staying, drive)
         if net > 0:
             best, most = target, net
-    most += terms.price * terms.inertia
-    for other in search.found[1 : explore_from(graph.out, search, node, terms.close)]:
-        net = _net(terms, saving(table, values, other) - staying, search.labels[other].cost)
+    most += costs.price * costs.inertia
+    for other in search.found[1 : explore_from(graph.out, search, node, costs.close)]:
+        net = _net_gain(costs, saving(table, values, other) - staying, search.labels[other].cost)
         if net > most:
             best, most = other, net
     # A site is looked at again only if its last saving could pay for the drive. Those in reach
@@ -81,30 +80,30 @@ def _best_node(
             continue
         site = table.site[block]
         drive = lower_bound(graph, node, site)
-        if _net(terms, hoped, drive) <= most:
+        if _net_gain(costs, hoped, drive) <= most:
             continue
         gain = saving(table, values, site) - staying
         if far:
             sites.savings[block] = gain + staying
-        if _net(terms, gain, drive) > most:
-            drive = route_cost(graph, search, node, site, (gain - most) / terms.price)
-            if _net(terms, gain, drive) > most:
-                best, most = site, _net(terms, gain, drive)
+        if _net_gain(costs, gain, drive) > most:
+            drive = route_cost(graph, search, node, site, (gain - most) / costs.price)
+            if _net_gain(costs, gain, drive) > most:
+                best, most = site, _net_gain(costs, gain, drive)
     return best
 
 
 @small_kernel
-def _parts(graph: Graph, terms: Terms, node: int, target: int) -> int:
+def _parts(graph: Graph, costs: DriveCosts, node: int, target: int) -> int:
     if node == target:
         return PARTS
-    return max(round(PARTS * math.exp(-terms.absence * lower_bound(graph, node, target))), 1)
+    return max(round(PARTS * math.exp(-costs.absence * lower_bound(graph, node, target))), 1)
 
 
 @kernel
-def weigh_plans(graph: Graph, terms: Terms, plans: Plans) -> None:
+def weigh_plans(graph: Graph, costs: DriveCosts, plans: Plans) -> None:
     """Fill in the `parts` of `plans`."""
     for row, node in enumerate(plans.node):
-        plans.parts[row] = _parts(graph, terms, node, plans.target[row])
+        plans.parts[row] = _parts(graph, costs, node, plans.target[row])
 
 
 @kernel
@@ -114,16 +113,13 @@ def choose_targets(
     table: Catchments,
     values: ValueModel,
     sites: Sites,
-    terms: Terms,
+    costs: DriveCosts,
     plans: Plans,
     due: Ints,
 ) -> None:
     """Let the idle vehicles in the rows `due` choose in turn, each in view of the others."""
     for row in due:
-        node, target, parts = plans.node[row], plans.target[row], plans.parts[row]
-        before = saving(table, values, node)
-        count_vehicle(table, values, target, -parts)
-        target = _best_node(graph, search, table, values, sites, terms, node, target, before)
-        parts = _parts(graph, terms, node, target)
+        target = _best_node(graph, search, table, values, sites, costs, plans, row)
+        parts = _parts(graph, costs, plans.node[row], target)
         count_vehicle(table, values, target, parts)
         plans.target[row], plans.parts[row] = target, parts

@@ -28,7 +28,7 @@ class ValueModel(NamedTuple):
     ahead: Floats  # the sum of `gain` over this ring and those further from its block
 
 
-class Stakes(NamedTuple):
+class RingDemand(NamedTuple):
     """What follows from the demand alone. An entry a ring."""
 
     seconds: Floats  # what the first vehicle in the stock saves
@@ -36,10 +36,10 @@ class Stakes(NamedTuple):
     factors: Floats  # as in ValueModel
 
 
-def find_stakes(
+def ring_demand(
     table: Catchments, rates: Floats, horizon: float, tolerance: float, penalty: float
-) -> Stakes:
-    """Return the stakes for these requests a second in each block."""
+) -> RingDemand:
+    """Return the rings' demand for these requests a second in each block."""
     own = rates.astype(np.float32).repeat(BINS)
     around = np.maximum(within(table, table.site, rates), own) + np.float32(1e-9)
     ratio = around / (around + np.float32(1 / horizon))
@@ -47,14 +47,16 @@ def find_stakes(
     longer = tolerance * np.append(np.diff(LIMITS), max(penalty - 1, 0))
     seconds = (own / around * ratio).reshape(-1, BINS) * longer.astype(np.float32)
     powers, log_ratio = np.arange(-PARTS, PARTS + 1, dtype=np.float32) / PARTS, np.log(ratio)
-    return Stakes(seconds.ravel(), log_ratio, np.exp(powers[:, None] * log_ratio))
+    return RingDemand(seconds.ravel(), log_ratio, np.exp(powers[:, None] * log_ratio))
 
 
-def new_value_model(table: Catchments, stakes: Stakes, nodes: Ints, weights: Floats) -> ValueModel:
+def new_value_model(
+    table: Catchments, demand: RingDemand, nodes: Ints, weights: Floats
+) -> ValueModel:
     """Return the values with vehicles at `nodes` that count for `weights`."""
-    exponent = stakes.log_ratio * within(table, nodes, weights)
-    gain = stakes.seconds * np.exp(np.maximum(exponent, _LEAST_EXPONENT))
-    values = ValueModel(stakes.factors, gain, np.empty_like(gain))
+    exponent = demand.log_ratio * within(table, nodes, weights)
+    gain = demand.seconds * np.exp(np.maximum(exponent, _LEAST_EXPONENT))
+    values = ValueModel(demand.factors, gain, np.empty_like(gain))
     _sum_gains(values)
     return values
 

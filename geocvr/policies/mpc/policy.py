@@ -6,12 +6,12 @@ import numpy as np
 
 from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.caching import cached
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.forecast import Predictor, check_learn, request_rate, usual_shares
 from geocvr.policies.mpc.program import Problem, first_moves
-from geocvr.policies.mpc.regions import split_regions
+from geocvr.policies.regions import split_regions
 from geocvr.policies.targets import Decision, RowPolicy, go_then_hold
+from geocvr.policies.vehicle_states import DROPOFF
 
 _BLOCK_M = 250
 _RIDE_S = 600  # until a ride has been seen
@@ -76,24 +76,22 @@ class FlowPlanner:
     """
 
     def __init__(self, policy: MPC, state: FleetState) -> None:
-        self._policy, self._number, count = policy, -1, int(policy.regions)
+        self._policy, self._period, count = policy, -1, int(policy.regions)
         self._predictor = Predictor(state.network, _BLOCK_M, policy.learn)
         self.shares = usual_shares(state, policy.learn)
-        self.regions = cached(
-            state.forecast,
-            ("regions", count, policy.learn is None),
-            lambda: split_regions(state.network.arrays.xy, self.shares, count),
-        )
+        weight = self.shares + 0.05 / len(self.shares)  # so that every node counts a little
+        self.regions = split_regions(state.network, weight, count)
+        self._radius_m = self.regions.radius_m(state.network, weight)
 
     def is_due(self, state: FleetState) -> bool:
         """Tell whether a new period has begun since the last plan."""
-        return int(state.time_s // self._policy.interval) != self._number
+        return int(state.time_s // self._policy.interval) != self._period
 
     def plan(self, state: FleetState) -> Ints:
         """Return the idle vehicles' target rows: in another region, or where they are."""
         from scipy.optimize import linear_sum_assignment
 
-        self._number = int(state.time_s // self._policy.interval)
+        self._period = int(state.time_s // self._policy.interval)
         self._predictor.update(state)
         idle, (region, centre, _) = state.arrays.idle, self.regions
         self.shares = self._predictor.node_shares(state, self._policy.interval / 2)
@@ -122,11 +120,11 @@ class FlowPlanner:
         return int(nodes[weights.searchsorted(state.rng.random() * weights[-1])])
 
     def _problem(self, state: FleetState) -> Problem:
-        now, (region, centre, radius_m) = state.arrays, self.regions
+        now, (region, centre, _) = state.arrays, self.regions
         interval, periods, count = self._policy.interval, int(self._policy.periods), len(centre)
         speed = now.speed_kmh / 3.6
         last = now.last_stops
-        riders = max((now.stops["load_change"] < 0).sum() / max(len(last), 1), 1)  # when pooled
+        riders = max((now.stops["kind"] == DROPOFF).sum() / max(len(last), 1), 1)  # when pooled
         # By Little's law, from the rate at which busy vehicles are about to become free.
         ride_s = (len(last) + 1) / ((last["in_s"] < _SOON_S).sum() / _SOON_S + 1 / _RIDE_S)
         last = last[now.vehicles["on_duty"][last["vehicle"]]]
@@ -149,13 +147,13 @@ class FlowPlanner:
             ending=np.diff(ended, prepend=0),
             drive=state.router.costs(centre, centre) / now.speed / interval,
             drive_cost=self._policy.price * speed * interval / 1000,
-            wait_s=_WAIT_PER_RADIUS * radius_m / speed,
+            wait_s=_WAIT_PER_RADIUS * self._radius_m / speed,
             cancel_s=max(state.cancel_penalty, 1) * state.pickup_tolerance,
         )
 
     def _destinations(self, state: FleetState) -> Floats:
         """Return each region's share of the forecast's destinations; with `learn`, even ones."""
-        count = len(self.regions.centre)
+        count = len(self.regions.centres)
         if self._policy.learn is not None:
             return np.full(count, 1 / count)
         return np.bincount(self.regions.of_node, state.demand.shares.destination, count).astype(

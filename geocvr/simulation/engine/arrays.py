@@ -8,28 +8,29 @@ change of speed then moves no event in the queue.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from geocvr._core.arrays import Floats, Ints, Records, record_type
+from geocvr._core.arrays import Bools, Floats, Ints, Records, record_type
 from geocvr._core.kernels.heap import new_heap
 from geocvr._core.kernels.jit import small_kernel
-from geocvr._core.kernels.references import by_reference
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.routing.router import count_blocks
 from geocvr.network.routing.search import Search, new_search
+from geocvr.policies.vehicle_states import KILOMETRES
+from geocvr.simulation.shifts import Duties
 from geocvr.simulation.traffic import Traffic
 
 NONE = -1
 SLACK = 1e-6
 """Rounding allowed when costs are compared, so that a pick-up exactly on time counts."""
-REBALANCING, TO_PICKUP, OCCUPIED = range(3)
-"""What a vehicle's metres are counted as."""
 STOP_ENDS, SHIFT_STARTS, SHIFT_ENDS = range(3)
-"""The kinds of timer. A timer's item is ``3 * vehicle + kind``."""
+"""The kinds of timer."""
 
+_TIMER = record_type(kind="i8", vehicle="i8")
 _VEHICLE = record_type(
     due="f8",  # the progress at which it reaches `node`
-    stopped_until="f8",  # the time at which its riders will have boarded or got out
+    stopped_until="f8",  # the end of its stop, or of its wait for the stop's earliest time
     edge_cost="f8",  # what it pays for its edge, which depends on when it entered
     off_duty_s="f8",  # within the measured part of the run, but for a spell that still goes on
     off_duty_since="f8",
@@ -42,12 +43,15 @@ _VEHICLE = record_type(
     route="i8",  # the edges after this one are routes[route:route_end], if they are known yet
     route_end="i8",
     first_stop="i8",
+    stop_kind="i8",  # of the stop that it is making, or NONE
+    stop_timer="i8",  # the row of the timer that ends its stops
+    seats="i8",  # with one, it takes a party of any size and pools none
     load="i8",
     block="i8",  # that of its node while it may take a request, and otherwise NONE
     next="i8",  # the available vehicles of a block form a chain
     previous="i8",
     queued="?",  # whether the queue holds its arrival at `node`
-    stopped="?",  # whether riders are boarding or getting out
+    stopped="?",  # whether it is making a stop, or waiting to
     on_duty="?",
     compliant="?",
 )
@@ -57,25 +61,34 @@ _REQUEST = record_type(
     destination="i8",
     passengers="i8",
     vehicle="i8",
-    earliest="f8",  # no available vehicle can reach the origin before this progress
+    dropoff_stop="i8",
+    in_reach_at="f8",  # no available vehicle can reach the origin before this progress
     direct="f8",  # the cost of the shortest route
     direct_s="f8",  # the direct ride, at the speed of the moment of the request
-    longest_ride_s="f8",
+    longest_ride_s="f8",  # this and the next two are what its rider is promised
+    latest_pickup="f8",
+    latest_dropoff="f8",
+    late_s="f8",  # by how much a stop missed its latest time
     matched="f8",
     pickup="f8",
     dropoff="f8",
 )
-# Request r is picked up at stop 2r and dropped off at stop 2r + 1. A vehicle's stops form a chain.
+# A vehicle's stops form a chain.
 _STOP = record_type(
+    kind="i8",  # a code of STOP_KINDS
+    request="i8",  # or NONE
     node="i8",
     load_change="i8",
-    latest="f8",  # the time that the rider was promised
+    earliest="f8",  # a vehicle that comes sooner waits
+    latest="f8",  # no insertion may delay it beyond this time
+    duration="f8",
     leg="f8",  # the cost from the stop before, or from the vehicle's `node`
     next="i8",
 )
 # One vehicle's stops while an insertion is weighed. Entry 0 is the vehicle itself. All are costs.
 _PLANNED = record_type(
-    stop="i8",
+    request="i8",
+    is_dropoff="?",
     node="i8",
     load="i8",  # on leaving
     arrival="f8",
@@ -99,10 +112,10 @@ _ENGINE_STATE = record_type(
     pickup_tolerance="f8",
     max_delay="f8",
     max_detour="f8",
-    boarding="f8",
     overhead="f8",  # a ride's fixed time, which is spent at its pick-up
+    pickup_duration="f8",
+    dropoff_duration="f8",
     driving_weight="f8",
-    seats="i8",
     chaining="?",
     busy_available="?",  # whether a vehicle that has stops may take another request
     first_come="?",  # whether the engine matches requests as they come
@@ -110,16 +123,19 @@ _ENGINE_STATE = record_type(
     newcomer="i8",  # the vehicle that has just become available, until all who wait have tried it
     # Counts of vehicles and requests.
     idle="i8",
-    busy="i8",  # assigned or carrying
+    busy="i8",
     driving="i8",  # vehicles in the queue
     stopped="i8",
     private_cars="i8",
     arrived="i8",
     matched="i8",
     dropoffs="i8",
+    planned_stops="i8",
+    spare_stop="i8",  # stops that have been made form a chain, and are used again
     # How many entries are in use in each heap and log.
     queued="i8",
     timers="i8",
+    stops="i8",
     pickups="i8",
     canceled="i8",
     moves="i8",
@@ -134,7 +150,15 @@ LOGS = {
 }
 
 
-@by_reference
+class StartingFleet(NamedTuple):
+    """The vehicles at time 0."""
+
+    node: Ints
+    seats: Ints
+    compliant: Bools
+    duties: Duties
+
+
 class SimArrays(NamedTuple):
     """Everything that changes in a run."""
 
@@ -144,7 +168,8 @@ class SimArrays(NamedTuple):
     unmatched: Ints  # requests, oldest first: the canceled ones, and then those that wait
     stops: Records
     queue: Records  # by progress: a vehicle at its next node, or NONE for a private car's arrival
-    timers: Records  # by time
+    timers: Records
+    timer_queue: Records  # by time: a row of `timers`
     available: Ints  # by block: the first of its vehicles that may take a request
     candidates: Records  # working memory for matching
     planned: Records  # likewise
@@ -152,7 +177,7 @@ class SimArrays(NamedTuple):
     search: Search
     length: Floats
     speed_by_cars: Floats
-    metres: Floats  # (vehicles, 3), with each edge counted in full from its start
+    metres: Floats  # (vehicles, KILOMETRES), with each edge counted in full from its start
     seen_s: Floats  # the requests so far: policies get these, so as to hold nothing of the future
     seen_origin: Ints
     pickups: Floats  # two rows: time, wait
@@ -170,34 +195,49 @@ def waiting_range(sim: SimArrays) -> slice:
 
 
 def new_arrays(
-    network: Network, traffic: Traffic, starts: Ints, requests: Requests, timers: int, log_rows: int
+    network: Network, traffic: Traffic, start: StartingFleet, requests: Requests, log_rows: int
 ) -> SimArrays:
-    """Return the arrays at time 0, with room for `timers` starts and ends of shifts."""
-    fleet, count, nodes = len(starts), len(requests.time), len(network.arrays.ids)
-    vehicles, blocks = np.zeros(fleet, _VEHICLE), count_blocks(nodes)
-    vehicles["node"] = vehicles["goal"] = starts
-    vehicles["edge"] = vehicles["behind"] = vehicles["first_stop"] = vehicles["block"] = NONE
+    """Return the arrays at time 0."""
+    fleet, count, nodes = len(start.node), len(requests.time), len(network.arrays.ids)
+    blocks, most_stops = count_blocks(nodes), 2 * (count + fleet)
+    vehicles = np.zeros(fleet, _VEHICLE)
+    vehicles["node"] = vehicles["goal"] = start.node
+    vehicles[["edge", "behind", "first_stop", "stop_kind", "block"]] = NONE
+    vehicles["seats"] = start.seats
+    vehicles["compliant"] = start.compliant
     table = np.zeros(count, _REQUEST)
     for name, values in requests._asdict().items():
         table[name] = values
     table["vehicle"] = NONE
     table["matched"] = table["pickup"] = table["dropoff"] = np.nan
+
+    shifts = _shift_changes(start.duties, fleet)
+    timers = np.zeros(len(shifts) + fleet, _TIMER)
+    timers["kind"] = np.append(shifts["kind"], np.full(fleet, STOP_ENDS))
+    timers["vehicle"] = np.append(shifts["vehicle"], np.arange(fleet))
+    vehicles["stop_timer"] = np.flatnonzero(timers["kind"] == STOP_ENDS)
+    timer_queue = new_heap(len(timers))  # a sorted array is a heap
+    timer_queue["key"][: len(shifts)] = shifts["time"]
+    timer_queue["item"][: len(shifts)] = np.arange(len(shifts))
+    state = np.zeros(1, _ENGINE_STATE)
+    state[["idle", "timers", "newcomer", "spare_stop"]] = fleet, len(shifts), NONE, NONE
     return SimArrays(
-        engine_state=np.zeros(1, _ENGINE_STATE),
+        engine_state=state,
         vehicles=vehicles,
         requests=table,
         unmatched=np.zeros(count, np.int64),
-        stops=np.zeros(2 * count, _STOP),
+        stops=np.zeros(most_stops, _STOP),
         queue=new_heap(fleet + count),
-        timers=new_heap(fleet + timers),
+        timers=timers,
+        timer_queue=timer_queue,
         available=np.full(blocks, NONE),
         candidates=new_heap(fleet + blocks),
-        planned=np.zeros(2 * count + 2, _PLANNED),
+        planned=np.zeros(most_stops + 1, _PLANNED),
         routes=np.zeros(2 * nodes + log_rows, np.int32),
         search=new_search(nodes, len(network.arrays.tail)),
         length=network.arrays.length,
         speed_by_cars=traffic.speed_by_cars(fleet, count),
-        metres=np.zeros((fleet, 3)),
+        metres=np.zeros((fleet, len(KILOMETRES))),
         seen_s=np.zeros(count),
         seen_origin=np.zeros(count, np.int64),
         pickups=np.zeros((2, count)),
@@ -206,3 +246,16 @@ def new_arrays(
         decisions=np.zeros(2 * fleet + log_rows, LOGS["decisions"]),
         speeds=np.zeros(log_rows // 8 + 2, LOGS["speeds"]),
     )
+
+
+def _shift_changes(duties: Duties, fleet: int) -> pd.DataFrame:
+    """Return when vehicles come on and off duty, in order. Each does one or the other at time 0."""
+    at_once = np.isin(np.arange(fleet), duties.vehicle[duties.start == 0])
+    kind = np.where(at_once, SHIFT_STARTS, SHIFT_ENDS)
+    first = pd.DataFrame({"time": 0.0, "vehicle": np.arange(fleet), "kind": kind})
+    later = pd.concat(
+        pd.DataFrame({"time": times, "vehicle": duties.vehicle, "kind": kind})
+        for times, kind in ((duties.start, SHIFT_STARTS), (duties.end, SHIFT_ENDS))
+    )
+    changes = pd.concat([first, later[later["time"].between(0, np.inf, "neither")]])
+    return changes.sort_values("time", kind="stable")

@@ -1,7 +1,6 @@
 """Matching at control steps: all waiting requests together, or by the user's own function."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,6 @@ from geocvr._core.errors import SettingsError
 from geocvr.policies.fleet_state import FleetState
 from geocvr.simulation.engine.arrays import NONE
 from geocvr.simulation.engine.engine import Engine
-
-Matcher = Callable[[FleetState], Mapping[int, Any]]
-"""A function from a :class:`FleetState` to ``{request id: vehicle id}``."""
 
 
 def match_batch(engine: Engine) -> None:
@@ -30,7 +26,7 @@ def _best_round(engine: Engine) -> tuple[Ints, Ints]:
     return vehicles, now.waiting["request"][columns]
 
 
-def apply_matches(engine: Engine, state: FleetState, ids: pd.Index, pairs: Any) -> None:
+def apply_matches(engine: Engine, state: FleetState, ids: pd.Index, pairs: object) -> None:
     """Carry out the answer of a user's matching function, pair by pair."""
     if not isinstance(pairs, Mapping | pd.Series):
         given = "None" if pairs is None else f"a {type(pairs).__name__}"
@@ -58,8 +54,9 @@ def apply_matches(engine: Engine, state: FleetState, ids: pd.Index, pairs: Any) 
         )
 
 
-def _why_not(engine: Engine, number: int, request: int) -> str:
-    vehicle, seats = engine.sim.vehicles[number], engine.state["seats"]
+def _why_not(engine: Engine, row: int, request: int) -> str:
+    vehicle = engine.sim.vehicles[row]
+    seats = vehicle["seats"]
     if not vehicle["on_duty"]:
         return "that vehicle is off duty"
     if vehicle["block"] == NONE:

@@ -1,131 +1,103 @@
 """Kernels of a control step: describe the fleet for the policy, and apply its targets."""
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr._core.kernels.jit import kernel, small_kernel
+from geocvr._core.kernels.jit import kernel
 from geocvr.network.shapes import Shapes, point_on
-from geocvr.policies.observation import ACTIVE, CARRYING, HOLDING, STATES, FleetTables
+from geocvr.policies.observation import FleetTables
 from geocvr.policies.targets import HOLD
-from geocvr.simulation.engine.arrays import (
-    NONE,
-    OCCUPIED,
-    REBALANCING,
-    TO_PICKUP,
-    SimArrays,
-    waiting_range,
+from geocvr.policies.vehicle_states import (
+    ACTIVE,
+    DISTANCE,
+    HOLDING,
+    IS_IDLE,
+    KILOMETRES,
+    STATE_NAMES,
+    STATES,
 )
-from geocvr.simulation.engine.driving import (
-    cost_ahead,
-    distance_kind,
-    is_idle,
-    metres_ahead,
-    set_goal,
-    share_ahead,
-    stop_duration,
-)
+from geocvr.simulation.engine.arrays import NONE, SimArrays
+from geocvr.simulation.engine.driving import cost_ahead, metres_ahead, set_goal, share_ahead
 
-KILOMETRES = ["rebalancing_km", "pickup_km", "occupied_km"]
-COUNTS = (*STATES, "waiting", "requests", "served", "canceled")
-TALLY = (*COUNTS, *KILOMETRES, "speed_kmh", "time_s")
-_WAITING, _REQUESTS, _SERVED, _CANCELED, _METRES = range(len(STATES), len(STATES) + 5)
-
-
-@small_kernel
-def _position(shapes: Shapes, node_xy: Floats, sim: SimArrays, number: int) -> tuple[float, float]:
-    vehicle, share = sim.vehicles[number], share_ahead(sim, number)
-    if share > 0:
-        return point_on(shapes, vehicle.edge, 1 - share)
-    return node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
+COUNTS = [*STATE_NAMES.tolist(), "waiting", "requests", "served", "canceled"]
+TALLY = [*COUNTS, *KILOMETRES, "speed_kmh", "time_s"]
+_WAITING, _REQUESTS, _SERVED, _CANCELED, _METRES = range(len(STATES), len(COUNTS) + 1)
+_DISTANCES = len(KILOMETRES)
 
 
 @kernel
-def list_idle(
-    shapes: Shapes,
-    node_xy: Floats,
-    sim: SimArrays,
-    rows: Ints,
-    values: Floats,
-    xy: Floats,
-    waiting: Records,
+def describe_fleet(
+    shapes: Shapes, node_xy: Floats, sim: SimArrays, idle_only: bool, tables: FleetTables
 ) -> None:
-    """Describe the idle vehicles, and the waiting riders.
+    """Fill `tables` with the idle vehicles, or with all vehicles and their stops."""
+    engine, described, planned = sim.engine_state[0], 0, 0
+    for row in range(len(sim.vehicles)):
+        vehicle = sim.vehicles[row]
+        if idle_only and not IS_IDLE[vehicle.state]:
+            continue
+        seen = tables.vehicles[described]
+        described += 1
+        seen.row, seen.state, seen.on_duty = row, vehicle.state, vehicle.on_duty
+        seen.node, seen.target, seen.behind = vehicle.node, vehicle.goal, vehicle.behind
+        seen.load, seen.seats = vehicle.load, vehicle.seats
+        seen.ahead = cost_ahead(sim, row)
+        seen.idle_s = max(engine.now - vehicle.idle_since, 0.0)
+        seen.x, seen.y = node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
+        share = share_ahead(sim, row)
+        if share > 0:
+            seen.x, seen.y = point_on(shapes, vehicle.edge, 1 - share)
 
-    `rows` takes each vehicle's number, node and goal, and the node behind it. `values` takes the
-    cost to its node, and how long it has been idle.
-    """
-    count = 0
-    for number in range(len(sim.vehicles)):
-        if is_idle(sim.vehicles[number].state):
-            vehicle = sim.vehicles[number]
-            rows[0, count], rows[1, count], rows[2, count] = number, vehicle.node, vehicle.goal
-            rows[3, count] = vehicle.behind
-            values[0, count] = cost_ahead(sim, number)
-            values[1, count] = max(sim.engine_state[0].now - vehicle.idle_since, 0.0)
-            xy[count, 0], xy[count, 1] = _position(shapes, node_xy, sim, number)
-            count += 1
-    for place, number in enumerate(sim.unmatched[waiting_range(sim)]):
-        request, row = sim.requests[number], waiting[place]
-        row.request, row.time_s, row.direct_s = number, request.time, request.direct_s
-        row.origin, row.destination = request.origin, request.destination
-        row.passengers = request.passengers
+        seen.free_at = vehicle.node
+        seen.free_in_s = 0.0 if IS_IDLE[vehicle.state] else seen.ahead / engine.speed
+        stop_row = vehicle.first_stop
+        while stop_row != NONE:
+            stop, entry = sim.stops[stop_row], tables.stops[planned]
+            planned += 1
+            entry.vehicle, entry.kind, entry.request = row, stop.kind, stop.request
+            entry.node, entry.load_change, entry.latest_s = stop.node, stop.load_change, stop.latest
+            entry.in_s = seen.free_in_s + stop.leg / engine.speed
+            seen.free_at = stop.node
+            seen.free_in_s = max(entry.in_s, stop.earliest - engine.now) + stop.duration
+            stop_row = stop.next
 
 
 @kernel
-def describe_fleet(shapes: Shapes, node_xy: Floats, sim: SimArrays, tables: FleetTables) -> int:
-    """Fill `tables`, and return how many vehicles are arriving."""
-    engine, arriving, planned = sim.engine_state[0], 0, 0
-    for number in range(len(sim.vehicles)):
-        vehicle, seen = sim.vehicles[number], tables.vehicles[number]
-        seen.state, seen.node, seen.target = vehicle.state, vehicle.node, vehicle.goal
-        seen.load, seen.on_duty, seen.free_in_s = vehicle.load, vehicle.on_duty, 0.0
-        seen.x, seen.y = _position(shapes, node_xy, sim, number)
-        if is_idle(vehicle.state):
-            continue
-        node, stop = vehicle.node, vehicle.first_stop
-        seconds = cost_ahead(sim, number) / engine.speed
-        while stop != NONE:
-            own, entry = sim.stops[stop], tables.stops[planned]
-            entry.vehicle, entry.request, entry.node = number, stop // 2, own.node
-            entry.load_change, entry.latest_s = own.load_change, own.latest
-            entry.in_s = seconds + own.leg / engine.speed
-            node, stop, seconds = own.node, own.next, entry.in_s + stop_duration(sim, stop)
-            planned += 1
-        seen.free_in_s = seconds
-        if vehicle.state == CARRYING and vehicle.on_duty:
-            tables.arriving[arriving], tables.arriving_in_s[arriving] = node, seconds
-            arriving += 1
-    return arriving
+def describe_waiting(requests: Records, rows: Ints, waiting: Records) -> None:
+    """Fill `waiting` with these rows of `requests`."""
+    for place, row in enumerate(rows):
+        request, seen = requests[row], waiting[place]
+        seen.request, seen.time_s, seen.direct_s = row, request.time, request.direct_s
+        seen.origin, seen.destination = request.origin, request.destination
+        seen.passengers = request.passengers
 
 
 @kernel
 def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
     """Give the idle vehicles their `targets`, or hold those past its end; then fill in `tally`."""
     engine, idle = sim.engine_state[0], 0
-    rebalancing = to_pickup = occupied = 0.0
-    for number in range(len(sim.vehicles)):
-        vehicle = sim.vehicles[number]
-        if is_idle(vehicle.state):
+    for row in range(len(sim.vehicles)):
+        vehicle = sim.vehicles[row]
+        if IS_IDLE[vehicle.state]:
             goal = targets[idle] if idle < len(targets) and vehicle.compliant else HOLD
             state = HOLDING if goal == HOLD else ACTIVE
             goal = vehicle.node if goal == HOLD else goal
             if state != vehicle.state or goal != vehicle.goal:
-                set_goal(sim, number, state, goal)
+                set_goal(sim, row, state, goal)
             vehicle.idle_since = min(vehicle.idle_since, engine.now)
             idle += 1
         tally[vehicle.state] += 1
-        ahead, kind = metres_ahead(sim, number), distance_kind(vehicle.state)
-        rebalancing += sim.metres[number, REBALANCING] - ahead * (kind == REBALANCING)
-        to_pickup += sim.metres[number, TO_PICKUP] - ahead * (kind == TO_PICKUP)
-        occupied += sim.metres[number, OCCUPIED] - ahead * (kind == OCCUPIED)
-    tally[_METRES], tally[_METRES + 1], tally[_METRES + 2] = rebalancing, to_pickup, occupied
+        ahead, present = metres_ahead(sim, row), DISTANCE[vehicle.state]
+        for kind in range(_DISTANCES):
+            tally[_METRES + kind] += sim.metres[row, kind] - ahead * (kind == present)
     tally[_WAITING] = engine.arrived - engine.matched - engine.canceled
-    tally[_REQUESTS], tally[_SERVED] = engine.arrived, engine.pickups
-    tally[_CANCELED], tally[-2], tally[-1] = engine.canceled, engine.speed, engine.now
+    tally[_REQUESTS], tally[_SERVED], tally[_CANCELED] = (
+        engine.arrived,
+        engine.pickups,
+        engine.canceled,
+    )
+    tally[-2], tally[-1] = engine.speed, engine.now
 
 
 @kernel
-def metres_driven(sim: SimArrays, metres: Floats) -> None:
-    """Write what each vehicle has driven so far, by kind."""
-    for number in range(len(sim.vehicles)):
-        for kind in range(3):
-            metres[number, kind] = sim.metres[number, kind]
-        metres[number, distance_kind(sim.vehicles[number].state)] -= metres_ahead(sim, number)
+def deduct_metres_ahead(sim: SimArrays, metres: Floats) -> None:
+    """Take off `metres` what is left of each vehicle's street, which has been counted in full."""
+    for row in range(len(sim.vehicles)):
+        metres[row, DISTANCE[sim.vehicles[row].state]] -= metres_ahead(sim, row)

@@ -9,26 +9,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geocvr._core.arrays import Bools, Floats, Ints, Records
+from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.errors import GridlockError, SettingsError
 from geocvr._core.kernels.jit import compiled_for
-from geocvr.coverage.cells import IdleVehicles
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.shapes import shapes_of
 from geocvr.policies.observation import STOP, VEHICLE, WAITING, FleetTables, Observation
-from geocvr.simulation.engine.arrays import LOGS, NONE, SHIFT_ENDS, SHIFT_STARTS, SLACK, new_arrays
+from geocvr.simulation.engine.arrays import (
+    LOGS,
+    NONE,
+    SLACK,
+    StartingFleet,
+    new_arrays,
+)
 from geocvr.simulation.engine.control import (
     apply_targets,
+    deduct_metres_ahead,
     describe_fleet,
-    list_idle,
-    metres_driven,
+    describe_waiting,
 )
 from geocvr.simulation.engine.events import FULL, GRIDLOCK, advance, change_period
 from geocvr.simulation.engine.matching import fill_insertion_costs, try_pair
 from geocvr.simulation.results.record import Record
 from geocvr.simulation.settings import Settings
-from geocvr.simulation.shifts import Duties
 from geocvr.simulation.traffic import Traffic
 
 LOG_ROWS = 2**17
@@ -41,8 +45,8 @@ class Engine:
 
     Attributes
     ----------
-    sim
-        The arrays.
+    sim, state
+        The arrays, and among them the time, the speed and the counters.
     router, kmh
         The router of the present period, and the km/h of one of its cost units a second.
     metres_in_warmup
@@ -54,19 +58,16 @@ class Engine:
         network: Network,
         settings: Settings,
         traffic: Traffic,
-        starts: Ints,
-        compliant: Bools,
-        duties: Duties,
+        fleet: StartingFleet,
         requests: Requests,
         horizon: float,
     ) -> None:
-        self._network, self._traffic, self._starts = network, traffic, starts
+        self._network, self._traffic, self._fleet = network, traffic, fleet
         self._shapes = shapes_of(network)
         self._logs: dict[str, list[Records]] = {name: [] for name in LOGS}
-        self.sim = new_arrays(network, traffic, starts, requests, 2 * len(duties.end), LOG_ROWS)
-        self.sim.vehicles["compliant"] = compliant
+        self.sim = new_arrays(network, traffic, fleet, requests, LOG_ROWS)
+        self.state: Records = self.sim.engine_state[0]
         self._configure(settings, horizon)
-        self._set_shift_timers(duties)
         self.metres_in_warmup = np.zeros_like(self.sim.metres)
         self._warmup_end = settings.warmup or math.inf
         period, speed = self._enter_period(0.0), self.sim.speed_by_cars[0]
@@ -74,11 +75,6 @@ class Engine:
         self.state["period"], self.state["speed"], self.state["speeds"] = period, speed, 1
         self._observations: list[weakref.ref[Observation]] = []
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
-
-    @property
-    def state(self) -> Records:
-        """The time, the speed and the counters."""
-        return self.sim.engine_state[0]
 
     @property
     def waiting(self) -> int:
@@ -114,18 +110,15 @@ class Engine:
     ) -> Observation:
         """Return a copy of the present, less the first `canceled_before` cancellations."""
         sim, state = self.sim, self.state
-        idle, speed, arrived = state["idle"], float(state["speed"]), state["arrived"]
-        rows, values, xy = np.empty((4, idle), np.int64), np.empty((2, idle)), np.empty((idle, 2))
-        waiting, pickups = np.empty(self.waiting, WAITING), state["pickups"]
-        self._call(list_idle, self._shapes, self._network.arrays.xy, sim, rows, values, xy, waiting)
+        arrived, pickups, speed = state["arrived"], state["pickups"], float(state["speed"])
+        rows = sim.unmatched[state["canceled"] : arrived - state["matched"]]
+        waiting = np.empty(len(rows), WAITING)
+        self._call(describe_waiting, sim.requests, rows, waiting)
         seen = Observation(
             float(state["now"]),
             speed * self.kmh,
             speed,
-            IdleVehicles(rows[0], xy, rows[1], rows[2]),
-            ahead=values[0],
-            behind=rows[3],
-            idle_s=values[1],
+            self,
             waiting=waiting,
             canceled=sim.canceled[canceled_before : state["canceled"]],
             request_s=sim.seen_s[:arrived],
@@ -134,10 +127,20 @@ class Engine:
             wait_s=sim.pickups[1, :pickups],
             idle_counts=idle_counts,
             busy_counts=busy_counts,
-            _tables=self._describe_fleet,
         )
         self._observations.append(weakref.ref(seen))
         return seen
+
+    def idle_vehicles(self) -> Records:
+        """Describe the idle vehicles, for an observation."""
+        return self._describe(FleetTables(np.empty(self.state["idle"], VEHICLE)), True).vehicles
+
+    def tables(self) -> FleetTables:
+        """Describe the whole fleet, for an observation."""
+        vehicles = np.empty(len(self.sim.vehicles), VEHICLE)
+        return self._describe(
+            FleetTables(vehicles, np.empty(self.state["planned_stops"], STOP)), False
+        )
 
     def apply_targets(self, targets: Ints, tally: Floats) -> None:
         """Give the idle vehicles their target rows, and fill in a row of the timeline."""
@@ -150,12 +153,12 @@ class Engine:
         if (now.time_s, len(now.waiting)) != (self.state["now"], self.waiting):
             raise SettingsError("insertion_costs() needs the run's present state, not a past one.")
         requests = now.waiting["request"].copy()
-        costs = np.full((len(self._starts), len(requests)), np.inf)
+        costs = np.full((len(self.sim.vehicles), len(requests)), np.inf)
         if self.state["busy_available"]:
             fill_insertion_costs(self.router.graph, self.sim, requests, costs)
             return costs
         # With only idle vehicles to choose from, one search from each origin reaches them all.
-        budgets = (self.sim.stops["latest"][2 * requests] - now.time_s) * now.speed
+        budgets = (self.sim.requests["latest_pickup"][requests] - now.time_s) * now.speed
         drives = self.router.costs(now.idle.node, now.waiting["origin"], budgets.max(initial=0) + 1)
         drives += now.ahead[:, None]
         costs[now.idle.vehicle] = np.where(drives <= budgets + SLACK, drives, np.inf)
@@ -164,15 +167,15 @@ class Engine:
     def assign(self, vehicle: int, request: int) -> bool:
         """Give a waiting request to a vehicle, and say whether that could be done."""
         self._complete_observations()
-        if self.state["decisions"] + 2 * len(self._starts) >= len(self.sim.decisions):
+        if self.state["decisions"] + 2 * len(self.sim.vehicles) >= len(self.sim.decisions):
             self._drain_logs()
         available = self.sim.vehicles["block"][vehicle] != NONE
         return available and try_pair(self.router.graph, self.sim, int(vehicle), int(request))
 
     def metres(self) -> Floats:
-        """Return what each vehicle has driven so far: rebalancing, to pick-ups and occupied."""
-        metres = np.empty_like(self.sim.metres)
-        metres_driven(self.sim, metres)
+        """Return what each vehicle has driven so far, in a column for each of KILOMETRES."""
+        metres = self.sim.metres.copy()
+        deduct_metres_ahead(self.sim, metres)
         return metres
 
     def record(self) -> Record:
@@ -181,7 +184,7 @@ class Engine:
         logs = {name: _join(chunks) for name, chunks in self._logs.items()}
         periods, logs["speeds"]["period"] = np.unique(logs["speeds"]["period"], return_inverse=True)
         costs = np.array([self._traffic.costs(period) for period in periods])
-        return Record(starts=self._starts, costs=costs, **logs)
+        return Record(starts=self._fleet.node, costs=costs, **logs)
 
     def copy(self, future: Requests | None = None) -> "Engine":
         """Return an independent engine, with `future` in place of the requests still to come."""
@@ -192,11 +195,11 @@ class Engine:
         columns = [known[name] for name in Requests._fields]
         if future is not None:
             columns = [np.concatenate(pair) for pair in zip(columns, future, strict=True)]
-        timers = len(old.timers) - len(self._starts) - 1
         new = new_arrays(
-            self._network, self._traffic, self._starts, Requests(*columns), timers, len(old.moves)
+            self._network, self._traffic, self._fleet, Requests(*columns), len(old.moves)
         )
         new = other.sim = new._replace(routes=old.routes.copy())
+        other.state = new.engine_state[0]
         new.requests[:arrived] = old.requests[:arrived]
         for name in set(old._fields) - {"requests", "search", "length", "speed_by_cars", "planned"}:
             target, source = getattr(new, name), getattr(old, name)
@@ -204,13 +207,11 @@ class Engine:
             target[..., :used] = source[..., :used]
         return other
 
-    def _describe_fleet(self) -> FleetTables:
-        state, fleet = self.state, len(self._starts)
-        stops = np.empty(2 * state["matched"] - state["pickups"] - state["dropoffs"], STOP)
-        nodes, seconds = np.empty(fleet, np.int64), np.empty(fleet)
-        tables = FleetTables(np.empty(fleet, VEHICLE), stops, nodes, seconds)
-        count = self._call(describe_fleet, self._shapes, self._network.arrays.xy, self.sim, tables)
-        return tables._replace(arriving=nodes[:count], arriving_in_s=seconds[:count])
+    def _describe(self, tables: FleetTables, idle_only: bool) -> FleetTables:
+        self._call(
+            describe_fleet, self._shapes, self._network.arrays.xy, self.sim, idle_only, tables
+        )
+        return tables
 
     def _complete_observations(self) -> None:
         """Before the fleet changes, fill in the tables of the observations that someone keeps."""
@@ -219,36 +220,25 @@ class Engine:
                 kept.tables()
 
     def _configure(self, settings: Settings, horizon: float) -> None:
-        state, pooled = self.state, settings.seats > 1
-        for name in ("warmup", "match_tolerance", "pickup_tolerance", "boarding", "seats"):
+        state, pooled = self.state, bool(self._fleet.seats.max() > 1)
+        for name in ("warmup", "match_tolerance", "pickup_tolerance", "chaining"):
             state[name] = getattr(settings, name)
-        state["horizon"], state["overhead"] = horizon, self._traffic.overhead_s
+        state["horizon"] = horizon
+        state["overhead"] = self._traffic.overhead_s
+        state["pickup_duration"] = settings.boarding + self._traffic.overhead_s
+        state["dropoff_duration"] = settings.boarding
         state["max_delay"] = settings.max_delay if pooled else np.inf
         state["max_detour"] = (pooled and settings.max_detour) or np.inf
-        state["chaining"], state["busy_available"] = settings.chaining, settings.chaining or pooled
+        state["busy_available"] = settings.chaining or pooled
         state["driving_weight"] = DRIVING_WEIGHT
-        state["idle"], state["newcomer"] = len(self._starts), NONE
         state["first_come"] = settings.matching == "fcfs"
-
-    def _set_shift_timers(self, duties: Duties) -> None:
-        """Set the timers, with one at time 0 that puts each vehicle on or off duty."""
-        fleet = len(self._starts)
-        first = 3 * np.arange(fleet) + SHIFT_ENDS
-        first[duties.vehicle[duties.start == 0]] += SHIFT_STARTS - SHIFT_ENDS
-        times = np.concatenate([np.zeros(fleet), duties.start, duties.end])
-        shifts = 3 * duties.vehicle + [[SHIFT_STARTS], [SHIFT_ENDS]]
-        items = np.append(first, shifts)
-        rows = np.flatnonzero(((times > 0) | (np.arange(len(times)) < fleet)) & (times < np.inf))
-        rows = rows[np.argsort(times[rows], kind="stable")]  # a sorted array is a heap
-        timers = self.sim.timers[: len(rows)]
-        timers["key"], timers["item"], self.state["timers"] = times[rows], items[rows], len(rows)
 
     def _enter_period(self, time: float) -> int:
         period, self._period_end = self._traffic.period_at(time)
         self.router, self.kmh = self._traffic.router(period), self._traffic.kmh(period)
         return period
 
-    def _call(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def _call(self, kernel: Callable[..., Any], *arguments: object) -> Any:
         """Call a kernel that runs at every step, always with arguments of the same types."""
         if kernel not in self._compiled:
             self._compiled[kernel] = compiled_for(kernel, *arguments)
@@ -260,9 +250,9 @@ class Engine:
             self._repack_routes()
         if status == GRIDLOCK:
             raise GridlockError(
-                f"Gridlock at {self.state['now']:,.0f} s: with {len(self._starts):,} vehicles and "
-                f"{self.state['private_cars']:,} private cars, the MFD's speed is 0. Its default "
-                "fits central Shenzhen. For a larger city pass speed=MFD(scale=...) "
+                f"Gridlock at {self.state['now']:,.0f} s: with {len(self.sim.vehicles):,} vehicles "
+                f"and {self.state['private_cars']:,} private cars, the MFD's speed is 0. Its "
+                "default fits central Shenzhen. For a larger city pass speed=MFD(scale=...) "
                 "(--speed mfd:scale=...) or a constant speed, or lower the fleet or the rates."
             )
 

@@ -46,30 +46,27 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
             planned = sim.stops[stop]
             planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
             node, stop = planned.node, planned.next
-    for number in sim.unmatched[waiting_range(sim)]:
-        request = sim.requests[number]
+    for row in sim.unmatched[waiting_range(sim)]:
+        request = sim.requests[row]
         request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
     reopen_waiting(sim)
 
 
 @inner_kernel
-def _receive(graph: Graph, sim: SimArrays, number: int) -> None:
+def _receive(graph: Graph, sim: SimArrays, row: int) -> None:
     """Take in a new request, and work out what its rider is promised."""
-    engine, request = sim.engine_state[0], sim.requests[number]
-    sim.seen_s[number], sim.seen_origin[number] = request.time, request.origin
-    sim.unmatched[engine.arrived - engine.matched] = number
+    engine, request = sim.engine_state[0], sim.requests[row]
+    sim.seen_s[row], sim.seen_origin[row] = request.time, request.origin
+    sim.unmatched[engine.arrived - engine.matched] = row
     engine.arrived += 1
     request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
     request.direct_s = request.direct / engine.speed + engine.overhead
     request.longest_ride_s = np.inf
     if engine.max_detour < np.inf:  # boarding alone never makes a ride too long
-        alone = request.direct_s + engine.boarding
+        alone = request.direct_s + engine.dropoff_duration
         request.longest_ride_s = max(engine.max_detour * request.direct_s, alone)
-    pickup, dropoff = sim.stops[2 * number], sim.stops[2 * number + 1]
-    pickup.node, pickup.load_change = request.origin, request.passengers
-    dropoff.node, dropoff.load_change = request.destination, -request.passengers
-    pickup.latest = request.time + engine.pickup_tolerance
-    dropoff.latest = request.time + request.direct_s + engine.max_delay
+    request.latest_pickup = request.time + engine.pickup_tolerance
+    request.latest_dropoff = request.time + request.direct_s + engine.max_delay
 
 
 @small_kernel
@@ -88,11 +85,12 @@ def _cancel(sim: SimArrays) -> None:
 
 @small_kernel
 def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
-    engine, due, number = sim.engine_state[0], sim.queue[0].key, sim.queue[0].item
+    engine = sim.engine_state[0]
+    due, vehicle = sim.queue[0].key, sim.queue[0].item
     engine.now, engine.progress = max(time, engine.now), max(due, engine.progress)
     engine.queued = pop(sim.queue, engine.queued)
-    if number != NONE:
-        arrive(graph, sim, number)
+    if vehicle != NONE:
+        arrive(graph, sim, vehicle)
         return
     engine.private_cars -= 1
     engine.retry = True
@@ -103,15 +101,16 @@ def _take_from_queue(graph: Graph, sim: SimArrays, time: float) -> None:
 
 @small_kernel
 def _take_timer(graph: Graph, sim: SimArrays) -> None:
-    engine, item = sim.engine_state[0], sim.timers[0].item
-    engine.timers = pop(sim.timers, engine.timers)
-    number, kind = item // 3, item % 3
-    if kind == STOP_ENDS:
-        sim.vehicles[number].stopped = False
+    engine = sim.engine_state[0]
+    timer = sim.timers[sim.timer_queue[0].item]
+    engine.timers = pop(sim.timer_queue, engine.timers)
+    vehicle = sim.vehicles[timer.vehicle]
+    if timer.kind == STOP_ENDS:
+        vehicle.stopped, vehicle.stop_kind = False, NONE
         engine.stopped -= 1
     else:
-        sim.vehicles[number].on_duty = kind == SHIFT_STARTS
-    follow_stops(graph, sim, number)
+        vehicle.on_duty = timer.kind == SHIFT_STARTS
+    follow_stops(graph, sim, timer.vehicle)
 
 
 @kernel
@@ -138,7 +137,7 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
             queued = engine.since + (due - engine.since_progress) / engine.speed
             queued = engine.now if due <= engine.progress else max(queued, engine.now)
         if engine.timers:
-            timer = sim.timers[0].key
+            timer = sim.timer_queue[0].key
         if engine.canceled < engine.arrived - engine.matched:
             deadline = requests[sim.unmatched[engine.canceled]].time + engine.match_tolerance
         if engine.retry:

@@ -2,48 +2,50 @@
 
 An insertion is a pair of positions: the pick-up goes after the vehicle's i-th stop and the
 drop-off after its j-th, where 0 is the vehicle's next node. Times are judged at the present speed.
+A `row` is that of a vehicle, and a `request` that of a request.
 """
 
 import numpy as np
 
 from geocvr._core.kernels.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing.router import Graph, route_cost
+from geocvr.policies.vehicle_states import DROPOFF, PICKUP
 from geocvr.simulation.engine.arrays import NONE, SLACK, SimArrays
-from geocvr.simulation.engine.driving import cost_ahead, follow_stops, stop_duration
+from geocvr.simulation.engine.driving import cost_ahead, follow_stops
+from geocvr.simulation.engine.stops import link_stop, new_stop
 
 
 @small_kernel
 def pickup_budget(sim: SimArrays, request: int) -> float:
     """Return the cost that may pass before a request must be picked up."""
     engine = sim.engine_state[0]
-    return (sim.stops[2 * request].latest - engine.now) * engine.speed + SLACK
+    return (sim.requests[request].latest_pickup - engine.now) * engine.speed + SLACK
 
 
 @small_kernel
-def _list_stops(sim: SimArrays, number: int) -> int:
+def _list_stops(sim: SimArrays, row: int) -> int:
     """Fill `sim.planned` with a vehicle's stops, and return how many there are."""
-    engine, vehicle, planned = sim.engine_state[0], sim.vehicles[number], sim.planned
+    engine, vehicle, planned = sim.engine_state[0], sim.vehicles[row], sim.planned
     planned[0].node, planned[0].load = vehicle.node, vehicle.load
-    planned[0].departure = cost_ahead(sim, number)
-    count, stop = 0, vehicle.first_stop
-    while stop != NONE:
+    planned[0].departure = cost_ahead(sim, row)
+    count, stop_row = 0, vehicle.first_stop
+    while stop_row != NONE:
         count += 1
-        entry, before = planned[count], planned[count - 1]
-        entry.stop, entry.node = stop, sim.stops[stop].node
-        entry.load = before.load + sim.stops[stop].load_change
-        entry.arrival = before.departure + sim.stops[stop].leg
-        entry.departure = entry.arrival + stop_duration(sim, stop) * engine.speed
+        stop, entry, before = sim.stops[stop_row], planned[count], planned[count - 1]
+        entry.request, entry.is_dropoff, entry.node = stop.request, stop.kind == DROPOFF, stop.node
+        entry.load = before.load + stop.load_change
+        entry.arrival = before.departure + stop.leg
+        begins = max(entry.arrival, (stop.earliest - engine.now) * engine.speed)
+        entry.departure = begins + stop.duration * engine.speed
         # A stop that slower traffic has already made late may not be made any later.
-        allowed = (sim.stops[stop].latest - engine.now) * engine.speed
-        entry.slack, entry.pickup = max(allowed - entry.arrival, 0.0) + SLACK, 0
-        entry.ride_slack, entry.to_destination = np.inf, -1.0
-        if stop % 2 == 1:
-            for earlier in range(1, count):
-                if planned[earlier].stop == stop - 1:
-                    allowed = sim.requests[stop // 2].longest_ride_s * engine.speed
-                    ride = entry.arrival - planned[earlier].arrival
-                    entry.pickup, entry.ride_slack = earlier, max(allowed - ride, 0.0) + SLACK
-        stop = sim.stops[stop].next
+        entry.slack = max((stop.latest - engine.now) * engine.speed - entry.arrival, 0.0) + SLACK
+        entry.pickup, entry.ride_slack, entry.to_destination = 0, np.inf, -1.0
+        for earlier in range(1, count if entry.is_dropoff else 0):
+            if planned[earlier].request == stop.request:
+                allowed = sim.requests[stop.request].longest_ride_s * engine.speed
+                ride = entry.arrival - planned[earlier].arrival
+                entry.pickup, entry.ride_slack = earlier, max(allowed - ride, 0.0) + SLACK
+        stop_row = stop.next
     return count
 
 
@@ -62,13 +64,13 @@ def _riders_delay(
         at_pickup = 0.0 if entry.pickup <= i else between if entry.pickup <= j else after
         if delay > entry.slack or delay - at_pickup > entry.ride_slack:
             return np.inf
-        total += delay * (entry.stop % 2)
+        total += delay * entry.is_dropoff
     return total
 
 
 @inner_kernel
 def cheapest_insertion(
-    graph: Graph, sim: SimArrays, number: int, request: int, budget: float, best: float
+    graph: Graph, sim: SimArrays, row: int, request: int, budget: float, best: float
 ) -> tuple[float, int, int]:
     """Return the cost and the positions of a vehicle's cheapest insertion.
 
@@ -78,17 +80,19 @@ def cheapest_insertion(
     promise and costs at most `best`, the cost is infinite.
     """
     engine, planned, new = sim.engine_state[0], sim.planned, sim.requests[request]
-    count = _list_stops(sim, number)
-    if engine.seats == 1:
+    count = _list_stops(sim, row)
+    seats = sim.vehicles[row].seats
+    if seats == 1:
         last = planned[count]
         limit = min(budget, best) - last.departure + SLACK
         drive = route_cost(graph, sim.search, last.node, new.origin, limit)
         return last.departure + drive, count, count
-    boarding = stop_duration(sim, 2 * request) * engine.speed
-    alighting = stop_duration(sim, 2 * request + 1) * engine.speed
-    dropoff_budget = (sim.stops[2 * request + 1].latest - engine.now) * engine.speed + SLACK
+    boarding = engine.pickup_duration * engine.speed
+    alighting = engine.dropoff_duration * engine.speed
+    dropoff_budget = (new.latest_dropoff - engine.now) * engine.speed + SLACK
     longest_ride = new.longest_ride_s * engine.speed + SLACK
-    free_seats, found = engine.seats - new.passengers, (np.inf, int64(0), int64(0))
+    free_seats = seats - new.passengers
+    found = np.inf, int64(0), int64(0)
     for i in range(count + 1):
         limit = min(budget, best) - planned[i].departure + SLACK
         if limit < 0:
@@ -134,38 +138,30 @@ def cheapest_insertion(
     return found
 
 
-@small_kernel
-def _link(graph: Graph, sim: SimArrays, number: int, before: int, stop: int) -> None:
-    """Put `stop` after the stop `before`, or first if that is NONE, and measure both new legs."""
-    vehicle, new = sim.vehicles[number], sim.stops[stop]
-    if before == NONE:
-        node, new.next, vehicle.first_stop = vehicle.node, vehicle.first_stop, stop
-    else:
-        node, new.next = sim.stops[before].node, sim.stops[before].next
-        sim.stops[before].next = stop
-    if stop % 2 == 1 and before == stop - 1:
-        new.leg = sim.requests[stop // 2].direct
-    else:
-        new.leg = route_cost(graph, sim.search, node, new.node, np.inf)
-    if new.next != NONE:
-        following = sim.stops[new.next]
-        following.leg = route_cost(graph, sim.search, new.node, following.node, np.inf)
-
-
 @inner_kernel
-def insert(graph: Graph, sim: SimArrays, number: int, request: int, i: int, j: int) -> None:
+def insert(graph: Graph, sim: SimArrays, row: int, request: int, i: int, j: int) -> None:
     """Give a request to a vehicle, with its two stops after the vehicle's i-th and j-th."""
-    engine, stop = sim.engine_state[0], sim.vehicles[number].first_stop
-    before_pickup, before_dropoff = int64(NONE), 2 * request
+    engine, ride = sim.engine_state[0], sim.requests[request]
+    pickup_row = new_stop(sim, int64(PICKUP), ride.origin, engine.pickup_duration)
+    ride.dropoff_stop = new_stop(sim, int64(DROPOFF), ride.destination, engine.dropoff_duration)
+    pickup, dropoff = sim.stops[pickup_row], sim.stops[ride.dropoff_stop]
+    pickup.request = dropoff.request = request
+    pickup.load_change, dropoff.load_change = ride.passengers, -ride.passengers
+    pickup.earliest, pickup.latest = ride.time, ride.latest_pickup
+    dropoff.latest = ride.latest_dropoff
+
+    before_pickup, before_dropoff = int64(NONE), pickup_row
+    stop = sim.vehicles[row].first_stop
     for position in range(1, j + 1):
         if position == i:
             before_pickup = stop
         elif position == j:
             before_dropoff = stop
         stop = sim.stops[stop].next
-    for new in range(2):
-        _link(graph, sim, number, before_dropoff if new else before_pickup, 2 * request + new)
-    sim.requests[request].vehicle, sim.requests[request].matched = number, engine.now
+    link_stop(graph, sim, row, before_pickup, pickup_row)
+    link_stop(graph, sim, row, before_dropoff, ride.dropoff_stop)
+
+    ride.vehicle, ride.matched = row, engine.now
     engine.matched += 1
     place, later = engine.arrived - engine.matched, request
     while True:  # close its gap among the waiting, from the end
@@ -173,4 +169,4 @@ def insert(graph: Graph, sim: SimArrays, number: int, request: int, i: int, j: i
         if later == request:
             break
         place -= 1
-    follow_stops(graph, sim, number)
+    follow_stops(graph, sim, row)

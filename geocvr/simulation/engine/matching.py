@@ -2,7 +2,8 @@
 
 First come, first served is tried at every instant, in effect. A vehicle's arrival at an origin can
 only get later as it drives, waits or takes on more stops. So a request that no vehicle could take
-needs another search only when a vehicle becomes available or traffic changes.
+needs another search only when a vehicle becomes available or traffic changes. A `row` is that of
+a request.
 """
 
 import numpy as np
@@ -28,30 +29,30 @@ def match_waiting(graph: Graph, sim: SimArrays) -> bool:
     """Match the oldest request that has come within reach, and say whether there was one."""
     engine = sim.engine_state[0]
     fresh = engine.newcomer != NONE and sim.vehicles[engine.newcomer].block != NONE
-    for number in sim.unmatched[waiting_range(sim)]:
-        request, budget = sim.requests[number], pickup_budget(sim, number)
+    for row in sim.unmatched[waiting_range(sim)]:
+        request, budget = sim.requests[row], pickup_budget(sim, row)
         if fresh:
             drive = lower_bound(graph, sim.vehicles[engine.newcomer].node, request.origin)
-            request.earliest = min(request.earliest, engine.progress + drive)
+            request.in_reach_at = min(request.in_reach_at, engine.progress + drive)
         if (
             budget >= 0
-            and request.earliest <= engine.progress + budget
-            and try_match(graph, sim, number)
+            and request.in_reach_at <= engine.progress + budget
+            and try_match(graph, sim, row)
         ):
             return True
     return False
 
 
 @inner_kernel
-def try_match(graph: Graph, sim: SimArrays, number: int) -> bool:
+def try_match(graph: Graph, sim: SimArrays, row: int) -> bool:
     """Give a waiting request to the vehicle with the cheapest insertion, if any can take it.
 
     No insertion costs less than the vehicle's drive to the origin. So vehicles are tried in the
     order of a lower bound on that drive, until no bound beats the best insertion. A block of
     vehicles has one bound until its turn comes.
     """
-    engine, request = sim.engine_state[0], sim.requests[number]
-    budget = pickup_budget(sim, number)
+    engine, request = sim.engine_state[0], sim.requests[row]
+    budget = pickup_budget(sim, row)
     reach = budget if engine.busy_available else budget * _LOOK_PAST + SLACK
     candidates, count = sim.candidates, int64(0)
     for block in range(len(sim.available)):
@@ -71,33 +72,35 @@ def try_match(graph: Graph, sim: SimArrays, number: int) -> bool:
                     count = push(candidates, count, bound, vehicle)
                 vehicle = sim.vehicles[vehicle].next
             continue
-        found = cheapest_insertion(graph, sim, vehicle, number, reach, best)
+        found = cheapest_insertion(graph, sim, vehicle, row, reach, best)
         if found[0] < best or (found[0] == best and vehicle < chosen):
             chosen, (best, i, j) = vehicle, found
-    if chosen == NONE or (engine.seats == 1 and best > budget):
-        request.earliest = np.inf if engine.busy_available else engine.progress + min(best, reach)
+    if chosen == NONE or (sim.vehicles[chosen].seats == 1 and best > budget):
+        request.in_reach_at = (
+            np.inf if engine.busy_available else engine.progress + min(best, reach)
+        )
         return False
-    insert(graph, sim, chosen, number, i, j)
+    insert(graph, sim, chosen, row, i, j)
     return True
 
 
 @kernel
 def fill_insertion_costs(graph: Graph, sim: SimArrays, requests: Ints, costs: Floats) -> None:
     """Write the cost of each of `requests` (columns) for each vehicle that can take it (rows)."""
-    for column, number in enumerate(requests):
-        budget, origin = pickup_budget(sim, number), sim.requests[number].origin
+    for column, row in enumerate(requests):
+        budget, origin = pickup_budget(sim, row), sim.requests[row].origin
         for vehicle in range(len(sim.vehicles)):
             available = sim.vehicles[vehicle].block != NONE
             if available and _drive_bound(graph, sim, vehicle, origin) <= budget:
-                found = cheapest_insertion(graph, sim, vehicle, number, budget, np.inf)
+                found = cheapest_insertion(graph, sim, vehicle, row, budget, np.inf)
                 costs[vehicle, column] = found[0]
 
 
 @kernel
-def try_pair(graph: Graph, sim: SimArrays, vehicle: int, number: int) -> bool:
+def try_pair(graph: Graph, sim: SimArrays, vehicle: int, row: int) -> bool:
     """Give a waiting request to this vehicle, unless that would break a promise."""
-    budget = pickup_budget(sim, number)
-    cost, i, j = cheapest_insertion(graph, sim, vehicle, number, budget, np.inf)
+    budget = pickup_budget(sim, row)
+    cost, i, j = cheapest_insertion(graph, sim, vehicle, row, budget, np.inf)
     if cost < np.inf:
-        insert(graph, sim, vehicle, number, i, j)
+        insert(graph, sim, vehicle, row, i, j)
     return cost < np.inf

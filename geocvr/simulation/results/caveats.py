@@ -10,7 +10,7 @@ from geocvr.network.times.model import TravelTimes
 from geocvr.policies.baselines import DoNothing
 from geocvr.simulation.results.layers import FEW_IDLE
 from geocvr.simulation.results.result import Result
-from geocvr.simulation.settings import Settings
+from geocvr.simulation.settings import LoadedSettings
 from geocvr.simulation.traffic import MFD
 from geocvr.simulation.workload import Workload
 
@@ -22,7 +22,9 @@ _FEW_SERVED = 1 / 3
 _LATE_S = 0.5
 
 
-def warn_of_assumptions(result: Result, settings: Settings, work: Workload, rows: Records) -> None:
+def warn_of_assumptions(
+    result: Result, settings: LoadedSettings, work: Workload, rows: Records
+) -> None:
     """Issue one warning that names each setting which does not suit the data or the place."""
     slowest = 3.6 * result.record.speeds["speed"].min()
     if isinstance(settings.speed, MFD) and slowest < settings.speed.free_speed / 2:
@@ -45,10 +47,9 @@ def warn_of_assumptions(result: Result, settings: Settings, work: Workload, rows
             warn(" ".join(filter(None, findings)))
 
 
-def note_broken_promises(requests: Records, stops: Records, warmup: float) -> None:
+def note_broken_promises(requests: Records, warmup: float) -> None:
     """Count the riders who were picked up or dropped off later than they were promised."""
-    times = np.column_stack([requests["pickup"], requests["dropoff"]])
-    late = np.nan_to_num(times - stops["latest"].reshape(-1, 2), nan=0).max(axis=1)
+    late = requests["late_s"]
     late = late[(late > _LATE_S) & (requests["time"] >= warmup)]
     if len(late):
         note(
@@ -57,7 +58,7 @@ def note_broken_promises(requests: Records, stops: Records, warmup: float) -> No
         )
 
 
-def note_idle_shortage(result: Result, settings: Settings, work: Workload) -> None:
+def note_idle_shortage(result: Result, settings: LoadedSettings, work: Workload) -> None:
     """Say so if, in the busiest hour, the policy had hardly a vehicle to steer."""
     times = result.requests["time_s"].to_numpy()
     times = times[times >= settings.warmup]
@@ -77,7 +78,7 @@ def note_idle_shortage(result: Result, settings: Settings, work: Workload) -> No
         )
 
 
-def _volume(settings: Settings, work: Workload) -> str | None:
+def _volume(settings: LoadedSettings, work: Workload) -> str | None:
     observed = settings.demand.shares.observed
     if work.rates is None or settings.rates is not None or not (observed and observed.rates):
         return None
@@ -91,7 +92,7 @@ def _volume(settings: Settings, work: Workload) -> str | None:
     )
 
 
-def _speed(result: Result, settings: Settings, work: Workload, rows: Records) -> str | None:
+def _speed(result: Result, settings: LoadedSettings, work: Workload, rows: Records) -> str | None:
     if work.recorded_kmh is None or isinstance(settings.speed, TravelTimes):
         return None
     xy, seconds = result.network.arrays.xy, rows["direct_s"] + settings.boarding
@@ -104,11 +105,11 @@ def _speed(result: Result, settings: Settings, work: Workload, rows: Records) ->
     )
 
 
-def _cold_start(result: Result, settings: Settings, work: Workload) -> str | None:
+def _cold_start(result: Result, settings: LoadedSettings, work: Workload) -> str | None:
     service_s = result.metrics["mean_wait_s"] + result.metrics["mean_ride_s"]
     if settings.warmup or not work.horizon < _COLD_START_SERVICES * service_s:
         return None
-    starts = not settings.has_positions and settings.start_at == "uniform"
+    starts = not settings.has_positions and settings.start_at != "demand"
     return (
         f"Requests come for only {duration(work.horizon)} and each takes a vehicle about "
         f"{duration(service_s)}, so the result mostly shows an idle fleet's start: use a longer "

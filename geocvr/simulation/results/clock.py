@@ -3,7 +3,6 @@
 import datetime as dt
 import numbers
 import re
-from collections.abc import Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -12,6 +11,7 @@ from pandas.api.types import is_list_like
 
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
+from geocvr._core.files import Json
 from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
 from geocvr.demand.window import parse_time
@@ -19,25 +19,25 @@ from geocvr.demand.window import parse_time
 RunTime: TypeAlias = float | str | dt.time | dt.datetime | dt.timedelta
 """Seconds since the start of a run, or a clock time such as ``"08:00"`` or ``"day 2, 01:30"``."""
 
-_UNDATED = "2000-01-01"
-_REPLAY_DATE = re.compile(r"^replayed from .*, (\d{4}-\d\d-\d\d) [\d:]+ to ", re.DOTALL)
+_UNDATED = dt.date(2000, 1, 1)
 
 
 class RunClock(NamedTuple):
     """The times that frame a run. All but `start_s` are seconds since its start."""
 
-    date: str | None  # of replayed trips that have one
+    date: dt.date | None  # of replayed trips that have one
     start_s: float  # after midnight
     warmup: float
     duration_s: float  # when requests end
     end_s: float  # when the last ride has ended
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any], end_s: float) -> Self:
-        """Return the clock of a result's settings, which every release has written alike."""
-        dated = _REPLAY_DATE.match(settings["requests"])
-        times = settings["start_s"], settings.get("warmup", 0.0), settings["duration_s"]
-        return cls(dated[1] if dated else None, *times, float(end_s))
+    def of(cls, settings: Json, end_s: float) -> Self:
+        """Return the clock of a result's settings."""
+        date = settings["date"] and dt.date.fromisoformat(settings["date"])
+        return cls(
+            date, settings["start_s"], settings["warmup"], settings["duration_s"], float(end_s)
+        )
 
     def seconds(self, time: RunTime, name: str = "t") -> float:
         """Return a time within the run as seconds. A time of day means its first occurrence."""

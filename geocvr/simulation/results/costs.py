@@ -5,7 +5,7 @@ import pandas as pd
 
 from geocvr._core import checks
 from geocvr.network.model import Network
-from geocvr.simulation.engine.control import KILOMETRES
+from geocvr.policies.vehicle_states import KILOMETRES
 
 
 def cost_table(
@@ -37,5 +37,4 @@ def cost_table(
 def _direct_km(network: Network, rides: pd.DataFrame) -> float:
     """Return the summed lengths of the rides' shortest routes."""
     ends = [network.rows_of(rides[end].to_numpy()) for end in ("origin", "destination")]
-    routes = network.router().routes(*ends)
-    return sum(float(network.arrays.length[route].sum()) for route in routes) / 1000
+    return float(network.router().packed_routes(*ends).totals(network.arrays.length).sum()) / 1000

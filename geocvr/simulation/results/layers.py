@@ -3,14 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
+from geocvr._core.files import Json
 from geocvr._core.notes import note
+from geocvr._core.old_formats import full_settings
 from geocvr.coverage.cells import IdleVehicles
 from geocvr.coverage.partition import (
     cell_frame,
@@ -22,7 +23,7 @@ from geocvr.coverage.partition import (
 from geocvr.demand.model import Demand
 from geocvr.io.zones import ZoneSource
 from geocvr.network.model import Network
-from geocvr.policies.observation import IS_IDLE, STATES
+from geocvr.policies.vehicle_states import IS_IDLE, STATE_NAMES
 from geocvr.simulation.results.clock import RunClock, RunTime
 from geocvr.simulation.results.record import Frames, Record
 from geocvr.simulation.results.trajectories import flow_frame, trajectory_lines, trajectory_points
@@ -39,7 +40,7 @@ class ResultLayers:
 
     network: Network
     demand: Demand
-    settings: dict[str, Any]
+    settings: Json
     metrics: pd.Series
     requests: pd.DataFrame
     timeline: pd.DataFrame
@@ -79,7 +80,7 @@ class ResultLayers:
         now = self.record.frame(self.network, self._time(t))
         position = lonlat_columns(self.network, now.xy)
         columns = {
-            "state": np.array(STATES)[now.state],
+            "state": STATE_NAMES[now.state],
             **position,
             "node": self.network.arrays.ids[now.node],
             **target_columns(self.network, now.target),
@@ -215,10 +216,15 @@ class ResultLayers:
         idle_s = idle_seconds(self.network, self.record, first, min(last, self.clock.duration_s))
         return zone_frame(self.network, as_zones(zones), self.requests_between(start, end), idle_s)
 
+    @property
+    def full_settings(self) -> Json:
+        """`settings`, with any that an earlier release did not store (internal)."""
+        return full_settings(self.settings)
+
     @cached_property
     def clock(self) -> RunClock:
         """The times that frame the run (internal)."""
-        return RunClock.of(self.settings, self.timeline["time_s"].iloc[-1])
+        return RunClock.of(self.full_settings, self.timeline["time_s"].iloc[-1])
 
     def _cells_at(self, time: float, method: str | None, radius: float | None) -> gpd.GeoDataFrame:
         now = self.record.frame(self.network, time)
@@ -232,7 +238,7 @@ class ResultLayers:
         index = self.by_vehicle.index[idle.vehicle]
         measured = coverage.measure(idle, demand)._replace(target=idle.target)
         cells = cell_frame(self.network, coverage, idle, measured, index)
-        cells.insert(0, "state", np.array(STATES)[now.state[idle.vehicle]])
+        cells.insert(0, "state", STATE_NAMES[now.state[idle.vehicle]])
         return cells
 
     def _time(self, t: RunTime | None) -> float:

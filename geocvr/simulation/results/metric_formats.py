@@ -23,7 +23,7 @@ class Metric(NamedTuple):
         """The label with the unit."""
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
-    def number(self, value: float, *, signed: bool = False) -> str:
+    def without_unit(self, value: float, *, signed: bool = False) -> str:
         """Return `value` without its unit, or a dash if it is missing."""
         if not math.isfinite(value):
             return "–"
@@ -32,7 +32,7 @@ class Metric(NamedTuple):
     def text(self, value: float) -> str:
         """Return `value` with its unit."""
         unit = self.unit if self.unit in ("", "%") else f"\N{NO-BREAK SPACE}{self.unit}"
-        return self.number(value) + unit * math.isfinite(value)
+        return self.without_unit(value) + unit * math.isfinite(value)
 
 
 METRICS = {

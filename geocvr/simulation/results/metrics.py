@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Bools, Floats, Ids, Records
-from geocvr.policies.observation import OFF_DUTY, STATES
+from geocvr.policies.vehicle_states import KILOMETRES, OFF_DUTY, STATE_NAMES
 from geocvr.simulation.engine.arrays import NONE
-from geocvr.simulation.engine.control import COUNTS, KILOMETRES, TALLY
+from geocvr.simulation.engine.control import COUNTS, TALLY
 from geocvr.simulation.engine.engine import Engine
 
 
 def timeline_table(tallies: Floats) -> pd.DataFrame:
     """Return a row for each control step."""
-    last = STATES[OFF_DUTY]
+    last = STATE_NAMES[OFF_DUTY:].tolist()  # a table gains columns only at its end
     columns = dict(zip(TALLY, tallies.T, strict=True))
     columns |= {name: columns[name].astype(np.int64) for name in COUNTS}
     columns |= {name: columns[name].clip(0) / 1000 for name in KILOMETRES}
-    order = ["time_s", *(name for name in TALLY[:-1] if name != last), last]
+    order = ["time_s", *(name for name in TALLY[:-1] if name not in last), *last]
     return pd.DataFrame({name: columns[name] for name in order})
 
 
@@ -43,47 +43,65 @@ def request_table(engine: Engine, node_ids: Ids, vehicle_ids: pd.Index) -> pd.Da
     return pd.DataFrame(table).rename_axis("request")
 
 
-def summarize_run(
-    engine: Engine, ids: pd.Index, penalty_s: float
-) -> tuple[pd.DataFrame, pd.Series]:
-    """Return a row for each vehicle, and the metrics. Both leave out the warm-up.
+def running_totals(engine: Engine, penalty_s: float) -> dict[str, float]:
+    """Return the totals since the warm-up. At the end of a run they are those of its result.
 
-    A canceled request adds `penalty_s` to the system time.
+    A rider's wait counts as it passes, and is replaced by `penalty_s` if the request is canceled.
     """
+    state = engine.state
+    now, begin = state["now"], state["warmup"]
+    first = engine.sim.seen_s[: state["arrived"]].searchsorted(begin)
+    requests = engine.sim.requests[first : state["arrived"]]
+    served, canceled = requests["pickup"] <= now, np.zeros(len(requests), bool)
+    gone = engine.sim.unmatched[: state["canceled"]]
+    canceled[gone[gone >= first] - first] = True
+    waits = np.fmin(requests["pickup"], now) - requests["time"]
+    totals = {
+        "requests": len(requests),
+        "served": served.sum(),
+        "canceled": canceled.sum(),
+        "wait_s": waits[served].sum(),
+        "system_time_s": np.where(canceled, penalty_s, waits).sum(),
+        **dict(zip(KILOMETRES, _kilometres(engine).sum(axis=0), strict=True)),
+        "vehicle_hours": _duty_seconds(engine).sum() / 3600,
+    }
+    return {name: float(value) for name, value in totals.items()}
+
+
+def summarize_run(
+    engine: Engine, ids: pd.Index, totals: dict[str, float]
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return a row for each vehicle, and the metrics. Both leave out the warm-up."""
     vehicles, requests = engine.sim.vehicles, engine.sim.requests
     begin, end = engine.state["warmup"], engine.state["horizon"]
     rides = requests[requests["vehicle"] != NONE]
     rides = rides[np.lexsort((rides["dropoff"], rides["pickup"], rides["vehicle"]))]
     pooled = _is_pooled(rides)
     riding_s = _seconds_in_use(rides, rides["dropoff"], begin, end).sum()
-    until_out = rides["dropoff"] + engine.state["boarding"]
+    until_out = rides["dropoff"] + engine.state["dropoff_duration"]
     carrying_s = np.bincount(
         rides["vehicle"], _seconds_in_use(rides, until_out, begin, end), len(ids)
     )
     first, last = np.clip([rides["pickup"], rides["dropoff"]], begin, end)
     passenger_s = ((last - first) * rides["passengers"]).sum()
-    still_off = (vehicles["state"] == OFF_DUTY) * (end - vehicles["off_duty_since"])
-    duty_s = (end - begin - vehicles["off_duty_s"] - still_off).clip(0)
-    kilometres = np.maximum(engine.metres() - engine.metres_in_warmup, 0) / 1000
+    duty_s = _duty_seconds(engine)
     measured = rides["time"] >= begin
-    rides, count = rides[measured], int((requests["time"] >= begin).sum())
+    rides = rides[measured]
     by_vehicle = {
         "compliant": vehicles["compliant"],
         "served": np.bincount(rides["vehicle"], minlength=len(ids)),
-        **dict(zip(KILOMETRES, kilometres.T, strict=True)),
+        **dict(zip(KILOMETRES, _kilometres(engine).T, strict=True)),
         "utilization": carrying_s / np.where(duty_s > 0, duty_s, np.nan),
         "vehicle_hours": duty_s / 3600,
     }
-    waits, served = rides["pickup"] - rides["time"], len(rides)
+    served = len(rides)
     metrics = {
-        "requests": count,
-        "served": served,
-        "canceled": count - served,
-        "completion_rate": _ratio(served, count),
-        "mean_wait_s": _ratio(waits.sum(), served),
-        "p90_wait_s": np.quantile(waits, 0.9) if served else np.nan,
-        "mean_system_time_s": _ratio(waits.sum() + (count - served) * penalty_s, count),
-        **dict(zip(KILOMETRES, kilometres.sum(axis=0), strict=True)),
+        **{name: totals[name] for name in ("requests", "served", "canceled")},
+        "completion_rate": _ratio(served, totals["requests"]),
+        "mean_wait_s": _ratio(totals["wait_s"], served),
+        "p90_wait_s": np.quantile(rides["pickup"] - rides["time"], 0.9) if served else np.nan,
+        "mean_system_time_s": _ratio(totals["system_time_s"], totals["requests"]),
+        **{name: totals[name] for name in KILOMETRES},
         "utilization": _ratio(carrying_s.sum(), duty_s.sum()),
         "mean_ride_s": _ratio((rides["dropoff"] - rides["pickup"]).sum(), served),
         "mean_delay_s": _ratio(
@@ -91,9 +109,23 @@ def summarize_run(
         ),
         "mean_occupancy": _ratio(passenger_s, riding_s),
         "pooled_share": _ratio(pooled[measured].sum(), served),
-        "vehicle_hours": duty_s.sum() / 3600,
+        "vehicle_hours": totals["vehicle_hours"],
     }
     return pd.DataFrame(by_vehicle, index=ids), pd.Series(metrics, dtype=float, name="value")
+
+
+def _kilometres(engine: Engine) -> Floats:
+    """Return what each vehicle has driven since the warm-up, in a column for each kind."""
+    begun = engine.state["now"] >= engine.state["warmup"]
+    return np.maximum(engine.metres() - engine.metres_in_warmup, 0) / 1000 * begun
+
+
+def _duty_seconds(engine: Engine) -> Floats:
+    """Return each vehicle's time on duty since the warm-up, and until requests end."""
+    vehicles, begin = engine.sim.vehicles, engine.state["warmup"]
+    until = np.clip(engine.state["now"], begin, engine.state["horizon"])
+    still_off = (vehicles["state"] == OFF_DUTY) * (until - vehicles["off_duty_since"])
+    return (until - begin - vehicles["off_duty_s"] - still_off).clip(0)
 
 
 def _earlier_until(rides: Records, ends: Floats) -> Floats:

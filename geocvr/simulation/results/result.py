@@ -12,6 +12,7 @@ import pandas as pd
 
 from geocvr._core.caching import cached
 from geocvr._core.files import PathLike
+from geocvr._core.old_formats import vehicle_hours
 from geocvr._core.text import count
 from geocvr.io.zones import ZoneSource
 from geocvr.simulation.results.clock import RunTime
@@ -96,8 +97,7 @@ class Result(ResultLayers):
         >>> float(result.costs(per_vehicle_hour=15, fare=8).loc["cost", "total"])
         300.0
         """
-        always = self.settings["fleet"] * self.settings["duration_s"] / 3600  # 0.1.0 had no shifts
-        hours, rides = self.metrics.get("vehicle_hours", always), self.requests_between()
+        hours, rides = vehicle_hours(self.metrics, self.settings), self.requests_between()
         prices = {"per_km": per_km, "per_vehicle_hour": per_vehicle_hour, "fare": fare}
         prices["fare_per_km"] = fare_per_km
         return cost_table(self.network, self.metrics, rides[rides["served"]], hours, **prices)
@@ -229,7 +229,7 @@ class Result(ResultLayers):
         folder
             A new or empty folder, or one that holds only an earlier result, which is replaced.
         """
-        write_result(vars(self), folder)
+        write_result(self, self.notes, folder)
 
     def _heading(self) -> str:
         fleet = count(self.settings["fleet"], "vehicle")

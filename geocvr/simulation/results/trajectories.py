@@ -8,9 +8,8 @@ import shapely
 from geocvr._core.arrays import Floats, Ints
 from geocvr.coverage.partition import lonlat_columns, vehicle_frame
 from geocvr.network.model import Network
-from geocvr.network.roads import number_points
-from geocvr.network.shapes import points_on, shapes_of
-from geocvr.policies.observation import STATES
+from geocvr.network.shapes import points_on, shapes_of, vertices_of
+from geocvr.policies.vehicle_states import STATE_NAMES, STATES
 from geocvr.simulation.results.clock import RunClock
 from geocvr.simulation.results.movements import Passages, Stretches, movements
 from geocvr.simulation.results.record import Record
@@ -32,7 +31,7 @@ def trajectory_lines(
     metres = network.arrays.length[passages.edge] * (passages.end - passages.begin)
     columns = {
         "vehicle": ids[stretches.vehicle],
-        "state": np.array(STATES)[stretches.state],
+        "state": STATE_NAMES[stretches.state],
         "start_s": stretches.start_s,
         "end_s": stretches.end_s,
         "start_time": clock.datetimes(stretches.start_s),
@@ -57,7 +56,7 @@ def trajectory_points(
     position = lonlat_columns(network, xy[kept])
     columns = {
         "vehicle": ids[vehicle[kept]],
-        "state": np.array(STATES, object)[stretches.state[stretch[kept]]],
+        "state": STATE_NAMES.astype(object)[stretches.state[stretch[kept]]],
         "time_s": seconds[kept],
         "time": time[kept],
         **position,
@@ -84,7 +83,7 @@ def flow_frame(network: Network, record: Record, start: float, end: float) -> gp
     columns = {
         **{name: edges[name].array for name in ("u", "v", "length", "highway", "name")},
         "vehicles": counts.sum(axis=1).round(9),
-        **dict(zip(STATES, counts.T.round(9), strict=True)),
+        **dict(zip(STATE_NAMES.tolist(), counts.T.round(9), strict=True)),
     }
     return vehicle_frame(network, columns, edges.geometry.array, pd.Index(driven, name="edge"))
 
@@ -94,9 +93,7 @@ def _vertices(
 ) -> tuple[Ints, Floats, Floats]:
     """Return the stretch, time and position of each vertex driven, and of each stretch's ends."""
     shapes = shapes_of(network)
-    first = shapes.start[passages.edge]
-    passage, step = number_points(shapes.start[passages.edge + 1] - first)
-    vertex = first[passage] + step
+    passage, vertex = vertices_of(network, passages.edge)
     along, xy = shapes.along[vertex], shapes.xy[vertex]
     share = along.clip(passages.begin[passage], passages.end[passage])
     cut = share != along

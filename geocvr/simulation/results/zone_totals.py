@@ -9,7 +9,7 @@ from geocvr._core.units import WGS84
 from geocvr.io.zones import ZoneSource, read_zones
 from geocvr.network.locate.zones import nodes_inside
 from geocvr.network.model import Network
-from geocvr.policies.observation import IS_IDLE
+from geocvr.policies.vehicle_states import IS_IDLE
 from geocvr.simulation.results.movements import movements
 from geocvr.simulation.results.record import Record
 

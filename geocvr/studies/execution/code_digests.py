@@ -11,8 +11,9 @@ import os
 import site
 import sys
 import sysconfig
+from collections.abc import Sequence
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Inspection(NamedTuple):
     modules: list[ModuleType]
 
 
-def inspect_policy(policy: Any, *, attributes: bool = True) -> Inspection:
+def inspect_policy(policy: object, *, attributes: bool = True) -> Inspection:
     """Follow everything that `policy` refers to, with or without its functions' `attributes`."""
     hasher = _Hasher(attributes)
     digest = hasher.digest(policy)
@@ -75,7 +76,7 @@ class _Hasher:
         # Each object is kept beside its digest, so that its id stays its own.
         self._done: dict[int, tuple[Any, str]] = {}
 
-    def digest(self, value: Any) -> str:
+    def digest(self, value: object) -> str:
         if type(value) in _ATOMS:
             return repr(value)
         if id(value) not in self._done:
@@ -85,7 +86,7 @@ class _Hasher:
             self._done[id(value)] = value, found
         return self._done[id(value)][1]
 
-    def _parts(self, value: Any) -> list[Any]:
+    def _parts(self, value: Any) -> Sequence[object]:
         if type(value) in (list, tuple):
             return list(value)
         if type(value) in (dict, MappingProxyType):
@@ -115,7 +116,7 @@ class _Hasher:
             return [value.__wrapped__]  # a static method, or a cached or compiled function
         return self._state(value)
 
-    def _code(self, value: Any) -> list[Any]:
+    def _code(self, value: Any) -> Sequence[object]:
         if isinstance(value, CodeType):
             arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
             return [value.co_code, value.co_consts, value.co_names, arguments]
@@ -139,7 +140,7 @@ class _Hasher:
         parts = [value.__code__, value.__defaults__, value.__kwdefaults__, reached]
         return [*parts, vars(value)] if self._attributes and vars(value) else parts
 
-    def _state(self, value: Any) -> list[Any]:
+    def _state(self, value: object) -> Sequence[object]:
         """Return what pickle would store. A lock or an open file counts by its type alone."""
         try:
             reduce = copyreg.dispatch_table.get(type(value))
@@ -152,7 +153,7 @@ class _Hasher:
         return [type(value), *reduced[1:3], items]
 
 
-def _is_filled(cell: Any) -> bool:
+def _is_filled(cell: CellType) -> bool:
     try:
         _ = cell.cell_contents
     except ValueError:

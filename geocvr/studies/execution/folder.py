@@ -12,6 +12,7 @@ from typing import Any
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.files import PathLike, as_path, check_writable, write_text
 from geocvr._core.notes import note, status, warn
+from geocvr._core.old_formats import FIRST_RELEASE, upgrade_run
 from geocvr._core.version import __version__
 from geocvr.demand.defaults import intersection_estimate
 from geocvr.demand.model import Demand
@@ -83,8 +84,8 @@ class SweepFolder:
                     raise SettingsError(self._conflict(name, inputs.get(name), case, bool(labels)))
 
     def default_demand(self, network: Network) -> Demand | None:
-        """Return the demand that 0.1.0 estimated, if the runs here were made with it."""
-        if not any(run.get("geocvr") == "0.1.0" for run in self._runs.values()):
+        """Return the earlier estimate of demand, if the runs here were made with it."""
+        if not any(run.get("geocvr") == FIRST_RELEASE for run in self._runs.values()):
             return None
         demand = Demand(network, intersection_estimate(network))
         if not any(same(run["inputs"].get("demand"), identity(demand)) for run in self._earlier):
@@ -138,7 +139,7 @@ class SweepFolder:
             )
         check_writable(self.path)
 
-    def _conflict(self, name: str, theirs: Any, case: Case, varied: bool) -> str:
+    def _conflict(self, name: str, theirs: object, case: Case, varied: bool) -> str:
         ours, detail = case.identity.get(name), ""
         if varied and name in case.labels:
             return (
@@ -166,7 +167,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _read_run(path: Path) -> dict[str, Any] | None:
-    run: dict[str, Any] = {"notes": []} | _read(path)  # 0.1.0 kept none
+    run = upgrade_run(_read(path))
     if not all(isinstance(run.get(name), kind) for name, kind in _FIELDS.items()):
         return None
     numbers = [isinstance(value, int | float | None) for value in run["metrics"].values()]

@@ -13,7 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from geocvr._core.files import Json
+from geocvr._core.old_formats import LATER_DIGESTS
 from geocvr.demand.model import Demand
 from geocvr.network.locate.trips import LocatedTrips
 from geocvr.network.locate.vehicles import Vehicles
@@ -25,13 +28,12 @@ from geocvr.simulation.traffic import MFD
 from geocvr.studies.execution.code_digests import inspect_policy
 
 _TOLERANCE = 1e-10
-_NOT_IN_FIRST_RELEASE = {"attributes", "edge_times", "observed", "parties"}
 
 
-def same(first: Any, second: Any) -> bool:
+def same(first: object, second: object) -> bool:
     """Tell whether a stored identity equals a present one, but for rounding and newer entries."""
     if isinstance(first, dict) and isinstance(second, dict):
-        keys = first.keys() | (second.keys() - _NOT_IN_FIRST_RELEASE)
+        keys = first.keys() | (second.keys() - LATER_DIGESTS)
         return all(k in first and k in second and same(first[k], second[k]) for k in keys)
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(same, first, second))
@@ -40,7 +42,7 @@ def same(first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-def identity(value: Any) -> Any:
+def identity(value: object) -> Any:
     """Return the identity of a loaded input, or of a checked setting other than the policy."""
     if isinstance(value, Network):
         tags = [value.arrays.tags[name] for name in ("highway", "maxspeed")]
@@ -86,7 +88,6 @@ def identity(value: Any) -> Any:
 def policy_identity(policy: Policy) -> Any:
     """Return a built-in policy's name and settings, or a digest of a user's code and data."""
     if type(policy) not in BUILT_IN.values():
-        # Release 0.1.0 stored "code" alone, which leaves out the attributes of functions.
         code = inspect_policy(policy, attributes=False).digest
         return {"code": code, "attributes": inspect_policy(policy).digest}
     data = {}
@@ -99,9 +100,9 @@ def policy_identity(policy: Policy) -> Any:
     return {"name": policy_label(policy), **data} if data else policy_label(policy)
 
 
-def _demand(demand: Demand) -> dict[str, Any]:
+def _demand(demand: Demand) -> Json:
     """Leave out the mixtures' numbers: they follow from the rest, by way of scikit-learn."""
-    found: dict[str, Any] = {
+    found: Json = {
         "origins": _checksum(demand.shares.origin),
         "destinations": _checksum(demand.shares.destination),
         "mixtures": demand.shares.mixtures is not None,
@@ -119,7 +120,7 @@ def _demand(demand: Demand) -> dict[str, Any]:
     return found
 
 
-def _digest(*columns: Any) -> str:
+def _digest(*columns: object) -> str:
     """Hash integers, text, and floats that were read and not computed, whatever their dtype."""
     digest = hashlib.sha256()
     for column in columns:
@@ -132,7 +133,7 @@ def _digest(*columns: Any) -> str:
     return digest.hexdigest()[:32]
 
 
-def _checksum(array: Any) -> list[float]:
+def _checksum(array: ArrayLike) -> list[float]:
     """Return the norm, and a point in the plane that moves if any value changes or two swap."""
     values = np.asarray(array, float).ravel()
     norm, angles = float(np.sqrt((values**2).sum())), np.arange(len(values))

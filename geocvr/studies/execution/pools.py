@@ -1,23 +1,23 @@
-"""Execute runs in this process, in worker processes, or on a Dask cluster."""
+"""Execute runs in this process, or in worker processes."""
 
 import os
 import pickle
 import subprocess
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from geocvr._core.errors import GeocvrError, SettingsError
+from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
 from geocvr.policies.names import policy_label
+from geocvr.simulation.settings import Keywords
 from geocvr.studies.execution.code_digests import USER_FUNCTIONS, inspect_policy
-from geocvr.studies.execution.serialization import deserialize, serialize
-from geocvr.studies.execution.worker import Outcome, run_serialized, try_run
+from geocvr.studies.execution.serialization import Shared, deserialize, serialize
+from geocvr.studies.execution.worker import Outcome, try_run
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -25,7 +25,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class Job(NamedTuple):
     """The arguments of :func:`simulate`, and the seeds to run them with."""
 
-    settings: dict[str, Any]
+    settings: Keywords
     seeds: list[int]
 
 
@@ -46,7 +46,7 @@ class Pool(Protocol):
 class SerialPool:
     """Makes one run after another."""
 
-    def __init__(self, shared: list[Any]) -> None:
+    def __init__(self, shared: Shared) -> None:
         self._shared = list(shared)
 
     def run(self, jobs: list[Job], prepare: Callable[[], None]) -> Finished:
@@ -54,7 +54,7 @@ class SerialPool:
         for number, job in enumerate(jobs):
             own = [job.settings[name] for name in USER_FUNCTIONS]
             before = [inspect_policy(each).digest for each in own]
-            settings: Callable[[], dict[str, Any]] = job.settings.copy
+            settings: Callable[[], Keywords] = job.settings.copy
             with suppress(SettingsError):
                 payload = serialize(job.settings, self._shared, local=True)
                 settings = partial(deserialize, payload, self._shared)
@@ -78,7 +78,7 @@ class ProcessPool:
     this process is killed, and one that crashes costs only the run that it was making.
     """
 
-    def __init__(self, shared: list[Any], workers: int) -> None:
+    def __init__(self, shared: Shared, workers: int) -> None:
         self._shared, self._workers = shared, workers
         self._inputs = pickle.dumps(shared)
         self._threads = ThreadPoolExecutor(workers)
@@ -165,60 +165,3 @@ class _Process(subprocess.Popen[bytes]):
         self.stdout.close()
         with suppress(OSError):
             self.stdin.close()
-
-
-class DaskPool:
-    """A Dask cluster, to each worker of which the large inputs travel once."""
-
-    def __init__(self, shared: list[Any], client: Any) -> None:
-        self._shared, self._client = shared, client
-        self._inputs: Any = None
-        self._futures: dict[Any, tuple[int, int]] = {}
-
-    def run(self, jobs: list[Job], prepare: Callable[[], None]) -> Finished:
-        """Make every run. A cluster that has no workers yet is waited for."""
-        from distributed import KilledWorker, as_completed
-
-        payloads = [serialize(job.settings, self._shared) for job in jobs]
-        prepare()
-        if self._inputs is None:
-            # A task, unlike scattered data, is made again if the workers that hold it die.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                self._inputs = self._client.submit(_inputs, pickle.dumps(self._shared), pure=False)
-        for number, job in enumerate(jobs):
-            for seed in job.seeds:
-                future = self._client.submit(_run, self._inputs, payloads[number], seed, pure=False)
-                self._futures[future] = number, seed
-        for future in as_completed(list(self._futures), loop=self._client.loop):
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                outcome = Outcome({}, [], "The run killed each Dask worker that tried it.")
-            except Exception as error:
-                raise GeocvrError(
-                    f"The Dask cluster failed ({type(error).__name__}: {error}). Check that it is "
-                    "running, and that its workers have this version of geocvr."
-                ) from error
-            yield *self._futures.pop(future), outcome
-
-    def close(self) -> None:
-        """Cancel the runs that are left. The client stays open."""
-        left = [*self._futures, *([] if self._inputs is None else [self._inputs])]
-        if left and self._client.status == "running":
-            self._client.cancel(left)
-
-
-class _Inputs:
-    """Hides the list from Dask, which would search it for tasks at every run."""
-
-    def __init__(self, shared: list[Any]) -> None:
-        self.shared = shared
-
-
-def _inputs(payload: bytes) -> _Inputs:
-    return _Inputs(pickle.loads(payload))
-
-
-def _run(inputs: _Inputs, payload: bytes, seed: int) -> Outcome:
-    return run_serialized(inputs.shared, payload, seed)

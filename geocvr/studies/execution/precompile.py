@@ -5,13 +5,14 @@ from typing import Any
 from geocvr.policies import CVR, LP, CVRAlpha
 from geocvr.policies.cvr import CoveragePolicy
 from geocvr.policies.names import BUILT_IN
+from geocvr.policies.targets import Policy
 from geocvr.studies.execution.pools import Job
 from geocvr.studies.execution.worker import try_run
 
 _SHORT = {"fleet": 8, "rates": [20], "control_period": 240, "match_tolerance": 240}
 
 
-def precompile(jobs: list[Job], done: set[Any]) -> None:
+def precompile(jobs: list[Job], done: set[object]) -> None:
     """Make a short run of each kind that `jobs` need and that is not in `done`, and add it."""
     for job in jobs:
         given = {name: job.settings[name] for name in ("place", "demand", "seats")}
@@ -24,7 +25,7 @@ def precompile(jobs: list[Job], done: set[Any]) -> None:
                 try_run({**given, **_SHORT, "policy": policy}.copy, 0)
 
 
-def _similar_policies(policy: Any) -> list[Any]:
+def _similar_policies(policy: Policy) -> list[Any]:
     """Return built-in policies that soon use the kernels which `policy` may need."""
     if isinstance(policy, CoveragePolicy):
         return [CVRAlpha(0.5, method=policy.method, learn=policy.learn)]

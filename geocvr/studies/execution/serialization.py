@@ -10,10 +10,14 @@ from typing import Any
 import cloudpickle
 
 from geocvr._core.errors import SettingsError
+from geocvr.simulation.settings import Keywords
 from geocvr.studies.execution.code_digests import USER_FUNCTIONS, inspect_policy
 
+Shared = list[object]
+"""The large inputs of a study, which each worker gets once."""
 
-def serialize(settings: dict[str, Any], shared: list[Any], *, local: bool = False) -> bytes:
+
+def serialize(settings: Keywords, shared: Shared, *, local: bool = False) -> bytes:
     """Pickle `settings`. What is in `shared` is stored as its place there.
 
     The user's own modules go along as they are in memory, if they can: a worker may lack their
@@ -35,18 +39,18 @@ def serialize(settings: dict[str, Any], shared: list[Any], *, local: bool = Fals
     ) from failure
 
 
-def deserialize(payload: bytes, shared: list[Any]) -> dict[str, Any]:
+def deserialize(payload: bytes, shared: Shared) -> Keywords:
     """Return a new copy of the settings that :func:`serialize` was given."""
     return _Unpickler(payload, shared).load()
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, shared: list[Any], local: bool) -> None:
+    def __init__(self, file: io.BytesIO, shared: Shared, local: bool) -> None:
         super().__init__(file)
         self._shared, self._local = shared, local
         self._places = {id(each): place for place, each in enumerate(shared)}
 
-    def persistent_id(self, value: Any) -> int | None:
+    def persistent_id(self, value: object) -> int | None:
         if self._local and isinstance(value, type | ModuleType) and id(value) not in self._places:
             self._places[id(value)] = len(self._shared)
             self._shared.append(value)
@@ -54,7 +58,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, payload: bytes, shared: list[Any]) -> None:
+    def __init__(self, payload: bytes, shared: Shared) -> None:
         super().__init__(io.BytesIO(payload))
         self._shared = shared
 

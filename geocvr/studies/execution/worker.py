@@ -11,13 +11,14 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from geocvr._core.errors import GeocvrError, GeocvrWarning, GridlockError
 from geocvr._core.notes import WARNING, Collector
+from geocvr.simulation.settings import Keywords
 from geocvr.simulation.stepping import Simulation
 from geocvr.studies.execution.code_digests import is_installed
-from geocvr.studies.execution.serialization import deserialize
+from geocvr.studies.execution.serialization import Shared, deserialize
 
 # A Dask worker's threads share the state of `warnings`, and kernels hold the GIL in any case.
 _ONE_RUN_AT_A_TIME = threading.RLock()
@@ -33,7 +34,7 @@ class Outcome(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def try_run(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
+def try_run(settings: Callable[[], Keywords], seed: int) -> Outcome:
     """Simulate with ``settings()``, and catch whatever goes wrong."""
     collected = Collector(private=True)
     with _ONE_RUN_AT_A_TIME, collected, warnings.catch_warnings(record=True) as caught:
@@ -57,7 +58,7 @@ def try_run(settings: Callable[[], dict[str, Any]], seed: int) -> Outcome:
     return Outcome(metrics, list(dict.fromkeys(said)), notes=notes)
 
 
-def run_serialized(shared: list[Any], payload: bytes, seed: int) -> Outcome:
+def run_serialized(shared: Shared, payload: bytes, seed: int) -> Outcome:
     """Make the run that was packed against `shared`."""
     return try_run(partial(deserialize, payload, shared), seed)
 
@@ -81,7 +82,7 @@ def serve() -> None:
     os._exit(0)
 
 
-def _read_jobs(source: Any, jobs: queue.SimpleQueue[Any]) -> None:
+def _read_jobs(source: IO[bytes], jobs: queue.SimpleQueue[Any]) -> None:
     """End the process, even in the middle of a run, as soon as its parent is gone."""
     try:
         while True:

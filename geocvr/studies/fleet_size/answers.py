@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geocvr._core.files import PathLike
+from geocvr._core.files import Json, PathLike
 from geocvr._core.text import count
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class FleetSize:
     low: int | None = None
     high: int | None = None
     notes: list[str] = field(default_factory=list)
-    settings: dict[str, Any] = field(default_factory=dict)  # internal: a result's, and the sources
+    settings: Json = field(default_factory=dict)  # internal: a result's, and the sources
     caveats: list[str] = field(default_factory=list)
 
     def plot(self) -> Figure:
@@ -207,7 +207,7 @@ class FleetSizes(Mapping[str, FleetSize]):
         return "\n".join([*lines, *self.caveats])
 
 
-def shortfall(means: Any, targets: Mapping[str, float]) -> float:
+def shortfall(means: pd.Series | Mapping[str, float], targets: Mapping[str, float]) -> float:
     """Return the share by which the worst target is missed."""
     missed = [
         (means.get(name, math.nan) / target - 1) * (-1 if name == "completion_rate" else 1)
@@ -226,7 +226,7 @@ def describe_targets(targets: Mapping[str, float]) -> str:
     )
 
 
-def describe_service(means: Any) -> str:
+def describe_service(means: pd.Series | Mapping[str, float]) -> str:
     """Return what a fleet achieves, in words."""
     if not means["served"]:
         return "nobody served"
@@ -236,7 +236,7 @@ def describe_service(means: Any) -> str:
     )
 
 
-def describe_range(low: Any, high: Any) -> str:
+def describe_range(low: int | None, high: int | None) -> str:
     """Return a range of fleets, either end of which may be missing."""
     if pd.isna(low):
         return "unknown" if pd.isna(high) else f"up to {high:,}"

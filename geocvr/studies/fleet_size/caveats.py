@@ -1,19 +1,17 @@
 """Find the reasons for which a fleet that meets its targets in a run may not do so in the city."""
 
 import math
-import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from geocvr._core.notes import Collector
+from geocvr._core.notes import unheard
 from geocvr._core.text import clock, duration
 from geocvr._core.units import DAY_S
 from geocvr.demand.window import seconds_of_trips
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.run import simulate
-from geocvr.simulation.settings import Settings
+from geocvr.simulation.settings import Keywords, LoadedSettings
 from geocvr.simulation.workload import Workload
 from geocvr.studies.study import Run
 
@@ -25,17 +23,16 @@ _CHANCE = 4  # standard errors of one run
 _LEAST_CHANGE = {"completion_rate": 0.01, "mean_wait_s": 5}
 
 
-def busier_hour(settings: Settings, work: Workload) -> str | None:
+def busier_hour(settings: LoadedSettings, work: Workload) -> str | None:
     """Say so if the recorded trips have a busier hour than any that the run measures."""
-    if settings.trips is not None:
+    if settings.trips is not None and work.window is not None:
         seconds = seconds_of_trips(settings.trips)
         hours, hour = np.unique(seconds // 3600, return_inverse=True)
         rates = np.bincount(hour, settings.trips.count)
-        dated = settings.trips.time.dtype.kind == "M"
-        assert work.window is not None
+        dated = work.window.date is not None
         measured = hour[work.window.rows[work.window.seconds >= settings.warmup]]
-    elif settings.rates == "observed":
-        rates = np.nan_to_num(np.array(settings.demand.shares.observed.rates, float))
+    elif settings.rates == "observed" and (observed := settings.demand.shares.observed):
+        rates = np.nan_to_num(np.array(observed.rates, float))
         hours, dated = np.arange(24.0), False
         first, last = work.start_s + settings.warmup, work.start_s + work.horizon
         measured = np.arange(first // 3600, math.ceil(last / 3600)).astype(int) % 24
@@ -86,13 +83,13 @@ def unsettled(run: Run, work: Workload, targets: Mapping[str, float]) -> str | N
     return None
 
 
-def _run_twice(settings: dict[str, Any], seed: int) -> tuple[Result, Result]:
+def _run_twice(settings: Keywords, seed: int) -> tuple[Result, Result]:
     """Return a run, and the same with each vehicle starting where that one left it."""
-    with Collector(private=True), warnings.catch_warnings(action="ignore"):
+    with unheard():
         first = simulate(**settings, seed=seed, progress=False)
         ends = first.vehicles(min(first.settings["duration_s"], first.clock.end_s))
         starts = first.network.nodes.loc[ends["node"]].set_axis(ends.index)
-        again: dict[str, Any] = settings | {"fleet": starts, "start_at": Settings.start_at}
+        again: Keywords = settings | {"fleet": starts, "start_at": None}
         return first, simulate(**again, seed=seed, progress=False)
 
 

@@ -40,8 +40,8 @@ def first_guess(network: Network, settings: Settings, work: Workload) -> float:
     sample = requests.take(measured[:: math.ceil(len(measured) / _SAMPLED_RIDES)])
     traffic = Traffic(network, settings.speed, work.start_s)
     period = traffic.period_at(float(np.median(sample.time)))[0]
-    routes = traffic.router(period).routes(sample.origin, sample.destination)
-    cost = np.mean([traffic.costs(period)[route].sum() for route in routes])
+    routes = traffic.router(period).packed_routes(sample.origin, sample.destination)
+    cost = routes.totals(traffic.costs(period)).mean()
     speed = max(traffic.speed_by_cars(0, 0)[0], 1e-3)
     ride_s = cost / speed + traffic.overhead_s + 2 * settings.boarding
     under_way = measured + 1 - requests.time.searchsorted(requests.time[measured] - ride_s)

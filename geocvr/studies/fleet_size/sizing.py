@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,11 +13,11 @@ import pandas as pd
 from geocvr._core import checks, limits
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike, as_path, write_csv
-from geocvr._core.notes import Collector, status, warn
+from geocvr._core.notes import status, unheard, warn
 from geocvr.network.load import Place
 from geocvr.policies.targets import PolicyLike
 from geocvr.simulation.inputs import check_settings
-from geocvr.simulation.settings import Settings
+from geocvr.simulation.settings import LoadedSettings
 from geocvr.simulation.stepping import Simulation
 from geocvr.simulation.traffic import MFD
 from geocvr.simulation.workload import plan_workload
@@ -113,7 +112,7 @@ def size_fleet(
             )
         trials = [_Trials(study, each, checked.shifts, targets, progress) for each in chosen]
         given = dict(study.cases([each.choices(1) for each in trials])[0].settings)
-        network, loaded = given.pop("place"), Settings(**given)
+        network, loaded = given.pop("place"), LoadedSettings(**given)
         work = plan_workload(loaded)
         first = round((completion_rate or 1) * first_guess(network, loaded, work))
         answers = [each.answer(first, largest, isinstance(checked.speed, MFD)) for each in trials]
@@ -239,6 +238,6 @@ def _means(runs: list[Run]) -> dict[str, Any]:
 def _describe(run: Run) -> dict[str, Any]:
     """Return the settings that the result of `run` had, with the sources of its data."""
     given = run.case.settings
-    with Collector(private=True), warnings.catch_warnings(action="ignore"):
+    with unheard():
         settings = Simulation(**given, seed=run.seed).describe()
     return settings | {"roads": given["place"].source, "demand": given["demand"].source}

@@ -15,7 +15,11 @@ from geocvr._core.arrays import Floats
 from geocvr._core.text import count
 from geocvr.coverage.partition import new_coverage
 from geocvr.demand.grid import grid_of
-from geocvr.policies.observation import ACTIVE, ASSIGNED, CARRYING, HOLDING, OFF_DUTY
+from geocvr.policies.vehicle_states import (
+    ACTIVE,
+    STATE_NAMES,
+    STATES,
+)
 from geocvr.simulation.results.layers import idle_vehicles
 from geocvr.simulation.results.result import Result
 from geocvr.viz import style
@@ -25,14 +29,12 @@ from geocvr.viz.maps.shading import DEMAND_RAMP
 
 _HEADER_IN, _LEGEND_ROW_IN, _CREDIT_IN, _LEGEND_COLUMN_IN = 0.5, 0.19, 0.2, 1.4
 _CANCELLATION_SHOWN_S = 120
-_BLUE, _GREEN, _ORANGE, _GREY, _PALE = style.STATE_COLORS.values()
+_BLUE = STATES[ACTIVE].color
+_MARKERS = {"circle": "o", "square": "s", "triangle": "^"}
 # From the lowest to the highest: the label, marker, size in points and colour.
 _MARKS = {
-    "off_duty": ("Off duty", "s", 3.2, _PALE),
-    "carrying": ("Carrying", "o", 4.6, _GREY),
-    "assigned": ("Assigned", "^", 6, _ORANGE),
-    "holding": ("Idle, holding", "s", 5.5, _GREEN),
-    "parked": ("Idle, at its target", "s", 5.5, _BLUE),
+    **{s.name: (s.label, _MARKERS[s.mark], 1.3 * s.size, s.color) for s in STATES[:ACTIVE:-1]},
+    "parked": ("Idle, at its target", "s", 6.5, _BLUE),
     "active": ("Idle, rebalancing", "o", 6.5, _BLUE),
     "canceled": ("Canceled", "X", 7, style.CANCELED_COLOR),
 }
@@ -44,9 +46,9 @@ class FleetPicture:
     def __init__(self, result: Result, label: str, width: int, *, inches: float = 7.2) -> None:
         self._result, network, settings = result, result.network, result.settings
         self._coverage = new_coverage(network, settings["cell_method"], settings["cell_radius"])
-        marks = dict(_MARKS)
-        if not settings.get("shifts"):
-            del marks["off_duty"]
+        ran = result.timeline.reindex(columns=STATE_NAMES, fill_value=0).any()
+        unused = [s.name for s in STATES if not (s.idle or s.busy or ran[s.name])]
+        marks = {name: mark for name, mark in _MARKS.items() if name not in unused}
         outline = np.vstack([shapely.get_coordinates(network.arrays.area), network.arrays.xy])
         low, high = outline.min(axis=0) - 100, outline.max(axis=0) + 100
         columns = int(inches / _LEGEND_COLUMN_IN)
@@ -117,10 +119,7 @@ class FleetPicture:
         moving = (fleet.state == ACTIVE) & (np.hypot(*(target - fleet.xy).T) > 0.5)
         lost = result.requests["canceled_s"].between(time - _CANCELLATION_SHOWN_S, time)
         points = {
-            "off_duty": fleet.xy[fleet.state == OFF_DUTY],
-            "carrying": fleet.xy[fleet.state == CARRYING],
-            "assigned": fleet.xy[fleet.state == ASSIGNED],
-            "holding": fleet.xy[fleet.state == HOLDING],
+            **{state.name: fleet.xy[fleet.state == code] for code, state in enumerate(STATES)},
             "parked": fleet.xy[(fleet.state == ACTIVE) & ~moving],
             "active": fleet.xy[moving],
             "canceled": network.arrays.xy[

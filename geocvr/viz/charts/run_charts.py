@@ -1,7 +1,6 @@
 """Draw charts of one run, or of several side by side. Each function draws one panel."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import cycle
 
@@ -14,8 +13,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from geocvr._core.arrays import Floats
 from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
-from geocvr.simulation.results.clock import RunClock
+from geocvr.policies.vehicle_states import STATES
 from geocvr.simulation.results.metric_formats import METRICS
+from geocvr.simulation.results.result import Result
 from geocvr.viz import style
 from geocvr.viz.charts.figure import new_figure, plain
 
@@ -23,25 +23,16 @@ _BINS = 36
 _POINTS = 400
 _LABEL_LETTERS = 28
 _ROUND_STEPS_S = 60 * np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080])
-_STATE_LABELS = {
-    "active": "Idle, with a target",
-    "holding": "Idle, holding",
-    "assigned": "Assigned",
-    "carrying": "Carrying",
-}
 _PALE, _OFF_DUTY = "#d5d9de", "#f6f1e7"
 _LOAD_COLORS = (_PALE, "#a5adb7", "#707b88", "#3b4450")
 
 
-@dataclass(frozen=True)
 class RunSeries:
     """The tables of a run that the charts need."""
 
-    label: str
-    timeline: pd.DataFrame  # time_s, the vehicles in each state, and running totals
-    requests: pd.DataFrame  # time_s, served, wait_s
-    clock: RunClock
-    seats: int = 1
+    def __init__(self, result: Result, label: str) -> None:
+        self.label, self.clock, self.seats = label, result.clock, result.full_settings["seats"]
+        self.timeline, self.requests = result.timeline, result.requests
 
     @property
     def steps(self) -> pd.DataFrame:
@@ -150,8 +141,8 @@ def draw(panels: Panels, *, columns: int = 1, title: str = "") -> Figure:
 
 
 def _states(run: RunSeries, axes: Axes) -> None:
-    steps, colors = run.steps, {**style.STATE_COLORS, "carrying": _PALE}
-    layers = {label: (steps[name], colors[name]) for name, label in _STATE_LABELS.items()}
+    steps, colors = run.steps, style.STATE_COLORS | {"carrying": _PALE, "off_duty": _OFF_DUTY}
+    layers = {s.label: (steps[s.name], colors[s.name]) for s in STATES if s.idle or s.busy}
     if run.seats > 1:
         layers.pop("Carrying")
         loads = run.loads(steps["time_s"].to_numpy())
@@ -161,8 +152,9 @@ def _states(run: RunSeries, axes: Axes) -> None:
         for n in range(1, most + 1):
             label = f"{n}{'+' * (n == most < run.seats)} on board"
             layers[label] = at_least[n - 1] - at_least[n], _LOAD_COLORS[n - 1]
-    if "off_duty" in steps and steps["off_duty"].any():
-        layers["Off duty"] = steps["off_duty"], _OFF_DUTY
+    for state in STATES:
+        if not (state.idle or state.busy) and np.any(steps.get(state.name, 0)):
+            layers[state.label] = steps[state.name], colors[state.name]
     counts = np.array([count for count, _ in layers.values()])
     axes.stackplot(steps["time_s"], counts, labels=layers, colors=[c for _, c in layers.values()])
     _over_time(axes, [run])

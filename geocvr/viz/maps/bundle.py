@@ -1,13 +1,16 @@
 """Collect the scripts and styles that are embedded in a page, so that it works offline."""
 
 import base64
+import json
 import re
 from functools import cache
 from importlib.resources import files
 
+from geocvr.policies.vehicle_states import STATES
+
 _STYLES = ("map", "panel", "player", "narrow")
 _SCRIPTS = (
-    *("unpack", "geometry", "canvas", "roads", "shading", "plane_cells", "graph_cells"),
+    *("unpack", "states", "geometry", "canvas", "roads", "shading", "plane_cells", "graph_cells"),
     *("replay", "vehicle_layer", "paint", "hover", "panel", "player", "main"),
 )
 
@@ -38,10 +41,11 @@ def map_head() -> str:
     cards = "\n".join(asset(f"maps/styles/{name}.css") for name in _STYLES)
     library = leaflet.joinpath("leaflet.js").read_text(encoding="utf-8")
     ours = "\n".join(asset(f"maps/scripts/{name}.js") for name in _SCRIPTS)
+    states = json.dumps([state._asdict() for state in STATES])
     return (
         f"<style>{style}\n{cards}</style>\n"
         f"<script>{library.partition('//# sourceMappingURL')[0]}</script>\n"
         f"<script>{offline_shims}</script>\n"
-        f'<script>window.geocvr = (() => {{\n"use strict";\n{ours}\n'
+        f'<script>window.geocvr = (() => {{\n"use strict";\nconst STATES = {states};\n{ours}\n'
         "return { show };\n})();</script>"
     )

@@ -1,7 +1,6 @@
 """Draw a demand as density layers on a map."""
 
 from collections.abc import Callable
-from typing import Any
 
 import folium
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.ndimage import distance_transform_edt, map_coordinates
 from geocvr._core.arrays import Floats
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
-from geocvr.viz.maps.network_map import road_layer
+from geocvr.viz.maps.leaflet import Tiles
 from geocvr.viz.maps.page import Layers, road_map
 from geocvr.viz.maps.road_layer import RoadLayer
 from geocvr.viz.maps.shading import density_layers
@@ -19,9 +18,9 @@ _FINEST_M = 50.0
 _PIXELS_ACROSS = 400
 
 
-def demand_map(demand: Demand, *, tiles: Any) -> folium.Map:
+def demand_map(demand: Demand, *, tiles: Tiles) -> folium.Map:
     """Return the map of :meth:`Demand.explore`."""
-    place = road_layer(demand.network)
+    place = RoadLayer(demand.network)
     ends = {"Origins": _density(demand, False), "Destinations": _density(demand, True)}
     subtitle = "Where trips begin and end" + ", over the whole day" * bool(demand.periods)
     return road_map(place, subtitle, f"Demand: {demand.source}", density_layers(place, ends), tiles)

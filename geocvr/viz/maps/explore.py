@@ -7,8 +7,8 @@ from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand, DemandLike, as_demand
 from geocvr.network.load import Place, load_network
 from geocvr.viz.maps.demand_map import demand_layers
-from geocvr.viz.maps.network_map import road_layer
 from geocvr.viz.maps.page import vehicle_map
+from geocvr.viz.maps.road_layer import RoadLayer
 from geocvr.viz.maps.vehicle_layer import VehicleLayer
 
 
@@ -57,6 +57,6 @@ def explore(
         raise SettingsError(
             "Trips need roads to be fitted to. Pass the place as well, or a Demand instead."
         )
-    base = road_layer(network)
+    base = RoadLayer(network)
     layers = [] if demand is None else demand_layers(base, as_demand(network, demand))
     return vehicle_map(layer, base, place is not None, layers, tiles)

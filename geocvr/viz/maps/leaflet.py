@@ -6,12 +6,13 @@ from typing import Any
 
 import folium
 import numpy as np
-from branca.element import CssLink, Element, JavascriptLink, MacroElement
+from folium import CssLink, Element, JavascriptLink, MacroElement
 
 from geocvr._core.arrays import Floats
 from geocvr._core.errors import SettingsError
 from geocvr.viz.maps.bundle import map_head
 
+Tiles = str | folium.TileLayer | None
 _NOTEBOOK_HEIGHT = "620px"
 _MAX_ZOOM = 19
 
@@ -56,7 +57,7 @@ class _Content(MacroElement):
         page.script.add_child(_Verbatim(call), name=self.get_name())
 
 
-def folium_map(parts: list[str], corners: Floats, tiles: Any) -> folium.Map:
+def folium_map(parts: list[str], corners: Floats, tiles: Tiles) -> folium.Map:
     """Return a map of packed `parts` that opens on two `corners`: south-west, then north-east."""
     view = folium.Map(
         location=corners.mean(axis=0)[::-1].tolist(),
@@ -75,7 +76,7 @@ def folium_map(parts: list[str], corners: Floats, tiles: Any) -> folium.Map:
     return view
 
 
-def _tile_layer(tiles: Any) -> folium.TileLayer:
+def _tile_layer(tiles: Tiles) -> folium.TileLayer:
     if isinstance(tiles, folium.TileLayer):
         return tiles
     try:

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geocvr._core.arrays import Ints
+
 
 @dataclass(frozen=True)
 class Column:
@@ -22,11 +24,15 @@ class Column:
     gradual: bool = False
 
 
-def pack(content: dict[str, Any]) -> str:
+Content = dict[str, Any]
+"""Plain values and columns for the browser."""
+
+
+def pack(content: Content) -> str:
     """Return plain values and :class:`Column` s as deflated JSON, a newline, and the columns."""
     columns = bytearray()
 
-    def describe(column: Column) -> dict[str, Any]:
+    def describe(column: Column) -> Content:
         whole = np.ravel(column.values)
         if column.per != 1 or whole.dtype.kind == "f":
             whole = np.rint(whole.astype(float) * column.per)
@@ -38,7 +44,7 @@ def pack(content: dict[str, Any]) -> str:
     return base64.b64encode(zlib.compress(header.encode() + b"\n" + columns, 4)).decode()
 
 
-def _varints(whole: Any) -> bytes:
+def _varints(whole: Ints) -> bytes:
     """Return integers in as many bytes as each needs: seven bits a byte, with the sign lowest."""
     rest = (whole << 1) ^ (whole >> 63)
     width = max(-(-int(rest.max(initial=0)).bit_length() // 7), 1)

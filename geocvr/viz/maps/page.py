@@ -9,9 +9,10 @@ import numpy as np
 from geocvr._core.arrays import Floats
 from geocvr._core.notes import note, warn
 from geocvr._core.text import count
+from geocvr.network.model import Network
 from geocvr.viz import style
-from geocvr.viz.maps.leaflet import folium_map
-from geocvr.viz.maps.packing import pack
+from geocvr.viz.maps.leaflet import Tiles, folium_map
+from geocvr.viz.maps.packing import Content, pack
 from geocvr.viz.maps.plane import MapPlane
 from geocvr.viz.maps.replay import ReplayData, pack_replays, pack_still
 from geocvr.viz.maps.road_layer import RoadLayer, credit
@@ -22,7 +23,7 @@ _RESERVE_BYTES = 1_500_000  # for the code, and for the charts and tables of a r
 _LEAST_ROOM_BYTES = 1_000_000
 _MARGIN_M = 100
 
-Layers = list[dict[str, Any]]
+Layers = list[Content]
 
 
 def road_map(
@@ -30,24 +31,33 @@ def road_map(
     subtitle: str,
     caption: str,
     layers: Layers,
-    tiles: Any,
+    tiles: Tiles,
     *,
-    speeds: dict[str, Any] | None = None,
+    speeds: Content | None = None,
 ) -> folium.Map:
     """Return a map of the roads, over `layers` if there are any, and coloured by any `speeds`."""
     content = {**_base_layer(place), "subtitle": subtitle, "caption": caption, "layers": layers}
     if speeds is not None:
         content["speeds"] = speeds
-    return _map(place.name, place.plane, place.outline, [_pack(place.plane, content)], tiles)
+    return _map(
+        place.network.name, place.plane, place.outline, [_pack(place.plane, content)], tiles
+    )
+
+
+def network_map(network: Network, *, tiles: Tiles) -> folium.Map:
+    """Return the map of :meth:`Network.explore`."""
+    size = f"{count(len(network.arrays.ids), 'node')} · {count(len(network.arrays.tail), 'edge')}"
+    caption = "The roads that vehicles can use. Point at one for its name and length."
+    return road_map(RoadLayer(network), size, caption, [], tiles)
 
 
 def vehicle_map(
-    layer: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Any
+    layer: VehicleLayer, place: RoadLayer | None, roads: bool, layers: Layers, tiles: Tiles
 ) -> folium.Map:
     """Return a map of cells or routes. `place` is named and credited even without its `roads`."""
     plane = MapPlane.around(layer.lonlat) if place is None else place.plane
     extent = plane.project(layer.lonlat)
-    content: dict[str, Any] = {"title": layer.kind.capitalize(), "credit": layer.credit}
+    content: Content = {"title": layer.kind.capitalize(), "credit": layer.credit}
     if place is not None:
         content, extent = _base_layer(place, roads=roads), np.vstack([extent, place.outline])
     vehicles = layer.content(plane)
@@ -62,7 +72,7 @@ def vehicle_map(
 
 
 def run_map(
-    place: RoadLayer, runs: list[ReplayData], layers: Layers, time: float | None, tiles: Any
+    place: RoadLayer, runs: list[ReplayData], layers: Layers, time: float | None, tiles: Tiles
 ) -> folium.Map:
     """Return a map that replays one run or switches among several; with `time`, a still."""
     base = _pack(place.plane, {**_base_layer(place), "layers": layers})
@@ -74,21 +84,20 @@ def run_map(
     if thinned:
         note(f"{thinned} result.explore(t=...) shows any second in full.")
     parts = [base, pack({"notice": thinned}), *packed]
-    return _map(place.name, place.plane, place.outline, parts, tiles)
+    return _map(place.network.name, place.plane, place.outline, parts, tiles)
 
 
-def _base_layer(place: RoadLayer, *, roads: bool = True) -> dict[str, Any]:
+def _base_layer(place: RoadLayer, *, roads: bool = True) -> Content:
     named = {
-        "title": place.name,
-        "credit": credit(place.source, place.made_up),
+        "title": place.network.name,
+        "credit": credit(place.network.source, place.network.made_up),
         "area": place.area(),
     }
     return {**named, "roads": place.roads()} if roads else named
 
 
-def _pack(plane: MapPlane, content: dict[str, Any]) -> str:
+def _pack(plane: MapPlane, content: Content) -> str:
     colors = {
-        "states": list(style.STATE_COLORS.values()),
         "waiting": style.WAITING_COLOR,
         "canceled": style.CANCELED_COLOR,
         "cells": style.CELL_COLORS,
@@ -96,7 +105,7 @@ def _pack(plane: MapPlane, content: dict[str, Any]) -> str:
     return pack({**content, "centre": [plane.lat, plane.lon], "colors": colors})
 
 
-def _map(title: str, plane: MapPlane, extent: Floats, parts: list[str], tiles: Any) -> folium.Map:
+def _map(title: str, plane: MapPlane, extent: Floats, parts: list[str], tiles: Tiles) -> folium.Map:
     if (size := sum(map(len, parts))) > PAGE_BYTES:
         warn(f"The map takes {size / 1e6:.0f} MB, and may open slowly. A smaller place takes less.")
     extent = extent if len(extent) else np.zeros((1, 2))

@@ -1,13 +1,12 @@
 """The local Web Mercator projection in which maps are drawn."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
 
 from geocvr._core.arrays import Floats, Ints, Records
-from geocvr.viz.maps.packing import Column
+from geocvr.viz.maps.packing import Column, Content
 
 _EARTH_M = 6_378_137
 _MERCATOR_LIMIT = 85.05
@@ -36,16 +35,16 @@ class MapPlane:
         lat = np.arctan(np.sinh(xy[:, 1] / self._scale + _north(self.lat)))
         return np.column_stack([self.lon + np.degrees(xy[:, 0] / self._scale), np.degrees(lat)])
 
-    def points(self, lonlat: Floats) -> dict[str, Any]:
+    def points(self, lonlat: Floats) -> Content:
         """Return points for the browser, to the centimetre."""
         x, y = self.project(lonlat).T
         return {"x": Column(x, 100, gradual=True), "y": Column(y, 100, gradual=True)}
 
-    def lines(self, lonlat: Floats, counts: Ints) -> dict[str, Any]:
+    def lines(self, lonlat: Floats, counts: Ints) -> Content:
         """Return lines with `counts` points each for the browser."""
         return {**self.points(lonlat), "counts": Column(counts)}
 
-    def outlines(self, shapes: Records) -> dict[str, Any]:
+    def outlines(self, shapes: Records) -> Content:
         """Return the lines and rings of Shapely geometries, each with its geometry's row."""
         parts, owner = shapely.get_parts(shapes, return_index=True)
         rings, part = shapely.get_rings(parts, return_index=True)
@@ -61,5 +60,5 @@ class MapPlane:
         return _EARTH_M * np.cos(np.radians(self.lat))
 
 
-def _north(lat: Any) -> Any:
+def _north(lat: Floats | float) -> Floats:
     return np.arcsinh(np.tan(np.radians(np.clip(lat, -_MERCATOR_LIMIT, _MERCATOR_LIMIT))))

@@ -3,18 +3,15 @@
 A run that is too large has its targets thinned, and if that is not enough, is cut short.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Ints
 from geocvr._core.text import clock
-from geocvr.simulation.results.record import Record
-from geocvr.viz.maps.packing import Column, pack
+from geocvr.policies.vehicle_states import STATE_NAMES
+from geocvr.simulation.results.result import Result
+from geocvr.viz.maps.packing import Column, Content, pack
 from geocvr.viz.maps.road_layer import RoadLayer
-from geocvr.viz.style import STATE_COLORS
 
 _MOVES = 24_000_000  # on one page; a browser holds twelve bytes for each
 _BYTES_A_DECISION = 10  # with room for the other logs
@@ -24,25 +21,30 @@ _TIMELINE_POINTS = 300
 _TICKS = 100  # a second
 _PROGRESS_STEPS = 1000  # a unit of cost
 _EXACT = 1_000_000
+_COVERS = {"plane": "the area nearest to it", "graph": "the streets nearest to it by road"}
 _RIDE_TIMES = ("matched", "pickup", "dropoff")
 
 
-@dataclass(frozen=True)
 class ReplayData:
-    """A run's logs, each in order of time. Vehicles, nodes and edges go by their rows."""
+    """A labelled result as the browser needs it, with rows in place of ids."""
 
-    label: str
-    caption: str
-    ids: pd.Index
-    record: Record
-    requests: pd.DataFrame  # as in a result, with rows in place of ids
-    has_stop_lists: bool  # whether a vehicle can have more than one request at a time
-    timeline: pd.DataFrame  # time_s, and the vehicles in each state
-    cell_method: str
-    cell_radius: float
-    start_s: float  # the time of day at time 0
-    peak_s: float
-    warmup: float
+    def __init__(self, result: Result, label: str) -> None:
+        self.label, self.record, self.timeline = label, result.record, result.timeline
+        self.settings, self.clock, self.peak_s = result.full_settings, result.clock, result.peak_s
+        self.ids, requests = result.by_vehicle.index, result.requests
+        self.requests = requests.assign(
+            origin=result.network.rows_of(requests["origin"].to_numpy()),
+            destination=result.network.rows_of(requests["destination"].to_numpy()),
+            vehicle=self.ids.get_indexer(requests["vehicle"]),
+        )
+
+    @property
+    def caption(self) -> str:
+        """What the map shows, in a sentence or two."""
+        covers = f"Each idle vehicle covers {_COVERS[self.settings['cell_method']]}"
+        if self.settings["follows_centroids"]:
+            return f"{covers}, and heads for its centre of demand, or for a gap if it adds little."
+        return f"{covers}. A line leads to where the policy sends it."
 
 
 def pack_still(place: RoadLayer, run: ReplayData, time: float) -> str:
@@ -67,7 +69,7 @@ def pack_replays(place: RoadLayer, runs: list[ReplayData], room: int) -> tuple[l
         share *= min(0.9 * room / size, 0.8)
     cuts = [f"targets update every {step} s"] * (step > 0)
     if share < 1:
-        first, last = (clock(runs[0].start_s + time) for time in (begin, end))
+        first, last = (clock(runs[0].clock.start_s + time) for time in (begin, end))
         cuts.append(f"the replay covers only {first} to {last}, around the peak")
     return packed, f"Thinned to keep the page small: {', and '.join(cuts)}." if cuts else ""
 
@@ -81,7 +83,7 @@ def _around(middle: float, length: float, whole: float) -> tuple[float, float]:
 
 def _window(
     place: RoadLayer, run: ReplayData, begin: float, end: float, decisions: pd.DataFrame
-) -> dict[str, Any]:
+) -> Content:
     changes = run.record.speeds["time_s"].to_numpy()
     times = np.concatenate([[begin], changes[(changes > begin) & (changes < end)], [end + 1]])
     # The last speed of the window runs on, so that the end itself lies between two rows.
@@ -89,8 +91,13 @@ def _window(
     progress[-1] += (progress[-1] - progress[-2]) / (end - times[-2] or 1)
     return {
         **{"label": run.label, "caption": run.caption, "ids": [str(each) for each in run.ids]},
-        **{"begin": begin, "end": end, "clock": float(run.start_s), "warmup": run.warmup},
-        "cells": {"method": run.cell_method, "radius": run.cell_radius},
+        **{
+            "begin": begin,
+            "end": end,
+            "clock": float(run.clock.start_s),
+            "warmup": run.clock.warmup,
+        },
+        "cells": {"method": run.settings["cell_method"], "radius": run.settings["cell_radius"]},
         "speeds": {"time": Column(times, _EXACT, True), "progress": Column(progress, _EXACT, True)},
         "moves": _moves(place, run, begin, end),
         "decisions": {
@@ -99,8 +106,10 @@ def _window(
             "target": Column(decisions["target"], gradual=True),
             "state": Column(decisions["state"]),
         },
-        "requests": _requests(run.requests, run.warmup, begin, end),
-        "rides": _rides(run, begin, end) if run.has_stop_lists else None,
+        "requests": _requests(run.requests, run.clock.warmup, begin, end),
+        "rides": _rides(run, begin, end)
+        if run.settings["seats"] > 1 or run.settings["chaining"]
+        else None,
         "timeline": _timeline(run.timeline, begin, end),
     }
 
@@ -113,7 +122,7 @@ def _by_vehicle(vehicle: Ints, first: int, last: int, fleet: int) -> Ints:
     return rows[np.argsort(vehicle[rows].astype(np.min_scalar_type(fleet)), kind="stable")]
 
 
-def _moves(place: RoadLayer, run: ReplayData, begin: float, end: float) -> dict[str, Any]:
+def _moves(place: RoadLayer, run: ReplayData, begin: float, end: float) -> Content:
     """Return each vehicle's way as the exit that it takes at each node, and its stops."""
     vehicle, edge, entered = (
         run.record.moves[name].to_numpy() for name in ("vehicle", "edge", "progress")
@@ -125,7 +134,7 @@ def _moves(place: RoadLayer, run: ReplayData, begin: float, end: float) -> dict[
         edge[rows],
         entered[rows],
     )
-    tail, opening = place.edges["tail"].to_numpy(), (counts.cumsum() - counts)[counts > 0]
+    tail, opening = place.network.arrays.tail, (counts.cumsum() - counts)[counts > 0]
     starts = run.record.starts.copy()
     starts[counts > 0] = tail[edge[opening]]
     stopped = np.zeros(len(edge), bool)
@@ -164,13 +173,13 @@ def _decisions(run: ReplayData, begin: float, end: float, most: float) -> tuple[
     return log[kept], 0 if kept.all() else step
 
 
-def _instants(times: Any, begin: float, end: float, *, cut: bool = True) -> Column:
+def _instants(times: pd.Series, begin: float, end: float, *, cut: bool = True) -> Column:
     """Return ticks since `begin`, rounded up so that nothing shows before it has happened."""
     ticks = np.ceil((np.clip(times, begin, end + 1 if cut else None) - begin) * _TICKS - 1e-6)
     return Column(np.where(times > begin, np.maximum(ticks, 1), 0) / _TICKS, _TICKS, gradual=True)
 
 
-def _requests(requests: pd.DataFrame, warmup: float, begin: float, end: float) -> dict[str, Any]:
+def _requests(requests: pd.DataFrame, warmup: float, begin: float, end: float) -> Content:
     """Return the requests that have to wait for a vehicle, and the cancellations."""
     asked, until = requests["time_s"], requests["matched_s"].fillna(requests["canceled_s"])
     waited = (until > asked) & (until > begin) & (asked <= end)
@@ -189,7 +198,7 @@ def _requests(requests: pd.DataFrame, warmup: float, begin: float, end: float) -
     }
 
 
-def _rides(run: ReplayData, begin: float, end: float) -> dict[str, Any]:
+def _rides(run: ReplayData, begin: float, end: float) -> Content:
     """Return each vehicle's rides, from which its load and its planned stops follow."""
     rides = run.requests[(run.requests["matched_s"] <= end) & (run.requests["dropoff_s"] > begin)]
     rides = rides.sort_values("vehicle", kind="stable")
@@ -202,5 +211,5 @@ def _rides(run: ReplayData, begin: float, end: float) -> dict[str, Any]:
 
 def _timeline(timeline: pd.DataFrame, begin: float, end: float) -> list[Column]:
     times = np.linspace(begin, end, _TIMELINE_POINTS)
-    counts = timeline.reindex(columns=list(STATE_COLORS), fill_value=0)
+    counts = timeline.reindex(columns=STATE_NAMES, fill_value=0)
     return [Column(np.interp(times, timeline["time_s"], counts[name])) for name in counts]

@@ -1,15 +1,14 @@
 """The base layer of a map: the roads by class, the service area and the data's credit."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr.viz.maps.packing import Column
+from geocvr.network.model import Network
+from geocvr.viz.maps.packing import Column, Content
 from geocvr.viz.maps.plane import MapPlane
 
 # Places in ROAD_CLASSES of scripts/roads.js. Everything else is a local street.
@@ -19,48 +18,40 @@ _RANKS = {
 }
 
 
-@dataclass(frozen=True)
 class RoadLayer:
-    """A road network in WGS 84. Nodes and edges go by their rows."""
+    """A road network on the plane of a map. Nodes and edges go by their rows."""
 
-    name: str
-    source: str
-    made_up: bool
-    boundary: shapely.Geometry
-    nodes: Floats
-    edges: pd.DataFrame  # tail (ascending), head, length, points, highway, name, oneway
-    shapes: Floats  # the points of every edge in turn
-    east: Floats  # two points along the x axis of the plane that the network is measured in
-
-    @cached_property
-    def plane(self) -> MapPlane:
-        """The plane to draw on."""
-        return MapPlane.around(self.nodes)
+    def __init__(self, network: Network) -> None:
+        self.network, self.boundary = network, network.boundary
+        self.nodes = network.projection.to_lonlat(network.arrays.xy)
+        self.plane = MapPlane.around(self.nodes)
 
     @cached_property
     def outline(self) -> Floats:
         """Points on the plane that a view of the whole place must hold."""
         return self.plane.project(np.vstack([shapely.get_coordinates(self.boundary), self.nodes]))
 
-    def area(self) -> dict[str, Any]:
+    def area(self) -> Content:
         """Return the service area for the browser."""
         return self.plane.outlines(np.array([self.boundary]))
 
-    def roads(self) -> dict[str, Any]:
+    def roads(self) -> Content:
         """Return the graph and its shapes for the browser."""
-        edges, (dx, dy) = self.edges, np.diff(self.plane.project(self.east), axis=0)[0]
+        roads, to_lonlat = self.network.arrays, self.network.projection.to_lonlat
+        east = to_lonlat(np.median(roads.xy, axis=0) + np.array([[0, 0], [100, 0]]))
+        dx, dy = np.diff(self.plane.project(east), axis=0)[0]
         return {
             "nodes": self.plane.points(self.nodes),
-            "shapes": self.plane.lines(self.shapes, edges["points"].to_numpy()),
-            "tail": Column(edges["tail"], gradual=True),
-            "head": Column(edges["head"], gradual=True),
-            "length": Column(edges["length"], 10_000),
-            "rank": Column(road_ranks(edges["highway"])),
-            "oneway": Column(edges["oneway"].astype(bool)),
+            "shapes": self.plane.lines(to_lonlat(roads.shape_xy), np.diff(roads.shape_start)),
+            "tail": Column(roads.tail, gradual=True),
+            "head": Column(roads.head, gradual=True),
+            "length": Column(roads.length, 10_000),
+            "rank": Column(road_ranks(roads.tags["highway"])),
+            "oneway": Column(roads.tags["oneway"].astype(bool)),
             "streets": Column(np.unique(self._street_of_edge, return_index=True)[1], gradual=True),
-            "name": _text_column(edges["name"]),
-            "highway": _text_column(edges["highway"]),
-            "rotation": float(np.arctan2(dy, dx)),
+            "name": _text_column(roads.tags["name"]),
+            "highway": _text_column(roads.tags["highway"]),
+            "rotation": float(np.arctan2(dy, dx)),  # of the plane that the network is measured in
         }
 
     def by_street(self, values: Floats) -> Floats:
@@ -70,9 +61,9 @@ class RoadLayer:
     @cached_property
     def _street_of_edge(self) -> Ints:
         """A number for each edge, which the two directions of a street share."""
-        ends = np.sort(self.edges[["tail", "head"]].to_numpy(), axis=1)
-        keys = [*ends.T, self.edges["length"].round(2).to_numpy()]
-        return self.edges.groupby(keys, sort=False).ngroup().to_numpy()
+        roads = self.network.arrays
+        keys = [*np.sort([roads.tail, roads.head], axis=0), roads.length.round(2)]
+        return pd.MultiIndex.from_arrays(keys).factorize()[0]
 
 
 def road_ranks(highway: pd.Series) -> Ints:
@@ -80,11 +71,11 @@ def road_ranks(highway: pd.Series) -> Ints:
     return highway.map(_RANKS).fillna(0).to_numpy(int)
 
 
-def credit(source: str, made_up: bool) -> dict[str, Any]:
+def credit(source: str, made_up: bool) -> Content:
     """Return what a map must say about the origin of its roads."""
     return {"source": source, "madeUp": bool(made_up)}
 
 
-def _text_column(text: pd.Series) -> dict[str, Any]:
+def _text_column(text: pd.Series) -> Content:
     codes, words = pd.factorize(text)
     return {"codes": Column(codes), "words": [str(word) for word in words]}

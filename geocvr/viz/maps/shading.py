@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 
 from geocvr._core.arrays import Floats
-from geocvr.policies.observation import CARRYING
-from geocvr.viz.maps.packing import Column
+from geocvr.policies.vehicle_states import CARRYING
+from geocvr.viz.maps.packing import Column, Content
 from geocvr.viz.maps.road_layer import RoadLayer
 
 _SURFACE_PIXELS = 320
@@ -29,7 +29,7 @@ _CANCELED_RAMP = ("#fdf3ec", "#fad3b8", "#f3a877", "#e27a3c", "#b84a00")
 
 def density_layers(
     place: RoadLayer, densities: dict[str, Callable[[Floats], Floats]]
-) -> list[dict[str, Any]]:
+) -> list[Content]:
     """Return a layer for each function from lon, lat to a multiple of the mean density."""
     low, high = place.outline.min(axis=0), place.outline.max(axis=0)
     pixel = max((high - low).max() / _SURFACE_PIXELS, 1.0)
@@ -52,7 +52,7 @@ def density_layers(
     ]
 
 
-def request_layers(place: RoadLayer, runs: list[pd.DataFrame]) -> list[dict[str, Any]]:
+def request_layers(place: RoadLayer, runs: list[pd.DataFrame]) -> list[Content]:
     """Return mean waits and cancellations in hexagons, for each run and on one scale.
 
     A run's requests have the ``origin`` row, and ``wait_s``, which is NaN for a canceled one.
@@ -71,7 +71,7 @@ def request_layers(place: RoadLayer, runs: list[pd.DataFrame]) -> list[dict[str,
         for run in runs
     ]
 
-    def layer(name: str, unit: str, ramp: tuple[str, ...], values: list[Any]) -> dict[str, Any]:
+    def layer(name: str, unit: str, ramp: tuple[str, ...], values: list[Any]) -> Content:
         hexagons = [
             {
                 "x": Column(centres[table.index.to_numpy(int), 0]),
@@ -93,7 +93,7 @@ def request_layers(place: RoadLayer, runs: list[pd.DataFrame]) -> list[dict[str,
     ]
 
 
-def zone_layers(place: RoadLayer, runs: list[gpd.GeoDataFrame]) -> list[dict[str, Any]]:
+def zone_layers(place: RoadLayer, runs: list[gpd.GeoDataFrame]) -> list[Content]:
     """Return the figures of ``Result.by_zone``, for each run and on one scale."""
     zones = runs[0][runs[0].geometry.notna() & ~runs[0].is_empty]
     runs = [run[run.geometry.notna() & ~run.is_empty] for run in runs]
@@ -126,7 +126,7 @@ def zone_layers(place: RoadLayer, runs: list[gpd.GeoDataFrame]) -> list[dict[str
     return layers
 
 
-def flow_layers(place: RoadLayer, runs: list[Floats]) -> list[dict[str, Any]]:
+def flow_layers(place: RoadLayer, runs: list[Floats]) -> list[Content]:
     """Return the passages along each street, from each run's counts by edge and state."""
     layers = []
     for name, left_out in (("Flows", []), ("Empty flows", [CARRYING])):

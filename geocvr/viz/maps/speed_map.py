@@ -1,7 +1,6 @@
 """Draw travel times as a map of speeds."""
 
 from itertools import pairwise
-from typing import Any
 
 import folium
 import numpy as np
@@ -9,17 +8,19 @@ import numpy as np
 from geocvr._core.arrays import Floats
 from geocvr._core.text import clock
 from geocvr.demand.window import seconds_of_day
-from geocvr.network.times.model import TimeOfDay, TravelTimes
-from geocvr.viz.maps.network_map import road_layer
+from geocvr.io.columns.times import TimeLike
+from geocvr.network.times.model import TravelTimes
+from geocvr.viz.maps.leaflet import Tiles
 from geocvr.viz.maps.packing import Column
 from geocvr.viz.maps.page import road_map
+from geocvr.viz.maps.road_layer import RoadLayer
 
 _RAMP = ("#8c0d25", "#d7301f", "#f58634", "#dcbb3c", "#74bcd6", "#3582bd", "#253494")
 _ROUND_KMH = np.array([5, 8, 10, 12, 15, 18, 20, 25, 30, 35, 40, 45, 50, 60, 70, 80, 100, 120])
 _MOST_SPEEDS = 5_000_000  # above this many, the page holds the chosen time alone
 
 
-def speed_map(times: TravelTimes, time: TimeOfDay | None, *, tiles: Any) -> folium.Map:
+def speed_map(times: TravelTimes, time: TimeLike | None, *, tiles: Tiles) -> folium.Map:
     """Return the map of :meth:`TravelTimes.explore`."""
     labels, rows = ["All day"], [times.mean_seconds]
     shown = 0 if time is None else 1 + times.period_at(seconds_of_day(time))
@@ -40,7 +41,7 @@ def speed_map(times: TravelTimes, time: TimeOfDay | None, *, tiles: Any) -> foli
         "ramp": _RAMP,
     }
     caption = f"Travel times: {times.source}. A two-way street shows its slower direction."
-    return road_map(road_layer(times.network), "Speeds", caption, [], tiles, speeds=speeds)
+    return road_map(RoadLayer(times.network), "Speeds", caption, [], tiles, speeds=speeds)
 
 
 def _limits(kmh: Floats) -> list[int]:

@@ -1,7 +1,5 @@
 """Check a table of vehicles with their cells or routes, and pack it for the browser."""
 
-from typing import Any
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -10,10 +8,10 @@ import shapely
 from geocvr._core.arrays import Floats
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
-from geocvr.viz.maps.packing import Column
+from geocvr.policies.vehicle_states import STATE_NAMES
+from geocvr.viz.maps.packing import Column, Content
 from geocvr.viz.maps.plane import MapPlane
 from geocvr.viz.maps.road_layer import credit
-from geocvr.viz.style import STATE_COLORS
 
 _POSITIONS = ["lon", "lat", "target_lon", "target_lat"]
 _FACTS = {
@@ -32,7 +30,7 @@ _CAPTIONS = {
 class VehicleLayer:
     """A result of ``partition``, ``rebalance`` or ``Result.vehicles``, checked and in WGS 84."""
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: gpd.GeoDataFrame) -> None:
         wanted = "explore takes what partition, rebalance or result.vehicles return"
         if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name is None:
             raise DataError(
@@ -68,7 +66,7 @@ class VehicleLayer:
         """What the map shows, in a sentence or two."""
         return _CAPTIONS[self.kind]
 
-    def content(self, plane: MapPlane) -> dict[str, Any]:
+    def content(self, plane: MapPlane) -> Content:
         """Return the vehicles and their shapes for the browser."""
         frame = self._frame
         facts = [
@@ -86,8 +84,8 @@ class VehicleLayer:
             "shapes": plane.outlines(self._shapes),
         }
 
-    def _states(self) -> Any:
-        """Return places in STATE_COLORS. Without a ``state``, a vehicle with no route holds."""
+    def _states(self) -> np.ndarray:
+        """Return the states' codes. Without a ``state``, a vehicle with no route holds."""
         if "state" in self._frame:
-            return np.maximum(pd.Index(STATE_COLORS).get_indexer(self._frame["state"]), 0)
+            return np.maximum(pd.Index(STATE_NAMES).get_indexer(self._frame["state"]), 0)
         return (shapely.get_num_coordinates(self._shapes) == 0) & (self.kind == "routes")

@@ -1,12 +1,10 @@
 """Put a run's settings, assumptions and policies, and a report's terms, into plain words."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from geocvr._core.files import Json
 from geocvr._core.text import clock, count, duration
 from geocvr.simulation.settings import DECLARATIONS, PAPER_RATES
-
-Settings = Mapping[str, Any]
 
 _POLICIES = {
     "do_nothing": "No rebalancing: each vehicle waits where it dropped off.",
@@ -40,7 +38,7 @@ def describe_policy(name: str) -> str:
     return _POLICIES.get(name.partition(":")[0], "A policy of the user's own.")
 
 
-def assumptions(settings: Settings, requests: float, demand: str, roads: str) -> dict[str, str]:
+def assumptions(settings: Json, requests: float, demand: str, roads: str) -> dict[str, str]:
     """Return what a run took for granted, by topic. `requests` were made after the warm-up."""
     demand = f"Requests were {settings['requests']}. Where trips begin and end: {demand}."
     if settings["rates"] is None:
@@ -57,7 +55,7 @@ def assumptions(settings: Settings, requests: float, demand: str, roads: str) ->
     }
 
 
-def terms(settings: Settings, *, seeded: bool) -> dict[str, str]:
+def terms(settings: Json, *, seeded: bool) -> dict[str, str]:
     """Return the meaning of the words that a report uses."""
     penalty = settings["cancel_penalty"] * settings["pickup_tolerance"]
     found = {
@@ -85,20 +83,20 @@ def terms(settings: Settings, *, seeded: bool) -> dict[str, str]:
     return found
 
 
-def _volume(settings: Settings, requests: float) -> str:
-    hours = (settings["duration_s"] - settings.get("warmup", 0)) / 3600
+def _volume(settings: Json, requests: float) -> str:
+    hours = (settings["duration_s"] - settings["warmup"]) / 3600
     text = (
         f"{count(round(requests), 'request')} from {measured_period(settings)}, or "
         f"{requests / hours:,.0f} an hour."
     )
     if tuple(settings["rates"] or ()) == PAPER_RATES:
         text += " This is the default volume, from a study of Shenzhen, and not a local count."
-    if (scale := settings.get("scale", 1)) != 1:
+    if (scale := settings["scale"]) != 1:
         text += f" That is after scaling by {scale:g}."
     return text
 
 
-def _speeds(speed: Any) -> str:
+def _speeds(speed: object) -> str:
     if isinstance(speed, dict):
         text = (
             f"One speed for the whole city (an MFD): {speed['free_speed']:g} km/h on empty roads, "
@@ -117,27 +115,27 @@ def _speeds(speed: Any) -> str:
     return f"A constant {speed:g} km/h on every street."
 
 
-def _start(settings: Settings) -> str:
+def _start(settings: Json) -> str:
     where = {
         "uniform": "on random intersections",
         "demand": "where trips begin",
         "given positions": "at the positions that were given",
-        None: "on random intersections, or at any positions that were given",  # 0.1.0 did not say
-    }[settings.get("start_at")]
-    if warmup := settings.get("warmup"):
+        None: "on random intersections, or at any positions that were given",
+    }[settings["start_at"]]
+    if warmup := settings["warmup"]:
         return f"Vehicles began idle, {where}. A warm-up of {duration(warmup)} is not counted."
     return f"Vehicles began idle, {where}. There was no warm-up, so the figures include that start."
 
 
-def _service(settings: Settings) -> str:
+def _service(settings: Json) -> str:
     text = "Each vehicle takes one request at a time."
-    if (seats := settings.get("seats", 1)) > 1:
+    if (seats := settings["seats"]) > 1:
         text = f"Rides are pooled in {seats} seats, with a delay of at most "
         text += f"{settings['max_delay']:,g} s."
     text += f" No rider is promised a wait of over {settings['pickup_tolerance']:,g} s."
-    if boarding := settings.get("boarding"):
+    if boarding := settings["boarding"]:
         text += f" Each stop takes {boarding:g} s."
-    if isinstance(shifts := settings.get("shifts"), list):
+    if isinstance(shifts := settings["shifts"], list):
         text += f" The vehicles on duty follow the hourly counts {setting('shifts', shifts)}."
     elif shifts:
         text += f" The vehicles work to {shifts}."
@@ -146,7 +144,7 @@ def _service(settings: Settings) -> str:
     return text
 
 
-def setting(name: str, value: Any) -> str:
+def setting(name: str, value: object) -> str:
     """Return a setting's value with its unit, or nothing if it does not apply."""
     if isinstance(value, dict):
         inner = ", ".join(f"{key}={setting(key, each)}" for key, each in value.items())
@@ -160,7 +158,7 @@ def setting(name: str, value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def settings_texts(runs: Sequence[Mapping[str, Any]], seeds: Sequence[int]) -> dict[str, str]:
+def settings_texts(runs: Sequence[Json], seeds: Sequence[int]) -> dict[str, str]:
     """Return each setting once, or for each run where they differ. Times are clock times."""
     shown = {}
     for name in runs[0]:
@@ -169,16 +167,16 @@ def settings_texts(runs: Sequence[Mapping[str, Any]], seeds: Sequence[int]) -> d
         elif name == "start_s":
             shown["start"] = _each([clock(run["start_s"]) for run in runs])
             shown["end"] = _each([clock(run["start_s"] + run["duration_s"]) for run in runs])
-        elif name in _POOLING and all(run.get("seats", 1) == 1 for run in runs):
+        elif name in _POOLING and all(run["seats"] == 1 for run in runs):
             continue
         elif name not in _SHOWN_ELSEWHERE:
             shown[name] = _each([setting(name, run.get(name)) for run in runs])
     return {name: text for name, text in shown.items() if text}
 
 
-def measured_period(settings: Mapping[str, Any]) -> str:
+def measured_period(settings: Json) -> str:
     """Return the time that the metrics cover, as in ``"07:30 to 10:00"``."""
-    start, end = (settings["start_s"] + settings.get(n, 0) for n in ("warmup", "duration_s"))
+    start, end = (settings["start_s"] + settings[n] for n in ("warmup", "duration_s"))
     if end - start < 120:
         return f"{clock(start)}, for {duration(end - start)}"
     return f"{clock(start)} to {'24:00' if end == 86400 else clock(end)}"

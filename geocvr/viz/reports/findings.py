@@ -22,7 +22,7 @@ _ENOUGH_REQUESTS = 20  # in a part of the run, for its share served to be worth 
 
 def run_finding(result: Result) -> str:
     """Say how well one run served its riders, at what mileage, and when it did worst."""
-    metrics, settings = result.metrics, result.settings
+    metrics, settings = result.metrics, result.full_settings
     fleet = f"{count(settings['fleet'], 'vehicle')} under the policy {settings['policy']}"
     period, requests = measured_period(settings), count(int(metrics["requests"]), "request")
     if not metrics["requests"]:
@@ -34,7 +34,7 @@ def run_finding(result: Result) -> str:
             f"From {period}, {fleet} served {_text(metrics, 'completion_rate')} of {requests}, "
             f"with a mean wait of {_text(metrics, 'mean_wait_s')}"
         )
-        if settings.get("seats", 1) > 1:
+        if settings["seats"] > 1:
             service += f"; {_text(metrics, 'pooled_share')} of the rides were shared"
         service += "."
     empty = metrics["rebalancing_km"] + metrics["pickup_km"]

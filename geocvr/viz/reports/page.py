@@ -5,40 +5,47 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from itertools import cycle
 from string import Template
+from typing import NamedTuple
 
+from geocvr._core.files import Json
 from geocvr._core.notes import WARNING, in_callers_words
+from geocvr._core.old_formats import FIRST_RELEASE
 from geocvr.viz.charts import run_charts
 from geocvr.viz.maps.bundle import asset, data_url
-from geocvr.viz.reports.explanations import Settings, describe_policy, settings_texts, terms
+from geocvr.viz.reports.explanations import describe_policy, settings_texts, terms
 from geocvr.viz.style import POLICY_COLORS
 
 
-def report_page(
-    runs: Mapping[str, Settings],
-    *,
-    subtitle: Sequence[str],
-    finding: str,
-    headlines: str = "",
-    assumed: Mapping[str, str],
-    notes: Sequence[str],
-    body: str,
-    seeds: Sequence[int],
-    more_terms: Mapping[str, str] | None = None,
-) -> str:
-    """Return the page. `runs` holds each policy's settings. `headlines` and `body` are HTML."""
+class Report(NamedTuple):
+    """What a report says. `headlines` and `body` are HTML, and the rest is plain text."""
+
+    runs: Mapping[str, Json]  # each policy's settings
+    seeds: Sequence[int]
+    subtitle: Sequence[str]
+    finding: str
+    assumed: Mapping[str, str]
+    notes: Sequence[str]
+    body: str
+    headlines: str = ""
+    more_terms: Mapping[str, str] = {}
+
+
+def report_page(report: Report) -> str:
+    """Return the page."""
+    runs, seeds = report.runs, report.seeds
     first = next(iter(runs.values()))
     policies = {label: describe_policy(each["policy"]) for label, each in runs.items()}
     return Template(asset("reports/report.html")).substitute(
         style=asset("reports/report.css"),
         title=escape(first["place"]),
-        subtitle=escape(" · ".join(subtitle)),
-        finding=escape(finding),
-        headlines=headlines,
-        assumed=pairs(assumed),
-        notes=_notes(notes, first["version"]),
-        body=body,
+        subtitle=escape(" · ".join(report.subtitle)),
+        finding=escape(report.finding),
+        headlines=report.headlines,
+        assumed=pairs(report.assumed),
+        notes=_notes(report.notes, first["version"]),
+        body=report.body,
         policies=pairs(policies),
-        terms=pairs({**terms(first, seeded=len(seeds) > 1), **(more_terms or {})}),
+        terms=pairs({**terms(first, seeded=len(seeds) > 1), **report.more_terms}),
         settings=figure_list(settings_texts(list(runs.values()), seeds)),
         version=escape(first["version"]),
     )
@@ -83,7 +90,11 @@ def chart_grid(panels: run_charts.Panels) -> str:
 def _notes(notes: Sequence[str], version: str) -> str:
     """Return the warnings, and then the other notes."""
     if not notes:
-        none = "geocvr 0.1.0 did not keep them." if version == "0.1.0" else "There were none."
+        none = (
+            f"geocvr {version} did not keep them."
+            if version == FIRST_RELEASE
+            else "There were none."
+        )
         return f'<p class="note">{none}</p>'
     items = [
         f'<li class="{"warning" * text.startswith(WARNING)}">{escape(in_callers_words(text))}</li>'

@@ -4,7 +4,6 @@ import io
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -23,7 +22,7 @@ from geocvr.viz.maps.bundle import data_url
 from geocvr.viz.maps.result_map import results_map
 from geocvr.viz.reports.explanations import assumptions, distinct, measured_period
 from geocvr.viz.reports.findings import comparison_finding, run_finding
-from geocvr.viz.reports.page import chart_grid, figure_list, policy_table, report_page
+from geocvr.viz.reports.page import Report, chart_grid, figure_list, policy_table, report_page
 
 _HEADLINES = ("completion_rate", "mean_wait_s", "rebalancing_km", "utilization")
 _ESTIMATES = ["mean", "low", "high", "difference", "difference_low", "difference_high"]
@@ -34,7 +33,7 @@ _PRINTED_MAPS, _PRINTED_PIXELS = 4, 1100
 def result_figure(result: Result) -> Figure:
     """Return the figure of :meth:`Result.plot`."""
     policy, fleet = result.settings["policy"], count(result.settings["fleet"], "vehicle")
-    panels = run_charts.run_panels(_series(result, policy))
+    panels = run_charts.run_panels(run_charts.RunSeries(result, policy))
     return run_charts.draw(panels, columns=2, title=f"{result.network.name} · {policy} · {fleet}")
 
 
@@ -66,7 +65,7 @@ def write_report(
     if summary is not None and len(own := _policies_in(summary)) == len(labels):
         labels = labels if set(own) == set(labels) else own
     runs = dict(zip(labels, results, strict=True))
-    series = [_series(result, label) for label, result in runs.items()]
+    series = [run_charts.RunSeries(result, label) for label, result in runs.items()]
     seeds = seeds or list(dict.fromkeys(result.settings["seed"] for result in results))
     requests, headlines, which = first.metrics["requests"], "", ""
     notes = notes_of(summary) or list(dict.fromkeys(n for each in results for n in each.notes))
@@ -90,9 +89,9 @@ def write_report(
         f"{warmup * bool(first.clock.warmup)}</section>"
         f"<section><h2>Map{which}</h2>{_maps(runs, zones)}</section>"
     )
-    settings = first.settings
-    page = report_page(
-        {label: result.settings for label, result in runs.items()},
+    settings = first.full_settings
+    report = Report(
+        {label: result.full_settings for label, result in runs.items()},
         subtitle=[subject, count(settings["fleet"], "vehicle"), measured_period(settings)],
         finding=finding,
         headlines=headlines,
@@ -101,12 +100,7 @@ def write_report(
         body=body,
         seeds=seeds,
     )
-    write_text(page, path)
-
-
-def _series(result: Result, label: str) -> run_charts.RunSeries:
-    seats = result.settings.get("seats", 1)
-    return run_charts.RunSeries(label, result.timeline, result.requests, result.clock, seats)
+    write_text(report_page(report), path)
 
 
 def _maps(runs: Mapping[str, Result], zones: ZoneSource | None) -> str:
@@ -141,7 +135,7 @@ def _headlines(metrics: pd.Series) -> str:
     return f'<ul class="headlines">{"".join(tiles)}</ul>'
 
 
-def _policies_in(summary: Any) -> list[str]:
+def _policies_in(summary: pd.DataFrame) -> list[str]:
     """Check a summary, and return its policies in order."""
     if not isinstance(summary, pd.DataFrame) or summary.empty or set(_SUMMARY) - set(summary):
         raise DataError(f"summary must be a table with rows, and columns {', '.join(_SUMMARY)}.")
@@ -187,11 +181,11 @@ def _estimate(metric: Metric, *estimates: float) -> str:
     mean, low, high, difference, least, most = estimates
 
     def margin(low: float, high: float) -> str:
-        return f" ± {metric.number((high - low) / 2)}" if high > low else ""
+        return f" ± {metric.without_unit((high - low) / 2)}" if high > low else ""
 
     cell = f"{metric.text(mean)}<span>{margin(low, high)}</span>"
     if pd.notna(difference):
         clear = ' class="clear"' * bool(least > 0 or most < 0)
-        signed = metric.number(difference, signed=True)
+        signed = metric.without_unit(difference, signed=True)
         cell += f"<small{clear}>{signed}{margin(least, most)}</small>"
     return cell

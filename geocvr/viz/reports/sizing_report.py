@@ -17,7 +17,7 @@ from geocvr.viz import style
 from geocvr.viz.charts import run_charts
 from geocvr.viz.reports.explanations import assumptions, measured_period
 from geocvr.viz.reports.findings import sizing_finding
-from geocvr.viz.reports.page import chart_grid, policy_table, report_page
+from geocvr.viz.reports.page import Report, chart_grid, policy_table, report_page
 
 _CHARTED = ("completion_rate", "mean_wait_s", "rebalancing_km")
 _RANGE = (
@@ -41,7 +41,7 @@ def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
         return [
             "–"
             if pd.isna(value)
-            else f"<b>{METRICS['requests'].number(value)}</b>"
+            else f"<b>{METRICS['requests'].without_unit(value)}</b>"
             + f"<small>{describe_range(least, most)}</small>" * (len(seeds) > 1)
             for value, least, most in zip(table[name], table[low], table[high], strict=True)
         ]
@@ -63,7 +63,7 @@ def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
     assumed = assumptions(settings, requests, settings["demand"], settings["roads"])
     if settings["shifts"]:
         assumed["Service"] += " They are scaled so that the whole fleet works in the busiest hour."
-    page = report_page(
+    report = Report(
         {label: each.settings | {"fleet": each.fleet} for label, each in sizes.items()},
         subtitle=["Fleet size", measured_period(settings)],
         finding=sizing_finding(sizes),
@@ -73,7 +73,7 @@ def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
         seeds=seeds,
         more_terms={"95% range": _RANGE} if len(seeds) > 1 else {},
     )
-    write_text(page, path)
+    write_text(report_page(report), path)
 
 
 def _panels(sizes: Mapping[str, FleetSize], metrics: tuple[str, ...]) -> run_charts.Panels:

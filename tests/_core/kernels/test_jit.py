@@ -4,14 +4,8 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import NamedTuple
 
-import numba
-import numpy as np
 import pytest
-
-from geocvr._core.kernels.jit import compiled_for
-from geocvr._core.kernels.references import by_reference
 
 CALLEE = "from geocvr._core.kernels.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
 CALLER = """
@@ -98,30 +92,6 @@ def test_a_read_only_install_caches_in_the_users_folder_or_runs_without(run, tmp
     (tmp_path / "home").rename(tmp_path / "gone")
     (tmp_path / "home").touch()
     assert run() == (1, True)
-
-
-@by_reference
-class Inner(NamedTuple):
-    values: np.ndarray
-
-
-@by_reference
-class Outer(NamedTuple):
-    scale: float
-    inner: Inner
-
-
-def test_a_tuple_by_reference_reads_and_writes_as_a_plain_one_does():
-    def scaled(outer):
-        outer.inner.values[0] *= outer.scale
-        return outer.inner.values[0]
-
-    compiled = numba.njit(scaled)
-    for kind in (np.float64, np.int32, np.float64):
-        outer = Outer(2.0, Inner(np.array([3, 4], kind)))
-        assert (scaled(outer), compiled(outer)) == (6, 12)
-        assert compiled_for(compiled, outer)(outer) == 24
-        assert outer.inner.values.tolist() == [24, 4]
 
 
 def test_kernels_give_the_same_run_as_plain_python():

@@ -80,7 +80,7 @@ input()
 for number in range(20):
     entry = Path(sys.argv[1], str(number))
     write_cached(network, entry)
-    assert read_cached(entry).fingerprint == network.arrays.fingerprint
+    assert read_cached(entry).arrays.fingerprint == network.arrays.fingerprint
 """
 
 

@@ -107,12 +107,10 @@ def test_points_and_stretches_follow_the_shapes_as_shapely_does():
 def test_route_lines_are_whole_and_empty_for_no_route():
     network = towns.random_town(1)
     starts = np.array([0, 7, 9])
-    routes = network.router().routes(starts, np.array([100, 7, 30]))
-    lines = shapely.transform(route_lines(network, starts, routes), network.projection.to_xy)
+    routes = network.router().packed_routes(starts, np.array([100, 7, 30]))
+    lines = shapely.transform(route_lines(network, routes, np.zeros(3)), network.projection.to_xy)
     assert list(shapely.is_empty(lines)) == [False, True, False]
-    assert list(shapely.length(lines)) == pytest.approx(
-        [network.arrays.length[r].sum() for r in routes]
-    )
+    assert list(shapely.length(lines)) == pytest.approx(routes.totals(network.arrays.length))
 
 
 def test_routes_stay_shortest_where_almost_all_of_them_tie():

@@ -146,7 +146,7 @@ def test_mistakes_are_named(town, truth):
 
 
 def test_predictions_agree_with_networkx(town, truth, monkeypatch):
-    monkeypatch.setattr(rides, "_BATCH_EDGES", 100)
+    monkeypatch.setattr(rides, "_BATCH_ROUTES", 7)
     trips = made_up(town, truth, 500, overhead=30).set_axis(list("ab") * 250)
     predicted = TravelTimes(town, "a test", 43_200, truth, 30).predict(trips)
     assert predicted.index.equals(trips.index)

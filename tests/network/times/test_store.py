@@ -60,7 +60,7 @@ def test_a_failed_save_keeps_the_old_one(times, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     times.save(tmp_path / "times")
-    monkeypatch.setattr(pd.DataFrame, "to_parquet", fail)
+    monkeypatch.setattr("pyarrow.parquet.write_table", fail)
     with pytest.raises(geocvr.GeocvrError, match="No space"):
         replace(times, overhead_s=1).save(tmp_path / "times")
     assert load_travel_times(tmp_path / "times").overhead_s == 12.5

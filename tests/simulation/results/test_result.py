@@ -9,7 +9,6 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 import geocvr
-from geocvr.simulation.results import store
 from tests import towns
 
 FORMAT_1 = Path(__file__).parent / "result-format-1"
@@ -129,7 +128,7 @@ def test_a_failed_save_leaves_the_old_result(result, saved, tmp_path, monkeypatc
         raise failure
 
     with monkeypatch.context() as patch:
-        patch.setattr(store, "_digest", fail)
+        patch.setattr("geocvr._core.folders._digest", fail)
         with pytest.raises((geocvr.GeocvrError, KeyboardInterrupt)):
             geocvr.simulate(towns.line(), fleet=1, rates=[5]).save(saved)
     assert geocvr.load_result(saved).settings == result.settings

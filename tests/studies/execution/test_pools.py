@@ -9,6 +9,7 @@ import pytest
 import geocvr
 from geocvr import GeocvrWarning
 from geocvr.policies import CVR, LP, CVRAlpha
+from geocvr.studies.study import _cores
 from tests.studies.conftest import FORMAT_1, SMALL
 from tests.studies.scripts import is_gone, start, wait_for
 
@@ -52,18 +53,27 @@ def test_a_dask_cluster_gives_the_same_rows_and_gets_the_network_once(town, stud
     distributed = pytest.importorskip("distributed")
     arguments, expected = study
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    eager = {"distributed.scheduler.active-memory-manager.interval": "20ms"}  # drops idle copies
     with (
+        pytest.importorskip("dask").config.set(eager),
         distributed.LocalCluster(n_workers=2, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
+        sent, register = [], client.register_plugin
+        client.register_plugin = lambda plugin: register(sent.append(plugin) or plugin)
         with pytest.warns(GeocvrWarning, match="4 of 16 runs warned"):
             runs = geocvr.sweep(town, client=client, **arguments)
-        logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
-        assert client.submit(abs, -1).result() == 1
+        assert len(sent) == 1
+        cluster.scale(3)
+        small = {"rates": [40], "control_period": 120, "seeds": 4, "client": client}
+        found = geocvr.size_fleet(town, completion_rate=0.9, **small)  # one batch after another
+        assert len(found.curve) > 1
+        assert len(sent) == 2
+        fetched = client.run(lambda dask_worker: len(dask_worker.transfer_incoming_log))
+        kept = client.run(lambda dask_worker: [n for n in dask_worker.plugins if "geocvr" in n])
     pd.testing.assert_frame_equal(runs, expected, check_exact=True)
-    # One worker unpacks the inputs. They are all that the other fetches, and it does so once.
-    fetched = [key for log in logs.values() for each in log for key in each["keys"]]
-    assert [key.partition("-")[0] for key in fetched] in (["_inputs"], [])
+    assert not any(fetched.values())
+    assert not any(kept.values())
 
 
 def test_a_worker_that_dies_costs_only_its_run(town):
@@ -128,3 +138,22 @@ def test_ctrl_c_is_quiet_and_leaves_no_worker(tmp_path):
     assert script.wait(timeout=120) == 130
     assert all(map(is_gone, workers))
     assert "Traceback" not in script.communicate()[1]
+
+
+@pytest.mark.parametrize(
+    ("files", "most"),
+    [
+        ({"cpu.max": "50000 100000"}, 1),
+        ({"cpu.max": "max 100000"}, 8),
+        ({"cpu/cpu.cfs_quota_us": "250000", "cpu/cpu.cfs_period_us": "100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
+    ],
+)
+def test_the_default_workers_respect_a_containers_quota(files, most, tmp_path, monkeypatch):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr("geocvr.studies.study._CGROUP", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    assert _cores() == most

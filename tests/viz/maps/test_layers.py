@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import geocvr
-from geocvr.viz.maps.network_map import road_layer
+from geocvr.viz.maps.road_layer import RoadLayer
 from geocvr.viz.maps.shading import request_layers
 from tests import towns
 from tests.viz.screen import AWKWARD, Screen
@@ -64,5 +64,5 @@ def test_hexagons_suit_a_narrow_place_that_lies_aslant():
     streets = [(a, b) for a in nodes for b in (a + 1, a + 9) if b in nodes]
     network = towns.town(nodes, streets)  # 3 km by 21 km
     requests = geocvr.simulate(network, policy="do_nothing", fleet=1, rates=9).requests
-    [waits, _] = request_layers(road_layer(network), [requests.assign(origin=0)])
+    [waits, _] = request_layers(RoadLayer(network), [requests.assign(origin=0)])
     assert 200 < waits["radius"] * 3**0.5 < 450

@@ -51,7 +51,7 @@ class Hover {
       nearest(points, 9 * sceneCanvas.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
     const about = (vehicle, what) => ({
       vehicle,
-      text: [`${what} ${vehicle.id}`, STATES[shownState(vehicle)].label, ...source.tooltipLines(vehicle)],
+      text: [`${what} ${vehicle.id}`, LOOKS[shownState(vehicle)].label, ...source.tooltipLines(vehicle)],
     });
     const shade = layer?.describe(point, this.view);
     // These layers are switched on to be read, so they come before the cells that lie over them.

@@ -22,20 +22,6 @@ const MARKS = {
       [x - r, y + r, x + r, y - r],
     ]),
 };
-const STATES = [
-  { label: "Idle, rebalancing", mark: "circle", size: 5 },
-  { label: "Idle, holding", mark: "square", size: 5 },
-  { label: "Assigned", mark: "triangle", size: 4 },
-  { label: "Carrying", mark: "circle", size: 2.9 },
-  { label: "Off duty", mark: "square", size: 2.6 },
-  { label: "Idle, at its target", mark: "square", size: 5 },
-];
-
-/** A vehicle that has reached its target is still active, but is not shown as rebalancing. */
-const PARKED = STATES.length - 1;
-const shownState = ({ state, x, y, target }) =>
-  state === ACTIVE && Math.hypot(target.x - x, target.y - y) < 0.5 ? PARKED : state;
-const colorOfState = (colors, state) => colors.states[state === PARKED ? ACTIVE : state];
 
 class SceneRenderer {
   constructor(canvas, colors, area) {
@@ -67,7 +53,7 @@ class SceneRenderer {
     const { canvas, colors } = this;
     canvas.within(this.area, () => {
       for (const { vehicle, rings } of cells) {
-        const [path, color] = [trace(new Path2D(), rings), colors.states[vehicle.state]];
+        const [path, color] = [trace(new Path2D(), rings), LOOKS[vehicle.state].color];
         canvas.fill(path, color, vehicle.row === focus ? 0.35 : 0.12, "evenodd");
         canvas.stroke(path, color, 1.2 * Math.min(1, this.zoom), 0.6);
       }
@@ -115,8 +101,8 @@ class SceneRenderer {
       canvas.stroke(ends, color, 1.4 * zoom);
     };
     const inState = (wanted) => vehicles.filter((each) => shownState(each) === wanted);
-    drawTargets(inState(ASSIGNED), colors.states[ASSIGNED], 1.2, 0.75);
-    drawTargets(inState(ACTIVE), colors.states[ACTIVE], routes.length ? 2.6 : 1.9, 1);
+    drawTargets(inState(ASSIGNED), LOOKS[ASSIGNED].color, 1.2, 0.75);
+    drawTargets(inState(ACTIVE), LOOKS[ACTIVE].color, routes.length ? 2.6 : 1.9, 1);
     if (vehicles[focus] && !vehicles[focus].stops) drawTargets([vehicles[focus]], INK, 2.4, 1);
   }
 
@@ -152,12 +138,12 @@ class SceneRenderer {
   }
 
   vehicles(vehicles, focus) {
-    for (const state of [OFF_DUTY, CARRYING, ASSIGNED, HOLDING, PARKED, ACTIVE]) {
+    for (const state of [...SHOWN_STATES].reverse()) {
       const group = vehicles.filter((vehicle) => shownState(vehicle) === state);
-      const path = this.marks(group, STATES[state].mark, STATES[state].size);
+      const path = this.marks(group, LOOKS[state].mark, LOOKS[state].size);
       const outline = state === OFF_DUTY ? [SHARED_COLOR, 1.2] : ["#fff", 2.6];
       this.canvas.stroke(path, outline[0], outline[1] * this.zoom);
-      this.canvas.fill(path, colorOfState(this.colors, state));
+      this.canvas.fill(path, LOOKS[state].color);
       for (const each of group) {
         if (each.load > 1) this.badge(each, each.load, "circle", SHARED_COLOR, 5.5);
       }

@@ -82,12 +82,13 @@ class Panel {
         scene.vehicles.filter((each) => shownState(each) === wanted).length;
       const occurs = (state) =>
         source instanceof Replay
-          ? state !== OFF_DUTY || this.view.sources.some((run) => run.decisions.state.includes(state))
+          ? LOOKS[state].idle ||
+            LOOKS[state].busy ||
+            this.view.sources.some((run) => run.decisions.state.includes(state))
           : inState(state)(source.scene());
-      rows = [ACTIVE, PARKED, HOLDING, ASSIGNED, CARRYING, OFF_DUTY].map((state) => {
-        const key = state === CARRYING ? "dot" : STATES[state].mark;
-        const color = colorOfState(colors, state);
-        return occurs(state) && row(key, color, STATES[state].label, inState(state));
+      rows = SHOWN_STATES.map((state) => {
+        const key = state === CARRYING ? "dot" : LOOKS[state].mark;
+        return occurs(state) && row(key, LOOKS[state].color, LOOKS[state].label, inState(state));
       });
       if (this.view.sources.some(({ rides }) => rides)) {
         const shared = (scene) => scene.vehicles.filter(({ load }) => load > 1).length;
@@ -122,7 +123,7 @@ class Panel {
       }
       this.view.paint();
     });
-    const row = legendRow(mark, this.view.colors.states[ACTIVE], label, box);
+    const row = legendRow(mark, LOOKS[ACTIVE].color, label, box);
     return element("li", "", element("label", "", ...row.childNodes));
   }
 

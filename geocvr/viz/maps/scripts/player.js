@@ -69,7 +69,7 @@ class Player {
     const { width, height } = this.chart;
     const context = this.chart.getContext("2d");
     const tops = new Float64Array(timeline[0].length).fill(ids.length);
-    for (const state of [OFF_DUTY, CARRYING, ASSIGNED, HOLDING, ACTIVE]) {
+    for (const state of [...STATES.keys()].reverse()) {
       context.beginPath();
       context.moveTo(0, height);
       tops.forEach((top, i) => {
@@ -78,7 +78,7 @@ class Player {
       });
       context.lineTo(width, height);
       const pale = { [CARRYING]: "#dde1e5", [OFF_DUTY]: "#fff" };
-      context.fillStyle = pale[state] ?? this.view.colors.states[state];
+      context.fillStyle = pale[state] ?? LOOKS[state].color;
       context.fill();
     }
   }

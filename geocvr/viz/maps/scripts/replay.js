@@ -1,7 +1,5 @@
-// The fleet at any instant, from the logs of viz/replay.py: the twin of simulation/record.py.
+// The fleet at any instant, from the logs of replay.py: the twin of simulation/results/record.py.
 
-const [ACTIVE, HOLDING, ASSIGNED, CARRYING, OFF_DUTY] = [0, 1, 2, 3, 4];
-const isIdle = ({ state }) => state === ACTIVE || state === HOLDING;
 const PROGRESS_SLACK = 0.001; // departures arrive rounded, and one at this instant has not begun
 const TIME_SLACK = 1e-6;
 
@@ -85,7 +83,7 @@ class Replay {
 
   /** Later insertions never reorder stops, so the order in which they were made is the plan. */
   plannedStops(row, state, elapsed) {
-    if (!this.rides || (state !== ASSIGNED && state !== CARRYING)) return {};
+    if (!this.rides || !STATES[state].busy) return {};
     const { matched, pickup, dropoff, origin, destination, passengers } = this.rides;
     const stops = [];
     let load = 0;

@@ -1,4 +1,4 @@
-"""Divide a network into the regions that an agent sees."""
+"""Divide a network into regions, for the policies and agents that plan by region."""
 
 import numbers
 from typing import NamedTuple, TypeAlias
@@ -17,7 +17,6 @@ from geocvr.demand.model import Demand
 from geocvr.io.zones import ZoneSource, read_zones
 from geocvr.network.locate.zones import zone_of_nodes
 from geocvr.network.model import Network
-from geocvr.policies.flow import zone_centres
 
 RegionsLike: TypeAlias = int | float | ZoneSource
 """A count of up to 200, a larger number as the side of squares in metres, or polygons."""
@@ -35,6 +34,15 @@ class Regions(NamedTuple):
     def tally(self, nodes: Ints) -> Ints:
         """Return how many of `nodes` lie in each region."""
         return np.bincount(self.of_node[nodes], minlength=len(self.centres))
+
+    def radius_m(self, network: Network, weight: Floats) -> Floats:
+        """Return the mean straight line from each region's centre of demand to its demand."""
+        radius = np.empty(len(self.centres))
+        for region in range(len(radius)):
+            xy, own = network.arrays.xy[self.of_node == region], weight[self.of_node == region]
+            away = np.hypot(*(xy - np.average(xy, axis=0, weights=own)).T)
+            radius[region] = np.average(away, weights=own)
+        return radius
 
     def adjacency(self, network: Network) -> Bools:
         """Tell, for each two different regions, whether a street joins them."""
@@ -65,6 +73,56 @@ def make_regions(network: Network, demand: Demand, regions: RegionsLike) -> Regi
     centres = zone_centres(network, of_node, weight)
     labels = pd.RangeIndex(len(used)) if labels is None else labels[used]
     return Regions(of_node, centres, labels.rename("region"))
+
+
+def split_regions(network: Network, weight: Floats, count: int) -> Regions:
+    """Return at most `count` compact regions, which are smaller where demand is denser.
+
+    The region whose demand is most spread out is cut in two at its middle, again and again.
+    """
+    xy = network.arrays.xy
+
+    def middle(nodes: Ints) -> Floats:
+        return np.average(xy[nodes], axis=0, weights=weight[nodes])
+
+    def spread(nodes: Ints) -> Floats:
+        return weight[nodes] @ (xy[nodes] - middle(nodes)) ** 2
+
+    parts = [np.arange(len(xy))]
+    spreads = [spread(parts[0])]
+    while len(parts) < count and np.max(spreads) > 1e-6:
+        widest = int(np.max(spreads, axis=1).argmax())
+        nodes, axis = parts.pop(widest), spreads.pop(widest).argmax()
+        low = xy[nodes, axis] < middle(nodes)[axis]
+        parts += [nodes[low], nodes[~low]]
+        spreads += map(spread, parts[-2:])
+    of_node = np.empty(len(xy), np.int64)
+    for region, nodes in enumerate(parts):
+        of_node[nodes] = region
+    return Regions(of_node, zone_centres(network, of_node, weight), pd.RangeIndex(len(parts)))
+
+
+def zone_centres(network: Network, zone: Ints, demand: Floats) -> Ints:
+    """Return, by zone, its node nearest its centre of demand."""
+    xy, count = network.arrays.xy, zone.max() + 1
+    mass = np.maximum(np.bincount(zone, demand), np.finfo(float).tiny)
+    x, y = (np.bincount(zone, demand * axis) / mass for axis in xy.T)
+    away = np.hypot(xy[:, 0] - x[zone], xy[:, 1] - y[zone])
+    least = np.full(count, np.inf)
+    np.minimum.at(least, zone, away)
+    nearest, centres = np.flatnonzero(away == least[zone]), np.full(count, len(zone))
+    np.minimum.at(centres, zone[nearest], nearest)
+    return centres
+
+
+def apportion(shares: Floats, total: int) -> Ints:
+    """Deal out `total` whole vehicles in proportion to `shares`, by largest remainder."""
+    if shares.sum() == 0:
+        return np.zeros(len(shares), np.int64)
+    exact = shares / shares.sum() * total
+    dealt = exact.astype(np.int64)
+    dealt[np.argsort(dealt - exact, kind="stable")[: total - dealt.sum()]] += 1
+    return dealt
 
 
 def _clusters(network: Network, demand: Floats, wanted: object) -> Ints:

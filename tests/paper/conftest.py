@@ -1,0 +1,1 @@
+from tests.studies.conftest import made, town  # noqa: F401
