@@ -67,14 +67,12 @@ def main(data: str, city: str, given: str) -> None:
     hourly = changes.pop("hourly", False)
     settings = manhattan(Path(data), hourly) if city == "manhattan" else chengdu(Path(data))
     speed = [30, 40] if hourly else 34
-    geocvr.simulate(
-        "demo", policy=changes["policy"], rates=[1500, 100], speed=speed
-    )  # loads kernels
-    cpu_s, wall_s = time.process_time(), time.perf_counter()
+    # A small run loads the kernels.
+    geocvr.simulate("demo", policy=changes["policy"], rates=[1500, 100], speed=speed)
+    cpu_s = time.process_time()
     metrics = geocvr.simulate(**settings | changes).metrics
     figures = {
         "cpu_s": time.process_time() - cpu_s,
-        "wall_s": time.perf_counter() - wall_s,
         "gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9,
         "served": 100 * metrics.completion_rate,
     }

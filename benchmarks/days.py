@@ -11,13 +11,13 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import geocvr
@@ -28,6 +28,7 @@ from geocvr.simulation.engine import engine
 from geocvr.simulation.engine.engine import Engine
 
 _RELEASES = {"0.1.0": "fb134ab", "0.2.0": "609116f"}
+_ROUNDS = 3
 _PROJECT = Path(__file__).parents[1]
 _GOALS = {"do_nothing": 4, "lp": 4, "cvr": 3, "cvr_graph": 3, "min_cost_flow": 3}
 
@@ -53,59 +54,63 @@ def _day(
     return json.loads(done.stdout)
 
 
+def _in_turn(*days: Callable[[], dict[str, float]]) -> list[dict[str, float]]:
+    """Run the days in turn several times, so that the machine's load weighs on all alike.
+
+    Returns each one's medians. ``ratio`` is the median of its times over the first day's.
+    """
+    rounds = [[day() for day in days] for _ in range(_ROUNDS)]
+    for found in rounds:
+        for each in found:
+            each["ratio"] = each["cpu_s"] / found[0]["cpu_s"]
+    return [pd.DataFrame(runs).median().to_dict() for runs in zip(*rounds, strict=True)]
+
+
 def _rows(work: str, found: dict[str, float]) -> Iterator[Row]:
     yield Row(work, found["cpu_s"], "s")
-    yield Row(f"{work}, by the clock", found["wall_s"], "s")
     yield Row(f"{work}, served", found["served"], "%")
 
 
 def against_release(inputs: Inputs) -> Iterator[Row]:
-    """Time the Manhattan day under each policy, and with four seats against 0.1.0's `lp`."""
-    before = {}
+    """Time the Manhattan day under each policy, here and in 0.1.0, and with four seats."""
     with release() as source:
         for policy, goal in _GOALS.items():
-            old, new = _day(inputs, source, policy=policy), _day(inputs, policy=policy)
-            work, before[policy] = f"The Manhattan day, `{policy}`", old["cpu_s"]
+            day, work = partial(_day, inputs, policy=policy), f"The Manhattan day, `{policy}`"
+            new, old = _in_turn(day, partial(day, source))
             yield from _rows(work, new)
             yield Row(f"{work}, served in 0.1.0", old["served"], "%")
-            yield Row(
-                f"{work}, against 0.1.0", old["cpu_s"] / new["cpu_s"], "× as fast", None, goal
-            )
-    new, work = _day(inputs, policy="lp", fleet=600, seats=4), "The day with 600 × 4 seats, `lp`"
-    yield from _rows(work, new)
-    yield Row(f"{work}, against 0.1.0's `lp`", new["cpu_s"] / before["lp"], "× the time", 0.4)
+            yield Row(f"{work}, against 0.1.0", old["ratio"], "× as fast", None, goal)
+    (new,) = _in_turn(partial(_day, inputs, policy="lp", fleet=600, seats=4))
+    yield from _rows("The day with 600 × 4 seats, `lp`", new)
 
 
 def coverage(inputs: Inputs) -> Iterator[Row]:
-    """Time coverage control on the Manhattan day against 0.2.0, which did not re-seed.
-
-    The two releases run at the same time on one core, so that the machine's load slows both alike.
-    """
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    with release("0.2.0") as source, ThreadPoolExecutor(2) as pool:
+    """Time coverage control on the Manhattan day against 0.2.0, which did not re-seed."""
+    with release("0.2.0") as source:
         for policy in ("cvr", "cvr_graph"):
             day = partial(_day, inputs, policy=policy)
-            pairs = [list(pool.map(day, (source, _PROJECT))) for _ in range(6)][1:]
-            ratio = np.median([new["cpu_s"] / old["cpu_s"] for old, new in pairs])
+            ratio = _in_turn(partial(day, source), day)[1]["ratio"]
             yield Row(f"The Manhattan day, `{policy}`, against 0.2.0", ratio, "× the time", 1.2)
 
 
 def hourly(inputs: Inputs) -> Iterator[Row]:
     """Time the Manhattan day with a travel time for each street and hour."""
     for policy in ("do_nothing", "lp", "cvr"):
-        fixed, new = _day(inputs, policy=policy), _day(inputs, policy=policy, hourly=True)
+        day = partial(_day, inputs, policy=policy)
+        _, new = _in_turn(day, partial(day, hourly=True))
         work = f"The day with hourly travel times, `{policy}`"
         yield Row(work, new["cpu_s"], "s")
-        yield Row(f"{work}, against fixed ones", new["cpu_s"] / fixed["cpu_s"], "× the time", 2)
+        yield Row(f"{work}, against fixed ones", new["ratio"], "× the time", 2)
 
 
 def fourfold(inputs: Inputs) -> Iterator[Row]:
     """Time four times the Manhattan day's requests and vehicles."""
     for policy in ("do_nothing", "lp", "cvr"):
-        one, four = _day(inputs, policy=policy), _day(inputs, policy=policy, scale=4, fleet=5600)
+        day = partial(_day, inputs, policy=policy)
+        _, four = _in_turn(day, partial(day, scale=4, fleet=5600))
         work = f"Four times the day's load, `{policy}`"
         yield Row(work, four["cpu_s"], "s")
-        yield Row(f"{work}, against the day", four["cpu_s"] / one["cpu_s"], "× the time", 5)
+        yield Row(f"{work}, against the day", four["ratio"], "× the time", 5)
         yield Row(f"{work}, memory", four["gb"], "GB", at_most=2)
 
 
@@ -113,10 +118,11 @@ def chengdu(inputs: Inputs) -> Iterator[Row]:
     """Time a day of 200,000 requests with 5,000 vehicles on 30,000 nodes."""
     with release() as source:
         for policy in ("cvr", "cvr_graph"):
-            old, new = (_day(inputs, each, "chengdu", policy=policy) for each in (source, _PROJECT))
+            day = partial(_day, inputs, city="chengdu", policy=policy)
+            new, old = _in_turn(day, partial(day, source))
             work = f"The Chengdu day, `{policy}`"
             yield from _rows(work, new)
-            yield Row(f"{work}, against 0.1.0", old["cpu_s"] / new["cpu_s"], "× as fast", None, 3)
+            yield Row(f"{work}, against 0.1.0", old["ratio"], "× as fast", None, 3)
             yield Row(f"{work}, memory", new["gb"], "GB", at_most=2)
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.network.osm.loopback import OsmServer
 from tests.offline import block_other_hosts
-from tests.osm_server import OsmServer
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 

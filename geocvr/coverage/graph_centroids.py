@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.jit import int64, kernel, small_kernel, unsigned
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.distance_cache import DistanceCache, fill_row
 from geocvr.coverage.graph_voronoi import NOBODY, Ownership
@@ -117,7 +117,7 @@ def _add_squares(
     return total
 
 
-@inner_kernel
+@small_kernel
 def _add_terms(
     table: DistanceCache, scores: CentroidScores, owner: Ints, cell: int, kind: int
 ) -> None:

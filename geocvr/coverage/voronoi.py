@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
+from geocvr._core.kernels.jit import int64, kernel, small_kernel, unsigned
 from geocvr.coverage.buckets import NO_BUCKETS, Buckets, list_points, widen, window_of
 
 
@@ -67,7 +67,7 @@ def _cut(
     return kept
 
 
-@inner_kernel
+@small_kernel
 def trace_spot(buckets: Buckets, vehicle: int, radius: float, outline: Outline) -> int:
     """Write as `whole` a polygon that equals the cell of a vehicle's spot within `radius`.
 
@@ -100,7 +100,7 @@ def trace_spot(buckets: Buckets, vehicle: int, radius: float, outline: Outline) 
     return count
 
 
-@inner_kernel
+@small_kernel
 def take_wedge(outline: Outline, count: int, rank: int, sharing: int) -> int:
     """Write as `corners` the `rank`-th of `sharing` equal wedges of `whole`, and count them."""
     _copy(outline.whole, outline.corners, count)

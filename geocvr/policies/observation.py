@@ -81,7 +81,7 @@ class Observation:
     """The fleet at one control step, and the past. No array changes afterwards.
 
     A *cost* is in the units of the run's router: metres where all streets share one speed, and
-    seconds where each has its own. `ahead`, `behind` and `idle_s` are columns of the `idle`.
+    seconds where each has its own. `ahead` is each idle vehicle's cost to its node.
     """
 
     time_s: float
@@ -98,13 +98,11 @@ class Observation:
     busy_counts: Floats = field(default_factory=_no_times)
 
     def __post_init__(self) -> None:
-        rows = self._fleet.idle_vehicles()  # columns are copied, as kernels take them contiguous
+        rows = self._idle = self._fleet.idle_vehicles()  # kernels take contiguous copies
         xy = np.empty((len(rows), 2))
         xy[:, 0], xy[:, 1] = rows["x"], rows["y"]
         self.idle = IdleVehicles(rows["row"].copy(), xy, rows["node"].copy(), rows["target"].copy())
         self.ahead: Floats = rows["ahead"]
-        self.behind: Ints = rows["behind"].copy()
-        self.idle_s: Floats = rows["idle_s"].copy()
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_fleet": self.tables()}
@@ -113,6 +111,16 @@ class Observation:
         """Return the tables of the whole fleet, which are made when they are first needed."""
         self._fleet = tables = self._fleet.tables()
         return tables
+
+    @cached_property
+    def behind(self) -> Ints:
+        """The node that each idle vehicle last left, or -1."""
+        return self._idle["behind"].copy()
+
+    @cached_property
+    def idle_s(self) -> Floats:
+        """How long each idle vehicle has been idle."""
+        return self._idle["idle_s"].copy()
 
     @property
     def metres_a_cost(self) -> float:

@@ -1,1 +1,1 @@
-"""Many runs: sweeps, fleet sizing and the paper's experiments."""
+"""Many runs: comparisons, sweeps, fleet sizing and tuning."""

@@ -16,6 +16,8 @@ from geocvr._core.notes import status
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(rb"^(?:from|import) (geocvr[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+# Reference counting would cost more than the work of a small function that takes many arrays.
+_SHORTCUTS = {"_nrt": False, "no_cfunc_wrapper": True}
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Wraps an argument that is a constant or narrower, for which Numba would compile another copy."""
 unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
@@ -62,14 +64,18 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256(b"".join(found[name] for name in sorted(found))).hexdigest()[:12]
 
 
+def _is_option(name: str) -> bool:
+    """Say whether this Numba has an option. Without one, kernels are slower but the same."""
+    return name == "cache" or hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), name)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     # Numba checks only a function's own file for changes, yet the cached code holds its callees
     # and constants too. The cache is filed under the qualified name.
     digest = _source_digest(function.__module__)
     function.__qualname__ = f"{function.__name__}_{digest}"
-    # Reference counting would cost more than the work of a small function that takes many arrays.
-    options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return numba.njit(**options)(function)
+    known: dict[str, Any] = {k: v for k, v in (_SHORTCUTS | options).items() if _is_option(k)}
+    return numba.njit(error_model="numpy", **known)(function)
 
 
 def kernel(function: _Function) -> _Function:

@@ -88,11 +88,9 @@ def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
         for kind in range(_DISTANCES):
             tally[_METRES + kind] += sim.metres[row, kind] - ahead * (kind == present)
     tally[_WAITING] = engine.arrived - engine.matched - engine.canceled
-    tally[_REQUESTS], tally[_SERVED], tally[_CANCELED] = (
-        engine.arrived,
-        engine.pickups,
-        engine.canceled,
-    )
+    tally[_REQUESTS] = engine.arrived
+    tally[_SERVED] = engine.pickups
+    tally[_CANCELED] = engine.canceled
     tally[-2], tally[-1] = engine.speed, engine.now
 
 

@@ -16,13 +16,7 @@ from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.shapes import shapes_of
 from geocvr.policies.observation import STOP, VEHICLE, WAITING, FleetTables, Observation
-from geocvr.simulation.engine.arrays import (
-    LOGS,
-    NONE,
-    SLACK,
-    StartingFleet,
-    new_arrays,
-)
+from geocvr.simulation.engine.arrays import LOGS, NONE, SLACK, StartingFleet, new_arrays
 from geocvr.simulation.engine.control import (
     apply_targets,
     deduct_metres_ahead,
@@ -64,7 +58,7 @@ class Engine:
     ) -> None:
         self._network, self._traffic, self._fleet = network, traffic, fleet
         self._shapes = shapes_of(network)
-        self._logs: dict[str, list[Records]] = {name: [] for name in LOGS}
+        self._logs: dict[str, list[dict[str, Records]]] = {name: [] for name in LOGS}
         self.sim = new_arrays(network, traffic, fleet, requests, LOG_ROWS)
         self.state: Records = self.sim.engine_state[0]
         self._configure(settings, horizon)
@@ -258,7 +252,8 @@ class Engine:
 
     def _drain_logs(self) -> None:
         for name, chunks in self._logs.items():
-            chunks.append(getattr(self.sim, name)[: self.state[name]].copy())
+            log = getattr(self.sim, name)[: self.state[name]]
+            chunks.append({column: log[column].copy() for column in log.dtype.names})
             self.state[name] = 0
 
     def _repack_routes(self) -> None:
@@ -272,9 +267,8 @@ class Engine:
         self.sim = self.sim._replace(routes=routes)
 
 
-def _join(chunks: list[Records]) -> pd.DataFrame:
+def _join(chunks: list[dict[str, Records]]) -> pd.DataFrame:
     """Empty `chunks` into one table."""
-    names = chunks[0].dtype.names
-    columns = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in names}
+    columns = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
     chunks.clear()
     return pd.DataFrame(columns, copy=False)

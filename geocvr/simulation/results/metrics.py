@@ -74,8 +74,8 @@ def summarize_run(
     """Return a row for each vehicle, and the metrics. Both leave out the warm-up."""
     vehicles, requests = engine.sim.vehicles, engine.sim.requests
     begin, end = engine.state["warmup"], engine.state["horizon"]
-    rides = requests[requests["vehicle"] != NONE]
-    rides = rides[np.lexsort((rides["dropoff"], rides["pickup"], rides["vehicle"]))]
+    order = np.lexsort((requests["dropoff"], requests["pickup"], requests["vehicle"]))
+    rides = requests.take(order[requests["vehicle"][order] != NONE])
     pooled = _is_pooled(rides)
     riding_s = _seconds_in_use(rides, rides["dropoff"], begin, end).sum()
     until_out = rides["dropoff"] + engine.state["dropoff_duration"]
@@ -86,7 +86,7 @@ def summarize_run(
     passenger_s = ((last - first) * rides["passengers"]).sum()
     duty_s = _duty_seconds(engine)
     measured = rides["time"] >= begin
-    rides = rides[measured]
+    rides = rides.compress(measured)
     by_vehicle = {
         "compliant": vehicles["compliant"],
         "served": np.bincount(rides["vehicle"], minlength=len(ids)),

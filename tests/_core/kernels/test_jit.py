@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from geocvr._core.kernels import jit
+
 CALLEE = "from geocvr._core.kernels.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
 CALLER = """
 from geocvr.callee import inner
@@ -118,3 +120,8 @@ def test_kernels_give_the_same_run_as_plain_python():
     )
     assert plain == compiled
     assert len(set(plain)) == 4
+
+
+def test_a_kernel_does_without_the_options_that_numba_has_dropped(monkeypatch):
+    monkeypatch.setattr(jit, "_SHORTCUTS", {"dropped_long_ago": True})
+    assert jit._compile(lambda x: x + 1)(2) == 3

@@ -10,7 +10,7 @@ from geocvr import DownloadError, GeocvrWarning, load_network
 from geocvr.network.osm.cache import cache_entry, read_cached
 from geocvr.network.osm.places import as_query
 from tests.network.contract import assert_same_roads
-from tests.osm_server import FUTIAN, grid, node, way
+from tests.network.osm.loopback import FUTIAN, grid, node, way
 
 BOX = (114.0, 22.52, 114.03, 22.55)
 

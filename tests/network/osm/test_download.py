@@ -12,7 +12,7 @@ import shapely
 import geocvr
 from geocvr import DownloadError, GeocvrWarning, SettingsError, load_network
 from tests.network.contract import assert_same_roads, assert_sound
-from tests.osm_server import FUTIAN, LUOHU, Reply, Slots, grid, match, node, way
+from tests.network.osm.loopback import FUTIAN, LUOHU, Reply, Slots, grid, match, node, way
 
 BOX = (114.0, 22.52, 114.03, 22.55)
 FAR_BOX = (114.2, 22.52, 114.21, 22.53)

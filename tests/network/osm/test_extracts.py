@@ -8,7 +8,7 @@ import pytest
 from geocvr import DataError, load_network
 from geocvr._core import limits
 from tests.network.contract import arcs, assert_same_roads, assert_sound
-from tests.osm_server import grid, node, way
+from tests.network.osm.loopback import grid, node, way
 
 pytestmark = pytest.mark.filterwarnings("ignore:Dropped")
 

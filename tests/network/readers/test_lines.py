@@ -7,7 +7,7 @@ from shapely import LineString
 
 from geocvr import DataError, GeocvrWarning, load_network
 from tests.network.contract import UTM, assert_same_roads, assert_sound
-from tests.osm_server import FUTIAN
+from tests.network.osm.loopback import FUTIAN
 
 CROSS = [[(0, 100), (100, 100), (400, 100)], [(100, 0), (100, 100), (100, 200)]]
 BLOCK = [[(0, 0), (300, 0)], [(300, 0), (300, 400)], [(300, 400), (0, 0)]]
