@@ -2,6 +2,9 @@
 
 import copy
 import math
+import multiprocessing
+import re
+import traceback
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -21,9 +24,12 @@ from geocvr.network.load import Place, load_network
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.regions import RegionsLike, make_regions
 from geocvr.policies.targets import Decision
+from geocvr.policies.vehicle_states import STATES
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.stepping import Simulation
+
+_PIXELS = 512
 
 
 class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
@@ -52,9 +58,11 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         For system time, ``per_empty_km`` in seconds. For profit, ``fare``, ``fare_per_km``,
         ``per_km`` and ``per_vehicle_hour``.
     render_mode
-        Only None. To watch an episode, use ``result().explore()``.
+        ``"rgb_array"`` for a plain picture from :meth:`render`. To watch an episode on a map, use
+        ``result().explore()``.
     **settings
-        The settings of :func:`simulate`, but for `policy`. `seed` is that of the first episode.
+        The settings of :func:`simulate`, but for `policy`. `seed` is that of the first episode. The
+        members of a vector environment add their position to it.
 
     Attributes
     ----------
@@ -77,6 +85,8 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
     180.0
     """
 
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+
     def __init__(
         self,
         place: Place = None,
@@ -88,13 +98,13 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         window: int = 4,
         reward: str | Reward = "system_time",
         prices: Mapping[str, float] | None = None,
-        render_mode: None = None,
+        render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         if "policy" in settings:
             raise SettingsError("The agent is the environment's policy, so leave out policy.")
         if render_mode is not None:
-            raise SettingsError("There is no render_mode. Use env.unwrapped.result().explore().")
+            self.render_mode = checks.choice("render_mode", render_mode, ["rgb_array"])
         checks.choice("action", action, ("shares", "targets"))
         checks.choice("within", within, ("centre", "coverage"))
         step_s = checks.number("step_s", step_s, 0, DAY_S, above=True)
@@ -146,7 +156,9 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         tuple
             The first observation, and the metrics.
         """
-        seed, self._first_seed = self._first_seed if seed is None else seed, None
+        if seed is None and self._first_seed is not None:
+            seed = self._first_seed + _position_in_vector(self)
+        self._first_seed = None
         seed = None if seed is None else checks.whole("seed", seed)
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
@@ -183,6 +195,33 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         seen, info = self._observe()
         change = {name: total - before[name] for name, total in self._totals.items()}
         return seen, float(self._reward(change, run.state)), run.done, False, info
+
+    def render(self) -> Any:
+        """Draw the intersections, and the vehicles in the colours of their states.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            512 by 512 RGB pixels, if `render_mode` is ``"rgb_array"``.
+        """
+        if self.render_mode is None:
+            return None
+        nodes, vehicles = self.network.arrays.xy, self.simulation.state.arrays.vehicles
+        middle, span = (nodes.min(axis=0) + nodes.max(axis=0)) / 2, np.ptp(nodes, axis=0).max()
+        picture = np.full((_PIXELS, _PIXELS, 3), 255, np.uint8)
+        colors = np.array([[*bytes.fromhex(state.color[1:])] for state in STATES])[
+            vehicles["state"]
+        ]
+        for xy, color, size in ((nodes, 215, 1), (np.c_[vehicles["x"], vehicles["y"]], colors, 4)):
+            x, y = (
+                (_PIXELS * (0.5 + 0.95 * (xy - middle) / span))
+                .astype(int)
+                .clip(0, _PIXELS - size)
+                .T
+            )
+            for right, up in np.ndindex(size, size):
+                picture[_PIXELS - 1 - y - up, x + right] = color
+        return picture
 
     @property
     def simulation(self) -> Simulation:
@@ -227,3 +266,16 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
         self._totals: Totals = self.simulation.totals()
         info = {"time_s": state.time_s, **running_metrics(self._totals)}
         return self.controller.observe(state), info
+
+
+def _position_in_vector(env: RebalancingEnv) -> int:
+    """Return which member of a vector environment is being reset, or else 0.
+
+    Gymnasium gives all members the same arguments, and does not tell them their position.
+    """
+    if worker := re.fullmatch(r"Worker<\w+>-(\d+)", multiprocessing.current_process().name):
+        return int(worker[1])
+    for frame, _ in traceback.walk_stack(None):
+        if isinstance(caller := frame.f_locals.get("self"), gymnasium.vector.SyncVectorEnv):
+            return next((n for n, each in enumerate(caller.envs) if each.unwrapped is env), 0)
+    return 0

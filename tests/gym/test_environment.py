@@ -1,5 +1,6 @@
 import copy
 import warnings
+from contextlib import closing
 
 import geopandas as gpd
 import gymnasium
@@ -199,3 +200,20 @@ def test_a_bad_action_or_call_leaves_the_episode_as_it_was(make):
     assert env.step(np.ones(4))[2]
     with pytest.raises(geocvr.SettingsError, match="has ended"):
         env.step(np.ones(4))
+
+
+def test_a_picture_shows_the_vehicles(make):
+    env = make(render_mode="rgb_array")
+    env.reset(seed=0)
+    picture = env.render()
+    assert (picture.shape, picture.dtype) == ((512, 512, 3), np.uint8)
+    assert 16 < (picture == (0, 0x9E, 0x73)).all(axis=2).sum() <= 12 * 16
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_the_members_of_a_vector_differ_as_if_reset_with_the_seed(town, mode):
+    given = {"place": town, "regions": 4, "vectorization_mode": mode, **SMALL}
+    with closing(gymnasium.make_vec(ID, 2, seed=3, **given)) as envs:
+        first, again = envs.reset()[0], envs.reset(seed=3)[0]
+    assert all((first[name] == again[name]).all() for name in first)
+    assert any((each[0] != each[1]).any() for each in first.values())
