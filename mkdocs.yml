@@ -45,6 +45,7 @@ nav:
       - roads.md
       - data.md
       - travel-times.md
+      - columns.md
   - Running:
       - simulation.md
       - pooling.md

@@ -23,9 +23,11 @@ if TYPE_CHECKING:
     from geocvr.dispatch.dispatcher import Dispatcher, load_dispatcher
     from geocvr.dispatch.rebalance import rebalance
     from geocvr.io.geojson import to_geojson
+    from geocvr.io.shifts import read_shifts
     from geocvr.io.trips import read_trips
     from geocvr.io.vehicles import read_vehicles
     from geocvr.io.zones import read_zones
+    from geocvr.network.describe import describe_file
     from geocvr.network.load import load_network
     from geocvr.network.model import Network
     from geocvr.network.times.model import TravelTimes, load_travel_times
@@ -51,6 +53,7 @@ _HOMES = {
     "Result": "simulation.results.result",
     "TravelTimes": "network.times.model",
     "compare": "studies.compare",
+    "describe_file": "network.describe",
     "explore": "viz.maps.explore",
     "format_table": "studies.format_table",
     "load_dispatcher": "dispatch.dispatcher",
@@ -58,6 +61,7 @@ _HOMES = {
     "load_result": "simulation.results.result",
     "load_travel_times": "network.times.model",
     "partition": "coverage.partition",
+    "read_shifts": "io.shifts",
     "read_trips": "io.trips",
     "read_vehicles": "io.vehicles",
     "read_zones": "io.zones",
@@ -87,6 +91,7 @@ __all__ = [
     "TravelTimes",
     "__version__",
     "compare",
+    "describe_file",
     "explore",
     "format_table",
     "load_dispatcher",
@@ -95,6 +100,7 @@ __all__ = [
     "load_travel_times",
     "partition",
     "policies",
+    "read_shifts",
     "read_trips",
     "read_vehicles",
     "read_zones",

@@ -45,6 +45,7 @@ def upgrade_result(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
 
 def upgrade_dispatcher(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
     """Bring a saved dispatcher to format 2, which knows more of each vehicle's past."""
+    manifest.setdefault("doubt", None)
     if manifest["format"] == 1:
         vehicles, updates = tables["vehicles"], tables["updates"]
         vehicles["behind"], vehicles["idle_since_s"] = -1, vehicles["reported_s"]
@@ -63,7 +64,7 @@ def full_settings(settings: Mapping[str, object]) -> Json:
         "date": dated and dated[1],
         "follows_centroids": str(settings["policy"]).partition(":")[0] in _FIRST_COVERAGE_POLICIES,
         **{"warmup": 0.0, "scale": 1.0, "seats": 1, "boarding": 0.0, "chaining": False},
-        **{"shifts": None, "start_at": None},
+        **{"shifts": None, "start_at": None, "clock_change": None},
     }
     return {**settings, **{name: each for name, each in implied.items() if name not in settings}}
 

@@ -15,7 +15,7 @@ import typer
 from geocvr._core.errors import GeocvrError
 from geocvr._core.notes import command_line, in_callers_words
 from geocvr._core.version import __version__
-from geocvr.cli import dispatch, export, many_runs, one_run
+from geocvr.cli import describe, dispatch, export, many_runs, one_run
 from geocvr.cli.function_files import fault_in_function_file
 from geocvr.cli.options import Answer, SettingOptions
 
@@ -29,6 +29,7 @@ COMMANDS: tuple[Callable[..., Answer], ...] = (
     one_run.partition,
     one_run.rebalance,
     dispatch.dispatch,
+    describe.describe,
 )
 _INTERRUPTED = 130
 

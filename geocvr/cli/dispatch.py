@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import IO, Annotated, Any
 
 import typer
 
 import geocvr
-from geocvr._core import checks
+from geocvr._core import checks, limits
 from geocvr._core.errors import DataError, GeocvrError, SettingsError
 from geocvr._core.notes import note
 from geocvr.cli.function_files import fault_in_function_file
@@ -26,6 +26,7 @@ _RUN = SettingOptions(
     without=DECLARATIONS.keys() - _OF_A_RUN.split(), policy="anticipate", control_period=30
 )
 _KEYS = ("time", "vehicles", "requests")
+_MOST_OBJECTS = 3 * (limits.FLEET + limits.UPDATE_REQUESTS)
 _EXAMPLE = '{"time": "08:00", "vehicles": [{"id": "a", "lon": 114.06, "lat": 22.54}]}'
 
 
@@ -64,21 +65,26 @@ def dispatch(
     *, data: Data, run: Annotated[Given, _RUN], live: Live, output: Output, reading: Reading
 ) -> Answer:
     """Advise a live fleet: a JSON line in, a JSON line out."""
+    from geocvr.cli import inputs
     from geocvr.cli.output import output_folder
     from geocvr.cli.parsing import quantity
+    from geocvr.dispatch.feed import FEED, REQUESTS
     from geocvr.dispatch.store import DISPATCHER
+    from geocvr.io.columns.hints import Hints
 
     pause = checks.number("--save-every", quantity(output.save_every, "seconds"))
     folder = None if output.state is None else output_folder("--state", output.state)
     if folder is not None:
         DISPATCHER.check_replaceable(folder)
+    hints = inputs.sort_hints(reading, {*inputs.KINDS} - {"vehicles"})["feed"]
+    Hints.checked(hints["columns"], hints["units"], FEED, REQUESTS)
     dispatcher = _start(data, run, live, reading, folder)
     note(f"Ready: {repr(dispatcher).strip('<>')}.")
     saved_at = -math.inf
     try:
         with _ending_on_sigterm():
-            for line in getattr(sys.stdin, "buffer", sys.stdin):
-                reply = _reply(dispatcher, line, output.routes)
+            for line in _lines(getattr(sys.stdin, "buffer", sys.stdin)):
+                reply = _reply(dispatcher, line, output.routes, hints)
                 if folder and "error" not in reply and time.monotonic() - saved_at >= pause:
                     saved_at = time.monotonic()
                     _try_saving(dispatcher, folder)
@@ -112,7 +118,7 @@ def _start(
     if data.demand is None:
         reading = replace(reading, timezone=None)  # it is then the feed's alone
     network, settings, _ = inputs.load(
-        data, reading, run if live.speed is None else {**run, "speed": live.speed}
+        data, reading, run if live.speed is None else {**run, "speed": live.speed}, feed=True
     )
     if "zones" in settings:
         loaded = load_inputs(network, check_settings(settings))
@@ -129,12 +135,23 @@ def _start(
     return geocvr.load_dispatcher(folder, **settings)
 
 
-def _reply(dispatcher: "geocvr.Dispatcher", line: bytes | str, routes: bool) -> dict[str, Any]:
+def _lines(stream: IO[Any]) -> Iterator[bytes]:
+    """Yield each line. Of one that is too long, only enough is kept to tell."""
+    while line := stream.readline(limits.UPDATE_BYTES + 1):
+        rest = line
+        while len(rest) > limits.UPDATE_BYTES and rest[-1:] not in (b"\n", "\n"):
+            rest = stream.readline(limits.UPDATE_BYTES + 1)
+        yield line.encode() if isinstance(line, str) else line
+
+
+def _reply(
+    dispatcher: "geocvr.Dispatcher", line: bytes, routes: bool, hints: dict[str, Any]
+) -> dict[str, Any]:
     """Return the advice for one line, or the error in it."""
     try:
         update = _parse(line)
         plan = dispatcher.update(
-            update["time"], update["vehicles"], requests=update.get("requests")
+            update["time"], update["vehicles"], requests=update.get("requests"), **hints
         )
     except Exception as error:  # whatever one line does, the fleet still needs the next reply
         fault = error if isinstance(error, GeocvrError) else fault_in_function_file(error)
@@ -150,7 +167,13 @@ def _reply(dispatcher: "geocvr.Dispatcher", line: bytes | str, routes: bool) -> 
     return {"time": update["time"], "vehicles": vehicles, "requests_left_out": left_out}
 
 
-def _parse(line: bytes | str) -> dict[str, Any]:
+def _parse(line: bytes) -> dict[str, Any]:
+    # Brackets are counted first, since parsing takes twenty times the memory of the line.
+    if len(line) > limits.UPDATE_BYTES or line.count(b"{") + line.count(b"[") > _MOST_OBJECTS:
+        raise DataError(
+            f"The line is too long. The limits are {limits.UPDATE_BYTES // 2**20} MiB, "
+            f"{limits.FLEET:,} vehicles and {limits.UPDATE_REQUESTS:,} requests."
+        )
     try:
         update = json.loads(line)
     except (ValueError, RecursionError) as error:

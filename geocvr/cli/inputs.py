@@ -1,15 +1,21 @@
 """Load the network and the files that a command's options name, the quickest checks first."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import geocvr
+from geocvr._core import checks
 from geocvr._core.errors import SettingsError
 from geocvr._core.notes import Collector
 from geocvr.cli import parsing
 from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
+from geocvr.io.columns.hints import Hints
 from geocvr.io.columns.times import TimeOptions
+from geocvr.io.columns.trip_names import TRIPS
+from geocvr.io.shifts import read_shifts
 from geocvr.io.trips import TripSource, read_and_filter_trips
 from geocvr.io.vehicles import read_vehicles
 from geocvr.io.zones import read_zones
@@ -23,6 +29,9 @@ from geocvr.studies.arguments import combinations
 from geocvr.studies.choices import choices
 
 _VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle")
+_KIND_OF = {"demand": "trips", "trips": "trips", "fleet": "vehicles", "vehicles": "vehicles"}
+_KIND_OF |= {"zones": "zones", "shifts": "shifts", "speed": "speeds"}
+KINDS = ("roads", "feed", *dict.fromkeys(_KIND_OF.values()))
 
 
 class Inputs(NamedTuple):
@@ -34,19 +43,26 @@ class Inputs(NamedTuple):
 
 
 def load(
-    data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None = None
+    data: Data,
+    reading: Reading,
+    run: Given,
+    vary: dict[str, list[Any]] | None = None,
+    *,
+    feed: bool = False,
 ) -> Inputs:
     """Check the settings, read the files, and load the roads, in that order.
 
     `run` holds the settings that were given. ``vehicles`` among them is a file of positions.
     """
     with Collector(once=True) as collected:
-        loaded = _load(data, reading, run, vary)
+        loaded = _load(data, reading, run, vary, feed)
     collected.attach(loaded.network)  # so that results keep what was said as the files were read
     return loaded
 
 
-def _load(data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None) -> Inputs:
+def _load(
+    data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None, feed: bool
+) -> Inputs:
     given: Keywords = {
         name: text if name == "vehicles" else parsing.setting(name, text)
         for name, text in {"demand": data.demand, "zones": data.zones, **run}.items()
@@ -56,69 +72,107 @@ def _load(data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] |
     plain = {name: value for name, value in given.items() if name != "vehicles"}
     for combination in combinations(varied, plain):
         together = plain | combination
-        check_settings({k: v for k, v in together.items() if not isinstance(v, Path)})
-    files = _FileReader(reading, {name: [value] for name, value in given.items()} | varied)
+        unread = [k for k, v in together.items() if isinstance(v, str if k == "shifts" else Path)]
+        check_settings({k: v for k, v in together.items() if k not in unread})
+    files = _FileReader(
+        reading, {name: [value] for name, value in given.items()} | varied, ["feed"] * feed
+    )
     settings = {name: files.read(name, value) for name, value in given.items()}
     for name, values in varied.items():
-        if name in parsing.FILES or (name == "fleet" and files.has_vehicles):
+        if name in _KIND_OF and name != "speed" and any(isinstance(each, str) for each in values):
             varied[name] = {label: files.read(name, each) for label, each in choices(name, values)}
     if data.period is not None or not data.paired:
         _check_fitting(settings, varied)
     places: list[Any] = data.place or [None]
     place = places if len(places) > 1 else places[0]
-    network = load_network(place, one_way=data.one_way, nodes=data.nodes, crs=data.road_crs)
+    network = load_network(
+        place, one_way=data.one_way, nodes=data.nodes, crs=data.road_crs, **files.hints["roads"]
+    )
     if "speed" in settings:
-        settings["speed"] = _travel_times(network, settings["speed"])
+        settings["speed"] = files.travel_times(network, settings["speed"])
     elif any(isinstance(each, Path) for each in varied.get("speed", [])):
         speeds = choices("speed", varied["speed"])
-        varied["speed"] = {label: _travel_times(network, each) for label, each in speeds}
+        varied["speed"] = {label: files.travel_times(network, each) for label, each in speeds}
     if data.period is not None or not data.paired:
         _fit_demand(network, data, settings, varied)
     return Inputs(network, settings, varied)
 
 
+def sort_hints(reading: Reading, kinds: Collection[str]) -> dict[str, Keywords]:
+    """Return ``columns`` and ``units`` for each of the `kinds` of table that a command reads.
+
+    A name says its kind, as in ``roads.speed``. Without one it is for the vehicles, if they have
+    it, or else for the trips, or else for the only kind there is.
+    """
+    found: dict[str, Keywords] = {kind: {"columns": {}, "units": {}} for kind in KINDS}
+    for flag, texts, example in (
+        ("column", reading.column, "time=pickup_datetime"),
+        ("unit", reading.unit, "roads.speed=mph"),
+    ):
+        for name, value in parsing.pairs(f"--{flag}", texts, example):
+            kind, _, role = name.rpartition(".")
+            fitting = [each for each in ("vehicles", "trips") if each in kinds]
+            if role not in _VEHICLE_COLUMNS:
+                fitting.reverse()
+            kind = kind or next(iter(fitting or ([*kinds] if len(kinds) == 1 else [])), "trips")
+            if checks.choice(f"In --{flag} {name}, the kind of table", kind, KINDS) not in kinds:
+                raise SettingsError(
+                    f"--{flag} {name} says how to read a file of {kind}, but there is none. Give "
+                    f"one, or put its kind first, as in --{flag} roads.{role}={value}."
+                )
+            found[kind][f"{flag}s"][role] = value
+    return found
+
+
 class _FileReader:
     """Reads the files among the settings, as the options say."""
 
-    def __init__(self, reading: Reading, values: dict[str, list[Any]]) -> None:
-        positions = [*values.get("fleet", []), *values.get("vehicles", [])]
-        self.has_vehicles = any(isinstance(value, str) for value in positions)
-        self._reading = reading
-        self._columns = dict(parsing.pairs("--column", reading.column, "time=pickup_datetime"))
-        self._has_trips = bool(values.keys() & {"demand", "trips"})
-        self._text: dict[str, Any] = {"crs": reading.crs, "encoding": reading.encoding}
-        if reading != Reading() and not (self.has_vehicles or self._has_trips):
+    def __init__(
+        self, reading: Reading, values: dict[str, list[Any]], further: Collection[str]
+    ) -> None:
+        files = {
+            _KIND_OF.get(k)
+            for k, v in values.items()
+            if any(isinstance(each, str if k != "speed" else Path) for each in v)
+        }
+        kinds = {kind for kind in files if kind} | {*further}
+        self.hints, self._reading = sort_hints(reading, {"roads", *kinds}), reading
+        self._text: Keywords = {"crs": reading.crs, "encoding": reading.encoding}
+        self._times: Keywords = {"dayfirst": reading.dayfirst, "timezone": reading.timezone}
+        if replace(reading, column=None, unit=None) != Reading() and not kinds - {"feed"}:
             raise SettingsError(
-                "--column, --crs and the like say how to read a file, but there is none. "
+                "--crs, --timezone and the like say how to read a file, but there is none. "
                 "Give one with --demand, --trips or --fleet."
             )
 
     def read(self, name: str, value: object) -> Any:
         """Return the table in the file that `value` names, or `value` if it is no file."""
-        columns, reading = self._columns, self._reading
-        own = {key: columns[key] for key in _VEHICLE_COLUMNS if key in columns}
-        if name in ("fleet", "vehicles") and isinstance(value, str):
-            return read_vehicles(value, columns=own if self._has_trips else columns, **self._text)
-        if name in ("demand", "trips"):
-            if self.has_vehicles:
-                columns = {key: columns[key] for key in columns if key not in own}
+        if name not in _KIND_OF or name == "speed" or not isinstance(value, str):
+            return value
+        kind, reading = _KIND_OF[name], self._reading
+        hints = self.hints[kind]
+        if kind == "vehicles":
+            return read_vehicles(value, **hints, **self._text)
+        if kind == "shifts":
+            return read_shifts(value, **hints, **self._times, encoding=reading.encoding)
+        if kind == "trips":
             # What is dropped here is reported later, along with the trips that are off the roads.
-            times = TimeOptions(reading.dayfirst, reading.timezone)
-            return read_and_filter_trips(value, columns, options=times, **self._text)[0]
+            given = Hints.checked(hints["columns"], hints["units"], TRIPS)
+            return read_and_filter_trips(
+                value, given, options=TimeOptions(**self._times), **self._text
+            )[0]
         # Zones that are left as a path take their ids from the column that fits the trips.
-        if name == "zones" and (reading.zone_column or any(self._text.values())):
-            return read_zones(value, column=reading.zone_column, **self._text)
+        if reading.zone_column or any(self._text.values()) or any(hints.values()):
+            return read_zones(value, column=reading.zone_column, **hints, **self._text)
         return value
 
-
-def _travel_times(network: Network, speed: object) -> Any:
-    """Return the travel times in a saved folder or a table, or `speed` if it is no path."""
-    if not isinstance(speed, Path):
-        return speed
-    path = speed.expanduser()
-    return (
-        geocvr.load_travel_times(path) if path.is_dir() else TravelTimes.from_table(network, path)
-    )
+    def travel_times(self, network: Network, speed: object) -> Any:
+        """Return the travel times in a saved folder or a table, or `speed` if it is no path."""
+        if not isinstance(speed, Path):
+            return speed
+        if (path := speed.expanduser()).is_dir():
+            return geocvr.load_travel_times(path)
+        return TravelTimes.from_table(network, path, **self.hints["speeds"], **self._times)
 
 
 def _check_fitting(settings: Keywords, varied: dict[str, Any]) -> None:

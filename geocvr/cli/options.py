@@ -125,7 +125,12 @@ class Reading:
 
     column: Annotated[
         list[str] | None,
-        option("NAME=THEIRS", "Name a column that is not recognised, or give its position."),
+        option(
+            "NAME=THEIRS", "Name a column or its position, as in time=abfahrt or roads.speed=v."
+        ),
+    ] = None
+    unit: Annotated[
+        list[str] | None, option("NAME=UNIT", "State a column's unit, as in roads.speed=mph.")
     ] = None
     zone_column: Annotated[str | None, option("THEIRS", "The column of ids in --zones.")] = None
     crs: Annotated[

@@ -11,7 +11,7 @@ from typing import Any
 from geocvr._core import checks
 from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
-from geocvr._core.units import KMH
+from geocvr._core.units import SIZES, unit_named
 from geocvr.cli.function_files import load_function, names_function_file
 from geocvr.simulation.settings import DECLARATIONS
 from geocvr.simulation.traffic import MFD
@@ -19,13 +19,11 @@ from geocvr.simulation.traffic import MFD
 FILES = ("demand", "trips", "zones")
 _ONE_AT_A_TIME = (*FILES, "rates", "shifts")
 _OWN_SETTING = re.compile(r"\s*\w+\s*=")
-_SECONDS = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
-_UNITS: dict[str, dict[str, float]] = {
-    "seconds": {**_SECONDS},
-    "hours": {unit: seconds / 3600 for unit, seconds in _SECONDS.items()},
-    "share": {"%": 0.01},
-    "speed": {"km/?h|kph": 1, "mph": KMH["mph"], "m/s": 3.6},
-    "metres": {"m": 1, "km": 1000},
+_QUANTITIES = {
+    "seconds": ("time", 1),
+    "hours": ("time", 3600),
+    "speed": ("speed", 1),
+    "metres": ("length", 1),
 }
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -36,9 +34,12 @@ def quantity(text: str | None, kind: str = "") -> Any:
     for convert in (int, float):
         with suppress(ValueError):
             return convert(plain if kind in ("count", "fleet") else text or "")
-    for unit, factor in _UNITS.get(kind, {}).items():
-        if found := re.fullmatch(rf"\s*(\d+\.?\d*|\.\d+)\s*(?:{unit})\s*", text or "", re.I):
-            return round(float(found[1]) * factor, 12)
+    if found := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-zA-Z/]+|%)\s*", text or ""):
+        measured, size = _QUANTITIES.get(kind, ("", 1))
+        if kind == "share" and found[2] == "%":
+            return round(float(found[1]) / 100, 12)
+        if measured and (unit := unit_named(measured, found[2]) or "") in SIZES:
+            return round(float(found[1]) * SIZES[unit] / size, 12)
     return text
 
 

@@ -12,13 +12,16 @@ import pandas as pd
 
 from geocvr._core import limits
 from geocvr._core.arrays import Floats, Ints
+from geocvr._core.clock import LocalClock
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import warn
 from geocvr._core.units import DAY_S
+from geocvr.io.columns.daylight_saving import offsets_at
 from geocvr.io.columns.times import TimeLike, TimeOptions, TimeValues, read_times, to_seconds
 from geocvr.network.locate.trips import LocatedTrips
 
 _ABOUT_A_DAY_S = 28 * 3600  # a day's records often run on past midnight
+_USUAL_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Australia/Sydney")
 _EPOCH = np.datetime64(0, "us")
 
 
@@ -32,8 +35,8 @@ class Window:
         Rows of the located trips, in order of time.
     seconds
         Each one's time since the window's start.
-    clock_s
-        The seconds after midnight at which the window starts.
+    clock
+        The time of day at which the window starts, and any change of the clocks within it.
     label
         The window in words, such as "2016-01-01 08:00 to 11:00".
     """
@@ -41,7 +44,7 @@ class Window:
     rows: Ints
     seconds: Floats
     duration_s: float
-    clock_s: float
+    clock: LocalClock
     label: str
     date: dt.date | None  # on which it starts, if the trips have dates
 
@@ -111,6 +114,25 @@ def replay_window(
             seconds = np.where(seconds < first, seconds + DAY_S, seconds)  # one day, overnight
     if dated and not bounds and last - first > _ABOUT_A_DAY_S:
         first, last = _busiest_day(seconds, span)
+    local = (
+        _clock_change(located, seconds, first, first + length if length else last)
+        if dated
+        else LocalClock()
+    )
+    if local.shift_s and located.utc_offset_s is not None:
+        # From here on, times count on through the change, as a clock that is not set would show.
+        inside = (seconds >= first) & (seconds < last)
+        is_after = located.utc_offset_s == (np.max if local.shift_s > 0 else np.min)(
+            located.utc_offset_s
+        )
+        again = is_after & (seconds >= local.change_s + local.shift_s)
+        seconds, last = (
+            np.where(again, seconds - local.shift_s, local.time(seconds)),
+            float(local.time(last)),
+        )
+        if inside.any():
+            first = first if opening else seconds[inside].min() // 60 * 60
+            last = last if closing else seconds[inside].max() // 60 * 60 + 60
     if length is not None:
         last = first + length
     elif closing is None and spread_s > 0:
@@ -128,9 +150,57 @@ def replay_window(
     rows = rows[np.argsort(seconds[rows], kind="stable")]
     # Seconds since 1970 are too large to keep their fractions exactly.
     since = np.round(seconds[rows] - first, 6) if dated else seconds[rows] - first
+    duration_s, change_s = float(last - first), float(local.change_s - first)
+    first, last = float(local.reading(first)), float(local.reading(last))
     label = _label(first, last, dated, clock) + (" UTC" if located.timezone == "UTC" else "")
     date = np.datetime64(int(first // DAY_S), "D").item() if dated else None
-    return Window(rows, since, float(last - first), float(first % DAY_S), label, date)
+    change = (change_s, local.shift_s) if 0 < change_s < math.inf else ()
+    return Window(rows, since, duration_s, LocalClock(first % DAY_S, *change), label, date)
+
+
+def _clock_change(located: LocatedTrips, seconds: Floats, first: float, last: float) -> LocalClock:
+    """Return a clock whose times are seconds since 1970, with any change from `first` to `last`."""
+    offsets, zone = located.utc_offset_s, located.timezone
+    hours = 3600 * np.arange(first // 3600 - 24, min(last, first + limits.DURATION_S) // 3600 + 24)
+    if offsets is None:
+        for usual in _USUAL_ZONES if zone is None and len(seconds) >= 100 else ():
+            _warn_of_change(
+                located, seconds, _change_in(hours, offsets_at(hours, usual), first, last), usual
+            )
+        return LocalClock()
+    if zone is not None:
+        return _change_in(
+            halves := np.sort([*hours, *hours + 1800]), offsets_at(halves, zone), first, last
+        )
+    order = np.argsort(utc := seconds - offsets)
+    latest = (utc[order].searchsorted(hours + 3600) - 1).clip(0)
+    return _change_in(hours, offsets[order][latest], first, last)
+
+
+def _change_in(utc: Floats, offsets: Floats, first: float, last: float) -> LocalClock:
+    for step in np.flatnonzero(np.diff(offsets)):
+        at, shift = utc[step + 1] + offsets[step], offsets[step + 1] - offsets[step]
+        if first < at < last - min(shift, 0):
+            return LocalClock(0.0, float(at), float(shift))
+    return LocalClock()
+
+
+def _warn_of_change(located: LocatedTrips, seconds: Floats, clock: LocalClock, zone: str) -> None:
+    """Warn if an hour of the trips is empty or doubled, just when a zone's clocks change."""
+    if not clock.shift_s:
+        return
+    begin = clock.change_s + min(clock.shift_s, 0)
+    before, during, after = np.histogram(
+        seconds, begin + 3600 * np.arange(-1, 3), weights=located.count
+    )[0]
+    if min(before, after) >= 10 and (
+        during > 0.7 * (before + after) if clock.shift_s < 0 else not during
+    ):
+        warn(
+            f"The clocks seem to have changed at {_text(clock.change_s, True, True)} in "
+            f"{located.source}. To replay the day as it happened, give read_trips the zone of your "
+            f'city, as in timezone="{zone}" (--timezone {zone}).'
+        )
 
 
 def _times(located: LocatedTrips) -> TimeValues:

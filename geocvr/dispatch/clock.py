@@ -14,6 +14,8 @@ from geocvr._core.units import DAY_S
 from geocvr.demand.window import parse_time
 
 _UNIX_S = 1e9  # seconds from here on are taken to count from 1970
+JUMP_S = 1800
+"""A step of the clock, forwards or back, that may be a mistake and not the passing of time."""
 _KINDS = {
     "plain": "seconds",
     "clock": "a time of day",
@@ -71,13 +73,22 @@ def seconds_between(earlier: Timestamp, later: Timestamp) -> float:
     return gap - DAY_S if gap > DAY_S - 3600 else gap  # a straggler from just before midnight
 
 
+def is_corrected(last: Timestamp, doubt: Timestamp | None, now: Timestamp) -> bool:
+    """Tell whether `now` shows `last` to be wrong: it is far before, and goes on from `doubt`."""
+    if doubt is None or (back := seconds_between(last, now)) >= -JUMP_S:
+        return False
+    return doubt != now and 0 <= seconds_between(doubt, now) < -back
+
+
 def seconds_since(last: Timestamp, now: Timestamp) -> float:
     """Return the seconds since the last update, unless `now` cannot follow it."""
     gap = seconds_between(last, now)
     if gap < 0:
         raise DataError(
             f"Time runs backwards: {now.text} is before the last update, at {last.text}. "
-            "Send updates in order, or start a new Dispatcher."
+            "Send updates in order."
+            + " If that time was wrong, go on: the next update is accepted."
+            * (gap < -JUMP_S)
         )
     if gap > limits.DURATION_S:
         raise DataError(

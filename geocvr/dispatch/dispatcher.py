@@ -12,17 +12,27 @@ import pandas as pd
 
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Ints
+from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import PathLike
+from geocvr._core.notes import warn
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import DemandLike
 from geocvr.dispatch.advice import advice_table, steady_targets
-from geocvr.dispatch.clock import read_timestamp, seconds_since
-from geocvr.dispatch.feed import Rows, read_request_rows, read_vehicle_rows
+from geocvr.dispatch.clock import (
+    JUMP_S,
+    Timestamp,
+    is_corrected,
+    read_timestamp,
+    seconds_between,
+    seconds_since,
+)
+from geocvr.dispatch.feed import FEED, REQUESTS, Rows, read_request_rows, read_vehicle_rows
 from geocvr.dispatch.fleet import NOWHERE, LiveFleet, find_problems, locate
 from geocvr.dispatch.history import History, usable_reports
 from geocvr.dispatch.observation import describe_fleet, observe, vehicle_ids
 from geocvr.dispatch.store import DispatcherState, plain_entries, read_dispatcher, write_dispatcher
+from geocvr.io.columns.hints import Columns, Hints, Units
 from geocvr.io.columns.times import TimeLike, TimeOptions
 from geocvr.network.load import Place, load_network
 from geocvr.network.model import Network
@@ -123,7 +133,7 @@ class Dispatcher:
         self._timezone = TimeOptions(timezone=timezone).timezone
         self._network = load_network(place)
         self._settings = load_inputs(self._network, given)
-        self._traffic = Traffic(self._network, self._settings.speed, 0.0)
+        self._traffic = Traffic(self._network, self._settings.speed, LocalClock())
         self._policy: Policy = given.policy
         rng = np.random.default_rng(given.seed)
         self._state = DispatcherState(None, LiveFleet.vacant(self._fleet), History(), {}, rng)
@@ -135,7 +145,13 @@ class Dispatcher:
         return f"<Dispatcher in {self._network.name} with {policy_label(self._policy)}, {when}>"
 
     def update(
-        self, time: TimeLike, vehicles: Rows, *, requests: Rows | None = None
+        self,
+        time: TimeLike,
+        vehicles: Rows,
+        *,
+        requests: Rows | None = None,
+        columns: Columns | None = None,
+        units: Units | None = None,
     ) -> gpd.GeoDataFrame:
         """Take in the fleet as it is now, and return a target for each idle vehicle.
 
@@ -154,6 +170,9 @@ class Dispatcher:
             Those that are new or have changed since the last update, each with a point or ``lon``
             and ``lat``. They may have an ``id``, a ``time``, a ``status`` (waiting, assigned,
             picked_up or canceled) and the rider's ``wait_s``.
+        columns, units
+            Map geocvr's names to those of your columns, and to their units, as in
+            ``{"occupied": "meter_on"}`` and ``{"dropoff_in_s": "min"}``.
 
         Returns
         -------
@@ -162,11 +181,13 @@ class Dispatcher:
             ``changed``, which is true where the target is new, and ``problem``, which says why a
             vehicle could not be placed. Such a vehicle has no target, and nor has a busy one.
         """
-        network, given, last = self._network, self._settings, self._state
-        stamp, now = read_timestamp(time, self._timezone), 0.0
-        if last.time is not None:
-            now = round(float(last.history.update_s[-1]) + seconds_since(last.time, stamp), 6)
-        rows, asked = read_vehicle_rows(vehicles), read_request_rows(requests)
+        network, given = self._network, self._settings
+        stamp, hints = (
+            read_timestamp(time, self._timezone),
+            Hints.checked(columns, units, FEED, REQUESTS),
+        )
+        last, now = self._going_on_to(stamp)
+        rows, asked = read_vehicle_rows(vehicles, hints), read_request_rows(requests, hints)
         fleet, history = last.fleet, last.history
         if cut := now - history.since_s >= 2 * self._history:
             since_s = now - self._history
@@ -195,7 +216,9 @@ class Dispatcher:
         memory = last.memory
         if cut or len(fleet.keys) != len(last.fleet.keys):
             memory = plain_entries(memory)
-        current = DispatcherState(stamp, fleet, history, dict(memory), copy.deepcopy(last.rng))
+        current = DispatcherState(
+            stamp, fleet, history, dict(memory), copy.deepcopy(last.rng), last.doubt
+        )
         changed = np.zeros(len(records), bool)
         if len(idle):
             proposed = self._call_policy(current)
@@ -226,6 +249,23 @@ class Dispatcher:
             settings["own_policy"] = None if as_policy(label) == self._policy else label
         write_dispatcher(self._network, settings, self._state, folder)
 
+    def _going_on_to(self, stamp: Timestamp) -> tuple[DispatcherState, float]:
+        """Return the state from which an update goes on, and its seconds since the first."""
+        last = self._state
+        if last.time is None:
+            return last, 0.0
+        then = float(last.history.update_s[-1])
+        if is_corrected(last.time, last.doubt, stamp):
+            warn(
+                f"The time {last.time.text} is taken for a mistake, since the feed goes on at "
+                f"{stamp.text}. Vehicles keep their targets, but past requests are forgotten."
+            )
+            return DispatcherState(None, last.fleet.restarted(then), History(), {}, last.rng), 0.0
+        if seconds_between(last.time, stamp) < -JUMP_S:
+            self._state = last._replace(doubt=stamp)
+        gap = seconds_since(last.time, stamp)
+        return last._replace(doubt=last.time if gap > JUMP_S else None), round(then + gap, 6)
+
     def _resume(self, saved: DispatcherState) -> None:
         """Go on from a save. The policy sees the last update again, to rebuild its memory."""
         memory: Memory = {}
@@ -244,7 +284,7 @@ class Dispatcher:
             given.demand,
             vehicle_ids(current.fleet),
             current.rng,
-            start_s=current.time.time_of_day_s - now,  # which follows changes of the clocks
+            LocalClock(current.time.time_of_day_s - now),  # which follows changes of the clocks
             memory=current.memory,
             **{name: getattr(given, name) for name in _SEEN_BY_POLICIES},
         )

@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geocvr._core import limits
 from geocvr._core.arrays import Bools, Ints, Records, record_type
-from geocvr._core.errors import DataError
 from geocvr.dispatch.feed import UNKNOWN, Key, VehicleRows
 from geocvr.dispatch.map_matching import (
     Matches,
@@ -62,8 +60,6 @@ class LiveFleet(NamedTuple):
 
     def admit(self, keys: list[Key], now: float) -> tuple["LiveFleet", Ints]:
         """Return a fleet with room for these vehicles, and their positions in it."""
-        if len(keys) > limits.FLEET:
-            raise DataError(f"There are {len(keys):,} vehicles. The limit is {limits.FLEET:,}.")
         more = LiveFleet.vacant(max(len(keys) - len(self.keys), 0))
         admitted, records = self.keys + more.keys, np.append(self.records, more.records)
         known = {key: position for position, key in enumerate(self.keys)}
@@ -77,6 +73,13 @@ class LiveFleet(NamedTuple):
             admitted[positions[row]] = keys[row]
         records["state"], records["reported_s"][positions] = OFF_DUTY, now
         return LiveFleet(admitted, records), positions
+
+    def restarted(self, now: float) -> "LiveFleet":
+        """Return the fleet with its times counted from `now`."""
+        records = self.records.copy()
+        for name in ("assigned_s", "reported_s", "idle_since_s"):
+            records[name] -= now
+        return LiveFleet(self.keys, records)
 
     def since(self, time_s: float, least: int) -> "LiveFleet":
         """Return the fleet without positions unused since a time, but with at least `least`."""

@@ -35,6 +35,7 @@ class DispatcherState(NamedTuple):
     history: History
     memory: Memory
     rng: np.random.Generator
+    doubt: Timestamp | None = None  # the time before a jump ahead, or one refused as far too early
 
 
 def plain_entries(memory: Memory) -> Memory:
@@ -67,6 +68,7 @@ def write_dispatcher(
     header = {
         "settings": settings,
         "time": current.time and current.time._asdict(),
+        "doubt": current.doubt and current.doubt._asdict(),
         "vehicle_ids": current.fleet.keys,
         "history": {n: getattr(history, n) for n in ("since_s", "requests", "reports_waits")},
         "followed": [{"id": key, **each._asdict()} for key, each in history.followed.items()],
@@ -105,7 +107,7 @@ def _state_of(manifest: Json, tables: dict[str, pd.DataFrame]) -> DispatcherStat
     )
     rng = np.random.default_rng(0)
     rng.bit_generator.state = manifest["random"]
-    time = manifest["time"] and Timestamp(**manifest["time"])
+    time, doubt = (manifest[name] and Timestamp(**manifest[name]) for name in ("time", "doubt"))
     return DispatcherState(
-        time, LiveFleet(manifest["vehicle_ids"], records), history, manifest["memory"], rng
+        time, LiveFleet(manifest["vehicle_ids"], records), history, manifest["memory"], rng, doubt
     )

@@ -12,21 +12,21 @@ from geocvr._core.errors import NoTripsError
 from geocvr._core.files import Json
 from geocvr.io.columns import values
 from geocvr.io.columns.crs import CRSLike, parse_crs
-from geocvr.io.columns.finder import Columns, Finder, check_columns, wanted_names
-from geocvr.io.columns.times import TIMEZONE_OPTION, TimeOptions, Times, from_utc
-from geocvr.io.columns.trip_columns import ENDS, MEANINGS
+from geocvr.io.columns.daylight_saving import changing_offsets
+from geocvr.io.columns.hints import Columns, Hints, Units, open_table
+from geocvr.io.columns.resolver import Resolver
+from geocvr.io.columns.times import TimeOptions, Times, from_utc, note_utc
+from geocvr.io.columns.trip_columns import ENDS
+from geocvr.io.columns.trip_names import TRIPS
 from geocvr.io.columns.trip_records import Records, RowFilter, read_records
 from geocvr.io.columns.trip_times import time_step_s
 from geocvr.io.formats.od_matrix import matrix_to_pairs
 from geocvr.io.formats.sources import (
-    IN_MEMORY,
     TableSource,
     as_frame,
     is_file,
-    open_file,
     with_index_as_columns,
 )
-from geocvr.io.formats.table import FrameTable, Table
 
 TripSource: TypeAlias = TableSource
 """Trips: a path, an open file, a DataFrame or GeoDataFrame, a dict of columns or a list of rows."""
@@ -36,6 +36,7 @@ def read_trips(
     source: TripSource,
     *,
     columns: Columns | None = None,
+    units: Units | None = None,
     crs: CRSLike | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
@@ -59,13 +60,17 @@ def read_trips(
         (beside a time of day), ``pickup_time`` and ``dropoff_time`` (for durations), ``origin``,
         ``destination`` and ``route`` (geometries), and for a GPS log ``vehicle``, ``lon``,
         ``lat`` and ``occupied``.
+    units
+        The unit of ``time`` or ``duration_s`` in the source, if its name states none: ``"ms"``,
+        ``"s"``, ``"min"``, ``"h"``, or ``"hhmm"`` for 830 as 08:30.
     crs
         The coordinate system, if it is not WGS 84: an EPSG code, ``"gcj02"`` or ``"bd09"``.
     dayfirst
         Whether 01/02/2016 is in February. It is needed only if no date in the column shows it.
     timezone
         The city's time zone, such as ``"Asia/Shanghai"``. Epoch times and times with a zone are
-        converted to it. Times without a zone are taken to be local already.
+        converted to it. Times without a zone are local already, and it says when their
+        clocks change.
     encoding
         The encoding of a text file, if the guess is wrong.
 
@@ -75,6 +80,7 @@ def read_trips(
         Those of these columns that the source has: ``time``, ``origin_lon``, ``origin_lat``,
         ``destination_lon``, ``destination_lat``, ``origin_zone``, ``destination_zone``, ``count``,
         ``duration_s``, ``passengers``, ``fare``, ``origin_node`` and ``destination_node``.
+        If the clocks change during the trips, ``utc_offset_s`` tells the hours apart.
         ``time`` is the local time, or seconds if the source has no dates. A missing or absurd
         duration, number of passengers or fare is NaN. ``attrs["source"]`` names the source, and
         ``attrs["dropped"]`` counts the dropped trips by reason. If the times are rounded and many
@@ -95,7 +101,11 @@ def read_trips(
     """
     with notes.Collector() as collected:
         trips, row_filter, _ = read_and_filter_trips(
-            source, columns, crs, TimeOptions(dayfirst, timezone), encoding
+            source,
+            Hints.checked(columns, units, TRIPS),
+            crs,
+            TimeOptions(dayfirst, timezone),
+            encoding,
         )
     collected.attach(trips, source)  # dropped rows are counted again when the trips are located
     if row_filter.dropped != _earlier_attrs(source).get("dropped", {}):
@@ -105,7 +115,7 @@ def read_trips(
 
 def read_and_filter_trips(
     source: TripSource,
-    columns: Columns | None = None,
+    hints: Hints | None = None,
     crs: CRSLike | None = None,
     options: TimeOptions | None = None,
     encoding: str | None = None,
@@ -114,22 +124,25 @@ def read_and_filter_trips(
 
     The last value is the position in `source` of each trip that was kept.
     """
-    columns, crs = check_columns(columns, MEANINGS), parse_crs(crs)
+    hints, crs = hints or Hints(), parse_crs(crs)
     earlier = _earlier_attrs(source)
     options = replace(options or TimeOptions(), plain="time_of_day" in earlier)
-    if earlier and set(as_frame(source)) <= set(MEANINGS) - {"count"}:
-        columns = {"count": None, **columns}  # the first read has said what might be counts
-    table: Table
-    if is_file(source):
-        table = open_file(source, encoding, wanted_names(columns))
-    else:
-        table = FrameTable(earlier.get("source", IN_MEMORY), _index_to_columns(source))
-    records = read_records(
-        Finder(table if columns else matrix_to_pairs(table), columns), crs, options
-    )
+    if earlier and set(as_frame(source)) <= TRIPS.roles.keys() - {"count"}:
+        # The first read has said what might be counts.
+        hints = hints._replace(columns={"count": None, **hints.columns})
+    given = source if is_file(source) else _index_to_columns(source)
+    table = open_table(given, None, hints, encoding, earlier.get("source", ""))
+    named = any(theirs not in (None, "") for theirs in hints.columns.values())
+    resolver = Resolver(table if named else matrix_to_pairs(table), TRIPS, hints)
+    records = read_records(resolver, crs, options)
     if earlier:
         records.dropped = earlier["dropped"]
         records.times = _restore_times(records.times, earlier, options)
+    if records.times is not None and records.utc_offset_s is None:
+        records.utc_offset_s = changing_offsets(records.times, options.timezone, table.name)
+        if records.utc_offset_s is not None:
+            zone = records.times.timezone or options.timezone
+            records.times = replace(records.times, timezone=zone)
     row_filter = records.complete_rows()
     if not row_filter.kept.any():
         why = f"dropped {row_filter.reasons}" if row_filter.dropped else "it is empty"
@@ -141,20 +154,17 @@ def read_and_filter_trips(
     trips.attrs = {"source": table.name, "dropped": dict(row_filter.dropped)}
     if records.times is not None:
         trips.attrs |= {"timezone": records.times.timezone, "time_of_day": records.times.of_day}
-        if records.times.timezone == "UTC" and options.timezone is None and not earlier:
-            notes.note(
-                f"The times in {table.name} are in UTC. For local times of day, pass "
-                f"{TIMEZONE_OPTION}."
-            )
+        if not earlier:
+            note_utc(records.times, options, table.name)
         count = None if records.count is None else trips["count"].to_numpy()
         if step := time_step_s(trips["time"].to_numpy(), count, earlier.get("time_step_s", 0.0)):
             trips.attrs["time_step_s"] = step
     if options.timezone not in (None, trips.attrs.get("timezone")):
         why = "has no times" if records.times is None else "has times that are taken as local"
         notes.warn(
-            f"timezone (--timezone) has no effect, since {table.name} {why}. It converts only "
-            'epoch times and times with a zone. If yours are in UTC, add "utc" to the name of '
-            "their column."
+            f"timezone (--timezone) has no effect, since {table.name} {why}. It converts "
+            "epoch times and times with a zone, and tells when the clocks change. If yours are in "
+            'UTC, add "utc" to the name of their column.'
         )
     if records.may_be_nodes or earlier.get("may_be_nodes"):
         trips.attrs["may_be_nodes"] = True
@@ -206,4 +216,6 @@ def _to_frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
     columns |= {name: measure[rows] for name, measure in records.measures.items()}
     for end, nodes in records.nodes.items():
         columns[f"{end}_node"] = values.integers_if_whole(nodes[kept]).array
+    if records.utc_offset_s is not None:
+        columns["utc_offset_s"] = records.utc_offset_s[kept]
     return pd.DataFrame(columns, copy=False)

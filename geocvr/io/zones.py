@@ -10,19 +10,31 @@ import shapely
 
 from geocvr._core import notes
 from geocvr._core.arrays import Ints
-from geocvr._core.errors import DataError
+from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.units import WGS84
 from geocvr.io.columns import geometries, values
 from geocvr.io.columns.crs import CRSLike, parse_crs, to_lonlat
-from geocvr.io.columns.finder import Finder, listing, position_of, wanted_names
-from geocvr.io.columns.names import bare
+from geocvr.io.columns.hints import Columns, Hints, Units, listing, open_table
+from geocvr.io.columns.names import Kind, Role, bare
+from geocvr.io.columns.resolver import Resolver
 from geocvr.io.columns.trip_columns import holds_shapes
-from geocvr.io.formats.sources import TableSource, as_frame, is_file, open_file
+from geocvr.io.columns.trip_names import NAMES
+from geocvr.io.formats.sources import TableSource, as_frame, is_file
 from geocvr.io.formats.table import FrameTable, Table
 
 COLUMN_OPTION = 'read_zones(..., column="THEIRS") (--zone-column THEIRS)'
 _NUMBERED = "row"  # the name of an index that only numbers the zones
 _ROW_NUMBERS = {"objectid", "fid", "ogcfid", "gid", "cartodbid", "unnamed0", "", _NUMBERED}
+ZONES = Kind(
+    "zones",
+    "read_zones",
+    {
+        "zone": Role(
+            NAMES["zone"], "", "the zones are numbered from 0", "id|code|name|no|number|zone"
+        ),
+        "geometry": Role(),
+    },
+)
 
 ZoneSource: TypeAlias = TableSource
 """Zones: a path, an open file, a GeoDataFrame or GeoSeries of polygons, or a table with WKT."""
@@ -32,6 +44,8 @@ def read_zones(
     source: ZoneSource,
     *,
     column: str | int | None = None,
+    columns: Columns | None = None,
+    units: Units | None = None,
     crs: CRSLike | None = None,
     encoding: str | None = None,
 ) -> gpd.GeoDataFrame:
@@ -44,6 +58,10 @@ def read_zones(
     column
         The name or position of the column of ids, if it is not recognised. Zones with no ids are
         numbered from 0.
+    columns
+        Maps ``zone``, which is the same as `column`, and ``geometry`` to the source's own names.
+    units
+        As in the other readers, though no column of zones has a unit.
     crs
         The coordinate system, if the source does not state it: an EPSG code, ``"gcj02"`` or
         ``"bd09"``.
@@ -63,15 +81,24 @@ def read_zones(
     >>> zones.loc["7", "name"]
     'Harbour'
     """
-    table, usual = _open(source, column, encoding)
+    hints = Hints.checked(columns, units, ZONES)
     if column is not None:
-        return _zones(table, position_of(table, column), crs)
-    return _zones(table, usual, crs, _attributes(table))
+        if hints.columns.get("zone", column) != column:
+            raise SettingsError("column and columns name different ids. Leave out one of them.")
+        hints = hints._replace(columns={**hints.columns, "zone": column})
+    resolver, usual = _open(source, hints, encoding)
+    spare = [] if "zone" in hints.columns else _attributes(resolver.table)
+    zones = _zones(resolver, usual, crs, spare)
+    resolver.report(
+        settled=["zone"] * (getattr(getattr(source, "index", None), "name", "") == _NUMBERED)
+    )
+    return zones
 
 
 def zones_for(source: ZoneSource, wanted: pd.Index) -> gpd.GeoDataFrame:
     """Read zones, taking their ids from the column that holds the `wanted` ones."""
-    table, usual = _open(source, None, None)
+    resolver, usual = _open(source, Hints(), None)
+    table = resolver.table
     others = _attributes(table) if usual is None else sorted({usual, *_attributes(table)})
     ids = {position: values.ids(column) for position, column in table.load(others).items()}
     hits = {
@@ -79,7 +106,7 @@ def zones_for(source: ZoneSource, wanted: pd.Index) -> gpd.GeoDataFrame:
         for position, names in ids.items()
     }
     if usual is not None and (hits[usual] >= 0.5 or max(hits.values()) < 2 * hits[usual] + 1e-9):
-        return _zones(table, usual, None)
+        return _zones(resolver, usual, None)
     best = [position for position in others if hits[position] == max(hits.values()) > 0]
     if not best or not all(ids[position].equals(ids[best[0]]) for position in best):
         raise DataError(
@@ -87,7 +114,7 @@ def zones_for(source: ZoneSource, wanted: pd.Index) -> gpd.GeoDataFrame:
             f"{', '.join(map(repr, wanted[:3]))}. {listing(table)} Name it with {COLUMN_OPTION}."
         )
     notes.note(f"The trips' zones are those in {table.label(best[0])}.")
-    return _zones(table, best[0], None)
+    return _zones(resolver, best[0], None)
 
 
 def match_ids(known: pd.Index, wanted: pd.Index) -> Ints:
@@ -106,13 +133,11 @@ def match_ids(known: pd.Index, wanted: pd.Index) -> Ints:
     return np.array([exact.get(name, rows.get(key, -1)) for name, key in pairs], np.intp)
 
 
-def _open(
-    source: ZoneSource, column: str | int | None, encoding: str | None
-) -> tuple[Table, int | None]:
+def _open(source: ZoneSource, hints: Hints, encoding: str | None) -> tuple[Resolver, int | None]:
     """Return the table, and the position of the column that most likely holds the ids."""
     if is_file(source):
-        table = open_file(source, encoding, wanted_names({"zone": column}))
-        return table, _id_column(table)
+        resolver = Resolver(open_table(source, None, hints, encoding), ZONES, hints)
+        return resolver, resolver.surest("zone").get("zone")
     frame = as_frame(source)
     name = frame.attrs.get("source", "the table of zones")
     index = frame.index
@@ -122,7 +147,10 @@ def _open(
     levels = [level for level in frame.index.names if level and level not in frame.columns]
     table = FrameTable(name, frame.reset_index(levels) if levels else frame)
     chosen = levels == index.names and bare(str(index.name)) not in _ROW_NUMBERS
-    return table, 0 if chosen else _id_column(table)
+    resolver = Resolver(
+        table, ZONES, hints._replace(columns={"zone": 0, **hints.columns}) if chosen else hints
+    )
+    return resolver, resolver.surest("zone").get("zone")
 
 
 def _attributes(table: Table) -> list[int]:
@@ -134,16 +162,13 @@ def _attributes(table: Table) -> list[int]:
     ]
 
 
-def _id_column(table: Table) -> int | None:
-    return next((position for _, position in Finder(table, {}).ranked("zone")), None)
-
-
 def _zones(
-    table: Table, id_at: int | None, crs: CRSLike | None, spare: Sequence[int] = ()
+    resolver: Resolver, id_at: int | None, crs: CRSLike | None, spare: Sequence[int] = ()
 ) -> gpd.GeoDataFrame:
     """Return the zones. The `spare` columns stay if they can, as they may hold the trips' ids."""
-    given = parse_crs(crs)
-    found = [position for position in range(table.width) if holds_shapes(table, position)]
+    table, given = resolver.table, parse_crs(crs)
+    found = [at for _, at in resolver.ranked("geometry")]
+    found = found or [at for at in range(table.width) if holds_shapes(table, at)]
     loaded = table.load({*found, *spare, *([] if id_at is None else [id_at])}) if found else {}
     outlines = {position: _polygons(geometries.geometries(loaded[position])) for position in found}
     shape_at = next((at for at in found if not shapely.is_missing(outlines[at]).all()), None)
@@ -152,6 +177,7 @@ def _zones(
             f"{table.name} holds no polygons. {listing(table)} Zones must be outlines, as in a "
             "shapefile, GeoJSON or a column of WKT."
         )
+    resolver.use({"geometry": shape_at} | ({} if id_at is None else {"zone": id_at}))
     declared = geometries.declared_crs(loaded[shape_at])
     areas = outlines[shape_at]
     points, owner = shapely.get_coordinates(areas, return_index=True)

@@ -12,6 +12,7 @@ from geocvr._core.caching import cached
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import Collector, status, unheard
 from geocvr.io.columns.crs import CRSLike, parse_crs
+from geocvr.io.columns.hints import Columns, Hints, Units
 from geocvr.io.formats.sources import TableSource
 from geocvr.network.build import build_network, two_way
 from geocvr.network.demo.city import demo_roads
@@ -19,7 +20,8 @@ from geocvr.network.model import Network
 from geocvr.network.osm.cache import cache_entry, read_cached, write_cached
 from geocvr.network.osm.places import Query, as_query
 from geocvr.network.readers.graphs import read_graph
-from geocvr.network.readers.sources import read_source
+from geocvr.network.readers.roles import EDGES, NODES
+from geocvr.network.readers.sources import RoadOptions, read_source
 from geocvr.network.roads import Roads
 
 if TYPE_CHECKING:
@@ -40,6 +42,8 @@ def load_network(
     one_way: bool = True,
     nodes: TableSource | None = None,
     crs: CRSLike | None = None,
+    columns: Columns | None = None,
+    units: Units | None = None,
 ) -> Network:
     """Load the road network of a place, from OpenStreetMap or from your own data.
 
@@ -65,6 +69,11 @@ def load_network(
     crs
         The coordinate system of lines, tables or a graph that do not state their own, such as
         ``"EPSG:2263"`` or ``"gcj02"``. Lon and lat in a table need none.
+    columns
+        Maps geocvr's names, such as ``source``, ``target``, ``speed``, ``oneway``, ``node``, ``x``
+        and ``y``, to those of your tables or lines. ``None`` says that there is no such column.
+    units
+        The units of ``length``, ``speed``, ``maxspeed`` and ``travel_time``, such as ``"m/s"``.
 
     Returns
     -------
@@ -94,21 +103,23 @@ def load_network(
     900.0
     """
     with Collector() as collected:
-        return collected.attach(_load(place, one_way, nodes, crs), place)
+        given = RoadOptions(nodes, parse_crs(crs), Hints.checked(columns, units, EDGES, NODES))
+        return collected.attach(_load(place, one_way, given), place)
 
 
-def _load(place: Place, one_way: bool, nodes: TableSource | None, crs: CRSLike | None) -> Network:
+def _load(place: Place, one_way: bool, given: RoadOptions) -> Network:
     one_way = checks.flag("one_way", one_way)
-    system = parse_crs(crs)
     is_demo = isinstance(place, str) and place.strip().lower() == "demo"
     if "networkx" in sys.modules and isinstance(place, sys.modules["networkx"].Graph):
-        _refuse_unused(nodes=nodes)
-        return build_network(read_graph(place, system), one_way=one_way)
+        _refuse_unused(nodes=given.nodes)
+        return build_network(read_graph(place, given.crs, given.hints), one_way=one_way)
     if not is_demo and not isinstance(place, Network):
-        place = read_source(place, nodes, system)
+        place = read_source(place, given)
         if isinstance(place, Roads):
             return build_network(place, one_way=one_way)
-    _refuse_unused(nodes=nodes, crs=crs)
+    _refuse_unused(
+        nodes=given.nodes, crs=given.crs, hints=given.hints if any(given.hints) else None
+    )
     if isinstance(place, Network):
         return place if one_way else cached(place, "two-way", lambda: two_way(place))
     if is_demo:
@@ -120,6 +131,7 @@ def _refuse_unused(**options: object) -> None:
     uses = {
         "nodes": "nodes (--nodes) goes with a table of edges",
         "crs": "crs (--road-crs) goes with road lines, tables or a graph",
+        "hints": "columns or units (--column roads.…) goes with road lines, tables or a graph",
     }
     for name, value in options.items():
         if value is not None:

@@ -88,6 +88,7 @@ class Roads:
     made_up: bool = False
     seconds: Floats | None = None  # the source's own travel times, NaN if unknown
     kmh: Floats | None = None  # its own speeds, which count where it gives no time
+    back: Floats | None = None  # the time against the line over that along it, until it has an edge
 
     def take_edges(self, rows: Ints, backwards: Bools | bool = False) -> "Roads":
         """Return the roads with the edges at `rows`, reversed where `backwards` is true."""
@@ -101,4 +102,5 @@ class Roads:
             tags=self.tags.iloc[rows].reset_index(drop=True),
             seconds=None if self.seconds is None else self.seconds[rows],
             kmh=None if self.kmh is None else self.kmh[rows],
+            back=None if self.back is None else self.back[rows],
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geocvr._core.arrays import Floats
 from geocvr._core.notes import warn
-from geocvr._core.units import DAY_S, KMH
+from geocvr._core.units import DAY_S, SIZES
 from geocvr.network.roads import Roads
 
 CLASS_KMH = {
@@ -34,7 +34,18 @@ _UNKNOWN_KMH = 30
 _WALK_KMH = 7
 _PLAUSIBLE_KMH = 3, 200
 _INSTANT_M = 5  # the time of so short an edge may have been rounded to 0
-_UNIT_KMH = {"mph": KMH["mph"], "knots": 1.852}
+_UNIT_KMH = {"mph": SIZES["mph"], "knots": 1.852}
+# What limits such as "DE:urban" stand for: the usual figure, and the countries that differ.
+_ZONE_KMH = {
+    "urban": (50, {60: "am az by kz ru uz za", 48: "gb uk"}),
+    "rural": (90, {100: "at de za", 80: "ch dk fi fr nl no", 70: "se", 96: "gb uk"}),
+    "motorway": (130, {120: "be ch es fi pt", 110: "by no ru se", 112: "gb uk", 140: "bg pl"}),
+    "living_street": (20, {_WALK_KMH: "at de"}),
+    "bicycle_road": (30, {}),
+    "nsl_restricted": (48, {}),
+    "nsl_single": (96, {}),
+    "nsl_dual": (112, {}),
+}
 _SPEED = re.compile(r"(?:[a-z]{2}:zone:?)?(\d+(?:\.\d+)?)\s*(mph|knots|km/?h|kph)?")
 
 
@@ -73,7 +84,8 @@ def given_seconds(roads: Roads) -> Floats | None:
     if not 1 <= mean_kmh <= _PLAUSIBLE_KMH[1]:
         warn(
             f"The times and speeds of {roads.name} come to {mean_kmh:,.1f} km/h on average. "
-            "Check that travel_time is in seconds and speed_kph in km/h."
+            "Check that travel_time is in seconds and speed in km/h, or state their units with "
+            "units= (--unit)."
         )
     return seconds
 
@@ -83,6 +95,9 @@ def _posted_kmh(limit: str) -> float:
     for part in re.split(r"[|;,]", limit.lower()):
         if part.strip() == "walk":
             speeds.append(_WALK_KMH)
+        elif (zone := part.strip().partition(":"))[2] in _ZONE_KMH:
+            usual, others = _ZONE_KMH[zone[2]]
+            speeds.append(next((k for k, v in others.items() if zone[0][:2] in v.split()), usual))
         elif match := _SPEED.fullmatch(part.strip()):
             speeds.append(float(match[1]) * _UNIT_KMH.get(match[2], 1))
     low, high = _PLAUSIBLE_KMH

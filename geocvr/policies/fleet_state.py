@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geocvr._core.arrays import Floats, Ids, Ints, read_only
+from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
@@ -29,7 +30,7 @@ class Scenario:
     demand: Demand
     vehicle_ids: Ids
     rng: np.random.Generator
-    start_s: float = 0.0
+    clock: LocalClock = field(default_factory=LocalClock)
     control_period: float = 10.0
     pickup_tolerance: float = 300.0
     cancel_penalty: float = 1.5
@@ -77,7 +78,7 @@ class FleetState:
     @property
     def time_of_day_s(self) -> float:
         """Seconds since the last midnight."""
-        return (self._scenario.start_s + self._now.time_s) % DAY_S
+        return float(self._scenario.clock.reading(self._now.time_s) % DAY_S)
 
     @property
     def network(self) -> Network:

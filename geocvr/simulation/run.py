@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from geocvr._core.notes import note, progress_bar
 from geocvr.demand.model import DemandLike
 from geocvr.io.columns.times import TimeLike
+from geocvr.io.shifts import Shifts
 from geocvr.io.trips import TripSource
 from geocvr.io.vehicles import VehicleSource
 from geocvr.io.zones import ZoneSource
@@ -15,7 +16,6 @@ from geocvr.policies.names import policy_label
 from geocvr.policies.targets import Matcher, PolicyLike
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.settings import Settings, parameters_text
-from geocvr.simulation.shifts import Shifts
 from geocvr.simulation.stepping import Simulation
 from geocvr.simulation.traffic import Speed
 

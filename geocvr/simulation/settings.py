@@ -21,12 +21,12 @@ if TYPE_CHECKING:
 
     from geocvr.demand.model import Demand, DemandLike
     from geocvr.io.columns.times import TimeLike
+    from geocvr.io.shifts import Shifts
     from geocvr.io.trips import TripSource
     from geocvr.io.vehicles import VehicleSource
     from geocvr.io.zones import ZoneSource
     from geocvr.network.locate.trips import LocatedTrips
     from geocvr.policies.targets import Matcher, Policy, PolicyLike
-    from geocvr.simulation.shifts import Shifts
     from geocvr.simulation.traffic import Speed
 
 Keywords = dict[str, Any]

@@ -80,19 +80,19 @@ class Simulation:
         work = self._work = plan_workload(given)
         for_requests, for_starts, for_policy, for_drivers = _random_streams(given.seed)
         requests = work.requests(for_requests)
-        self._ids, starts = place_fleet(network, given, work.start_s, for_starts)
+        self._ids, starts = place_fleet(network, given, work.clock.start_s, for_starts)
         fleet = len(starts)
         compliant = for_drivers.permutation(fleet) < round(given.compliance * fleet)
-        duties = duties_of(given.shifts, self._ids, work.start_s, work.horizon, work.last_match)
+        duties = duties_of(given.shifts, self._ids, work)
         vehicles = StartingFleet(starts, np.full(fleet, given.seats), compliant, duties)
-        traffic = Traffic(network, given.speed, work.start_s)
+        traffic = Traffic(network, given.speed, work.clock)
         self._engine = Engine(network, given, traffic, vehicles, requests, work.horizon)
         self._scenario = Scenario(
             network,
             given.demand,
             self._ids.to_numpy(),
             for_policy,
-            work.start_s,
+            work.clock,
             given.control_period,
             given.pickup_tolerance,
             given.cancel_penalty,
@@ -274,8 +274,9 @@ class Simulation:
             "fleet": len(self._ids),
             "rates": work.rates,
             "requests": work.source,
-            "date": work.window and work.window.date and work.window.date.isoformat(),
-            "start_s": work.start_s,
+            "date": work.date and work.date.isoformat(),
+            "start_s": work.clock.start_s,
+            "clock_change": [*work.clock[1:]] if work.clock.shift_s else None,
             "duration_s": work.horizon,
             "cell_method": cells.method,
             "cell_radius": float(cells.radius),

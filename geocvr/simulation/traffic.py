@@ -12,6 +12,7 @@ from pandas.api.types import is_list_like
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Floats
 from geocvr._core.caching import cached
+from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.network.model import Network
@@ -100,8 +101,8 @@ class Traffic:
     speed is one cost unit a second.
     """
 
-    def __init__(self, network: Network, speed: Speed, start_s: float) -> None:
-        self._network, self._speed, self._start_s = network, speed, start_s
+    def __init__(self, network: Network, speed: Speed, clock: LocalClock) -> None:
+        self._network, self._speed, self._clock = network, speed, clock
         self._times, self.daily = None, True
         if isinstance(speed, list):
             self._times, self.daily = _hourly_times(network, speed), len(speed) == 24
@@ -131,10 +132,11 @@ class Traffic:
         if not self.daily:
             hour, last = int(time // 3600), len(times.seconds) - 1
             return (hour, 3600.0 * (hour + 1)) if hour < last else (last, math.inf)
-        clock_s = round(self._start_s + time, 6)
+        clock_s = round(self._clock.reading(time), 6)
         period = times.period_at(clock_s)
         end = clock_s // DAY_S * DAY_S + min((period + 1) * times.period, DAY_S)
-        return period, end - self._start_s
+        start_s, change_s, shift_s = self._clock
+        return period, min(end - start_s, change_s) if time < change_s else end - start_s - shift_s
 
     def costs(self, period: int) -> Floats:
         """Return each edge's cost in a period."""

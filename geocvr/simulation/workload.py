@@ -1,5 +1,6 @@
 """Work out when a run takes place and what requests it has to serve."""
 
+import datetime as dt
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -8,12 +9,13 @@ import numpy as np
 
 from geocvr._core import limits
 from geocvr._core.arrays import Floats
+from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
 from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
 from geocvr.demand.observed import recorded_straight_kmh
 from geocvr.demand.requests import Requests, draw_requests, replay_requests
-from geocvr.demand.window import Window, replay_window, seconds_of_day
+from geocvr.demand.window import Window, parse_time, replay_window, seconds_of_day
 from geocvr.network.locate.trips import LocatedTrips
 from geocvr.simulation.settings import PAPER_RATES, LoadedSettings
 
@@ -23,10 +25,11 @@ class Workload(NamedTuple):
 
     requests: Callable[[np.random.Generator], Requests]
     horizon: float
-    start_s: float  # seconds after midnight at time 0
+    clock: LocalClock
     source: str
     rates: list[float] | None  # requests an hour before scaling, unless trips are replayed
     recorded_kmh: float | None  # the recorded rides' speed as the crow flies
+    date: dt.date | None  # at time 0, if the trips or `start` have one
     window: Window | None = None  # of replayed trips
     last_match: float = 0.0  # when the last request has a vehicle, or is canceled
 
@@ -53,17 +56,19 @@ def _replayed(settings: LoadedSettings, trips: LocatedTrips) -> Workload:
     return Workload(
         partial(replay_requests, trips, window, demand, settings.gamma, settings.scale, spread_s),
         float(window.duration_s),
-        float(window.clock_s),
+        window.clock,
         f"replayed from {trips.source}, {window.label}",
         None,
         recorded_straight_kmh(demand.network, trips, window.rows),
+        window.date,
         window,
     )
 
 
 def _drawn(settings: LoadedSettings) -> Workload:
     demand = settings.demand
-    start_s = 0.0 if settings.start is None else seconds_of_day(settings.start)
+    start = parse_time("The time of day", settings.start or 0, None)
+    start_s = start.seconds % DAY_S
     source = "drawn from the demand"
     if settings.rates == "observed":
         start_s, bounds, rates = _observed_rates(settings, start_s)
@@ -86,10 +91,13 @@ def _drawn(settings: LoadedSettings) -> Workload:
     return Workload(
         partial(draw_requests, demand, expected, bounds, start_s, settings.gamma),
         float(bounds[-1]),
-        start_s,
+        LocalClock(start_s),
         source,
         rates.tolist(),
         None if demand.shares.observed is None else demand.shares.observed.straight_kmh,
+        dt.date(1970, 1, 1) + dt.timedelta(seconds=start.seconds)
+        if start.kind == "dated"
+        else None,
     )
 
 

@@ -61,9 +61,9 @@ class CaseLoader:
             starts = self._once(locate_vehicles, self.network, loaded.fleet)
         work, rng = plan_workload(loaded), np.random.default_rng(0)
         work.requests(rng)
-        ids, _ = place_fleet(self.network, loaded, work.start_s, rng)
-        duties_of(loaded.shifts, ids, work.start_s, work.horizon, work.last_match)
-        Traffic(self.network, loaded.speed, work.start_s)
+        ids, _ = place_fleet(self.network, loaded, work.clock.start_s, rng)
+        duties_of(loaded.shifts, ids, work)
+        Traffic(self.network, loaded.speed, work.clock)
         settings = {"place": self.network, **vars(loaded)}
         del settings["seed"]
         for value in settings.values():

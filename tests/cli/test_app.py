@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 COMMANDS = typer.main.get_command(build_app()).commands
 FLAGS = {
     name: {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
-    - {"result"}
+    - {"result", "file"}
     for name, command in COMMANDS.items()
 }
 FLAG = r"(?<![\w-])--[a-z][a-z-]*[a-z]"
@@ -42,7 +42,7 @@ def test_each_argument_of_export_is_an_option():
     assert {f"--{name}" for name in names} <= FLAGS["export"]
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "export"])
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("export", "describe")])
 def test_each_argument_in_python_is_an_option_with_the_same_default(name):
     function = geocvr.Dispatcher if name == "dispatch" else getattr(geocvr, name.replace("-", "_"))
     own = inspect.signature(function).parameters
@@ -63,7 +63,7 @@ def test_each_argument_in_python_is_an_option_with_the_same_default(name):
 
 
 def test_each_option_of_read_trips_is_a_flag():
-    names = set(inspect.signature(geocvr.read_trips).parameters) - {"source", "columns"}
+    names = set(inspect.signature(geocvr.read_trips).parameters) - {"source", "columns", "units"}
     assert {f"--{name}" for name in names} <= FLAGS["simulate"]
 
 

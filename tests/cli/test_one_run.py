@@ -43,7 +43,8 @@ def test_the_network_and_the_fit_take_their_options(run, monkeypatch):
         "simulate --place 'A, X' --place B --two-way --demand trips.csv --unpaired --period 600 "
         "--rates 30 --fleet 2 --json"
     )
-    assert calls == [((["A, X", "B"],), {"one_way": False, "nodes": None, "crs": None})]
+    given = {"one_way": False, "nodes": None, "crs": None, "columns": {}, "units": {}}
+    assert calls == [((["A, X", "B"],), given)]
     demand = Demand.from_trips(TOWN, "trips.csv", paired=False, period=600)
     alone = geocvr.simulate(TOWN, demand=demand, rates=[30], fleet=2)
     assert found.json()["metrics"] == alone.metrics.to_dict()

@@ -31,7 +31,7 @@ def located(times):
 def test_a_window_includes_its_start_and_not_its_end(start, end):
     window = replay_window(located(DAY), start, end)
     assert (window.rows.tolist(), window.seconds.tolist()) == ([1, 2, 3], [30, 3600, 3600])
-    assert (window.duration_s, window.clock_s) == (10800, 28800)
+    assert (window.duration_s, window.clock.start_s) == (10800, 28800)
     assert window.label == "2016-01-31 08:00 to 11:00"
 
 

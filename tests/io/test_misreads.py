@@ -63,7 +63,7 @@ def test_rates_are_weights_with_a_warning():
 
 def test_unsure_weights_are_named_once_and_a_fare_is_no_weight():
     table = {**PAIRS, "pair_id": [1, 2, 3], "car": [5, 6, 7], "passengers": [1, 2, 3]}
-    with pytest.warns(GeocvrWarning, match="column 'car' or 'passengers' counts") as caught:
+    with pytest.warns(GeocvrWarning, match="Column 'car' or 'passengers' of .* count") as caught:
         trips = read_trips(table)
     assert "count" not in read_trips(trips)
     assert read_trips(table, columns=suggested(str(caught[0].message)))["count"].sum() == 18
@@ -135,7 +135,9 @@ def test_the_advice_for_trips_gives_them_back(save, seed):
     rng = np.random.default_rng(seed)
     points = rng.normal([-33, 30, -33, 30], 0.02, (30, 4)).round(5)
     start = pd.Timestamp("2020-02-03") + pd.to_timedelta(rng.integers(0, 9999, 30), unit="s")
-    names = ["Pickup kerb lon", "Pickup kerb lat", "Dropoff kerb lon", "Dropoff kerb lat"]
+    names = [
+        f"{end} of a kerb by {axis}" for end in ("Pickup", "Dropoff") for axis in ("lon", "lat")
+    ]
     table = pd.DataFrame(points, columns=names).assign(
         paid=rng.uniform(7, 8, 30).round(2), a=start + pd.Timedelta("9min"), b=start
     )
@@ -184,15 +186,17 @@ def test_times_in_other_units_and_columns(columns, time):
     assert read_trips([{"from": "A", "to": "B", **columns}])["time"].tolist() == [time]
 
 
-def test_a_time_that_is_passed_over_is_named(save, caplog):
+def test_a_time_that_is_passed_over_is_named(save):
     path = save("no,7,lon,lat\n1,08:00,114,22\n2,09:00,114,22\n")
-    assert len(read_trips(path)) == 2
-    assert read_trips(path, columns=suggested(caplog.text))["time"].tolist() == [28800, 32400]
+    with pytest.warns(GeocvrWarning, match="may hold the time") as caught:
+        assert len(read_trips(path)) == 2
+    columns = suggested(str(caught[0].message))
+    assert read_trips(path, columns=columns)["time"].tolist() == [28800, 32400]
 
 
 def test_a_missing_request_time_falls_back_to_the_pick_up():
     table = {**PAIRS, "request_time": [None, 5, None], "pickup_time": [60, 70, None]}
-    assert read_trips(table)["time"].tolist() == [60, 5]
+    assert read_trips(table, units={"time": "s"})["time"].tolist() == [60, 5]
 
 
 def test_pick_ups_by_zone():

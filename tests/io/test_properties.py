@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from geocvr import GeocvrError, read_trips, read_vehicles
-from geocvr.io.columns import names
+from geocvr.io.columns import trip_names
 
-ORIGINS, DESTINATIONS = (spelled.split("|") for spelled in names._ENDS.values())
-LONS, LATS = names._LON.split("|"), names._LAT.split("|")
+ORIGINS, DESTINATIONS = (spelled.split("|") for spelled in trip_names._ENDS.values())
+LONS, LATS = trip_names._LON.split("|"), trip_names._LAT.split("|")
 STYLES = ["_".join, " ".join, lambda w: "".join(map(str.title, w)), lambda w: "-".join(w).upper()]
 TIME_FORMATS = [
     "%Y-%m-%d %H:%M:%S",

@@ -24,3 +24,17 @@ CASES = [
 def test_an_edge_has_its_own_limit_or_the_speed_of_its_class():
     tags = pd.DataFrame(CASES, columns=["highway", "maxspeed", "expected"])
     assert free_flow_kmh(tags).tolist() == pytest.approx(tags["expected"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("limit", "kmh"),
+    [
+        ("DE:urban", 50),
+        ("RU:urban", 60),
+        ("de:rural", 100),
+        ("GB:nsl_single", 96),
+        ("FR:zone30", 30),
+    ],
+)
+def test_limits_that_name_a_zone(limit, kmh):
+    assert free_flow_kmh(pd.DataFrame({"highway": ["tertiary"], "maxspeed": [limit]})) == [kmh]

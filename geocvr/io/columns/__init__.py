@@ -1,1 +1,1 @@
-"""From a table's columns to their roles and values. ``finder.py`` is the way in."""
+"""From a table's columns to their roles and values. ``resolver.py`` is the way in."""

@@ -21,18 +21,15 @@ _FASTEST_DEGREES_PER_S = 0.001  # some 400 km/h
 _STANDING_DEGREES = 0.00005  # some 5 m
 _MOST_ID_COLUMNS = 8
 _ID = re.compile(r"[\w -]{1,64}")
-_FLAGS = {
-    **dict.fromkeys(["1", "true", "t", "yes", "y", "occupied", "hired", "busy", "loaded"], 1.0),
-    **dict.fromkeys(["0", "false", "f", "no", "n", "vacant", "free", "empty", "idle"], 0.0),
-    **dict.fromkeys(["重车", "载客", "重", "有客", "是"], 1.0),
-    **dict.fromkeys(["空车", "空载", "空", "空驶", "否"], 0.0),
+OCCUPANCY = {
+    **dict.fromkeys(["occupied", "hired", "busy", "loaded", "重车", "载客", "重", "有客"], 1),
+    **dict.fromkeys(["vacant", "free", "empty", "idle", "空车", "空载", "空", "空驶"], 0),
 }
 
 
 def occupancy(column: pd.Series, label: str) -> Floats:
     """Return 1 where a vehicle carries someone, 0 where it does not, and NaN where unknown."""
-    words = values.ids(column).str.lower()
-    flags = words.map(_FLAGS).to_numpy(float, na_value=np.nan)
+    words, flags = values.ids(column), values.flags(column, OCCUPANCY)
     strange = words[words.notna() & np.isnan(flags)]
     if len(strange) > len(words) / 20:
         raise DataError(
@@ -44,7 +41,7 @@ def occupancy(column: pd.Series, label: str) -> Floats:
 
 def is_flag(ids: pd.Series) -> bool:
     """Tell whether a column of text holds both "occupied" and "vacant", and nothing else."""
-    return {_FLAGS.get(word.lower()) for word in ids.dropna().unique()} == {0, 1}
+    return set(values.flags(ids.dropna(), OCCUPANCY)) == {0, 1}
 
 
 def id_columns(table: Table) -> list[int]:

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from geocvr._core import notes
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError, SettingsError
-from geocvr._core.units import DAY_S
-from geocvr.io.columns.names import meanings, stated_unit_s
+from geocvr._core.units import DAY_S, SIZES
+from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.time_text import parse_timestamps
+from geocvr.io.columns.trip_names import meanings
 from geocvr.io.columns.values import check_readable, quantities
 from geocvr.io.columns.values import text as as_text
+from geocvr.io.formats.table import Loaded
 
 TimeLike: TypeAlias = str | float | dt.time | dt.datetime
 """A time such as ``"08:00"`` or ``"2016-01-31 08:00"``, or seconds."""
@@ -86,10 +88,57 @@ def is_timezone(name: str) -> bool:
         return False
 
 
-def read_times(
-    column: pd.Series, title: str, label: str, options: TimeOptions, separator: str = ""
+def column_times(
+    resolver: Resolver, role: str, at: int, loaded: Loaded, options: TimeOptions
 ) -> Times:
-    """Read a column that is named `title`, and that messages call `label`."""
+    """Read the column of a table that has this role."""
+    table, unit = resolver.table, None
+    is_time = resolver.kind.roles[role].quantity
+    if is_time and not (unit := resolver.unit(role, at)) and _is_hhmm(table.examples(at)):
+        unit = resolver.units[at] = "hhmm"
+    return read_times(loaded[at], table.title(at), table.label(at), options, table.separator, unit)
+
+
+def clock_unit(resolver: Resolver, role: str, plan: Plan, numbers: Floats, most_hours: int) -> str:
+    """Return the unit of a day's times or spans, with a warning if their size alone must tell."""
+    at, last = plan[role], np.nanmax(numbers, initial=0)
+    if (unit := resolver.unit(role, at)) or not last:
+        return unit or "s"
+    timed = [each for name, each in plan.items() if resolver.kind.roles[name].quantity == "time"]
+    if any(_is_hhmm(resolver.table.examples(each)) for each in timed):
+        unit = "hhmm"
+    elif last <= most_hours:
+        resolver.assume({role: (unit := "h")}, "since its numbers are too small for seconds")
+    elif last <= 2400:
+        resolver.assume({role: "s"}, "though such small numbers may be min or hhmm")
+    return resolver.units.setdefault(at, unit or "s")
+
+
+def _is_hhmm(cells: list[Any]) -> bool:
+    """Tell whether cells are clock readings such as 0830, as their leading zeros show."""
+    readings = [
+        each for each in cells if isinstance(each, str) and re.fullmatch(r"[0-2]\d[0-5]\d", each)
+    ]
+    return len(readings) == len(cells) and any(each[0] == "0" for each in readings)
+
+
+def note_utc(times: Times, options: TimeOptions, source: str) -> None:
+    """Say so if times stay in UTC."""
+    if times.timezone == "UTC" and options.timezone is None:
+        notes.note(
+            f"The times in {source} are in UTC. For local times of day, pass {TIMEZONE_OPTION}."
+        )
+
+
+def read_times(
+    column: pd.Series,
+    title: str,
+    label: str,
+    options: TimeOptions,
+    separator: str = "",
+    unit: str | None = None,
+) -> Times:
+    """Read a column named `title`, which messages call `label`. Any numbers are in `unit`."""
     if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind in "Mm":
         column = pa.array(column).to_pandas()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
@@ -104,7 +153,7 @@ def read_times(
     elif pd.api.types.is_numeric_dtype(column) or _holds_numbers(column):
         values = quantities(column, label, separator)
         values = np.where(values >= 0, values, np.nan)
-        times = Times(values) if options.plain else _from_numbers(values, title, label)
+        times = Times(values) if options.plain else _from_numbers(values, title, label, unit)
     else:
         # Trimming takes longer than parsing, and a clean file needs none.
         clean = _from_iso(pa.array(column)) if column.dtype == pd.ArrowDtype(pa.string()) else None
@@ -121,6 +170,13 @@ def from_utc(values: TimeValues, options: TimeOptions) -> Times:
     return Times(local.to_numpy("M8[us]"), zone, utc=values)
 
 
+def in_seconds(numbers: Floats, unit: str) -> Floats:
+    """Return numbers of a unit of time as seconds. In "hhmm", 830 is 08:30 and 870 is NaN."""
+    if unit != "hhmm":
+        return numbers * SIZES[unit]
+    return np.where(numbers % 100 < 60, numbers // 100 * 3600 + numbers % 100 * 60, np.nan)
+
+
 def to_seconds(values: TimeValues) -> Floats:
     """Return seconds as they are, and datetimes as seconds since 1970."""
     if values.dtype.kind != "M":
@@ -128,17 +184,15 @@ def to_seconds(values: TimeValues) -> Floats:
     return np.asarray((values - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
 
 
-def on_dates(dates: Times, times: Times, label: str) -> Times:
-    """Join a column of dates to a column of times of day."""
-    if dates.values.dtype.kind != "M":
+def on_dates(dates: Times, times: Times) -> Times:
+    """Join a column of times of day to one of dates, or of days' numbers."""
+    if dates.dated:
+        return Times(dates.values.astype("M8[D]") + _microseconds(times.values).astype("m8[us]"))
+    if dates.of_day or np.isnan(dates.values).all() or (times.values > 2 * DAY_S).any():
         return times
-    if not times.of_day:
-        raise DataError(
-            f"The numbers in {label} stand beside a date, and may be hours, seconds or clock "
-            'readings. Write them as 08:30:00 or, if they are seconds, pass columns={"date": None} '
-            "(--column date=)."
-        )
-    return Times(dates.values.astype("M8[D]") + _microseconds(times.values).astype("m8[us]"))
+    return Times(
+        times.values + DAY_S * (dates.values - np.nanmin(dates.values)), None, times.of_day
+    )
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -159,7 +213,7 @@ def _datetimes(seconds: Floats) -> TimeValues:
     return _microseconds(seconds).view("M8[us]")
 
 
-def _from_numbers(values: Floats, title: str, label: str) -> Times:
+def _from_numbers(values: Floats, title: str, label: str, unit: str | None) -> Times:
     known = values[~np.isnan(values)]
     if not len(known):
         return Times(values)
@@ -171,10 +225,10 @@ def _from_numbers(values: Floats, title: str, label: str) -> Times:
     if typical >= 1e8:
         seconds = values / 1000 ** ((digits - 9) // 3)
         return Times(_datetimes(np.where(seconds >= 1e8, seconds, np.nan)), "UTC")
-    if (unit := stated_unit_s(title) or 1) != 1:
-        known_as = meanings(title)
-        return Times(values * unit, of_day="hour" in known_as or "day" in title.lower())
-    fine = not re.search(r"(?i)[\W_]s\W?$|sec", title) and _could_be_day_fractions(known[:10_000])
+    if unit is not None:
+        of_day = unit == "hhmm" or "hour" in meanings(title) or "day" in title.lower()
+        return Times(in_seconds(values, unit), of_day=of_day and unit != "s")
+    fine = _could_be_day_fractions(known[:10_000])
     low, high = known.min(), known.max()
     dated = _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1]
     if dated and ("date" in title.lower() or (fine and high - low < 400)):

@@ -5,17 +5,15 @@ open, the advice says what is unknown.
 """
 
 import re
-from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
-from geocvr._core.errors import DataError
 from geocvr.io.columns import gps_logs, values
-from geocvr.io.columns.finder import Plan, option
 from geocvr.io.columns.geometries import is_shape
-from geocvr.io.columns.names import axis_in, end_in, meanings
-from geocvr.io.columns.times import TimeOptions, read_times, to_seconds
+from geocvr.io.columns.hints import option
+from geocvr.io.columns.resolver import Plan
+from geocvr.io.columns.trip_names import axis_in, end_in, meanings
+from geocvr.io.columns.trip_times import rough_seconds
 from geocvr.io.formats.table import Table
 
 _SEARCHED_COLUMNS = 60
@@ -67,7 +65,7 @@ def _one_position(table: Table, plan: Plan, pair: list[int], unknown: str) -> st
     rest = [at for at in gps_logs.id_columns(table) if at not in (*pair, plan["time"])]
     loaded = table.load({*rest, *pair, plan["time"]})
     loaded = {at: column.iloc[:_SEARCHED_ROWS] for at, column in loaded.items()}
-    seconds = _seconds(loaded[plan["time"]])
+    seconds = rough_seconds(loaded[plan["time"]])
     lonlat = np.column_stack([values.quantities(loaded[at], None, "") for at in pair])
     ids = {at: values.ids(loaded[at]) for at in rest}
     flags = [at for at in rest if gps_logs.is_flag(ids[at])]
@@ -134,7 +132,7 @@ def _pairs(table: Table, axes: dict[int, float]) -> list[list[int]]:
 def _start_time(table: Table, clocks: list[int]) -> Plan:
     """Return the column of times that is usually the earliest, among those with dates if any."""
     clocks = [at for at in clocks if end_in(table.title(at)) != "destination"]
-    seconds = {at: _seconds(table.sample.iloc[:, at]) for at in clocks}
+    seconds = {at: rough_seconds(table.sample.iloc[:, at]) for at in clocks}
     clocks = [at for at in clocks if (seconds[at] > 1e8).any()] or clocks
     first = next(iter(clocks), None)
     for at in clocks[1:]:
@@ -143,15 +141,8 @@ def _start_time(table: Table, clocks: list[int]) -> Plan:
     return {} if first is None else {"time": first}
 
 
-def _seconds(column: pd.Series) -> np.ndarray:
-    for dayfirst in (None, True):
-        with suppress(DataError):
-            return to_seconds(read_times(column, "", "", TimeOptions(dayfirst)).values)
-    return np.full(len(column), np.nan)
-
-
 def _option_for(table: Table, plan: Plan) -> str:
-    return option({meaning: table.reference(at) for meaning, at in plan.items()})
+    return option({role: table.reference(at) for role, at in plan.items()})
 
 
 def _template(*names: str) -> str:

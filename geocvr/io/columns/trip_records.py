@@ -11,10 +11,12 @@ from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr.io.columns import geometries, gps_logs, values
 from geocvr.io.columns.crs import ParsedCRS
-from geocvr.io.columns.finder import Finder, Plan, option
+from geocvr.io.columns.daylight_saving import elapsed
+from geocvr.io.columns.hints import option
+from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.times import TimeOptions, Times
 from geocvr.io.columns.trip_columns import ENDS, ORIGINS, may_be_nodes, plan_trips
-from geocvr.io.columns.trip_measures import MEASURES, elapsed, plausible_durations, read_measures
+from geocvr.io.columns.trip_measures import MEASURES, plausible_durations, read_measures
 from geocvr.io.columns.trip_times import read_trip_times
 from geocvr.io.formats.table import Loaded, Table
 
@@ -68,6 +70,7 @@ class Records:
     zones: dict[str, pd.Series] = field(default_factory=dict)  # by end
     nodes: dict[str, pd.Series] = field(default_factory=dict)  # by end
     times: Times | None = None
+    utc_offset_s: Floats | None = None  # if the clocks change during the trips
     count: Floats | None = None
     measures: dict[str, Floats] = field(default_factory=dict)
     source_rows: Ints | None = None  # where rows are not those of the source
@@ -93,17 +96,17 @@ class Records:
         return row_filter
 
 
-def read_records(finder: Finder, crs: ParsedCRS, options: TimeOptions) -> Records:
+def read_records(resolver: Resolver, crs: ParsedCRS, options: TimeOptions) -> Records:
     """Load and convert the columns that make the trips."""
-    table, plan = finder.table, plan_trips(finder)
-    numeric = [at for meaning, at in plan.items() if meaning.endswith(("lon", "lat"))]
+    table, plan = resolver.table, plan_trips(resolver)
+    numeric = [at for role, at in plan.items() if role.endswith(("lon", "lat"))]
     if table.separator != ";":  # where it is, a dot may separate thousands
-        numeric += [plan[meaning] for meaning in MEASURES if meaning in plan]
-    ids = _possible_vehicle_columns(finder, plan)
+        numeric += [plan[role] for role in MEASURES if role in plan]
+    ids = _possible_vehicle_columns(resolver, plan)
     loaded = table.load({*plan.values(), *ids}, numeric)
     records = Records(len(next(iter(loaded.values()))), dropped=dict(table.dropped))
-    plan = _without_blanks(table, plan, loaded)
-    records.source_rows, records.may_be_nodes = table.source_rows, may_be_nodes(finder, plan)
+    plan = resolver.use(_without_blanks(table, plan, loaded))
+    records.source_rows, records.may_be_nodes = table.source_rows, may_be_nodes(resolver, plan)
     for end, prefix in (("origin", ""), ("origin", "origin_"), ("destination", "destination_")):
         if f"{prefix}lon" in plan:
             lon, lat = plan[f"{prefix}lon"], plan[f"{prefix}lat"]
@@ -122,27 +125,39 @@ def read_records(finder: Finder, crs: ParsedCRS, options: TimeOptions) -> Record
     if "count" in plan:
         label = table.label(plan["count"])
         records.count = values.quantities(loaded[plan["count"]], label, table.separator)
+    if "utc_offset_s" in plan:
+        records.utc_offset_s = values.quantities(loaded[plan["utc_offset_s"]], None, "")
     # Parsing times takes the most memory, so the text that is done with goes first.
     later = plan.keys() & {"time", "date", "minute", "vehicle", "occupied", *_OPTIONAL}
-    loaded = {at: loaded[at] for at in [*ids, *(plan[meaning] for meaning in later)]}
-    records.times = read_trip_times(finder, plan, loaded, options)
-    records.measures = read_measures(finder, plan, loaded, records.times, options)
+    loaded = {at: loaded[at] for at in [*ids, *(plan[role] for role in later)]}
+    records.times = read_trip_times(resolver, plan, loaded, options)
+    records.measures = read_measures(resolver, plan, loaded, records.times, options)
     if "destination" not in records.points and (ids or plan.keys() & {"vehicle", "occupied"}):
-        return _from_log(finder, plan, loaded, records, ids)
+        records = _from_log(resolver, plan, loaded, records, ids, options.timezone)
+    settled = ["destination_zone"] * (
+        "destination" in {*records.points, *records.zones, *records.nodes, *resolver.unwanted}
+    )
+    if "duration_s" in {*records.measures, *resolver.unwanted} or records.count is not None:
+        settled += ["duration_s", "dropoff_time"]
+    if records.times is None or records.times.dated:
+        settled += ["date"]
+    if records.times is None and "date" in plan and "time" not in resolver.unwanted:
+        notes.note(f"The dates in {table.label(plan['date'])} have no times, and are not used.")
+    resolver.report(settled=settled + ["time"] * (records.times is not None))
     return records
 
 
-def _possible_vehicle_columns(finder: Finder, plan: Plan) -> list[int]:
+def _possible_vehicle_columns(resolver: Resolver, plan: Plan) -> list[int]:
     """Return the columns that could show a table of single points to be a GPS log."""
     single = plan.keys() & {"lon", "route"} and plan.keys() & {"time", "date"}
-    if not single or "count" in plan or "vehicle" in {*finder.named, *finder.unwanted}:
+    if not single or "count" in plan or "vehicle" in {*resolver.named, *resolver.unwanted}:
         return []
-    return [at for at in gps_logs.id_columns(finder.table) if at not in plan.values()]
+    return [at for at in gps_logs.id_columns(resolver.table) if at not in plan.values()]
 
 
 def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
     """Leave out the columns that are wholly empty, where trips can do without them."""
-    blank = {meaning for meaning, position in plan.items() if values.is_blank(loaded[position])}
+    blank = {role for role, position in plan.items() if values.is_blank(loaded[position])}
     for end in ENDS:
         axes = {f"{end}_lon", f"{end}_lat"}
         if not axes <= blank:
@@ -150,18 +165,18 @@ def _without_blanks(table: Table, plan: Plan, loaded: Loaded) -> Plan:
     if not (plan.keys() - blank) & ORIGINS:
         return plan
     blank -= {"lon", "lat", "count", *_OPTIONAL}
-    for meaning in sorted(blank):
-        notes.note(f"Ignoring {table.label(plan[meaning])}, which is empty.")
-    return {meaning: position for meaning, position in plan.items() if meaning not in blank}
+    for role in sorted(blank):
+        notes.note(f"Ignoring {table.label(plan[role])}, which is empty.")
+    return {role: position for role, position in plan.items() if role not in blank}
 
 
 def _from_log(
-    finder: Finder, plan: Plan, loaded: Loaded, fixes: Records, ids: list[int]
+    resolver: Resolver, plan: Plan, loaded: Loaded, fixes: Records, ids: list[int], zone: str | None
 ) -> Records:
     """Return the rides in a GPS log, or `fixes` as they are if they turn out to be pick-ups."""
-    table = finder.table
+    table = resolver.table
     # A flag that is only called "status" may as well be that of an order.
-    certain = "occupied" in plan and finder.ranked("occupied")[0][0] <= 0
+    certain = "occupied" in plan and resolver.ranked("occupied")[0][0] <= 0
     if fixes.times is None:
         if not certain:
             return fixes
@@ -174,16 +189,17 @@ def _from_log(
         vehicle = values.ids(loaded[plan["vehicle"]]).factorize()[0]
     time, lonlat = fixes.times.values, fixes.points["origin"]
     is_log = "vehicle" in plan and gps_logs.is_log(vehicle, time)
-    if not is_log and "vehicle" not in finder.named.keys() | finder.unwanted:
+    if not is_log and "vehicle" not in resolver.named.keys() | resolver.unwanted:
         # The vehicles' column may have a name that is not recognised.
         codes = {at: values.ids(loaded[at]).factorize()[0] for at in ids}
         is_log, at = gps_logs.find_tracks(codes, time, lonlat)
         if at is not None and "occupied" in plan:
-            plan, vehicle = plan | {"vehicle": at}, codes[at]
+            plan, vehicle = plan | resolver.use({"vehicle": at}), codes[at]
             notes.note(f"The vehicles of the GPS log are those in {table.label(at)}.")
         elif is_log:
             vehicle[:] = 0
     if not certain and not is_log:
+        resolver.used = {k: v for k, v in resolver.used.items() if v not in ("vehicle", "occupied")}
         return fixes
     if "occupied" not in plan:
         raise DataError(
@@ -212,14 +228,14 @@ def _from_log(
         )
     start, stop = rows[start], rows[stop]
     times = fixes.times.take(start)
-    measures = {"duration_s": plausible_durations(elapsed(times, fixes.times.take(stop)))}
+    measures = {"duration_s": plausible_durations(elapsed(times, fixes.times.take(stop), zone))}
     if "passengers" in fixes.measures:
         measures["passengers"] = fixes.measures["passengers"][start]
     return Records(
         len(start),
         {"origin": lonlat[start], "destination": lonlat[stop]},
         times=times,
-        measures={} if "duration_s" in finder.unwanted else measures,
+        measures={} if "duration_s" in resolver.unwanted else measures,
         source_rows=start,
         dropped={gps_logs.UNFINISHED: unfinished},
     )

@@ -4,19 +4,28 @@ import re
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from geocvr._core import notes
 from geocvr._core.arrays import Floats
 from geocvr._core.errors import DataError
 from geocvr._core.units import DAY_S
 from geocvr.io.columns import values
-from geocvr.io.columns.finder import Finder, Plan, option
-from geocvr.io.columns.names import meanings, stated_unit_s, words
-from geocvr.io.columns.times import TimeOptions, Times, TimeValues, on_dates, read_times, to_seconds
+from geocvr.io.columns.hints import option
+from geocvr.io.columns.names import words
+from geocvr.io.columns.resolver import Plan, Resolver
+from geocvr.io.columns.times import (
+    TimeOptions,
+    Times,
+    TimeValues,
+    column_times,
+    on_dates,
+    read_times,
+    to_seconds,
+)
+from geocvr.io.columns.trip_names import meanings
 from geocvr.io.formats.table import Loaded, Table
 
-_TIME_WORDS = {"time", "datetime", "timestamp", "hour", "hours", "minute", "minutes", "period", "t"}
-_SEARCHED_COLUMNS = 200
 _CROWD = 4  # trips that share one time
 _FINEST_STEP_S = 60
 
@@ -29,25 +38,64 @@ def holds_times(table: Table, position: int) -> bool:
     )
 
 
-def plan_time(finder: Finder) -> Plan:
+def plan_time(resolver: Resolver, places: Plan) -> Plan:
     """Return the columns of ``time`` and, where they complete it, ``date`` and ``minute``."""
-    table = finder.table
-    plan = {name: at for name in ("time", "date") if (at := finder.find(name)) is not None}
-    if "time" in plan or "time" in finder.unwanted:
+    table = resolver.table
+    plan = {name: at for name in ("time", "date") if (at := resolver.find(name)) is not None}
+    if "time" in plan and "time" not in resolver.named:
+        _check_no_earlier_time(resolver, plan["time"])
+    if "time" in plan or "time" in resolver.unwanted:
         return plan
-    clocks = [at for _, at in finder.ranked("origin") if holds_times(table, at)]
-    clocks += [finder.named["pickup_time"]] if "pickup_time" in finder.named else []
+    clocks = [at for _, at in resolver.ranked("origin") if holds_times(table, at)]
+    clocks += [resolver.named["pickup_time"]] if "pickup_time" in resolver.named else []
+    # Beside "ride_lon", "ride_time" is when the ride began, and not how long it took.
+    lon = places.get("origin_lon", places.get("lon")) if "destination_lon" in places else None
+    stem = [] if lon is None else words(table.title(lon))[:-1]
+    clocks += [
+        at for at in range(table.width) if stem and words(table.title(at)) == [*stem, "time"]
+    ]
     if clocks:
         return plan | {"time": clocks[0]}
     if "date" in plan and any(
         re.search(r"[1-9]\d?:\d\d|:0?[1-9]", str(date)) for date in table.examples(plan["date"])
     ):
         return plan
-    hours = [at for _, at in finder.ranked("hour") if _all_below(table, at, 48)]
-    minutes = [at for _, at in finder.ranked("minute") if _all_below(table, at, np.inf)]
+    hours = [at for _, at in resolver.ranked("hour") if _all_below(table, at, 48)]
+    minutes = [at for _, at in resolver.ranked("minute") if _all_below(table, at, np.inf)]
     if hours and minutes and _all_below(table, minutes[0], 60):
         return plan | {"time": hours[0], "minute": minutes[0]}
+    resolver.suspect("time", [at for at in range(min(table.width, 200)) if holds_times(table, at)])
     return plan | ({"time": (minutes + hours)[0]} if minutes or hours else {})
+
+
+def _check_no_earlier_time(resolver: Resolver, chosen: int) -> None:
+    """Warn of a column whose times come shortly before those that are taken for the requests."""
+    table = resolver.table
+    others = [at for at in range(min(table.width, 200)) if at != chosen and holds_times(table, at)]
+    others = [at for at in others if "dropoff_time" not in meanings(table.title(at))]
+    seconds = rough_seconds(table.sample.iloc[:, chosen]) if others else 0
+    for at in others:
+        lead = seconds - rough_seconds(table.sample.iloc[:, at])
+        is_rounded = not (np.nan_to_num(seconds - lead) % 900).any()
+        if (
+            ((lead > 0) & (lead < 7 * DAY_S)).mean() > 0.9
+            and not is_rounded
+            and at not in resolver.named.values()
+        ):
+            notes.warn(
+                f"Requests are made at the times in {table.label(chosen)}, though those in "
+                f"{table.reference(at)!r} come earlier. To choose, give read_trips "
+                f"{option({'time': table.reference(at)})} or "
+                f"{option({'time': table.reference(chosen)})}."
+            )
+
+
+def rough_seconds(column: pd.Series) -> Floats:
+    """Return a column of times as seconds, or NaN, without a word to the user."""
+    for dayfirst in (None, True):
+        with suppress(DataError), notes.unheard():
+            return to_seconds(read_times(column, "", "", TimeOptions(dayfirst)).values)
+    return np.full(len(column), np.nan)
 
 
 def _all_below(table: Table, position: int, limit: float) -> bool:
@@ -60,67 +108,83 @@ def _all_below(table: Table, position: int, limit: float) -> bool:
     )
 
 
-def plan_ride_times(finder: Finder, plan: Plan) -> Plan:
+def plan_ride_times(resolver: Resolver, plan: Plan) -> Plan:
     """Return the columns of ``pickup_time`` and ``dropoff_time``, where they are of use."""
-    table = finder.table
-    starts = [at for _, at in finder.ranked("pickup_time")]
+    table = resolver.table
+    starts = [at for _, at in resolver.ranked("pickup_time")]
     requested = False
     if "time" in plan:
         known = meanings(table.title(plan["time"]))
         requested = "request_time" in known
         starts = [at for at in starts if at != plan.get("date") or holds_times(table, at)]
-        if "pickup_time" in known and "pickup_time" not in finder.named and not requested:
+        if "pickup_time" in known and "pickup_time" not in resolver.named and not requested:
             starts.insert(0, plan["time"])
         elif not requested and not known.keys() & {"hour", "minute"}:
             starts.append(plan["time"])
-    if not starts or "pickup_time" in finder.unwanted:
+    if requested and not starts:  # up to the drop-off, the wait would count as part of the ride
+        resolver.suspect("dropoff_time", [], {"pickup_time": table.reference(plan["time"])})
+    if not starts or "pickup_time" in resolver.unwanted:
         return {}
-    ends = [at for _, at in finder.ranked("dropoff_time")]
-    ends += [at for _, at in finder.ranked("destination") if holds_times(table, at)]
+    ends = [at for _, at in resolver.ranked("dropoff_time")]
+    ends += [at for _, at in resolver.ranked("destination") if holds_times(table, at)]
     # Beside a count, a start and an end are those of a period, not of a ride.
-    period = "count" in plan and "dropoff_time" not in finder.named
-    if ends and not period and not finder.unwanted & {"duration_s", "dropoff_time"}:
+    period = "count" in plan and "dropoff_time" not in resolver.named
+    if ends and not period and not resolver.unwanted & {"duration_s", "dropoff_time"}:
         return {"pickup_time": starts[0], "dropoff_time": ends[0]}
     return {"pickup_time": starts[0]} if requested else {}
 
 
 def read_trip_times(
-    finder: Finder, plan: Plan, loaded: Loaded, options: TimeOptions
+    resolver: Resolver, plan: Plan, loaded: Loaded, options: TimeOptions
 ) -> Times | None:
     """Return the time of each row, or None if the table has no times."""
-    table = finder.table
+    table = resolver.table
 
-    def read(meaning: str) -> Times:
-        at = plan[meaning]
-        return read_times(loaded[at], table.title(at), table.label(at), options, table.separator)
+    def read(role: str) -> Times:
+        return column_times(resolver, role, plan[role], loaded, options)
 
-    def with_date(meaning: str) -> Times:
-        times = read(meaning)
-        if "minute" in plan and meaning == "time":
+    def with_date(role: str) -> Times:
+        times = read(role)
+        if "minute" in plan and role == "time":
             minutes = values.quantities(loaded[plan["minute"]], None, table.separator)
             times = Times(times.values + 60 * np.nan_to_num(minutes), of_day=True)
         if "date" not in plan or times.dated:
             return times
-        if (stated_unit_s(table.title(plan[meaning])) or 1) > 1:
-            times = Times(times.values, of_day=True)
-        return on_dates(read("date"), times, table.label(plan[meaning]))
+        dates = read("date")
+        if dates.dated and not (times.of_day or resolver.unit(role, plan[role])):
+            raise DataError(
+                f"The numbers in {table.label(plan[role])} stand beside a date, and may be hours, "
+                "seconds or clock readings. Say which, as in "
+                f"{option({role: 'hhmm'}, flag='unit')} or, if they count seconds over all the "
+                f"dates, pass {option({'date': None})}."
+            )
+        return on_dates(dates, times)
 
     if "time" not in plan:
         dates = read("date") if "date" in plan else None
         # Dates alone would put every trip at midnight.
         if dates and dates.dated and (dates.values > dates.values.astype("M8[D]")).any():
             return dates
-        at = None if "time" in finder.unwanted else plan.get("pickup_time")
+        at = None if "time" in resolver.unwanted else plan.get("pickup_time")
         if at is not None and at != plan.get("date") and not values.is_blank(loaded[at]):
             return with_date("pickup_time")  # the column of requests is empty
-        _note_unread_times(finder, plan)
         return None
     times = with_date("time")
+    if not (times.dated or times.of_day or options.plain or plan["time"] in resolver.units):
+        _check_seconds(resolver, plan["time"], times.values)
     missing = np.isnan(times.values)
     if missing.any() and plan.get("pickup_time", plan["time"]) != plan["time"]:
         with suppress(DataError):
             return _fill_missing(times, with_date("pickup_time"), table.label(plan["pickup_time"]))
     return times
+
+
+def _check_seconds(resolver: Resolver, at: int, numbers: Floats) -> None:
+    """Warn of times so small that they may be hours, minutes or clock readings."""
+    resolver.units[at], last = "s", np.nanmax(numbers, initial=0)
+    whole_day = len(numbers) >= 50 and any(0.8 * day < last <= day for day in (24, 1440, 2400))
+    if whole_day or (0 < last <= 2400 and resolver.table.title(at).lower() != "time"):
+        resolver.assume({"time": "s"}, "though such small numbers may be h, min or hhmm")
 
 
 def _fill_missing(requests: Times, pickups: Times, label: str) -> Times:
@@ -132,23 +196,6 @@ def _fill_missing(requests: Times, pickups: Times, label: str) -> Times:
     return Times(
         np.where(rows, pickups.values, requests.values), requests.timezone, requests.of_day
     )
-
-
-def _note_unread_times(finder: Finder, plan: Plan) -> None:
-    """Name the columns that look like times, in a table that is read without any."""
-    table = finder.table
-    unread = [
-        table.reference(at)
-        for at in range(min(table.width, _SEARCHED_COLUMNS))
-        if at not in plan.values()
-        and table.examples(at)
-        and (holds_times(table, at) or _TIME_WORDS & {*words(table.title(at))})
-    ]
-    if unread and "time" not in finder.unwanted:
-        notes.note(
-            f"{table.name} is read without times, and column {' or '.join(map(repr, unread[:5]))} "
-            f"is passed over. If it says when trips start, pass {option({'time': unread[0]})}."
-        )
 
 
 def time_step_s(times: TimeValues, count: Floats | None, known: float = 0.0) -> float:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -14,6 +15,8 @@ from geocvr._core.errors import DataError
 
 _PADDING = "\0 \t\n\r\u00a0\u3000\u200b\"'"
 _BLANKS = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N"]
+_FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y", "wahr", "vrai", "是"], 1)
+_FLAGS |= dict.fromkeys(["0", "false", "f", "no", "n", "falsch", "faux", "否"], 0)
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _GROUPED = r"^-?[1-9]\d{{0,2}}({}\d{{3}})+({}\d+)?$"
 
@@ -126,8 +129,8 @@ def check_readable(cells: pa.ChunkedArray, read: Bools, label: str, kind: str) -
         example = cells.filter(pa.array(~read)).drop_null()[0].as_py()
         raise DataError(
             f"Expected {kind} in {label}, but it holds values such as {example[:60]!r}. If it is "
-            "the wrong column, name the right one with columns={NAME: THEIRS} "
-            "(--column NAME=THEIRS)."
+            "the wrong column, name the right one with columns= (--column). geocvr.describe_file "
+            "(geocvr describe) shows how the columns are read."
         )
 
 
@@ -146,6 +149,12 @@ def ids(column: pd.Series) -> pd.Series:
     composed = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
     names = pa.array(composed, pa.string())
     return pd.Series(pd.arrays.ArrowStringArray(names.take(pa.array(codes, mask=codes < 0))))
+
+
+def flags(column: pd.Series, further: Mapping[str, int] | None = None) -> Floats:
+    """Return 1 for yes, 0 for no, and NaN for anything but those and the `further` words."""
+    known = {**_FLAGS, **(further or {})}
+    return ids(column).str.lower().map(known).to_numpy(float, na_value=np.nan)
 
 
 def node_ids(column: pd.Series) -> pd.Series:

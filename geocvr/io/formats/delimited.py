@@ -7,7 +7,7 @@ slower and more forgiving, takes the rest.
 import io
 import re
 from collections import Counter, deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -34,7 +34,7 @@ _THREADS = 2
 class DelimitedTable(Table):
     """A text file of separated fields."""
 
-    def __init__(self, stream: Stream, encoding: str | None, wanted: Collection[str]) -> None:
+    def __init__(self, stream: Stream, encoding: str | None, wanted: Container[str]) -> None:
         self._stream, self._encoding = stream, encoding
         start = next(self._blocks(quiet=True), "")
         if len(_CONTROL.findall(start[:4000].rstrip("\0"))) > 1 + min(len(start), 4000) / 100:

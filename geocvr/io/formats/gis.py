@@ -16,6 +16,7 @@ from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
 from geocvr.io.formats.encodings import decode
 from geocvr.io.formats.streams import Stream, reading
+from geocvr.io.formats.table import check_sparseness
 
 SUFFIXES = (".shp", ".gpkg", ".fgb", ".kml", ".kmz", ".gml", ".gpx", ".tab", ".mif", ".topojson")
 _GAP = re.compile(r"(?:[\s\x1e]|(?://|```).*\n?)*+")  # also comments and code fences
@@ -94,7 +95,7 @@ def read_json(stream: Stream, encoding: str | None) -> pd.DataFrame:
 
     GDAL is not used, because it would turn the properties' local times into UTC.
     """
-    documents = _documents("".join(decode(stream, encoding)), stream.name)
+    documents = json_documents(stream, encoding)
     top = documents[0] if len(documents) == 1 else documents
     crs = WGS84
     if isinstance(top, dict):
@@ -102,6 +103,8 @@ def read_json(stream: Stream, encoding: str | None) -> pd.DataFrame:
             return read_layer(stream.path, None)
         with reading(stream.name, AttributeError):
             crs = ((top.get("crs") or {}).get("properties") or {}).get("name", crs)
+        if isinstance(top.get("data"), dict) and "features" not in top:  # as GBFS and MDS wrap it
+            top = top["data"]
         lists = [value for value in top.values() if isinstance(value, list)]
         if "features" in top:
             top = top["features"]
@@ -117,14 +120,26 @@ def read_json(stream: Stream, encoding: str | None) -> pd.DataFrame:
         raise DataError(f"{stream.name} holds neither GeoJSON features nor a list of records.")
     if any({"geometry", "properties"} & record.keys() and "type" in record for record in top):
         return _features(top, crs, stream.name)
-    return pd.json_normalize(top)
+    check_sparseness(top, stream.name)
+    with reading(stream.name, *_MALFORMED):
+        return pd.json_normalize([{k: _unwrapped(v) for k, v in each.items()} for each in top])
 
 
-def _documents(text: str, name: str) -> list[Any]:
-    decoder = json.JSONDecoder()
+def _unwrapped(value: Any) -> Any:
+    """Return a GeoJSON feature in a record as its coordinates, and several points as a route."""
+    kind = value.get("type") if isinstance(value, dict) else None
+    if kind == "FeatureCollection":
+        parts = [_unwrapped(feature) for feature in value["features"]]
+        return parts[0] if len(parts) == 1 else parts
+    return (value["geometry"] or {}).get("coordinates") if kind == "Feature" else value
+
+
+def json_documents(stream: Stream, encoding: str | None) -> list[Any]:
+    """Return the JSON values in a file, of which there may be one on each line."""
+    text, decoder = "".join(decode(stream, encoding)), json.JSONDecoder()
     documents, at = [], 0
     while (space := _GAP.match(text, at)) and space.end() < len(text):
-        with reading(name, ValueError, RecursionError):
+        with reading(stream.name, ValueError, RecursionError):
             document, at = decoder.raw_decode(text, space.end())
         documents.append(document)
     return documents
@@ -139,7 +154,9 @@ def _features(features: list[dict[str, Any]], crs: str, name: str) -> pd.DataFra
             shapely.geometry.shape(feature["geometry"]) if feature.get("geometry") else None
             for feature in features
         ]
-        frame = pd.DataFrame([feature.get("properties") or {} for feature in features])
+        properties = [feature.get("properties") or {} for feature in features]
+        check_sparseness(properties, name)
+        frame = pd.DataFrame(properties)
         ids = [feature.get("id") for feature in features]
         if None not in ids and list(map(str, ids)) != [str(row) for row in range(len(ids))]:
             frame["feature id" if "id" in frame else "id"] = ids

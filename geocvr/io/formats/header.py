@@ -2,18 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from geocvr.io.columns.names import bare, meanings
+from geocvr._core.units import SPELLINGS, unit_named
+from geocvr.io.columns.names import bare
+from geocvr.io.columns.trip_names import meanings
 
 Row = Sequence[str]
 _SEARCHED_ROWS = 60
-_VALUE = re.compile(r"[-+−(\[]*\d[-+\d.,:/ eET)\]\[]*([AP]M|Z)?|(POINT|LINESTRING) ?\(.*")
+_VALUE = re.compile(
+    r"[-+−(\[]*\d[-+\d.,:/ eET)\]\[]*([AP]M|Z)?|(POINT|LINESTRING|\w*POLYGON) ?\(.*"
+)
 _UNIT = re.compile(
-    r"|[(\[].*[)\]]|-+|[$€£¥%]|°[NE]?|[a-z]|k?m|km/h|mph|deg(rees?)?|decimal degrees|sec|min|utc"
+    r"|[(\[].*[)\]]|-+|[$€£¥%]|°[NE]?|[a-z]|k?m|km/h|m/s|mph|ft|miles"
+    r"|deg(rees?)?|decimal degrees|sec|min|utc"
     r"|wgs ?84|units?|text|[ymdhs]{2,4}([-/: ][ymdhs]{2,4})+",
     re.IGNORECASE,
 )
@@ -29,7 +34,7 @@ class Layout:
     recognised: int
 
 
-def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
+def find_layout(rows: Sequence[Row], wanted: Container[str]) -> Layout:
     """Find the header among the first `rows`. `wanted` holds the bare names that the user gave."""
     top = [[cell.strip() for cell in row] for row in rows[:_SEARCHED_ROWS]]
     filled = [sum(map(bool, row)) for row in top]
@@ -43,7 +48,11 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
         for index, row in enumerate(top)
         if not any(map(_VALUE.fullmatch, row)) or _has_numbered_column(row, wanted)
     }
-    likely = [index for index, score in scores.items() if score > (index not in wide)]
+    likely = [
+        index
+        for index, score in scores.items()
+        if score > (index != wide[0] and _is_weak(top, index, wide))
+    ]
     if likely:
         at = max(likely, key=scores.__getitem__)
     else:
@@ -61,10 +70,18 @@ def find_layout(rows: Sequence[Row], wanted: Collection[str]) -> Layout:
     units = all(map(_UNIT.fullmatch, below)) and any(
         len(cell) > 1 or not cell.isalpha() for cell in below if cell
     )
+    for position, cell in enumerate(below[: len(header)] if units else []):
+        if any(unit_named(quantity, cell) for quantity in SPELLINGS):
+            header[position] += f" ({cell.strip('()[]')})"
     return Layout(header, at + 1 + units, scores.get(at, 0))
 
 
-def _has_numbered_column(row: Row, wanted: Collection[str]) -> bool:
+def _is_weak(rows: Sequence[Row], index: int, wide: list[int]) -> bool:
+    """Tell whether one known name does not make a row the header: it is short, or its names are."""
+    return index not in wide or not any(len(cell) > 2 and meanings(cell) for cell in rows[index])
+
+
+def _has_numbered_column(row: Row, wanted: Container[str]) -> bool:
     """Tell whether a row with numbers in it is a header, whose numbers are names such as "2019"."""
     # Short words, such as "S" and "to", are values as often as names.
     names = {cell for cell in row if not cell.isdecimal() and len(cell) < 100}

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Container, Iterable
 
 from geocvr._core import limits
 from geocvr._core.errors import DataError
@@ -14,7 +14,7 @@ LONGEST_LINE = 32 * 2**20
 _SEPARATORS = "\t;|,， "  # of two that fit equally well, the earlier wins
 
 
-def choose_separator(lines: str, wanted: Collection[str], name: str) -> str:
+def choose_separator(lines: str, wanted: Container[str], name: str) -> str:
     """Return the separator of a file's first `lines`. `wanted` holds the user's column names."""
     fits, too_wide = dict.fromkeys(_SEPARATORS, (False, 0, False)), 0
     for separator in filter(lines.__contains__, _SEPARATORS):
@@ -54,7 +54,7 @@ def parse_rows(text: str, separator: str) -> list[list[str]]:
         csv.field_size_limit(limit)
 
 
-def _fit(rows: list[list[str]], separator: str, wanted: Collection[str]) -> tuple[bool, int, bool]:
+def _fit(rows: list[list[str]], separator: str, wanted: Container[str]) -> tuple[bool, int, bool]:
     """Rank a separator by the names that it reveals, then by how evenly it splits the rows."""
     layout = find_layout(rows, wanted)
     widths = [len(row) for row in rows[layout.first :] if not is_filler(row)]

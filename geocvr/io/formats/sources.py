@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
@@ -17,7 +17,7 @@ from geocvr.io.formats.encodings import check_encoding, decode
 from geocvr.io.formats.spreadsheets import check_extents, read_workbook
 from geocvr.io.formats.stacking import StackedTable
 from geocvr.io.formats.streams import Stream, members
-from geocvr.io.formats.table import FrameTable, Table
+from geocvr.io.formats.table import FrameTable, Table, check_sparseness
 
 TableSource: TypeAlias = (
     PathLike | IO[Any] | pd.DataFrame | pd.Series | Mapping[Any, Any] | Iterable[Any]
@@ -47,7 +47,11 @@ def as_frame(source: object) -> pd.DataFrame:
             rows = source if isinstance(source, Mapping | np.ndarray) else [*source]
             if isinstance(rows, list) and any(row is None for row in rows):
                 return pd.Series(rows).to_frame()
+            if isinstance(rows, list):
+                check_sparseness(rows, IN_MEMORY)
             return pd.DataFrame(rows)
+        except DataError:
+            raise
         except (TypeError, ValueError) as error:
             raise DataError(
                 f"Cannot make a table of this {type(source).__name__}: {error}."
@@ -61,8 +65,8 @@ def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(levels) if levels else frame
 
 
-def open_file(source: Any, encoding: str | None, wanted: Collection[str] = ()) -> Table:
-    """Open a path or an open file. `wanted` holds the bare column names that the user gave."""
+def open_file(source: Any, encoding: str | None, wanted: Container[str] = ()) -> Table:
+    """Open a path or an open file. `wanted` holds the bare names that its header may have."""
     check_encoding(encoding)
     if not isinstance(source, str | os.PathLike):
         data = source.read()
@@ -82,7 +86,7 @@ def open_file(source: Any, encoding: str | None, wanted: Collection[str] = ()) -
     raise DataError(f"{path} is a folder. Pass one of the files in it.")
 
 
-def _open(stream: Stream, encoding: str | None, wanted: Collection[str]) -> Table:
+def _open(stream: Stream, encoding: str | None, wanted: Container[str]) -> Table:
     start = stream.head()
     if start.startswith(b"PK\x03\x04"):
         return _open_zip(stream, encoding, wanted)
@@ -111,7 +115,7 @@ def _open(stream: Stream, encoding: str | None, wanted: Collection[str]) -> Tabl
     return DelimitedTable(stream, encoding, wanted)
 
 
-def _open_zip(archive: Stream, encoding: str | None, wanted: Collection[str]) -> Table:
+def _open_zip(archive: Stream, encoding: str | None, wanted: Container[str]) -> Table:
     files = [file for file in members(archive) if not is_desktop_litter(file.name)]
     if any(file.name in _WORKBOOK_PARTS for file in files):
         check_extents(archive.name, files)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection
+from collections.abc import Container
 
 from geocvr._core import notes
 from geocvr._core.errors import DataError
@@ -14,7 +14,7 @@ _EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,7})"')
 _MOST_CELLS = 100_000_000
 
 
-def read_workbook(stream: Stream, wanted: Collection[str]) -> Table:
+def read_workbook(stream: Stream, wanted: Container[str]) -> Table:
     """Return the sheet with the most recognised column names."""
     from python_calamine import CalamineError, CalamineWorkbook
 

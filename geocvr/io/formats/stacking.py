@@ -1,13 +1,14 @@
 """Join the files of a folder or an archive into one table, matching columns by name."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Container, Sequence
 
 import numpy as np
 import pandas as pd
 
 from geocvr._core.errors import DataError
-from geocvr.io.columns.names import bare, meanings
+from geocvr.io.columns.names import bare
+from geocvr.io.columns.trip_names import meanings
 from geocvr.io.formats.table import Loaded, Table
 
 _OPTIONAL = {"duration_s", "passengers", "fare", "dropoff_time", "request_time"}
@@ -16,7 +17,7 @@ _OPTIONAL = {"duration_s", "passengers", "fare", "dropoff_time", "request_time"}
 class StackedTable(Table):
     """Several tables, one below the other. They may differ in columns that trips can do without."""
 
-    def __init__(self, name: str, parts: Sequence[Table], wanted: Collection[str] = ()) -> None:
+    def __init__(self, name: str, parts: Sequence[Table], wanted: Container[str] = ()) -> None:
         self._parts, self._wanted = parts, wanted
         self._positions = [_positions(part) for part in parts]
         owners: dict[tuple[str, int], tuple[Table, int]] = {}

@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from geocvr._core import limits
 from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import DataError
 
 SAMPLE_ROWS = 200
 Loaded = dict[int, pd.Series]
@@ -36,6 +38,7 @@ class Table(ABC):
     def __init__(self, name: str, header: Sequence[str] | None, sample: pd.DataFrame) -> None:
         self.name = name
         self.header = None if header is None else list(header)
+        self.written = header  # a reader may rename columns in `header`
         self.sample = sample
         self.separator = ""
         self.dropped: Counter[str] = Counter()
@@ -99,3 +102,13 @@ class FrameTable(Table):
     def load(self, positions: Collection[int], numeric: Collection[int] = ()) -> Loaded:
         """Return these columns, which are the caller's own and must not be written to."""
         return {position: self.frame.iloc[:, position] for position in positions}
+
+
+def check_sparseness(records: Sequence[Any], name: str, most: int = limits.RECORD_CELLS) -> None:
+    """Refuse records with so many different keys that a table of them would be huge and empty."""
+    keys = len({key for record in records if isinstance(record, dict) for key in record})
+    if keys * len(records) > most and keys * len(records) > 2 * sum(map(len, records)):
+        raise DataError(
+            f"The {len(records):,} records of {name} have {keys:,} different keys, and the limit "
+            f"for the two multiplied is {most:,}. Leave out the keys that few of them have."
+        )

@@ -59,6 +59,8 @@ class LocatedTrips:
     outside
         The real trips that were dropped because an end lies outside the network. Bad fixes and
         unknown ids are not among them.
+    utc_offset_s
+        If the clocks change during the trips, how far each one's `time` is ahead of UTC.
     """
 
     origin: Ints
@@ -77,6 +79,7 @@ class LocatedTrips:
     time_step_s: float = 0.0
     rows: Ints | None = None
     outside: float = 0
+    utc_offset_s: Floats | None = None
 
 
 def locate_trips(
@@ -152,7 +155,11 @@ def _locate(network: Network, trips: TripSource, zones: ZoneSource | None) -> Lo
         time_step_s=table.attrs.get("time_step_s", 0.0),
         rows=np.flatnonzero(kept) if is_file(trips) else rows[kept],
         outside=outside,
-        **{name: table[name].to_numpy(float)[kept] for name in MEASURES if name in table},
+        **{
+            name: table[name].to_numpy(float)[kept]
+            for name in (*MEASURES, "utc_offset_s")
+            if name in table
+        },
     )
 
 

@@ -22,6 +22,15 @@ ONE_WAY_VALUES = {
 }
 ACCESS_KEYS = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # narrowest first
 _NO_ACCESS = {"no", "private", "agricultural", "forestry", "delivery", "military", "emergency"}
+_NO_ACCESS |= {"permit"}
+_ONE_WAY_KEYS = [f"oneway:{key}" for key in ACCESS_KEYS[:-1]]
+_SIDES = (":forward", ":backward")
+RULE_KEYS = (
+    "junction",
+    *_ONE_WAY_KEYS,
+    *(key + side for key in ACCESS_KEYS for side in ("", *_SIDES)),
+)
+"""The tags besides ``highway`` and ``oneway`` that say how a way may be driven."""
 BARRIERS = (
     *("bollard", "block", "wall", "fence", "jersey_barrier", "chain", "debris", "log", "planter"),
     *("bus_trap", "sump_buster", "cycle_barrier", "motorcycle_barrier", "kissing_gate", "stile"),
@@ -34,13 +43,18 @@ _RANK = {highway: rank for rank, highway in enumerate(CLASS_KMH)}
 def is_drivable(tags: Mapping[str, str]) -> bool:
     """Tell whether a way is a road of a drivable class that a taxi may enter."""
     is_street = tags.get("highway") in CLASS_KMH and tags.get("area") != "yes"
-    return is_street and is_open(tags) and direction(tags) != CLOSED
+    return is_street and direction(tags) != CLOSED
 
 
-def is_open(tags: Mapping[str, str], default: bool = True) -> bool:
+def is_open_either_way(tags: Mapping[str, str]) -> bool:
+    """Tell whether the access tags let a taxi in, in at least one direction."""
+    return any(is_open(tags, side=side) for side in _SIDES)
+
+
+def is_open(tags: Mapping[str, str], default: bool = True, side: str = "") -> bool:
     """Tell whether the most specific access tag lets a taxi in, or `default` if there is none."""
     for key in ACCESS_KEYS:
-        if stated := tags.get(key):
+        if stated := tags.get(key + side) or tags.get(key):
             return not {value.strip() for value in stated.lower().split(";")} <= _NO_ACCESS
     return default
 
@@ -51,13 +65,21 @@ def is_blocked(tags: Mapping[str, str]) -> bool:
     return barrier != "no" and not is_open(tags, default=barrier not in BARRIERS)
 
 
-def direction(tags: Mapping[str, str]) -> int:
-    """Return how a way may be driven. Motorways and roundabouts are one-way unless tagged."""
-    implied = tags.get("highway") == "motorway" or tags.get("junction") in (
-        "roundabout",
-        "circular",
-    )
-    return ONE_WAY_VALUES.get(tags.get("oneway", "").strip().lower(), FORWARD if implied else BOTH)
+def implied_direction(tags: Mapping[str, str]) -> int:
+    """Return how a way with no ``oneway`` is driven: motorways and roundabouts are one-way."""
+    circular = tags.get("junction") in ("roundabout", "circular")
+    return FORWARD if circular or tags.get("highway") == "motorway" else BOTH
+
+
+def direction(tags: Mapping[str, str], usual: int | None = None) -> int:
+    """Return how a taxi may drive a way. `usual` stands for what ``oneway`` says of all traffic."""
+    found = implied_direction(tags) if usual is None else usual
+    for key in ("oneway", *reversed(_ONE_WAY_KEYS)):
+        if key in tags:
+            found = ONE_WAY_VALUES.get(tags[key].strip().lower(), found)
+    along = found in (FORWARD, BOTH) and is_open(tags, side=":forward")
+    against = found in (BACKWARD, BOTH) and is_open(tags, side=":backward")
+    return (BOTH if against else FORWARD) if along else BACKWARD if against else CLOSED
 
 
 def merge_tag(tag: str, values: Iterable[str]) -> str:

@@ -11,11 +11,14 @@ from typing import Any
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
 from geocvr._core.errors import DataError
+from geocvr.io.columns.hints import Hints
+from geocvr.io.columns.names import has_word
 from geocvr.io.formats.road_files import open_road_file, unreadable, xml_chunks
-from geocvr.network.readers.graphs import attribute_roads, with_graph_crs
+from geocvr.network.readers.graphs import GRAPH, attribute_roads, with_graph_crs
 from geocvr.network.roads import TAGS, Roads, parse_ids
 
 _WANTED = {"crs", "x", "y", "length", "geometry", "osmid", "travel_time", "speed_kph", *TAGS}
+_MEASURES = "|".join(role.like for role in GRAPH.roles.values())
 _FEED_BYTES = 2**14  # so that few elements are alive at once
 _Attributes = dict[str, str]
 
@@ -28,10 +31,10 @@ class _Document:
     edges: list[tuple[str, str, str | None, _Attributes]] = field(default_factory=list)
 
 
-def read_graphml(path: Path, crs: object = None) -> Roads:
+def read_graphml(path: Path, crs: object, hints: Hints) -> Roads:
     """Read the first graph in a GraphML file, compressed or not."""
     try:
-        document = _parse(xml_chunks(open_road_file(path)))
+        document = _parse(xml_chunks(open_road_file(path)), {*_WANTED, *hints.columns.values()})
     except DataError:
         raise
     except (ParseError, ValueError, LookupError) as error:
@@ -57,6 +60,7 @@ def read_graphml(path: Path, crs: object = None) -> Roads:
         tail=tail,
         head=head,
         edges=edges,
+        hints=hints,
     )
     return with_graph_crs(roads, crs)
 
@@ -72,7 +76,7 @@ def _elements(chunks: Iterable[bytes]) -> Iterator[Element]:
     yield from (element for _, element in parser.read_events())
 
 
-def _parse(chunks: Iterable[bytes]) -> _Document:
+def _parse(chunks: Iterable[bytes], wanted: set[object]) -> _Document:
     document = _Document()
     names: dict[str | None, str] = {}
     defaults: dict[str, _Attributes] = {"graph": {}, "node": {}, "edge": {}}
@@ -93,7 +97,9 @@ def _parse(chunks: Iterable[bytes]) -> _Document:
         elif kind == "node":
             document.nodes.setdefault(own["id"], {}).update(attributes(element, kind))
             element.clear()
-        elif kind == "key" and own.get("attr.name") in _WANTED:
+        elif kind == "key" and (
+            own.get("attr.name") in wanted or has_word(own.get("attr.name", ""), _MEASURES)
+        ):
             names[own["id"]] = own["attr.name"]
             if default := element.findtext("{*}default"):
                 for owner in defaults.keys() if own.get("for", "all") == "all" else [own["for"]]:

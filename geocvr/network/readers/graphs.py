@@ -11,18 +11,34 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geocvr._core import checks
 from geocvr._core.arrays import Floats, Ids
 from geocvr._core.errors import DataError
 from geocvr._core.notes import warn
+from geocvr._core.units import SIZES
+from geocvr.io.columns.hints import Hints
+from geocvr.io.columns.names import Kind, bare
+from geocvr.io.columns.resolver import Resolver
+from geocvr.io.formats.table import FrameTable
 from geocvr.network.osm.tags import tag_text
 from geocvr.network.projection import with_crs
+from geocvr.network.readers.roles import EDGES
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def read_graph(graph: nx.Graph, crs: object = None) -> Roads:
+_USUAL = {"length": "length", "speed": "speed_kph", "travel_time": "travel_time"}
+GRAPH = Kind(
+    "roads",
+    "load_network",
+    {role: EDGES.roles[role]._replace(names=[bare(name)]) for role, name in _USUAL.items()},
+)
+"""A graph's attributes have OSMnx's names, unless the user says otherwise."""
+
+
+def read_graph(graph: nx.Graph, crs: object = None, hints: Hints | None = None) -> Roads:
     """Read a graph whose nodes have ``x`` and ``y`` in its ``crs``, without changing it."""
     row = {node: index for index, node in enumerate(graph)}
     tail, head, edges = [], [], []
@@ -41,6 +57,7 @@ def read_graph(graph: nx.Graph, crs: object = None) -> Roads:
         tail=tail,
         head=head,
         edges=edges,
+        hints=hints or Hints(),
     )
     return with_graph_crs(roads, crs)
 
@@ -54,12 +71,23 @@ def attribute_roads(
     tail: list[int],
     head: list[int],
     edges: Sequence[Mapping[str, Any]],
+    hints: Hints,
 ) -> Roads:
     """Read nodes and directed edges with OSMnx's attributes, each as a value or as its text."""
+    for role in hints.columns.keys() | hints.units.keys():
+        checks.choice("For a graph, a name in columns or units", role, _USUAL)
     x, y = (_numbers([node.get(axis) for node in nodes.values()], axis, name) for axis in "xy")
     if any("osmid" in edge for edge in edges):
         source = f"{source}, {OSM_CREDIT}"
     tags = {tag: [tag_text(tag, edge.get(tag)) for edge in edges] for tag in TAGS}
+    examples = {str(key): value for edge in edges for key, value in edge.items()}
+    resolver = Resolver(FrameTable(name, pd.DataFrame([examples])), GRAPH, hints)
+    plan = resolver.use(resolver.surest(*_USUAL))
+    key = {role: resolver.table.title(plan[role]) if role in plan else "" for role in _USUAL}
+    size = dict.fromkeys(_USUAL, 1.0) | {
+        k: SIZES.get(resolver.unit(k, at) or "", 1) for k, at in plan.items()
+    }
+    resolver.report(settled=["speed"] * ("travel_time" in plan))
     return Roads(
         name=name,
         source=source,
@@ -68,11 +96,12 @@ def attribute_roads(
         xy=np.column_stack([x, y]),
         tail=np.array(tail, np.int64),
         head=np.array(head, np.int64),
-        length=_numbers([edge.get("length") for edge in edges], "length", name),
+        length=_numbers([edge.get(key["length"]) for edge in edges], "length", name)
+        * size["length"],
         shapes=_shapes([edge.get("geometry") for edge in edges], name),
         tags=pd.DataFrame(tags, dtype=str),
-        seconds=_optional_numbers(edges, "travel_time", name),
-        kmh=_optional_numbers(edges, "speed_kph", name),
+        seconds=_optional_numbers(edges, key["travel_time"], name) * size["travel_time"],
+        kmh=_optional_numbers(edges, key["speed"], name) * size["speed"],
     )
 
 

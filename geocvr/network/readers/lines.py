@@ -10,25 +10,22 @@ import shapely
 
 from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr._core.errors import DataError
-from geocvr._core.notes import note, warn
-from geocvr.network.osm.tags import ACCESS_KEYS, FORWARD, is_open
+from geocvr._core.notes import warn
+from geocvr.network.osm.tags import FORWARD, RULE_KEYS
 from geocvr.network.projection import with_crs
-from geocvr.network.readers.columns import RoadTable
-from geocvr.network.readers.edge_tables import end_columns
+from geocvr.network.readers.measures import Metadata, with_measures
 from geocvr.network.readers.one_way import apply_directions, implied_directions, read_directions
+from geocvr.network.readers.road_table import RoadTable
+from geocvr.network.readers.roles import end_columns
 from geocvr.network.roads import Lines, Roads, number_points, parse_ids
 
 # Vertices are the same if they agree to about a centimetre.
 _GRID_DEGREES, _GRID_METRES = 1e-7, 0.01
-_NOT_FOR_CARS = (
-    "(?:footway|path|steps|cycleway|pedestrian|bridleway|corridor|platform|elevator|busway"
-    "|bus_guideway|raceway|construction|proposed|abandoned)"
-)
 
 
 def read_lines(table: RoadTable, crs: object) -> Roads:
     """Read road lines. They are two-way unless a column says otherwise."""
-    table = _drivable(_with_other_tags(table))
+    table = _with_other_tags(table).drivable()
     parts, row = _line_parts(table)
     shapes = Lines.from_shapes(parts)
     if not np.isfinite(shapes.xy).all():
@@ -44,11 +41,11 @@ def read_lines(table: RoadTable, crs: object) -> Roads:
         head=shapes.start[1:] - 1,
         length=np.full(count, np.nan),
         shapes=shapes,
-        tags=table.tags().iloc[row],
-        seconds=table.seconds()[row],
-        kmh=table.kmh()[row],
+        tags=pd.DataFrame(),
     )
-    roads = with_crs(roads, crs)
+    roads = with_measures(
+        with_crs(roads, crs), replace(table, cells=table.cells.iloc[row]), Metadata()
+    )
     directions = read_directions(table)
     vertex = _number_vertices(roads)
     if named := _named_nodes(table, row, roads, vertex):
@@ -60,35 +57,20 @@ def read_lines(table: RoadTable, crs: object) -> Roads:
     else:
         roads, row = _split(roads, vertex, row)
     return apply_directions(
-        roads, (implied_directions(table) if directions is None else directions)[row]
+        roads, table, implied_directions(table) if directions is None else directions, row
     )
 
 
 def _with_other_tags(table: RoadTable) -> RoadTable:
     """Unpack the ``other_tags`` column in which GDAL and QGIS keep most of OSM's tags."""
-    if not {"othertags", "highway"} <= set(table.columns):
+    if not table.plan.keys() >= {"other_tags", "highway"}:
         return table
     table = table.take((table.text("highway") != "").to_numpy())  # rivers, fences and so on
-    packed = table.columns["othertags"].astype("string")
-    found = {
-        key.replace("_", ""): packed.str.extract(f'"{re.escape(key)}"=>"([^"]*)"', expand=False)
-        for key in ("oneway", "junction", "maxspeed", *ACCESS_KEYS)
-        if key.replace("_", "") not in table.columns
-    }
-    return replace(table, columns=table.columns.assign(**found))
-
-
-def _drivable(table: RoadTable) -> RoadTable:
-    """Leave out the lines whose OSM class or access tags keep taxis out."""
-    closed = (
-        table.text(table.find(["highway", "fclass"])).str.fullmatch(_NOT_FOR_CARS).to_numpy(bool)
-    )
-    access = {key: table.text(table.find([key.replace("_", "")])) for key in ACCESS_KEYS}
-    rows = (dict(zip(access, row, strict=True)) for row in zip(*access.values(), strict=True))
-    closed = closed | np.array([not is_open(tags) for tags in rows], bool)
-    if closed.any():
-        note(f"Left out {closed.sum():,} of the lines of {table.name}, which taxis may not use.")
-    return table.take(~closed)
+    packed = table.column("other_tags").astype("string")
+    for key in {"oneway", "maxspeed", *RULE_KEYS} - table.plan.keys() - table.resolver.unwanted:
+        found = packed.str.extract(f'"{re.escape(key)}"=>"([^"]*)"', expand=False)
+        table = table.with_cells(key, found) if found.count() else table
+    return table
 
 
 def _line_parts(table: RoadTable) -> tuple[np.ndarray, Ints]:
@@ -124,11 +106,12 @@ def _named_nodes(
     if len(np.unique(row)) < len(row):
         return None
     ends = np.concatenate([roads.tail, roads.head])
-    for pair in end_columns(table):
-        names = pd.concat([table.text(key).iloc[row] for key in pair]).tolist()
+    for pair in end_columns(table.resolver):
+        names = pd.concat([table.text(at).iloc[row] for at in pair.values()]).tolist()
         ids, first, node = np.unique(names, return_index=True, return_inverse=True)
         repeated = len(ids) < len(names)
         if repeated and "" not in ids and (vertex[ends] == vertex[ends[first]][node]).all():
+            table.resolver.use(pair)
             tail, head = node.reshape(2, -1)
             return parse_ids(ids.tolist()), roads.xy[ends[first]], tail, head
     return None

@@ -2,29 +2,24 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from geocvr._core.errors import DataError
-from geocvr._core.units import KMH, METRES
-from geocvr.io.columns.names import bare
+from geocvr._core.units import SPELLINGS, unit_named
+from geocvr.io.columns.hints import Hints
+from geocvr.io.columns.names import Kind, Role, bare
 from geocvr.io.formats.encodings import decode
 from geocvr.io.formats.streams import Stream
 from geocvr.network.projection import read_crs
-from geocvr.network.readers.columns import GEOMETRY, RoadTable
-from geocvr.network.readers.edge_tables import Metadata
+from geocvr.network.readers.measures import Metadata
+from geocvr.network.readers.road_table import RoadTable, open_roads
+from geocvr.network.readers.roles import EDGES
 
 _FORMATS = ("csv", "tsv", "parquet", "feather", "gpkg", "shp", "geojson", "json", "xlsx", "txt")
 _EDGES, _NODES = "edges?|links?", "nodes?"
-_UNIT_NAMES = {
-    "km": "kilomet(er|re)s?",
-    "m": "met(er|re)s?",
-    "mi": "miles?",
-    "ft": "foot|feet",
-    "kph": "kmph|kmhr|kilomet(er|re)s?perhour",
-    "mph": "mih|miles?perhour",
-    "mps": "met(er|re)s?persecond",
-}
+_CONFIG = Kind(
+    "roads", "", {name: Role([name]) for name in ("crs", "longlength", "speed", "datasetname")}
+)
 
 
 def find_tables(folder: Path) -> tuple[Path, Path] | None:
@@ -43,11 +38,11 @@ def _file_names(folder: Path) -> list[str]:
 
 
 def _find(folder: Path, word: str) -> Path | None:
-    """Return the table called `word`, or else the only one whose name ends in it."""
+    """Return the table called `word`, or else the only one whose name has it."""
     names = _file_names(folder)
-    for prefix in ("", r".*[-_. ]"):
+    for prefix, ending in (("", ""), (r".*[-_. ]", ""), (r"(.*[-_. ])?", r"[-_ ]\w+")):
         for suffix in _FORMATS:
-            pattern = rf"(?i){prefix}({word})\.{suffix}(\.(gz|bz2|xz|zip))?"
+            pattern = rf"(?i){prefix}({word}){ending}\.{suffix}(\.(gz|bz2|xz|zip))?"
             found = [name for name in names if re.fullmatch(pattern, name)]
             if len(found) > 1:
                 raise DataError(
@@ -64,35 +59,41 @@ def read_metadata(edges: RoadTable, folder: Path) -> Metadata:
     files = {name.lower(): folder / name for name in _file_names(folder)}
     if info := files.get("crs.info"):
         return Metadata(read_crs("".join(decode(Stream.of_path(info), None)).strip(), str(info)))
-    if not (path := files.get("config.csv")) or not edges.find(["fromnodeid"]):
+    if not (path := files.get("config.csv")) or "fromnodeid" not in map(
+        bare, edges.resolver.table.header or []
+    ):
         return Metadata()
-    config = RoadTable.read(path, path.name, ("longlength", "speed", "crs", "datasetname"))
+    config = _read(path, _CONFIG)
     crs, length, speed = (
-        next(iter(config.text(config.find([key]))), "") for key in ("crs", "longlength", "speed")
+        next(iter(config.text(key)), "") for key in ("crs", "longlength", "speed")
     )
     return Metadata(
         read_crs(crs, str(path)) if crs else None,
-        _unit(length, METRES, path),
-        _unit(speed, KMH, path),
+        _unit(length, "length", path),
+        _unit(speed, "speed", path),
     )
 
 
-def _unit(text: str, factors: dict[str, float], path: Path) -> float | None:
-    if not text:
-        return None
-    for unit, factor in factors.items():
-        if re.fullmatch(f"{unit}|{_UNIT_NAMES.get(unit, unit)}", bare(text)):
-            return factor
-    raise DataError(f"{path} names the unit {text!r}. Write one of {', '.join(factors)}.")
+def _read(path: Path, kind: Kind) -> RoadTable:
+    return RoadTable.of(open_roads(path, "", Hints(), kind), kind, Hints(), in_file=True)
+
+
+def _unit(text: str, quantity: str, path: Path) -> str | None:
+    if (unit := unit_named(quantity, text)) or not text:
+        return unit
+    raise DataError(
+        f"{path} names the unit {text!r}. Write one of {', '.join(SPELLINGS[quantity])}."
+    )
 
 
 def with_shared_geometry(edges: RoadTable, folder: Path) -> RoadTable:
     """Add the shapes that GMNS keeps in ``geometry.csv``, to links that have none of their own."""
-    if edges.find(GEOMETRY) or not edges.find(["geometryid"]):
+    if (
+        "geometry" in edges.plan
+        or "geometry_id" not in edges.plan
+        or not (path := _find(folder, "geometry"))
+    ):
         return edges
-    if not (path := _find(folder, "geometry")):
-        return edges
-    table = RoadTable.read(path, path.name, ("geometryid", "geometry"))
-    shapes = dict(zip(table.text(table.find(["geometryid"])), table.shapes(), strict=True))
-    column = [shapes.get(key) for key in edges.text("geometryid")]
-    return replace(edges, columns=edges.columns.assign(geometry=column))
+    table = _read(path, EDGES)
+    shapes = dict(zip(table.text("geometry_id"), table.shapes(), strict=True))
+    return edges.with_cells("geometry", [shapes.get(key) for key in edges.text("geometry_id")])

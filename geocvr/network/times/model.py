@@ -17,8 +17,10 @@ from geocvr._core.files import Json, PathLike
 from geocvr._core.folders import FolderFormat
 from geocvr._core.text import clock, count
 from geocvr._core.units import DAY_S
-from geocvr.io.columns.times import TimeLike
+from geocvr.io.columns.hints import Columns, Hints, Units
+from geocvr.io.columns.times import TimeLike, TimeOptions
 from geocvr.io.formats.sources import TableSource
+from geocvr.io.travel_times import SPEEDS, read_time_rows
 from geocvr.network.load import Place, load_network
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
 from geocvr.network.model import Network
@@ -108,7 +110,16 @@ class TravelTimes(Cached):
             return collected.attach(cls(network, *fit_times(network, trips, period)), trips)
 
     @classmethod
-    def from_table(cls, network: Place, table: TableSource) -> TravelTimes:
+    def from_table(
+        cls,
+        network: Place,
+        table: TableSource,
+        *,
+        columns: Columns | None = None,
+        units: Units | None = None,
+        timezone: str | None = None,
+        dayfirst: bool | None = None,
+    ) -> TravelTimes:
         """Read travel times from a table by edge and time of day.
 
         Gaps are filled from the edge's other periods and from similar roads, and a note says what
@@ -122,6 +133,13 @@ class TravelTimes(Cached):
             A file or table with the node ids ``u`` and ``v``. A long one has ``travel_time`` in
             seconds or ``speed_kph``, and perhaps ``hour`` or ``time``. A wide one has a column for
             each time of day, such as ``08:00`` for seconds or ``kmh_8`` for speeds.
+        columns
+            Maps ``source``, ``target``, ``travel_time``, ``speed``, ``time``, ``minute``, ``key``
+            and ``length`` to the table's own names. ``"v_*"`` names the columns of a wide table.
+        units
+            The units of ``travel_time``, ``speed``, ``time`` and ``length``, such as ``"mph"``.
+        timezone, dayfirst
+            As for :func:`read_trips`.
 
         Returns
         -------
@@ -135,9 +153,11 @@ class TravelTimes(Cached):
         >>> TravelTimes.from_table(network, table).period
         21600.0
         """
+        hints, options = Hints.checked(columns, units, SPEEDS), TimeOptions(dayfirst, timezone)
         network = load_network(network)
         with notes.Collector() as collected:
-            return collected.attach(cls(network, *read_time_table(network, table)))
+            rows = read_time_rows(table, hints, options)
+            return collected.attach(cls(network, *read_time_table(network, rows)))
 
     @property
     def accuracy(self) -> pd.Series | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from geocvr._core.arrays import Records
 from geocvr._core.notes import note, warn
-from geocvr._core.text import clock, count, duration
+from geocvr._core.text import count, duration
 from geocvr.demand.observed import straight_kmh
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.baselines import DoNothing
@@ -64,15 +64,15 @@ def note_idle_shortage(result: Result, settings: LoadedSettings, work: Workload)
     times = times[times >= settings.warmup]
     if len(times) < _ENOUGH_REQUESTS or isinstance(settings.policy, DoNothing):
         return
-    hours, requests = np.unique((work.start_s + times) // 3600, return_counts=True)
-    begin = hours[requests.argmax()] * 3600 - work.start_s
+    hours, requests = np.unique((work.clock.start_s + times) // 3600, return_counts=True)
+    begin = hours[requests.argmax()] * 3600 - work.clock.start_s
     begin, end = max(begin, settings.warmup), min(begin + 3600, work.horizon)
     steps = result.timeline[result.timeline["time_s"].between(begin, end)]
     idle = (steps["active"] + steps["holding"]).median()
     on_duty = result.settings["fleet"] - steps["off_duty"].median()
     if idle < FEW_IDLE * on_duty:
         note(
-            f"In the busiest hour, {clock(work.start_s + begin)} to {clock(work.start_s + end)}, a "
+            f"In the busiest hour, {result.clock.text(begin)} to {result.clock.text(end)}, a "
             f"median of {idle:,.0f} of {count(int(on_duty), 'vehicle')} were idle, so there was "
             "little to rebalance and there are few cells. A larger fleet shows the policy at work."
         )

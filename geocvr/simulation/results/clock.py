@@ -3,13 +3,15 @@
 import datetime as dt
 import numbers
 import re
+from itertools import islice
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
-from geocvr._core import checks
+from geocvr._core import checks, limits
+from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import Json
 from geocvr._core.text import clock
@@ -22,11 +24,16 @@ RunTime: TypeAlias = float | str | dt.time | dt.datetime | dt.timedelta
 _UNDATED = dt.date(2000, 1, 1)
 
 
-class RunClock(NamedTuple):
-    """The times that frame a run. All but `start_s` are seconds since its start."""
+def local_clock(settings: Json) -> LocalClock:
+    """Return the time of day in a run with these settings."""
+    return LocalClock(settings["start_s"], *settings.get("clock_change") or ())
 
-    date: dt.date | None  # of replayed trips that have one
-    start_s: float  # after midnight
+
+class RunClock(NamedTuple):
+    """The times that frame a run. The last three are seconds since its start."""
+
+    date: dt.date | None  # if the trips or `start` had one
+    local: LocalClock
     warmup: float
     duration_s: float  # when requests end
     end_s: float  # when the last ride has ended
@@ -36,7 +43,7 @@ class RunClock(NamedTuple):
         """Return the clock of a result's settings."""
         date = settings["date"] and dt.date.fromisoformat(settings["date"])
         return cls(
-            date, settings["start_s"], settings["warmup"], settings["duration_s"], float(end_s)
+            date, local_clock(settings), settings["warmup"], settings["duration_s"], float(end_s)
         )
 
     def seconds(self, time: RunTime, name: str = "t") -> float:
@@ -46,11 +53,10 @@ class RunClock(NamedTuple):
         day = re.fullmatch(r"\s*day (\d+),? (.+)", time, re.I) if isinstance(time, str) else None
         kind, seconds = parse_time(name, day[2] if day else time, None)
         if kind == "dated":
-            seconds -= self._midnight.astype("M8[s]").astype(int) + self.start_s
-        elif day:
-            seconds += (int(day[1]) - 1) * DAY_S - self.start_s
-        elif kind == "clock":
-            seconds += DAY_S * (seconds < self.start_s) - self.start_s
+            seconds = self.local.time(seconds - self._midnight.astype("M8[s]").astype(int))
+        elif day or kind == "clock":
+            days = int(day[1]) - 1 if day else seconds < self.local.start_s
+            seconds = self.local.time(seconds + days * DAY_S)
         if not 0 <= seconds <= self.end_s:
             on = f" on {self.date or _UNDATED}" * (kind == "dated")
             raise SettingsError(
@@ -62,7 +68,11 @@ class RunClock(NamedTuple):
 
     def each_in_seconds(self, times: Any) -> list[float]:
         """Return one time, or a list of them, as a list of seconds."""
-        listed = list(times) if is_list_like(times) else [times]
+        listed = list(islice(times, limits.PARTITIONS + 1)) if is_list_like(times) else [times]
+        if len(listed) > limits.PARTITIONS:
+            raise SettingsError(
+                f"times has more than the limit of {limits.PARTITIONS:,}. Give fewer."
+            )
         if not listed:
             raise SettingsError('times is empty. Give at least one, as in ["08:00", "08:30"].')
         return [self.seconds(each, "One of times") for each in listed]
@@ -80,11 +90,11 @@ class RunClock(NamedTuple):
 
     def text(self, seconds: float) -> str:
         """Return a time of the run as a clock time."""
-        return clock(self.start_s + seconds)
+        return clock(self.local.reading(seconds))
 
     def datetimes(self, seconds: ArrayLike) -> np.ndarray:
         """Return times of the run as local datetimes, to the millisecond."""
-        return self._midnight + np.rint(1000 * (self.start_s + np.asarray(seconds))).astype(
+        return self._midnight + np.rint(1000 * self.local.reading(np.asarray(seconds))).astype(
             "m8[ms]"
         )
 

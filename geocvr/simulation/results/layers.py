@@ -234,7 +234,7 @@ class ResultLayers:
             self.settings["cell_method"] if method is None else method,
             self.settings["cell_radius"] if radius is None else radius,
         )
-        demand = self.demand.during(self.settings["start_s"] + time)
+        demand = self.demand.during(self.clock.local.reading(time))
         index = self.by_vehicle.index[idle.vehicle]
         measured = coverage.measure(idle, demand)._replace(target=idle.target)
         cells = cell_frame(self.network, coverage, idle, measured, index)

@@ -66,6 +66,7 @@ def identity(value: object) -> Any:
             "sites": _digest(value.origin, value.destination, value.site_start, value.site_nodes),
             "times": _digest(time),
             "counts": _checksum(value.count),
+            **({} if value.utc_offset_s is None else {"offsets": _digest(value.utc_offset_s)}),
         }
     if isinstance(value, Vehicles):
         return {"starts": _digest(value.index, value.node)}

@@ -34,7 +34,7 @@ def busier_hour(settings: LoadedSettings, work: Workload) -> str | None:
     elif settings.rates == "observed" and (observed := settings.demand.shares.observed):
         rates = np.nan_to_num(np.array(observed.rates, float))
         hours, dated = np.arange(24.0), False
-        first, last = work.start_s + settings.warmup, work.start_s + work.horizon
+        first, last = work.clock.start_s + settings.warmup, work.clock.start_s + work.horizon
         measured = np.arange(first // 3600, math.ceil(last / 3600)).astype(int) % 24
     else:
         return None

@@ -38,7 +38,7 @@ def first_guess(network: Network, settings: Settings, work: Workload) -> float:
     if not len(measured):
         return 0.0
     sample = requests.take(measured[:: math.ceil(len(measured) / _SAMPLED_RIDES)])
-    traffic = Traffic(network, settings.speed, work.start_s)
+    traffic = Traffic(network, settings.speed, work.clock)
     period = traffic.period_at(float(np.median(sample.time)))[0]
     routes = traffic.router(period).packed_routes(sample.origin, sample.destination)
     cost = routes.totals(traffic.costs(period)).mean()

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from geocvr._core.arrays import Floats
-from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
 from geocvr.policies.vehicle_states import STATES
 from geocvr.simulation.results.metric_formats import METRICS
@@ -204,7 +203,7 @@ def _intervals(rows: pd.DataFrame, name: str, axes: Axes) -> None:
 
 def _over_time(axes: Axes, runs: Sequence[RunSeries]) -> None:
     """Label the x axis with the time of day, shade the warm-up, and begin y at zero."""
-    start, warmup = runs[0].clock.start_s, runs[0].clock.warmup
+    start, warmup = runs[0].clock.local.start_s, runs[0].clock.warmup
     first, last = min(run.span[0] for run in runs), max(run.span[1] for run in runs)
     step = _round_step((last - first) / (4 if start + last > DAY_S else 7))
     if warmup > first:
@@ -213,7 +212,7 @@ def _over_time(axes: Axes, runs: Sequence[RunSeries]) -> None:
     axes.set_xlim(first, max(last, first + 1))
     axes.xaxis.set_major_locator(MultipleLocator(step, offset=-start % step))
     axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda time, _: "\n".join(clock(start + time).split(", ")[::-1]))
+        FuncFormatter(lambda time, _: "\n".join(runs[0].clock.text(time).split(", ")[::-1]))
     )
     axes.set_ylim(0, max(axes.get_ylim()[1], 1))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Ints
-from geocvr._core.text import clock
 from geocvr.policies.vehicle_states import STATE_NAMES
 from geocvr.simulation.results.result import Result
 from geocvr.viz.maps.packing import Column, Content, pack
@@ -69,7 +68,7 @@ def pack_replays(place: RoadLayer, runs: list[ReplayData], room: int) -> tuple[l
         share *= min(0.9 * room / size, 0.8)
     cuts = [f"targets update every {step} s"] * (step > 0)
     if share < 1:
-        first, last = (clock(runs[0].clock.start_s + time) for time in (begin, end))
+        first, last = (runs[0].clock.text(time) for time in (begin, end))
         cuts.append(f"the replay covers only {first} to {last}, around the peak")
     return packed, f"Thinned to keep the page small: {', and '.join(cuts)}." if cuts else ""
 
@@ -91,12 +90,8 @@ def _window(
     progress[-1] += (progress[-1] - progress[-2]) / (end - times[-2] or 1)
     return {
         **{"label": run.label, "caption": run.caption, "ids": [str(each) for each in run.ids]},
-        **{
-            "begin": begin,
-            "end": end,
-            "clock": float(run.clock.start_s),
-            "warmup": run.clock.warmup,
-        },
+        **{"begin": begin, "end": end, "warmup": run.clock.warmup},
+        "clock": [float(run.clock.local.start_s), *(run.settings["clock_change"] or (0, 0))],
         "cells": {"method": run.settings["cell_method"], "radius": run.settings["cell_radius"]},
         "speeds": {"time": Column(times, _EXACT, True), "progress": Column(progress, _EXACT, True)},
         "moves": _moves(place, run, begin, end),

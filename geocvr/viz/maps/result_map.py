@@ -22,7 +22,7 @@ def results_map(
     """Return one map that switches among labelled runs on the same roads."""
     first = next(iter(results.values()))
     place = RoadLayer(first.network)
-    demand = first.demand if t is None else first.demand.during(first.settings["start_s"] + t)
+    demand = first.demand if t is None else first.demand.during(first.clock.local.reading(t))
     runs = [ReplayData(result, label) for label, result in results.items()]
     layers, every = demand_layers(place, demand), list(results.values())
     if zones is None:

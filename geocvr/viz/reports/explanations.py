@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from geocvr._core.files import Json
 from geocvr._core.text import clock, count, duration
+from geocvr.simulation.results.clock import local_clock
 from geocvr.simulation.settings import DECLARATIONS, PAPER_RATES
 
 _POLICIES = {
@@ -29,7 +30,15 @@ _UNITS = {
     **dict.fromkeys([n for n, each in DECLARATIONS.items() if each.kind == "seconds"], " s"),
     **{"speed": " km/h", "cell_radius": " m", "rates": " an hour"},
 }
-_SHOWN_ELSEWHERE = ("requests", "version", "follows_centroids", "roads", "demand", "duration_s")
+_SHOWN_ELSEWHERE = (
+    "clock_change",
+    "requests",
+    "version",
+    "follows_centroids",
+    "roads",
+    "demand",
+    "duration_s",
+)
 _POOLING = ("max_delay", "max_detour")
 
 
@@ -166,7 +175,9 @@ def settings_texts(runs: Sequence[Json], seeds: Sequence[int]) -> dict[str, str]
             shown["seeds" if len(seeds) > 1 else "seed"] = ", ".join(map(str, seeds))
         elif name == "start_s":
             shown["start"] = _each([clock(run["start_s"]) for run in runs])
-            shown["end"] = _each([clock(run["start_s"] + run["duration_s"]) for run in runs])
+            shown["end"] = _each(
+                [clock(local_clock(run).reading(run["duration_s"])) for run in runs]
+            )
         elif name in _POOLING and all(run["seats"] == 1 for run in runs):
             continue
         elif name not in _SHOWN_ELSEWHERE:
@@ -176,8 +187,8 @@ def settings_texts(runs: Sequence[Json], seeds: Sequence[int]) -> dict[str, str]
 
 def measured_period(settings: Json) -> str:
     """Return the time that the metrics cover, as in ``"07:30 to 10:00"``."""
-    start, end = (settings["start_s"] + settings[n] for n in ("warmup", "duration_s"))
-    if end - start < 120:
+    start, end = (local_clock(settings).reading(settings[n]) for n in ("warmup", "duration_s"))
+    if 0 <= end - start < 120:
         return f"{clock(start)}, for {duration(end - start)}"
     return f"{clock(start)} to {'24:00' if end == 86400 else clock(end)}"
 

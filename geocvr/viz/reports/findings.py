@@ -148,10 +148,10 @@ def _worst_time(result: Result) -> str:
     """Name the part of the run that lost most of its requests, or else the long waits."""
     clock, requests = result.clock, result.requests_between()
     step = 3600 if clock.duration_s - clock.warmup > 4 * 3600 else 1800
-    parts = requests["served"].groupby((requests["time_s"] + clock.start_s) // step)
+    parts = requests["served"].groupby((requests["time_s"] + clock.local.start_s) // step)
     served = parts.mean()[parts.size() >= _ENOUGH_REQUESTS]
     if len(served) > 1 and served.min() < served.max() - 0.01:
-        start = served.idxmin() * step - clock.start_s
+        start = served.idxmin() * step - clock.local.start_s
         first, last = max(start, clock.warmup), min(start + step, clock.duration_s)
         return (
             f"Service was worst from {clock.text(first)} to {clock.text(last)}, when "

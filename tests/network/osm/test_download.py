@@ -236,7 +236,7 @@ def test_futian_is_simulated_from_the_recorded_replies_and_again_offline(recorde
     assert offline.metrics.equals(online.metrics)
     network = load_network("Futian, Shenzhen")
     assert_sound(network)
-    assert len(network.arrays.ids) == 4445  # OSMnx keeps 4,452, with bus lanes and closed roads
+    assert len(network.arrays.ids) == 4429  # OSMnx keeps 4,452, with closed and permit-only roads
 
 
 def test_a_wait_beyond_the_bound_is_refused_at_once(server, waits):

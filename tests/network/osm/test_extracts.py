@@ -62,6 +62,8 @@ def test_every_packing_gives_the_same_network(extract, suffix):
         ({"junction": "circular"}, [(2, 3)]),
         ({"junction": "roundabout"}, [(2, 3)]),
         ({"oneway": "F"}, [(2, 3)]),
+        ({"oneway:motor_vehicle": "yes"}, [(2, 3)]),
+        ({"motor_vehicle:forward": "no"}, [(3, 2)]),
         ({"oneway": "reversible"}, []),
         ({"oneway": "alternating"}, [(2, 3), (3, 2)]),
         ({"highway": "trail"}, []),

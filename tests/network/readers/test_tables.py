@@ -97,7 +97,7 @@ def test_lengths_in_an_unstated_unit_are_fitted_to_the_map(folder, unit, length)
 def test_a_gmns_configuration_that_cannot_be_right(folder):
     path = folder(node=GMNS_NODES, link="from_node_id,to_node_id,directed,length\na,b,0,1700\n")
     folder(**{"Config.CSV": "dataset_name,long_length,crs\nx,mile,32650\n"})
-    with pytest.warns(GeocvrWarning, match="fit the map only in m,"):
+    with pytest.warns(GeocvrWarning, match="fit the map only in m"):
         assert load_network(path).distance("a", "b") == 1700
     with pytest.raises(DataError, match="'furlong'"):
         load_network(folder(**{"Config.CSV": "dataset_name,long_length\nx,furlong\n"}))
@@ -128,8 +128,11 @@ def test_shifted_chinese_coordinates_are_moved_back(folder):
 
 
 def test_times_in_another_unit_are_warned_of(folder):
+    path = folder(nodes=NODES, edges="u,v,travel_time\n1,2,0.5\n2,1,0.6\n")
+    with pytest.warns(GeocvrWarning, match="'travel_time' in min"):
+        assert seconds(load_network(path)) == {(1, 2): 30, (2, 1): 36}
     with pytest.warns(GeocvrWarning, match="travel_time is in seconds"):
-        load_network(folder(nodes=NODES, edges="u,v,travel_time\n1,2,0.5\n2,1,0.6\n"))
+        load_network(path, units={"travel_time": "s"})
 
 
 @pytest.mark.parametrize(

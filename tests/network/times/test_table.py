@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import geocvr
 from geocvr import TravelTimes
@@ -40,6 +41,12 @@ FORMS = {
     "seconds": lambda t: timed(t, time_s=t["hour"] * 3600),
     "hours as time": lambda t: timed(t, time=t["hour"]),
     "dates": lambda t: timed(t, timestamp=pd.to_datetime(t["hour"] + 48, unit="h")),
+    "ranges": lambda t: timed(t, interval=t["hour"].map(lambda h: f"{h}:00 - {h + 1}:00")),
+    "ranges of hours": lambda t: t.assign(hour=t["hour"].map(lambda h: f"[{h}, {h + 1})")),
+    "clock readings": lambda t: timed(t, tod=t["hour"].map("{:02}00".format)),
+    "FleetPy": lambda t: t.set_axis(["from_node", "to_node", "hour", "edge_tt"], axis=1),
+    "wide by reading": lambda t: wide(t, "tt_{:02}00".format),
+    "wide beside iterations": lambda t: wide(t, "t{}h00".format).assign(tt_1=5, tt_2=5, tt_3=5),
     "wide": lambda t: wide(t, int),
     "wide by clock": lambda t: wide(t, "{:02}:00".format),
     "wide by hour": lambda t: wide(t, "hour_{}".format),
@@ -134,3 +141,22 @@ def test_manhattans_table(shared):
     assert len(both) == 9452
     assert both["ours"].gt(0).all()
     assert both.query("travel_time > 0").eval("ours == travel_time").all()
+
+
+def test_times_in_utc_take_a_zone(street, long, caplog):
+    table = timed(long, stamp=pd.to_datetime(long["hour"], unit="h", utc=True).astype(str))
+    assert TravelTimes.from_table(street, table, columns={"time": "stamp"}).seconds[8, 0] == 18
+    assert "are in UTC" in caplog.text
+    local = TravelTimes.from_table(street, table, columns={"time": "stamp"}, timezone="+03:00")
+    assert local.seconds[8, 0] == 15
+
+
+@pytest.mark.parametrize("values", [{"speed_kph": [36, 18, 54]}, {"travel_time": [10, 60, 20]}])
+def test_rows_between_the_nodes_of_a_way_are_joined(values):
+    shape = shapely.LineString(towns.CORNER + np.array([(0, 0), (100, 0), (400, 0), (700, 0)]))
+    network = towns.town({1: (0, 0), 2: (700, 0)}, [(1, 2, {"geometry": shape})])
+    there = pd.DataFrame({"u": [1, 71, 72], "v": [71, 72, 2], **values})
+    back = there.assign(u=there["v"], v=there["u"])
+    stray = pd.DataFrame({"u": [2, 81, 82], "v": [81, 82, 81], **values})
+    times = TravelTimes.from_table(network, pd.concat([there, back, stray]))
+    assert times.seconds[0] == pytest.approx([90, 90], 0.001)

@@ -153,10 +153,10 @@ def test_shifts_from_a_file_and_their_mistakes(tmp_path):
     assert result.by_vehicle["vehicle_hours"].to_dict() == {"=a": 0.5, "b": 0.25}
     for settings, message in [
         ({"shifts": [9], "fleet": 5}, "puts 9 vehicles on duty, but the fleet has only 5"),
-        ({"shifts": {"from": [0], "to": [9]}}, "needs rows, the columns start and end"),
-        ({"shifts": {"start": [9], "end": [3]}}, "end after the start"),
+        ({"shifts": {"van": [0], "tot": [9]}}, "needs rows, and the columns start and end"),
+        ({"shifts": {"start": [9000], "end": [3000]}}, "end after the start"),
         ({"shifts": {"start": ["08:00"], "end": ["09:00"]}}, "no vehicle on duty during the run"),
-        ({"shifts": {"start": [0], "end": [NAN]}}, "Each start and end in shifts must be"),
+        ({"shifts": {"start": [0], "end": [NAN]}}, "runs from 0 to nan"),
         ({"shifts": tmp_path / "shifts.csv", "fleet": 5}, "'=a', which is not in the fleet"),
     ]:
         with pytest.raises(geocvr.GeocvrError, match=message):

@@ -1,6 +1,7 @@
 """Trajectories, flows, zones, costs and exports, by hand and against each kind of run's metrics."""
 
 import datetime as dt
+import itertools
 import warnings
 from pathlib import Path
 
@@ -221,3 +222,8 @@ def test_metrics_print_counts_whole_and_work_as_numbers(ride):
     assert ride.metrics.dtype == float
     assert (ride.metrics / 2)["served"] == 0.5
     assert pd.DataFrame([ride.metrics] * 2).mean()["mean_wait_s"] == pytest.approx(20)
+
+
+def test_too_many_times_are_refused_at_once():
+    with pytest.raises(geocvr.SettingsError, match="limit of 10,000"):
+        geocvr.simulate("demo", fleet=2, rates=[1]).partitions(itertools.repeat(0))

@@ -84,7 +84,8 @@ class Player {
   }
 
   showTime(time) {
-    this.clock.textContent = clockText(this.view.source.clock + time);
+    const [start, change, shift] = this.view.source.clock; // daylight saving may shift it
+    this.clock.textContent = clockText(start + time + (time >= change ? shift : 0));
     this.second.textContent = `t = ${number(Math.floor(time))} s`;
     if (time < this.view.source.warmup) this.second.textContent += ", warm-up";
     if (!this.slider) return;
