@@ -1,7 +1,7 @@
 """Read the tables of one update. A bad row is marked, and never fails the others."""
 
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
@@ -214,7 +214,9 @@ class _Table:
             )
         if isinstance(source, Iterator):
             source = list(islice(source, most + 1))
-        if isinstance(source, Sized) and len(source) > most:
+        if not isinstance(source, list):
+            source = as_frame(source)
+        if len(source) > most:
             raise DataError(
                 f"There are {len(source):,} {name}. The limit for one update is {most:,}."
             )

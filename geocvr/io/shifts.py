@@ -15,7 +15,7 @@ from geocvr._core.text import duration
 from geocvr._core.units import DAY_S
 from geocvr.io.columns import values
 from geocvr.io.columns.hints import Columns, Hints, Units, listing, open_table
-from geocvr.io.columns.names import ID, NUMBERS, Kind, Role
+from geocvr.io.columns.names import ID, NUMBERS, SEARCHED, Kind, Role
 from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.times import (
     TimeOptions,
@@ -156,7 +156,7 @@ def read_shifts(
             "further_times",
             [
                 at
-                for at in range(min(table.width, 200))
+                for at in range(min(table.width, SEARCHED))
                 if any(re.fullmatch(r"\d\d?:\d\d(:00)?", str(each)) for each in table.examples(at))
             ],
         )
@@ -217,13 +217,8 @@ def _shifts(
     if "count" in plan:
         rows, ids = _crews(resolver, plan, loaded, spells, ids)
     vehicles = pd.Index(values.integers_if_whole(ids).tolist(), name="vehicle")
-    if (
-        unit == "s"
-        and plan.keys() <= {"start", "end", "vehicle"}
-        and not blank.any()
-        and not options.timezone
-        and options.dayfirst is None
-    ):
+    is_simple = plan.keys() <= {"start", "end", "vehicle"} and DATED not in spells.form
+    if is_simple and unit == "s" and not blank.any():
         # As written, since a sweep's folder knows its shifts by these cells.
         return pd.DataFrame({end: loaded[plan[end]].tolist() for end in ("start", "end")}, vehicles)
     spells = spells.take(rows)
@@ -254,7 +249,7 @@ def _times(
         text[plain] == "inf", np.inf, values.quantities(cells[plain], None, "")
     )
     if len(rest := np.flatnonzero(~plain & text.notna().to_numpy())):
-        times = read_times(cells.iloc[rest], "", label, options)
+        times = read_times(cells.iloc[rest], "date" * numbered, label, options)
         note_utc(times, options, label)
         form[rest], seconds[rest] = DATED if times.dated else DAILY, to_seconds(times.values)
     if len(unread := text[np.isnan(seconds[:-1]) & text.notna().to_numpy()]):

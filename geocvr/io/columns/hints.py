@@ -70,7 +70,7 @@ class _Expected:
     given: set[str]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.given or bool(self.kind and match(self.kind, str(name))[1])
+        return name in self.given or bool(name and self.kind and match(self.kind, str(name))[1])
 
 
 def open_table(

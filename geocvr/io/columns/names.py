@@ -16,6 +16,7 @@ from geocvr._core.units import SPELLINGS, unit_named
 
 SURE, TRIMMED, COMPLETED, GUESSED = range(4)
 """How a name was matched: whole, less empty parts, with its cut end restored, less any parts."""
+SEARCHED = 200  # beyond this many columns, only whole names are looked up
 CUT_AT = 10  # the letters that a shapefile keeps of a name
 NUMBERS = r"-?\d[\d., ]*([eE][-+]?\d+)?|\.\d+"
 ID = "(?:id|no|nr|num|number|code|编号|编码)"
@@ -110,6 +111,8 @@ def _readings(kind: Kind, name: str, most: int, shared: str) -> Iterator[tuple[i
     # Database exports put the table's name, and a dot, before each column's.
     for each in dict.fromkeys(map(bare, (name, without_brackets(name), name.rpartition(".")[2]))):
         yield SURE, [each]
+    if most == SURE:
+        return
     parts = words(without_brackets(name))[:8]
     empty = _compiled(f"{_EMPTY}|{kind.own}|{shared}").fullmatch
     for kept in _fewer(parts, [at for at, word in enumerate(parts) if empty(word)], 0):
@@ -126,7 +129,8 @@ def _readings(kind: Kind, name: str, most: int, shared: str) -> Iterator[tuple[i
 
 def _fewer(parts: list[str], spare: list[int], least: int) -> Iterator[list[str]]:
     """Yield `parts` without more and more of those at the `spare` positions."""
-    for count in range(least, min(len(spare), len(parts) - 1, 3) + 1):
+    spare = spare[:2] + spare[2:][-1:]  # three at most, to keep the readings few
+    for count in range(least, min(len(spare), len(parts) - 1) + 1):
         for dropped in combinations(spare, count):
             yield [word for at, word in enumerate(parts) if at not in dropped]
 

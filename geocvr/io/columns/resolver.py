@@ -13,13 +13,12 @@ from geocvr._core import notes
 from geocvr._core.errors import DataError, SettingsError
 from geocvr.io.columns import names
 from geocvr.io.columns.hints import Columns, Hints, Units, listing, option, position_of
-from geocvr.io.columns.names import Kind, Role, bare, match, words
+from geocvr.io.columns.names import SEARCHED, Kind, Role, bare, match, words
 from geocvr.io.formats.table import Table
 
 Plan = dict[str, int]
 """The position of each column to load, by its role."""
 _WATCHER: ContextVar[list["Resolver"] | None] = ContextVar("watcher", default=None)
-_SEARCHED = 200  # columns, among which left-overs are sought
 
 
 @contextmanager
@@ -61,14 +60,14 @@ class Resolver:
             watcher.append(self)
         titles = table.header or []
         # A word that begins or ends every name, such as that of the table, says nothing.
-        parts = [words(title) or [""] for title in titles[:_SEARCHED]]
+        parts = [words(title) or [""] for title in titles[:SEARCHED]]
         ends = [{each[end] for each in parts} for end in (0, -1)]
         self._shared = "|".join(min(each) for each in ends if len(each) == 1 and len(titles) > 2)
-        is_cut = max(map(len, titles), default=0) == names.CUT_AT
+        most = (
+            names.COMPLETED if max(map(len, titles), default=0) == names.CUT_AT else names.TRIMMED
+        )
         for at, title in enumerate(titles):
-            way, roles = match(
-                kind, title, names.COMPLETED if is_cut else names.TRIMMED, self._shared
-            )
+            way, roles = match(kind, title, most if at < SEARCHED else names.SURE, self._shared)
             for role in roles.keys() - self.unwanted if at not in self.named.values() else ():
                 self._matches.setdefault(role, []).append((way, roles[role], at))
 
@@ -111,7 +110,7 @@ class Resolver:
         Each must be the only one that fits, and a warning says what was guessed.
         """
         plan = self.surest(*roles)
-        titles = dict(enumerate((self.table.header or [])[:_SEARCHED]))
+        titles = dict(enumerate((self.table.header or [])[:SEARCHED]))
         fits = {
             at: match(self.kind, each, names.GUESSED, self._shared) for at, each in titles.items()
         }
@@ -169,7 +168,7 @@ class Resolver:
     def report(self, *, settled: Collection[str] = ()) -> None:
         """Warn of each unused column that could change the answer. No `settled` role could."""
         table = self.table
-        left = [at for at in range(min(table.width, _SEARCHED)) if at not in self.used]
+        left = [at for at in range(min(table.width, SEARCHED)) if at not in self.used]
         for role, declared in self.kind.roles.items():
             if role in self._filled:
                 self._report_rivals(role, left)

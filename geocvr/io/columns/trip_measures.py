@@ -19,7 +19,7 @@ from geocvr._core.units import SIZES
 from geocvr.io.columns import values
 from geocvr.io.columns.daylight_saving import elapsed
 from geocvr.io.columns.hints import option
-from geocvr.io.columns.names import NUMBERS, bare, has_word
+from geocvr.io.columns.names import NUMBERS, SEARCHED, bare, has_word
 from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.times import TimeOptions, Times, column_times, in_seconds
 from geocvr.io.columns.trip_names import CLOCK, meanings
@@ -35,7 +35,6 @@ _NOT_A_COUNT = (
 )
 _RATE = re.compile(r"lambda|λ|q|rate|intensity|.*per(hour|min|minute|s|sec|second)")
 _MONEY_OR_COUNT = {"total", "value", "sum"}
-_SEARCHED_COLUMNS = 200
 
 
 def read_measures(
@@ -188,7 +187,7 @@ def plan_count(resolver: Resolver, plan: Plan) -> Plan:
     if "count" in resolver.unwanted:
         return {}
     used = {*plan.values(), *resolver.named.values()}
-    rest = [at for at in range(min(table.width, _SEARCHED_COLUMNS)) if at not in used]
+    rest = [at for at in range(min(table.width, SEARCHED)) if at not in used]
     numeric = [at for at in rest if _may_count(table, at)]
     weights = [at for _, at in resolver.ranked("weight") if at in numeric]
     by_place = bool(plan.keys() & {"origin_zone", "origin_node", "route"})

@@ -6,7 +6,18 @@ Most join an end of the trip ("pickup") to a quantity ("longitude"), in either o
 import re
 
 from geocvr._core.units import SPELLINGS
-from geocvr.io.columns.names import ID, NUMBERS, Kind, Role, bare, has_word, match
+from geocvr.io.columns.names import (
+    ID,
+    NUMBERS,
+    SEARCHED,
+    SURE,
+    TRIMMED,
+    Kind,
+    Role,
+    bare,
+    has_word,
+    match,
+)
 
 _ENDS = {
     "origin": (
@@ -198,9 +209,9 @@ TRIPS = Kind(
 )
 
 
-def meanings(name: str) -> dict[str, int]:
+def meanings(name: str, position: int = 0) -> dict[str, int]:
     """Return the roles that a column of trips with this name may have, each with its rank."""
-    return match(TRIPS, name)[1]
+    return match(TRIPS, name, TRIMMED if position < SEARCHED else SURE)[1]
 
 
 def axis_in(name: str) -> str | None:

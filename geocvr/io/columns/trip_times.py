@@ -12,7 +12,7 @@ from geocvr._core.errors import DataError
 from geocvr._core.units import DAY_S
 from geocvr.io.columns import values
 from geocvr.io.columns.hints import option
-from geocvr.io.columns.names import words
+from geocvr.io.columns.names import SEARCHED, words
 from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.times import (
     TimeOptions,
@@ -64,14 +64,18 @@ def plan_time(resolver: Resolver, places: Plan) -> Plan:
     minutes = [at for _, at in resolver.ranked("minute") if _all_below(table, at, np.inf)]
     if hours and minutes and _all_below(table, minutes[0], 60):
         return plan | {"time": hours[0], "minute": minutes[0]}
-    resolver.suspect("time", [at for at in range(min(table.width, 200)) if holds_times(table, at)])
+    resolver.suspect(
+        "time", [at for at in range(min(table.width, SEARCHED)) if holds_times(table, at)]
+    )
     return plan | ({"time": (minutes + hours)[0]} if minutes or hours else {})
 
 
 def _check_no_earlier_time(resolver: Resolver, chosen: int) -> None:
     """Warn of a column whose times come shortly before those that are taken for the requests."""
     table = resolver.table
-    others = [at for at in range(min(table.width, 200)) if at != chosen and holds_times(table, at)]
+    others = [
+        at for at in range(min(table.width, SEARCHED)) if at != chosen and holds_times(table, at)
+    ]
     others = [at for at in others if "dropoff_time" not in meanings(table.title(at))]
     seconds = rough_seconds(table.sample.iloc[:, chosen]) if others else 0
     for at in others:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from geocvr._core.units import SPELLINGS, unit_named
-from geocvr.io.columns.names import bare
+from geocvr.io.columns.names import SEARCHED, bare
 from geocvr.io.columns.trip_names import meanings
 
 Row = Sequence[str]
@@ -43,7 +43,8 @@ def find_layout(rows: Sequence[Row], wanted: Container[str]) -> Layout:
         return Layout(None, len(rows), 0)
     scores = {
         index: sum(
-            len(cell) < 100 and (bare(cell) in wanted or bool(meanings(cell))) for cell in row
+            len(cell) < 100 and (bare(cell) in wanted or bool(meanings(cell, at)))
+            for at, cell in enumerate(row)
         )
         for index, row in enumerate(top)
         if not any(map(_VALUE.fullmatch, row)) or _has_numbered_column(row, wanted)
@@ -78,13 +79,15 @@ def find_layout(rows: Sequence[Row], wanted: Container[str]) -> Layout:
 
 def _is_weak(rows: Sequence[Row], index: int, wide: list[int]) -> bool:
     """Tell whether one known name does not make a row the header: it is short, or its names are."""
-    return index not in wide or not any(len(cell) > 2 and meanings(cell) for cell in rows[index])
+    return index not in wide or not any(
+        len(cell) > 2 and meanings(cell) for cell in rows[index][:SEARCHED]
+    )
 
 
 def _has_numbered_column(row: Row, wanted: Container[str]) -> bool:
     """Tell whether a row with numbers in it is a header, whose numbers are names such as "2019"."""
     # Short words, such as "S" and "to", are values as often as names.
-    names = {cell for cell in row if not cell.isdecimal() and len(cell) < 100}
+    names = {cell for cell in row[:SEARCHED] if not cell.isdecimal() and len(cell) < 100}
     if any(map(_VALUE.fullmatch, names)):
         return False
     return (

@@ -17,7 +17,10 @@ def matrix_to_pairs(table: Table) -> Table:
     corner, *top = table.header or table.sample.iloc[0].tolist()
     if table.header is None and any(map(str.isdigit, str(corner).removeprefix("Unnamed: 0"))):
         return table
-    if table.header and sum(len(title) > 1 and bool(meanings(title)) for title in top) > 1:
+    if (
+        table.header
+        and sum(len(title) > 1 and bool(meanings(title, at)) for at, title in enumerate(top)) > 1
+    ):
         return table
     first = int(table.header is None)
     destinations = values.ids(pd.Series(top))

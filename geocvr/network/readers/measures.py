@@ -11,7 +11,7 @@ import pyproj
 from geocvr._core.arrays import Bools, Floats
 from geocvr._core.notes import note, warn
 from geocvr._core.units import SIZES, SPELLINGS, WGS84
-from geocvr.io.columns.names import bare
+from geocvr.io.columns.names import SEARCHED, bare
 from geocvr.network.readers.road_table import RoadTable
 from geocvr.network.roads import Lines, Roads
 
@@ -81,7 +81,7 @@ def with_measures(roads: Roads, table: RoadTable, stated: Metadata) -> Roads:
             "speed",
             [
                 at
-                for at in table.cells.columns[: min(resolver.table.width, 200)]
+                for at in table.cells.columns[: min(resolver.table.width, SEARCHED)]
                 if _may_be_speeds(table, at)
             ],
         )

@@ -59,7 +59,7 @@ class RoadTable:
                 f"{rows:,} of the rows of {table.name} cannot be read ({reason}), so roads would "
                 "be missing. Mend the file, or export it again."
             )
-        resolver.forget([at for at in cells if not cells[at].count()])
+        resolver.forget([at for at in cells if not cells[at].count()], but=["oneway"])
         plan = resolver.surest(*kind.roles)
         shape = "geometry" if kind is EDGES else "node_geometry"
         typed = [at for at in cells if cells[at].dtype == "geometry"]

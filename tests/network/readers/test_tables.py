@@ -122,6 +122,11 @@ def test_a_two_way_street_listed_twice_keeps_each_directions_time(folder):
     assert seconds(network) == {(1, 2): 60, (2, 1): 120, (2, 3): 180, (1, 3): 240, (3, 1): 240}
 
 
+def test_a_title_above_the_nodes_and_a_blank_one_way_column(folder):
+    path = folder(nodes="Nodes,,\n,,\n" + NODES, edges="u,v,oneway\n1,2,\n2,3,\n")
+    assert len(arcs(load_network(path))) == 4
+
+
 def test_shifted_chinese_coordinates_are_moved_back(folder):
     path = folder(nodes=NODES, edges=EDGES)
     assert 0.004 < 114 - load_network(path, crs="gcj02").nodes.loc[1, "lon"] < 0.006
