@@ -1,4 +1,4 @@
-// Reads what viz/serialization.py writes.
+// Reads what packing.py writes.
 
 async function unpack(text) {
   const binary = atob(text);

@@ -1,4 +1,4 @@
-// The vehicles of viz/vehicle_layer.py, as a scene that never changes.
+// The vehicles of vehicle_layer.py, as a scene that never changes.
 
 class VehicleLayer {
   constructor({ kind, ids, at, targets, state, facts, shapes }) {
