@@ -11,7 +11,18 @@ from pathlib import Path
 from typing import Any
 
 import geocvr
-from benchmarks import agents, calibration, cities, days, live, map_size, peers, read_trips
+from benchmarks import (
+    agents,
+    calibration,
+    cities,
+    days,
+    explorer,
+    live,
+    map_size,
+    peers,
+    read_trips,
+    sites,
+)
 from benchmarks.measuring import PAPER, SPEED_KMH, Inputs, Row, cpu, peak_gb, runs, wall
 
 
@@ -184,6 +195,9 @@ CASES: dict[str, Callable[[Inputs], Iterator[Row]]] = {
     "start-up": start_up,
     "trips": trips,
     "maps": maps,
+    "explorer": explorer.drag,
+    "sites": sites.shenzhen,
+    "sites-chengdu": sites.chengdu,
     "agents": agents.environment,
     "live": live.dispatcher,
     "live-week": live.week,

@@ -19,11 +19,13 @@ from geocvr._core.version import __version__
 if TYPE_CHECKING:
     from geocvr import policies
     from geocvr.coverage.partition import partition
+    from geocvr.coverage.sites import locate_sites
     from geocvr.demand.model import Demand
     from geocvr.dispatch.dispatcher import Dispatcher, load_dispatcher
     from geocvr.dispatch.rebalance import rebalance
     from geocvr.io.geojson import to_geojson
     from geocvr.io.shifts import read_shifts
+    from geocvr.io.sites import read_sites
     from geocvr.io.trips import read_trips
     from geocvr.io.vehicles import read_vehicles
     from geocvr.io.zones import read_zones
@@ -42,11 +44,13 @@ if TYPE_CHECKING:
     from geocvr.studies.summary import summarize
     from geocvr.studies.sweep import sweep
     from geocvr.studies.tuning import tune_pi
+    from geocvr.viz.explorer import Explorer
     from geocvr.viz.maps.explore import explore
 
 _HOMES = {
     "Demand": "demand.model",
     "Dispatcher": "dispatch.dispatcher",
+    "Explorer": "viz.explorer",
     "MFD": "simulation.traffic",
     "Network": "network.model",
     "Simulation": "simulation.stepping",
@@ -60,8 +64,10 @@ _HOMES = {
     "load_network": "network.load",
     "load_result": "simulation.results.result",
     "load_travel_times": "network.times.model",
+    "locate_sites": "coverage.sites",
     "partition": "coverage.partition",
     "read_shifts": "io.shifts",
+    "read_sites": "io.sites",
     "read_trips": "io.trips",
     "read_vehicles": "io.vehicles",
     "read_zones": "io.zones",
@@ -81,6 +87,7 @@ __all__ = [
     "Demand",
     "Dispatcher",
     "DownloadError",
+    "Explorer",
     "GeocvrError",
     "GeocvrWarning",
     "GridlockError",
@@ -98,9 +105,11 @@ __all__ = [
     "load_network",
     "load_result",
     "load_travel_times",
+    "locate_sites",
     "partition",
     "policies",
     "read_shifts",
+    "read_sites",
     "read_trips",
     "read_vehicles",
     "read_zones",

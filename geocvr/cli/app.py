@@ -28,6 +28,7 @@ COMMANDS: tuple[Callable[..., Answer], ...] = (
     many_runs.reproduce,
     one_run.partition,
     one_run.rebalance,
+    one_run.locate_sites,
     dispatch.dispatch,
     describe.describe,
 )

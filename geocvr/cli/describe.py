@@ -15,7 +15,9 @@ def describe(
     *,
     kind: Annotated[
         str | None,
-        option("NAME", "trips, zones, vehicles, shifts, roads, nodes or speeds.", "the best fit"),
+        option(
+            "NAME", "trips, zones, vehicles, sites, shifts, roads, nodes or speeds.", "the best fit"
+        ),
     ] = None,
     reading: Reading,
     style: Format,

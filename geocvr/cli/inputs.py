@@ -16,6 +16,7 @@ from geocvr.io.columns.hints import Hints
 from geocvr.io.columns.times import TimeOptions
 from geocvr.io.columns.trip_names import TRIPS
 from geocvr.io.shifts import read_shifts
+from geocvr.io.sites import read_sites
 from geocvr.io.trips import TripSource, read_and_filter_trips
 from geocvr.io.vehicles import read_vehicles
 from geocvr.io.zones import read_zones
@@ -29,8 +30,10 @@ from geocvr.studies.arguments import combinations
 from geocvr.studies.choices import choices
 
 _VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle")
-_KIND_OF = {"demand": "trips", "trips": "trips", "fleet": "vehicles", "vehicles": "vehicles"}
+_KIND_OF = {"demand": "trips", "trips": "trips", "fleet": "vehicles"}
 _KIND_OF |= {"zones": "zones", "shifts": "shifts", "speed": "speeds"}
+_POINTS = {"vehicles": "vehicles", "fixed": "sites", "candidates": "sites"}  # no settings of a run
+_KIND_OF |= _POINTS
 KINDS = ("roads", "feed", *dict.fromkeys(_KIND_OF.values()))
 
 
@@ -52,7 +55,7 @@ def load(
 ) -> Inputs:
     """Check the settings, read the files, and load the roads, in that order.
 
-    `run` holds the settings that were given. ``vehicles`` among them is a file of positions.
+    `run` holds the settings that were given. It may also name files of `_POINTS`.
     """
     with Collector(once=True) as collected:
         loaded = _load(data, reading, run, vary, feed)
@@ -64,12 +67,12 @@ def _load(
     data: Data, reading: Reading, run: Given, vary: dict[str, list[Any]] | None, feed: bool
 ) -> Inputs:
     given: Keywords = {
-        name: text if name == "vehicles" else parsing.setting(name, text)
+        name: text if name in _POINTS else parsing.setting(name, text)
         for name, text in {"demand": data.demand, "zones": data.zones, **run}.items()
         if text is not None
     }
     varied: dict[str, Any] = dict(vary or {})
-    plain = {name: value for name, value in given.items() if name != "vehicles"}
+    plain = {name: value for name, value in given.items() if name not in _POINTS}
     for combination in combinations(varied, plain):
         together = plain | combination
         unread = [k for k, v in together.items() if isinstance(v, str if k == "shifts" else Path)]
@@ -151,8 +154,8 @@ class _FileReader:
             return value
         kind, reading = _KIND_OF[name], self._reading
         hints = self.hints[kind]
-        if kind == "vehicles":
-            return read_vehicles(value, **hints, **self._text)
+        if kind in ("vehicles", "sites"):
+            return (read_sites if kind == "sites" else read_vehicles)(value, **hints, **self._text)
         if kind == "shifts":
             return read_shifts(value, **hints, **self._times, encoding=reading.encoding)
         if kind == "trips":
@@ -195,7 +198,7 @@ def _fit_demand(network: Network, data: Data, settings: Keywords, varied: dict[s
         varied["demand"] = {label: fit(trips) for label, trips in varied["demand"].items()}
         return
     recorded = locate_trips(network, settings.get("demand", settings.get("trips")), zones=zones)
-    if not varied and "vehicles" not in settings:
+    if not varied and not _POINTS.keys() & settings.keys():
         run = check_settings(settings)
         if run.trips is not None:
             own = run.demand is not None

@@ -47,14 +47,26 @@ def simulate(
     return Answer(output.json_text({"metrics": result.metrics, "settings": described}))
 
 
+IdleFile = Annotated[str, option("FILE", "The idle vehicles: points, or lon and lat.")]
+
+
 @dataclass
 class Step:
-    """The vehicles of one decision, and where it goes."""
+    """The time of one decision, and where it goes."""
 
-    vehicles: Annotated[str, option("FILE", "The idle vehicles: points, or lon and lat.")]
     at: Annotated[str | None, option("TIME", "With --period, the time of day, as in 08:30.")] = None
-    out: Annotated[str | None, option("FILE", "Also write a .geojson or .csv file.")] = None
+    out: Annotated[str | None, option("FILE", "Also write a .geojson, .gpkg or .csv file.")] = None
     map: Annotated[str | None, option("FILE", "Also write a map, as an .html file.")] = None
+
+    def refuse_to_replace(self, inputs: dict[str, Any]) -> None:
+        """Refuse an ``--out`` that is one of these input files."""
+        out = self.out and Path(self.out).expanduser().resolve()
+        for name, paths in inputs.items():
+            for path in [paths] if isinstance(paths, str) else paths or []:
+                if Path(path).expanduser().resolve() == out:
+                    raise SettingsError(
+                        f"--out would replace the {name} in {out}. Choose another file."
+                    )
 
 
 def partition(
@@ -62,6 +74,8 @@ def partition(
     data: Data,
     method: Annotated[str, option("NAME", "plane or graph.", "plane")] = "plane",
     radius: Annotated[str, option("METRES", "How far a cell extends.", "1000")] = "1000",
+    area: Annotated[str | None, option("FILE", "Polygons to cut the cells to.")] = None,
+    vehicles: IdleFile,
     step: Step,
     reading: Reading,
     style: Format,
@@ -69,54 +83,85 @@ def partition(
     """Divide a place among idle vehicles."""
     from geocvr.cli.parsing import quantity
     from geocvr.coverage.partition import check_cells
+    from geocvr.io.zones import read_area
 
     method, metres = check_cells(method, quantity(radius, "metres"))
-    return _run_step(
-        partial(geocvr.partition, method=method, radius=metres), data, reading, step, style
-    )
+    step.refuse_to_replace({"area": area})
+    within = None if area is None else read_area(area)
+    divide = partial(geocvr.partition, method=method, radius=metres, area=within)
+    return _run_step(divide, data, reading, {"vehicles": vehicles}, step, style)
 
 
 def rebalance(
     *,
     data: Data,
     policy: Annotated[str, option("NAME", usage("policy"), "cvr")] = "cvr",
+    vehicles: IdleFile,
     step: Step,
     reading: Reading,
     style: Format,
 ) -> Answer:
     """Tell vehicles that are idle now where to go."""
-    return _run_step(geocvr.rebalance, data, reading, step, style, policy=policy)
+    return _run_step(
+        geocvr.rebalance, data, reading, {"vehicles": vehicles, "policy": policy}, step, style
+    )
+
+
+def locate_sites(
+    *,
+    data: Data,
+    count: Annotated[str, option("N", "How many sites there are to be, with the fixed ones.")],
+    fixed: Annotated[str | None, option("FILE", "Sites that exist and are kept.")] = None,
+    candidates: Annotated[str | None, option("FILE", "The points to choose among.")] = None,
+    seed: Annotated[str, option("N", "Seeds the search.", "0")] = "0",
+    step: Step,
+    reading: Reading,
+    style: Format,
+) -> Answer:
+    """Choose where ranks, chargers or depots should go."""
+    from geocvr._core import checks, limits
+    from geocvr.cli.parsing import quantity
+
+    sites = checks.whole("count", quantity(count, "count"), 1, limits.SITES)
+    locate = partial(geocvr.locate_sites, count=sites, seed=checks.whole("seed", quantity(seed)))
+    return _run_step(locate, data, reading, {"fixed": fixed, "candidates": candidates}, step, style)
 
 
 def _run_step(
-    function: Any, data: Data, reading: Reading, step: Step, style: Format, **given: str
+    function: Any, data: Data, reading: Reading, given: dict[str, Any], step: Step, style: Format
 ) -> Answer:
-    import tempfile
-
+    """Call a function that returns one table. The files among `given` are read first."""
     from geocvr._core.files import csv_text, write_csv
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
+    from geocvr.io.geojson import geojson_bytes
     from geocvr.simulation.inputs import check_settings, load_inputs
+    from geocvr.simulation.results.export import write_layers
 
+    name = getattr(function, "func", function).__name__.removeprefix("locate_")
     out = page = None
     if step.out is not None:
-        out = output.output_file("--out", step.out, (".geojson", ".json", ".csv"))
+        out = output.output_file("--out", step.out, (".geojson", ".json", ".csv", ".gpkg"))
     if step.map is not None:
         page = output.output_file("--map", step.map, (".html",))
-    if out is not None and out.resolve() == Path(step.vehicles).expanduser().resolve():
-        raise SettingsError(f"--out would replace the vehicles in {out}. Choose another file.")
+    step.refuse_to_replace(
+        given | {"demand": data.demand, "zones": data.zones, "roads": data.place}
+    )
     if (step.at is None) != (data.period is None):
         raise SettingsError("--at and --period go together, as in --period 3600 --at 08:30.")
-    network, settings, _ = inputs.load(data, reading, {"vehicles": step.vehicles, **given})
+    network, settings, _ = inputs.load(data, reading, given)
     sources = {name: settings.pop(name, None) for name in ("demand", "zones")}
     demand = load_inputs(network, check_settings(sources)).demand
     note(f"Demand: {demand.source}.")
     demand = demand if step.at is None else demand.at(step.at)
-    frame = function(network, demand=demand, **settings).rename_axis("vehicle")
+    frame = function(network, demand=demand, **settings)
+    frame = frame.rename_axis("vehicle") if "vehicles" in given else frame
     table = frame.drop(columns="geometry").reset_index()
     if out is not None:
         if out.suffix.lower() == ".csv":
             write_csv(table, out)
+        elif out.suffix.lower() == ".gpkg":
+            write_layers({name: lambda: frame}, out, None)
         else:
             geocvr.to_geojson(frame, out)
         note(f"Wrote {out}.")
@@ -125,7 +170,4 @@ def _run_step(
         note(f"Wrote {page}.")
     if not style.json:
         return Answer(csv_text(table))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"{getattr(function, 'func', function).__name__}.geojson")
-        geocvr.to_geojson(frame, path)
-        return Answer(path.read_text(encoding="utf-8"))
+    return Answer(geojson_bytes(frame, name).decode())

@@ -10,6 +10,7 @@ from geocvr.coverage.buckets import Buckets, sort_into_buckets
 from geocvr.demand.grid import grid_of
 from geocvr.demand.model import Demand
 from geocvr.demand.shares import Shares
+from geocvr.network.model import Network
 
 _PIXEL_M = 100
 _POINTS_A_VEHICLE = 6
@@ -47,17 +48,22 @@ def demand_points(demand: Demand, radius: float, vehicles: int) -> DemandPoints:
     count = 2 ** int(np.ceil(np.log2(wanted)))  # so that few sets are ever made
 
     def build() -> DemandPoints:
-        shares, rows = demand.shares.origin, np.flatnonzero(demand.shares.origin)
-        # Rows follow a Hilbert curve, so a stretch of them is compact. Well-placed vehicles are as
-        # dense as the root of the demand, and so are the points.
-        along = np.sqrt(shares[rows]).cumsum()
-        point = np.unique(np.floor(count * along / along[-1]), return_inverse=True)[1]
-        share = np.bincount(point, shares[rows]).astype(float)
-        sums = [np.bincount(point, shares[rows] * axis) for axis in network.arrays.xy[rows].T]
-        xy = np.column_stack(sums) / share[:, None]
+        xy, share = merge_nodes(network, demand.shares.origin, count)
         return DemandPoints(sort_into_buckets(xy), share, network.arrays.nearest_rows(xy)[0])
 
     return cached(demand, ("points", count), build)
+
+
+def merge_nodes(network: Network, shares: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return the centres and the shares of about `count` groups of neighbouring nodes."""
+    rows = np.flatnonzero(shares)
+    # Rows follow a Hilbert curve, so a stretch of them is compact. Well-placed vehicles are as
+    # dense as the root of the demand, and so are the points.
+    along = np.sqrt(shares[rows]).cumsum()
+    point = np.unique(np.floor(count * along / along[-1]), return_inverse=True)[1]
+    share = np.bincount(point, shares[rows]).astype(float)
+    sums = [np.bincount(point, shares[rows] * axis) for axis in network.arrays.xy[rows].T]
+    return np.column_stack(sums) / share[:, None], share
 
 
 def _density_by_node(demand: Demand) -> Floats:

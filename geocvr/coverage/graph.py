@@ -16,6 +16,7 @@ from geocvr.coverage.graph_centroids import (
 )
 from geocvr.coverage.graph_voronoi import Ownership, assign_nodes, new_ownership
 from geocvr.demand.model import Demand
+from geocvr.network.arrays import NetworkArrays
 from geocvr.network.model import Network
 from geocvr.network.routing.search import as_matrix
 from geocvr.network.shapes import stretches
@@ -66,7 +67,7 @@ class GraphCoverage:
     def geometries(self, idle: IdleVehicles) -> Records:
         """Return the streets of each cell, cut where the reach ends or a neighbour is nearer."""
         network, (owner, metres) = self._network, self.owners(idle)
-        edges = _streets(network)
+        edges = single_streets(network)
         edges = edges[
             (owner[network.arrays.tail[edges]] >= 0) | (owner[network.arrays.head[edges]] >= 0)
         ]
@@ -100,9 +101,12 @@ class GraphCoverage:
         return self._ownership
 
 
-def _streets(network: Network) -> Ints:
+def single_streets(network: Network) -> Ints:
     """Return the edges that have a length, with a two-way street listed once."""
-    roads = network.arrays
+    return cached(network, "single streets", lambda: _single_streets(network.arrays))
+
+
+def _single_streets(roads: NetworkArrays) -> Ints:
     ends = np.sort(np.column_stack([roads.tail, roads.head]), axis=1)
     order = np.lexsort((roads.length, ends[:, 1], ends[:, 0]))
     twin = (ends[order[1:]] == ends[order[:-1]]).all(axis=1) & (np.diff(roads.length[order]) < 1e-3)

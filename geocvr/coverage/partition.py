@@ -11,15 +11,17 @@ import shapely
 from geocvr._core import checks, limits
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.units import WGS84
+from geocvr.coverage.area import Area, cut
 from geocvr.coverage.cells import Cells, Coverage, IdleVehicles
 from geocvr.coverage.demand_points import demand_for_fleet, demand_points
 from geocvr.coverage.graph import GraphCoverage
 from geocvr.coverage.plane import PlaneCoverage
 from geocvr.coverage.reseeding import Candidates, reseed
-from geocvr.demand.model import DemandLike, as_demand
+from geocvr.demand.model import Demand, DemandLike, as_demand
 from geocvr.io.vehicles import VehicleSource
+from geocvr.io.zones import AreaLike
 from geocvr.network.load import Place, load_network
-from geocvr.network.locate.vehicles import locate_vehicles
+from geocvr.network.locate.vehicles import Vehicles, locate_vehicles
 from geocvr.network.model import Network
 
 _METHODS: dict[str, Callable[[Network, float], Coverage]] = {
@@ -47,6 +49,7 @@ def partition(
     demand: DemandLike | None = None,
     method: str = "plane",
     radius: float = 1000,
+    area: AreaLike | None = None,
 ) -> gpd.GeoDataFrame:
     """Divide a place among idle vehicles.
 
@@ -62,6 +65,9 @@ def partition(
         ``"plane"`` for Voronoi polygons, ``"graph"`` for the streets nearest by road.
     radius
         How far a cell extends, in metres. Graph cells reach √2 times as far along roads.
+    area
+        A polygon in lon and lat, or a file or table of them, to cut the cells to. Only the demand
+        within it then counts, and targets lie within it.
 
     Returns
     -------
@@ -78,9 +84,19 @@ def partition(
     """
     check_cells(method, radius)
     network = load_network(place)
-    found = locate_vehicles(network, vehicles)
+    found, demand = locate_vehicles(network, vehicles), as_demand(network, demand)
+    within = None if area is None else Area(network, area)
+    return divide(
+        network, found, demand if within is None else within.demand(demand), method, radius, within
+    )
+
+
+def divide(
+    network: Network, found: Vehicles, demand: Demand, method: str, radius: float, area: Area | None
+) -> gpd.GeoDataFrame:
+    """Do the work of :func:`partition`. The demand has been cut to any `area`."""
     idle = IdleVehicles.standing(found.xy, found.node)
-    coverage, demand = new_coverage(network, method, radius), as_demand(network, demand)
+    coverage = new_coverage(network, method, radius)
     cells = coverage.measure(idle, demand)
     if (empty := cells.mass == 0).any():
         points = demand_points(demand_for_fleet(demand, len(empty)), radius, len(empty))
@@ -88,11 +104,18 @@ def partition(
         cells.target[empty] = reseed(
             network, network.router(hub_labels=False), points, radius, fleet
         )[empty]
-    return cell_frame(network, coverage, idle, cells, found.index)
+    if area is not None:
+        cells.target[:] = area.nearest_inside(cells.target)
+    return cell_frame(network, coverage, idle, cells, found.index, area)
 
 
 def cell_frame(
-    network: Network, coverage: Coverage, idle: IdleVehicles, cells: Cells, index: pd.Index
+    network: Network,
+    coverage: Coverage,
+    idle: IdleVehicles,
+    cells: Cells,
+    index: pd.Index,
+    area: Area | None = None,
 ) -> gpd.GeoDataFrame:
     """Return the table of :func:`partition`."""
     columns = {
@@ -103,6 +126,7 @@ def cell_frame(
         **target_columns(network, cells.target),
     }
     shapes = coverage.geometries(idle)
+    shapes = shapes if area is None else cut(shapes, area.shape)
     # A straight border bends between projections, so long ones get vertices on the way.
     long = shapely.get_dimensions(shapes) == 2
     shapes[long] = shapely.segmentize(shapes[long], 250)

@@ -7,16 +7,22 @@ from geocvr._core import limits
 from geocvr._core.arrays import Floats, Records
 from geocvr._core.caching import cached
 from geocvr._core.errors import SettingsError
+from geocvr.coverage.area import cut
 from geocvr.coverage.buckets import sort_into_buckets
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.moments import RowSums, row_sums
 from geocvr.coverage.plane_updates import KnownCells, new_known_cells, update_cells
 from geocvr.coverage.voronoi import new_outline, trace_cell
-from geocvr.demand.grid import grid_of
+from geocvr.demand.grid import Grid, grid_of
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 
 _DISK_SIDES = 64
+
+
+def plane_grid(network: Network, radius: float) -> Grid:
+    """Return the pixels over which cells of this radius are summed."""
+    return grid_of(network, 50.0 if radius >= 400 else 20.0)
 
 
 class PlaneCoverage:
@@ -27,7 +33,7 @@ class PlaneCoverage:
 
     def __init__(self, network: Network, radius: float) -> None:
         self._network, self._radius = network, radius
-        self._grid = grid_of(network, 50.0 if radius >= 400 else 20.0)
+        self._grid = plane_grid(network, radius)
         if radius < 2 * self._grid.pixel:
             raise SettingsError(
                 f"radius must be at least {2 * self._grid.pixel:.0f} m for plane cells in "
@@ -68,13 +74,7 @@ class PlaneCoverage:
         cells[wide] = shapely.intersection(
             cells[wide], shapely.polygons(idle.xy[wide, None] + disk)
         )
-        area = self._network.arrays.area
-        shapely.prepare(area)
-        crossing = np.flatnonzero(~shapely.covers(area, cells))
-        cells[crossing] = shapely.intersection(cells[crossing], area)
-        for row in np.flatnonzero(~np.isin(shapely.get_type_id(cells), (3, 6))):
-            cells[row] = _surfaces(cells[row])
-        return cells
+        return cut(cells, self._network.arrays.area)
 
     def _cells(self, idle: IdleVehicles, demand: Demand, radius: float) -> Cells:
         if demand is not self._demand:
@@ -102,9 +102,3 @@ class PlaneCoverage:
         return (
             build() if demand.shares.mixtures is None else cached(demand, self._grid.pixel, build)
         )
-
-
-def _surfaces(geometry: shapely.Geometry) -> shapely.Geometry:
-    """Drop the lines and points that are left where a cell only touches the boundary."""
-    parts = [part for part in shapely.get_parts(geometry) if part.area > 0]
-    return shapely.union_all(parts) if parts else shapely.Polygon()

@@ -46,6 +46,19 @@ def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
         )
     if frame.crs is None:
         raise DataError("The frame has no CRS, so its place is unknown. Use frame.set_crs(...).")
+    target = as_path(path)
+    if target.suffix.lower() not in ("", ".geojson", ".json"):
+        notes.warn(
+            f"{target.name} is written as GeoJSON, whatever its name says. Name it "
+            f"{target.stem}.geojson or, for another format, use frame.to_file(...)."
+        )
+    content = geojson_bytes(frame, target.stem)
+    with atomic_file(path) as draft:
+        draft.write_bytes(content)
+
+
+def geojson_bytes(frame: gpd.GeoDataFrame, name: str) -> bytes:
+    """Return what :func:`to_geojson` writes, for a layer of this name."""
     table = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
     for column in table.columns:
         if isinstance(table[column], gpd.GeoSeries) or table[column].dtype == "geometry":
@@ -58,17 +71,10 @@ def to_geojson(frame: gpd.GeoDataFrame, path: PathLike) -> None:
     features = gpd.GeoDataFrame(
         _with_index(table), geometry=np.where(shapely.is_empty(shapes), None, shapes), crs=WGS84
     )
-    target = as_path(path)
-    if target.suffix.lower() not in ("", ".geojson", ".json"):
-        notes.warn(
-            f"{target.name} is written as GeoJSON, whatever its name says. Name it "
-            f"{target.stem}.geojson or, for another format, use frame.to_file(...)."
-        )
     # GDAL writes to memory, since it would take a "!" in the path for the end of an archive's name.
     content = io.BytesIO()
-    pyogrio.write_dataframe(features, content, layer=target.stem, driver="GeoJSON", RFC7946="YES")
-    with atomic_file(path) as draft:
-        draft.write_bytes(content.getvalue())
+    pyogrio.write_dataframe(features, content, layer=name, driver="GeoJSON", RFC7946="YES")
+    return content.getvalue()
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:

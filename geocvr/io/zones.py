@@ -38,6 +38,8 @@ ZONES = Kind(
 
 ZoneSource: TypeAlias = TableSource
 """Zones: a path, an open file, a GeoDataFrame or GeoSeries of polygons, or a table with WKT."""
+AreaLike: TypeAlias = shapely.Geometry | ZoneSource
+"""An area: a Shapely polygon in lon and lat, or all the polygons of a file or a table."""
 
 
 def read_zones(
@@ -93,6 +95,12 @@ def read_zones(
         settled=["zone"] * (getattr(getattr(source, "index", None), "name", "") == _NUMBERED)
     )
     return zones
+
+
+def read_area(source: AreaLike) -> shapely.Geometry:
+    """Return all the polygons in `source` as one, in WGS 84."""
+    given = gpd.GeoSeries([source]) if isinstance(source, shapely.Geometry) else source
+    return shapely.union_all(read_zones(given, columns={"zone": None}).geometry.to_numpy())
 
 
 def zones_for(source: ZoneSource, wanted: pd.Index) -> gpd.GeoDataFrame:

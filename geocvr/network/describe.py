@@ -17,6 +17,7 @@ from geocvr.io.columns.resolver import Resolver, watching
 from geocvr.io.columns.times import TimeOptions
 from geocvr.io.columns.trip_names import TRIPS
 from geocvr.io.shifts import SHIFTS, read_shifts
+from geocvr.io.sites import SITES, read_sites
 from geocvr.io.travel_times import SPEEDS, read_time_rows
 from geocvr.io.trips import read_trips
 from geocvr.io.vehicles import VEHICLES, read_vehicles
@@ -26,9 +27,9 @@ from geocvr.network.readers.sources import RoadOptions, read_for_description
 
 # Of two kinds that use as many columns, the earlier is taken.
 _KINDS = {"zones": ZONES, "trips": TRIPS, "vehicles": VEHICLES, "nodes": NODES, "roads": EDGES}
-_KINDS |= {"speeds": SPEEDS, "shifts": SHIFTS}
+_KINDS |= {"speeds": SPEEDS, "shifts": SHIFTS, "sites": SITES}
 _FILE_NAMES = {"roads": "edge|link|road|street", "nodes": "node", "trips": "trip|request|demand"}
-_FILE_NAMES |= {"speeds": "speed|time"}
+_FILE_NAMES |= {"speeds": "speed|time", "sites": "site|station|stand|rank|depot|base|charger"}
 
 
 def describe_file(
@@ -52,8 +53,8 @@ def describe_file(
     path
         A table in any format that geocvr reads.
     kind
-        ``"trips"``, ``"zones"``, ``"vehicles"``, ``"shifts"``, ``"roads"``, ``"nodes"`` or
-        ``"speeds"``. By default, the kind that makes most of the file.
+        ``"trips"``, ``"zones"``, ``"vehicles"``, ``"sites"``, ``"shifts"``, ``"roads"``,
+        ``"nodes"`` or ``"speeds"``. By default, the kind that makes most of the file.
     columns, units, crs, dayfirst, timezone, encoding
         As for that kind's reader.
 
@@ -90,6 +91,7 @@ def describe_file(
         "trips": lambda: read_trips(file, crs=crs, **times, **given),
         "zones": lambda: read_zones(file, crs=crs, **given),
         "vehicles": lambda: read_vehicles(file, crs=crs, **given),
+        "sites": lambda: read_sites(file, crs=crs, **given),
         "shifts": lambda: read_shifts(file, **times, **given),
         "speeds": lambda: read_time_rows(file, hints(SPEEDS), options),
         "roads": lambda: roads(EDGES),

@@ -163,3 +163,31 @@ def test_an_exclamation_mark_in_out_and_the_hidden_files_of_macos(run, tmp_path)
         assert run("simulate --rates 20 --fleet 3 --out '!runs/a'").status == 0
         (tmp_path / "!runs/a/result/._requests.parquet").write_bytes(b"\0\5\26\7")
     assert geocvr.load_result(tmp_path / "!runs/a").settings["fleet"] == 3
+
+
+def test_sites_are_printed_written_and_mapped(run):
+    Path("ranks.csv").write_text("code,p,q\n=A,20.0,10.0\n")
+    columns = "--column sites.lon=q --column sites.lat=p --column sites.site=code"
+    found = run(
+        f"locate-sites --count 3 --fixed ranks.csv {columns} --demand trips.csv --out s.gpkg --map "
+        "s.html"
+    )
+    wanted = geocvr.locate_sites(TOWN, 3, demand="trips.csv", fixed=[(10.0, 20.0)])
+    printed, saved = pd.read_csv(io.StringIO(found.out)), gpd.read_file("s.gpkg", layer="sites")
+    assert printed["node"].tolist() == saved["node"].tolist() == wanted["node"].tolist()
+    assert (printed["given"][0], saved["given"][0]) == ("'=A", "=A")
+    assert "leaflet" in Path("s.html").read_text(encoding="utf-8")
+    again = run("locate-sites --count 1 --candidates s.gpkg --json").json()["features"]
+    assert again[0]["properties"]["node"] in wanted["node"].tolist()
+    assert (
+        "would replace the fixed" in run("locate-sites --count 4 --fixed s.gpkg --out s.gpkg").err
+    )
+
+
+def test_cells_are_cut_to_an_area_whose_file_is_kept(run):
+    area = gpd.GeoSeries.from_xy([10.0], [20.0]).buffer(0.003).set_crs(4326)
+    area.to_file("area.geojson")
+    line = "partition --vehicles idle.csv --area area.geojson --out"
+    assert run(f"{line} cells.gpkg").status == 0
+    assert gpd.read_file("cells.gpkg").union_all().within(area[0].buffer(1e-6))
+    assert "would replace the area" in run(f"{line} area.geojson").err

@@ -37,6 +37,7 @@ ATTRIBUTES = {
         "time_of_day_s control_period pickup_tolerance cancel_penalty arrays router"
     ),
     geocvr.Simulation: "state done",
+    geocvr.Explorer: "vehicles cells cost covered method radius time",
     FleetSize: "fleet targets curve runs plot low high notes report caveats",
     FleetSizes: "table curve runs notes plot report caveats",
     Tuning: "policy curve plot",
@@ -102,6 +103,10 @@ def test_names_of_policies_errors_and_columns_stay():
         (result.by_vehicle, f"compliant served {distances} utilization vehicle_hours"),
         (idle, f"state lon lat node {target} geometry"),
         (result.partition(), f"state lon lat {cell} {target} geometry"),
+        (
+            geocvr.locate_sites(result.network, 1),
+            "node lon lat demand mean_distance_m fixed given geometry",
+        ),
         (geocvr.rebalance(result.network, idle), f"lon lat {target} distance_m geometry"),
     ]:
         assert " ".join(table.columns) == columns

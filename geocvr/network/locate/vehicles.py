@@ -1,4 +1,4 @@
-"""Place vehicles on the road network."""
+"""Place vehicles and other points on the road network."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,8 @@ import pandas as pd
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
-from geocvr.io.vehicles import VehicleSource, name_vehicles, read_vehicles
+from geocvr.io.points import name_rows
+from geocvr.io.vehicles import VehicleSource, read_vehicles
 from geocvr.network.locate.snapping import ROAD_M, misplaced, near_roads
 from geocvr.network.model import Network
 
@@ -33,7 +34,11 @@ class Vehicles:
 
 def locate_vehicles(network: Network, vehicles: VehicleSource) -> Vehicles:
     """Put on `network` the vehicles in anything that :func:`read_vehicles` takes."""
-    table = read_vehicles(vehicles)
+    return locate_points(network, read_vehicles(vehicles), "vehicle")
+
+
+def locate_points(network: Network, table: pd.DataFrame, noun: str) -> Vehicles:
+    """Put on `network` a table of ``lon`` and ``lat``, whose rows messages call `noun`."""
     lonlat = table.to_numpy(float)
     xy = network.projection.to_xy(lonlat)
     far = ~np.isfinite(np.abs(xy).sum(axis=1))  # beyond the projection's reach
@@ -43,9 +48,9 @@ def locate_vehicles(network: Network, vehicles: VehicleSource) -> Vehicles:
     if far.any():
         lon, lat = lonlat[far][0]
         raise DataError(
-            (far.all() and misplaced(network, lonlat, "the vehicles"))
-            or f"In {network.name}, {name_vehicles(table.index, far)} no road within {ROAD_M} m "
-            f"(at lon {lon:.5f}, lat {lat:.5f}). Leave out vehicles that are off the network, or "
+            (far.all() and misplaced(network, lonlat, f"the {noun}s"))
+            or f"In {network.name}, {name_rows(noun, table.index, far)} no road within {ROAD_M} m "
+            f"(at lon {lon:.5f}, lat {lat:.5f}). Leave out {noun}s that are off the network, or "
             "pass a larger place."
         )
     return Vehicles(table.index, xy, node)

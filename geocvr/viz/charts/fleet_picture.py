@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgb, to_rgba
@@ -15,6 +16,9 @@ from geocvr._core.arrays import Floats
 from geocvr._core.text import count
 from geocvr.coverage.partition import new_coverage
 from geocvr.demand.grid import grid_of
+from geocvr.demand.model import Demand
+from geocvr.network.model import Network
+from geocvr.network.roads import OSM_CREDIT
 from geocvr.policies.vehicle_states import (
     ACTIVE,
     STATE_NAMES,
@@ -60,7 +64,7 @@ class FleetPicture:
         self._canvas = FigureCanvasAgg(figure)
         axes = self._axes = figure.add_axes((0, footer / height, 1, tall / height))
         axes.set_axis_off()
-        self._draw_base(low, high)
+        draw_base(axes, result.demand, network.arrays.area, low, high)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 
         def write(x: float, y: float, text: str, size: float, **look: Any) -> Any:
@@ -74,10 +78,7 @@ class FleetPicture:
         letters, fleet = int(11 * (inches - 1.6)), count(settings["fleet"], "vehicle")
         write(0.12, height - 0.23, _shorten(network.name, letters), 11, weight="bold")
         write(0.12, height - 0.41, f"{_shorten(label, letters)} · {fleet}", 8.5, color=style.MUTED)
-        source = network.source
-        if not network.made_up and "OpenStreetMap" in source:
-            source = "© OpenStreetMap contributors (ODbL)"
-        write(0.12, 0.08, _shorten(f"Roads: {source}", int(17 * inches)), 7, color=style.MUTED)
+        write(0.12, 0.08, _shorten(road_credit(network), int(17 * inches)), 7, color=style.MUTED)
         self._clock = write(inches - 0.12, height - 0.3, "", 13, weight="bold", ha="right")
 
         crowd = min(1.0, (200 / settings["fleet"]) ** 0.28) * (inches / 7.2) ** 0.5
@@ -149,35 +150,44 @@ class FleetPicture:
             self._figure.draw_artist(artist)
         return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
 
-    def _draw_base(self, low: Floats, high: Floats) -> None:
-        """Draw the service area, the demand, the roads and a scale bar."""
-        axes, network = self._axes, self._result.network
-        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(network.arrays.area)))
-        path = Path.make_compound_path(*(Path(shapely.get_coordinates(each)) for each in rings))
-        area = axes.add_patch(PathPatch(path, fc="none", ec="#aeb6bf", lw=0.6))
-        grid = grid_of(network, max(50.0, (high - low).max() // 300))
-        density = self._result.demand.shares.pixels(grid)
-        axes.imshow(
-            density,
-            LinearSegmentedColormap.from_list("demand", ["#fff", *DEMAND_RAMP[1:4]]),
-            vmin=0,
-            vmax=float(np.quantile(density[density > 0], 0.99)) if density.any() else 1,
-            origin="lower",
-            interpolation="bilinear",
-            extent=(grid.x[0], grid.x[-1] + 1e-3, grid.y[0], grid.y[-1] + 1e-3),
-        ).set_clip_path(area)
-        ranks, sizes = (
-            road_ranks(network.arrays.tags["highway"]),
-            np.diff(network.arrays.shape_start),
-        )
-        points = np.insert(network.arrays.shape_xy, network.arrays.shape_start[1:], np.nan, axis=0)
-        for rank, color in enumerate(("#d3d7dc", "#c9ced3", "#bac0c7", "#adb4bc", "#9ea6af")):
-            axes.plot(*points[np.repeat(ranks, sizes + 1) == rank].T, c=color, lw=0.3 + 0.1 * rank)
-        metres = float(f"{(high - low).max() / 10:.0g}")
-        x, y = high[0] - 0.02 * (high - low)[0] - metres, low[1] + 0.02 * (high - low)[1]
-        axes.plot([x, x + metres], [y, y], c=style.MUTED, lw=1)
-        look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "color": style.MUTED}
-        axes.annotate(f"{metres / 1000:g} km", (x + metres / 2, y), (0, 3), size=7, **look)
+
+def draw_base(
+    axes: Axes, demand: Demand, outline: shapely.Geometry, low: Floats, high: Floats
+) -> None:
+    """Draw an area's `outline`, the demand, the roads and a scale bar."""
+    network = demand.network
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(outline)))
+    path = Path.make_compound_path(*(Path(shapely.get_coordinates(each)) for each in rings))
+    area = axes.add_patch(PathPatch(path, fc="none", ec="#aeb6bf", lw=0.6))
+    grid = grid_of(network, max(50.0, (high - low).max() // 300))
+    density = demand.shares.pixels(grid)
+    axes.imshow(
+        density,
+        LinearSegmentedColormap.from_list("demand", ["#fff", *DEMAND_RAMP[1:4]]),
+        vmin=0,
+        vmax=float(np.quantile(density[density > 0], 0.99)) if density.any() else 1,
+        origin="lower",
+        interpolation="bilinear",
+        extent=(grid.x[0], grid.x[-1] + 1e-3, grid.y[0], grid.y[-1] + 1e-3),
+    ).set_clip_path(area)
+    ranks, sizes = (
+        road_ranks(network.arrays.tags["highway"]),
+        np.diff(network.arrays.shape_start),
+    )
+    points = np.insert(network.arrays.shape_xy, network.arrays.shape_start[1:], np.nan, axis=0)
+    for rank, color in enumerate(("#d3d7dc", "#c9ced3", "#bac0c7", "#adb4bc", "#9ea6af")):
+        axes.plot(*points[np.repeat(ranks, sizes + 1) == rank].T, c=color, lw=0.3 + 0.1 * rank)
+    metres = float(f"{(high - low).max() / 10:.0g}")
+    x, y = high[0] - 0.02 * (high - low)[0] - metres, low[1] + 0.02 * (high - low)[1]
+    axes.plot([x, x + metres], [y, y], c=style.MUTED, lw=1)
+    look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "color": style.MUTED}
+    axes.annotate(f"{metres / 1000:g} km", (x + metres / 2, y), (0, 3), size=7, **look)
+
+
+def road_credit(network: Network) -> str:
+    """Return what a picture must say about the origin of its roads."""
+    from_osm = not network.made_up and "OpenStreetMap" in network.source
+    return f"Roads: {OSM_CREDIT if from_osm else network.source}"
 
 
 def palette_for(sample: Image.Image, colors: int) -> Image.Image:

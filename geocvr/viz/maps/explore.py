@@ -19,13 +19,13 @@ def explore(
     demand: DemandLike | None = None,
     tiles: str | folium.TileLayer | None = None,
 ) -> folium.Map:
-    """Draw vehicles with their cells or routes on an interactive map, which needs no connection.
+    """Draw vehicles with their cells or routes, or sites, on a map that needs no connection.
 
     Parameters
     ----------
     frame
-        What :func:`partition`, :func:`rebalance`, :meth:`Result.partition` or
-        :meth:`Result.vehicles` returned, or some of its rows.
+        What :func:`partition`, :func:`rebalance`, :func:`locate_sites`, :meth:`Result.partition`
+        or :meth:`Result.vehicles` returned, or some of its rows.
     place
         The roads to draw: anything that :func:`load_network` takes. Without it there are none, and
         nothing is downloaded.
@@ -57,6 +57,8 @@ def explore(
         raise SettingsError(
             "Trips need roads to be fitted to. Pass the place as well, or a Demand instead."
         )
+    if layer.kind == "sites":
+        layer.add_catchments(network)
     base = RoadLayer(network)
     layers = [] if demand is None else demand_layers(base, as_demand(network, demand))
     return vehicle_map(layer, base, place is not None, layers, tiles)

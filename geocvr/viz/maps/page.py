@@ -36,11 +36,11 @@ def road_map(
     speeds: Content | None = None,
 ) -> folium.Map:
     """Return a map of the roads, over `layers` if there are any, and coloured by any `speeds`."""
-    content = {**_base_layer(place), "subtitle": subtitle, "caption": caption, "layers": layers}
+    content = {**base_layer(place), "subtitle": subtitle, "caption": caption, "layers": layers}
     if speeds is not None:
         content["speeds"] = speeds
     return _map(
-        place.network.name, place.plane, place.outline, [_pack(place.plane, content)], tiles
+        place.network.name, place.plane, place.outline, [pack_page(place.plane, content)], tiles
     )
 
 
@@ -59,23 +59,23 @@ def vehicle_map(
     extent = plane.project(layer.lonlat)
     content: Content = {"title": layer.kind.capitalize(), "credit": layer.credit}
     if place is not None:
-        content, extent = _base_layer(place, roads=roads), np.vstack([extent, place.outline])
+        content, extent = base_layer(place, roads=roads), np.vstack([extent, place.outline])
     vehicles = layer.content(plane)
-    subtitle = count(len(vehicles["ids"]), "vehicle")
+    subtitle = count(len(vehicles["ids"]), "site" if layer.kind == "sites" else "vehicle")
     content |= {
         "subtitle": subtitle,
         "caption": layer.caption,
         "layers": layers,
         "vehicles": vehicles,
     }
-    return _map(content["title"], plane, extent, [_pack(plane, content)], tiles)
+    return _map(content["title"], plane, extent, [pack_page(plane, content)], tiles)
 
 
 def run_map(
     place: RoadLayer, runs: list[ReplayData], layers: Layers, time: float | None, tiles: Tiles
 ) -> folium.Map:
     """Return a map that replays one run or switches among several; with `time`, a still."""
-    base = _pack(place.plane, {**_base_layer(place), "layers": layers})
+    base = pack_page(place.plane, {**base_layer(place), "layers": layers})
     if time is None:
         room = max(PAGE_BYTES - _RESERVE_BYTES - len(base), _LEAST_ROOM_BYTES)
         packed, thinned = pack_replays(place, runs, room)
@@ -87,7 +87,8 @@ def run_map(
     return _map(place.network.name, place.plane, place.outline, parts, tiles)
 
 
-def _base_layer(place: RoadLayer, *, roads: bool = True) -> Content:
+def base_layer(place: RoadLayer, *, roads: bool = True) -> Content:
+    """Return the title, credit, boundary and roads of a map."""
     named = {
         "title": place.network.name,
         "credit": credit(place.network.source, place.network.made_up),
@@ -96,7 +97,8 @@ def _base_layer(place: RoadLayer, *, roads: bool = True) -> Content:
     return {**named, "roads": place.roads()} if roads else named
 
 
-def _pack(plane: MapPlane, content: Content) -> str:
+def pack_page(plane: MapPlane, content: Content) -> str:
+    """Pack the first part of a map, which says where it lies and has the colours."""
     colors = {
         "waiting": style.WAITING_COLOR,
         "canceled": style.CANCELED_COLOR,
@@ -105,12 +107,18 @@ def _pack(plane: MapPlane, content: Content) -> str:
     return pack({**content, "centre": [plane.lat, plane.lon], "colors": colors})
 
 
+def corners_of(plane: MapPlane, extent: Floats) -> Floats:
+    """Return the lon and lat of the south-west and north-east corners of a view of these points."""
+    extent = extent if len(extent) else np.zeros((1, 2))
+    return plane.to_lonlat(
+        np.array([extent.min(axis=0) - _MARGIN_M, extent.max(axis=0) + _MARGIN_M])
+    )
+
+
 def _map(title: str, plane: MapPlane, extent: Floats, parts: list[str], tiles: Tiles) -> folium.Map:
     if (size := sum(map(len, parts))) > PAGE_BYTES:
         warn(f"The map takes {size / 1e6:.0f} MB, and may open slowly. A smaller place takes less.")
-    extent = extent if len(extent) else np.zeros((1, 2))
-    corners = np.array([extent.min(axis=0) - _MARGIN_M, extent.max(axis=0) + _MARGIN_M])
-    view = folium_map(parts, plane.to_lonlat(corners), tiles)
+    view = folium_map(parts, corners_of(plane, extent), tiles)
     page: Any = view.get_root()
     page.title = html.escape(title)
     return view

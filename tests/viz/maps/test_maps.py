@@ -141,3 +141,17 @@ def test_nothing_covers_the_city_the_credit_or_the_scale(show, run, size):
     assert shapely.union_all(boxes).area == pytest.approx(sum(each.area for each in boxes))
     assert shapely.box(0, 0, *size).covers(shapely.union_all(boxes))
     assert city.bounds[2] - city.bounds[0] > 0.55 * size[0]
+
+
+def test_sites_are_drawn_with_the_streets_that_they_serve(show, town):
+    network = town()
+    fixed = network.nodes.loc[[0]].set_axis([AWKWARD])
+    sites = geocvr.locate_sites(network, 3, fixed=fixed)
+    screen = show(geocvr.explore(sites, network))
+    assert screen.counts() == {"Chosen": 2, "Fixed": 1}
+    tip = screen.tip_at(*sites.loc[0, ["lon", "lat"]])
+    assert (tip[:2], tip[-1]) == (["Site 0", "Fixed"], f"Given as {AWKWARD}")
+    shapes, points = screen.drawn(network.crs)[3], sites.geometry.to_crs(network.crs)
+    assert all(shapes[str(site)].distance(point) < 1 for site, point in points.items())
+    streets = network.edges.geometry.to_crs(network.crs).length.sum() / 2
+    assert sum(each.length for each in shapes.values()) == pytest.approx(streets, rel=1e-3)

@@ -49,10 +49,12 @@ class Hover {
     const { scene, source, roads, layer, sceneCanvas } = this.view;
     const pointedAt = (points) =>
       nearest(points, 9 * sceneCanvas.pixel, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
-    const about = (vehicle, what) => ({
-      vehicle,
-      text: [`${what} ${vehicle.id}`, LOOKS[shownState(vehicle)].label, ...source.tooltipLines(vehicle)],
-    });
+    const about = (vehicle, what) => {
+      const [noun, { label }] = scene.areSites
+        ? ["Site", SITE_LOOKS[vehicle.state]]
+        : [what, LOOKS[shownState(vehicle)]];
+      return { vehicle, text: [`${noun} ${vehicle.id}`, label, ...source.tooltipLines(vehicle)] };
+    };
     const shade = layer?.describe(point, this.view);
     // These layers are switched on to be read, so they come before the cells that lie over them.
     const figures = shade && !(layer instanceof Density);

@@ -19,7 +19,7 @@ async function show(map, options, parts) {
 }
 
 class View {
-  constructor(map, { bounds, tiles }, data, runs) {
+  constructor(map, { bounds, tiles, embedded = window !== window.top, Controls = Panel }, data, runs) {
     const plane = new MapPlane(data.centre);
     Object.assign(this, { map, plane, bounds, tiles, colors: data.colors });
     this.show = { vehicles: true, cells: true, targets: true };
@@ -39,14 +39,14 @@ class View {
     this.sceneCanvas = new Canvas(map, plane, "geocvr-scene", 350, 0);
     this.renderer = new SceneRenderer(this.sceneCanvas, this.colors, runs.length ? this.area.path : undefined);
     this.hover = new Hover(this);
-    this.panel = new Panel(this, data);
+    this.panel = new Controls(this, data);
     this.panel.showLayer(this.layer);
     this.player = runs.length ? new Player(this) : undefined;
     this.time = this.source?.begin;
     this.addControls(data.credit);
     this.describeSource();
     this.followView();
-    if (window !== window.top) this.waitForClick();
+    if (embedded) this.waitForClick();
     this.player?.play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
   }
 

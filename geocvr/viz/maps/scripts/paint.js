@@ -37,6 +37,8 @@ class SceneRenderer {
     this.zoom = Math.max(0.45, Math.min(1.4, crowd * (14 / canvas.pixel) ** 0.3));
     if (show.cells && streetCells) this.streets(scene.cells, focus);
     else if (show.cells) this.areas(scene.cells, focus);
+    if (scene.areSites) return this.sites(scene.vehicles);
+    scene.drawBeneath?.(this);
     if (show.targets) this.targets(scene, focus);
     this.requests(scene);
     this.vehicles(scene.vehicles, focus);
@@ -64,7 +66,9 @@ class SceneRenderer {
     this.chooseColors(cells.map(({ vehicle }) => vehicle));
     for (const { vehicle, lines } of cells) {
       const width = (vehicle.row === focus ? 3.6 : 1.45) * this.zoom ** 2;
-      this.canvas.stroke(trace(new Path2D(), lines), this.cellColors.get(vehicle.row), width);
+      // Without a GPU, a line of one pixel is drawn far faster than one that is a little wider.
+      const drawn = width < 1.4 ? Math.min(width, 0.999) : width;
+      this.canvas.stroke(trace(new Path2D(), lines), this.cellColors.get(vehicle.row), drawn);
     }
   }
 
@@ -121,8 +125,15 @@ class SceneRenderer {
     const path = this.marks([point], mark, size);
     this.canvas.stroke(path, "#fff", 2 * this.zoom);
     this.canvas.fill(path, color);
-    const letters = 1.6 * size * this.zoom;
+    const letters = (String(label).length > 1 ? 1.2 : 1.6) * size * this.zoom;
     if (letters >= LEAST_TEXT_PX) this.canvas.text(label, point, letters);
+  }
+
+  sites(sites) {
+    for (const site of sites) {
+      const { mark, color } = SITE_LOOKS[site.state];
+      this.badge(site, site.id.length > 3 ? "" : site.id, mark, color, site.id.length > 2 ? 11 : 9);
+    }
   }
 
   requests({ waiting, canceled }) {

@@ -77,7 +77,13 @@ class Panel {
       return legendRow(mark, color, label, figure);
     };
     let rows = [];
-    if (source) {
+    if (source?.kind === "sites") {
+      const count = (wanted) => (scene) => scene.vehicles.filter(({ state }) => state === wanted).length;
+      rows = SITE_LOOKS.map(
+        ({ mark, color, label }, state) => count(state)(source.scene()) && row(mark, color, label, count(state)),
+      );
+      rows.push(this.toggle("cell", "Catchments", "cells"));
+    } else if (source) {
       const inState = (wanted) => (scene) =>
         scene.vehicles.filter((each) => shownState(each) === wanted).length;
       const occurs = (state) =>

@@ -4,7 +4,7 @@ async function unpack(text) {
   const binary = atob(text);
   const deflated = new Uint8Array(binary.length);
   for (let i = 0; i < binary.length; i++) deflated[i] = binary.charCodeAt(i);
-  const reader = new Blob([deflated]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const reader = new Response(deflated).body.pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(reader).arrayBuffer());
   const newline = bytes.indexOf(10);
   const header = new TextDecoder().decode(bytes.subarray(0, newline));
