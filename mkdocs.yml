@@ -52,6 +52,7 @@ nav:
       - policies.md
       - studies.md
       - dispatch.md
+      - sites.md
       - agents.md
   - Outputs:
       - results.md
