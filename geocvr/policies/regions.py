@@ -128,11 +128,13 @@ def apportion(shares: Floats, total: int) -> Ints:
 def _clusters(network: Network, demand: Floats, wanted: object) -> Ints:
     """Cluster the nodes by k-means, so that regions are smaller where more trips begin."""
     from sklearn.cluster import KMeans
+    from threadpoolctl import threadpool_limits
 
     most = len(np.unique(network.arrays.xy, axis=0))
     number = checks.whole("regions, as a count,", wanted, 1, min(most, _LARGEST_COUNT))
     clustering = KMeans(number, n_init=3, random_state=0)
-    return clustering.fit_predict(network.arrays.xy, sample_weight=demand + 1 / len(demand))
+    with threadpool_limits(1):  # more would hang in a forked process, such as Gymnasium's workers
+        return clustering.fit_predict(network.arrays.xy, sample_weight=demand + 1 / len(demand))
 
 
 def _polygons(network: Network, source: ZoneSource) -> tuple[Ints, pd.Index]:

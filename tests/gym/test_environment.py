@@ -12,6 +12,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 import geocvr
 from tests import towns
 from tests.gym.conftest import ID, SMALL, play, restless
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
 
 RUNS = {
     "plain": {},
@@ -212,6 +214,8 @@ def test_a_picture_shows_the_vehicles(make):
 
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_the_members_of_a_vector_differ_as_if_reset_with_the_seed(town, mode):
+    with threadpool_limits(2):  # a process that is forked after this hangs if it uses threads too
+        KMeans(2, n_init=1).fit(np.random.default_rng(0).random((2000, 2)))
     given = {"place": town, "regions": 4, "vectorization_mode": mode, **SMALL}
     with closing(gymnasium.make_vec(ID, 2, seed=3, **given)) as envs:
         first, again = envs.reset()[0], envs.reset(seed=3)[0]

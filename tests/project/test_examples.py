@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "examples").glob("*.ipynb"))
@@ -16,10 +18,6 @@ def test_a_notebook_is_stored_without_outputs(path):
 
 
 def test_a_notebook_runs_and_shows_a_map(path, osm_server, tmp_path, monkeypatch):
-    reason = "running notebooks takes nbclient and ipykernel, from the dev extra"
-    nbclient, nbformat, _ = (
-        pytest.importorskip(name, reason=reason) for name in ("nbclient", "nbformat", "ipykernel")
-    )
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     notebook = nbclient.execute(nbformat.read(path, as_version=4), cwd=str(tmp_path), timeout=600)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
