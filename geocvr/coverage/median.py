@@ -37,7 +37,7 @@ def choose_sites(
     )
     best, least, work = np.arange(fixed), np.inf, 0.0
     closest = costs[fixed:].argmin(axis=0) + fixed
-    for _ in range(_MOST_SEARCHES if count < len(costs) else 1):
+    for _ in range(_MOST_SEARCHES if fixed + 1 < count < len(costs) else 1):
         moved = rng.permutation(np.arange(fixed, len(best)))[: rng.integers(2, 3 + count // 8)]
         sites = _fill(costs, weight, closest, np.delete(best, moved), count, rng)
         work += (_swap(costs, weight, sites, fixed, near) + 2 * count) * len(weight)

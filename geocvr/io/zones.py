@@ -99,6 +99,15 @@ def read_zones(
 
 def read_area(source: AreaLike) -> shapely.Geometry:
     """Return all the polygons in `source` as one, in WGS 84."""
+    if isinstance(source, tuple) or (isinstance(source, dict) and "coordinates" in source):
+        raise DataError(
+            "area takes a Shapely polygon, or a file or table of polygons. Make one with "
+            "shapely.box(west, south, east, north) or, of GeoJSON, with shapely.geometry.shape."
+        )
+    if isinstance(source, shapely.Geometry) and (np.abs(source.bounds) > 360).any():
+        raise DataError(
+            "The polygon of area is not in degrees. Pass it in a GeoSeries with its crs."
+        )
     given = gpd.GeoSeries([source]) if isinstance(source, shapely.Geometry) else source
     return shapely.union_all(read_zones(given, columns={"zone": None}).geometry.to_numpy())
 

@@ -68,3 +68,12 @@ def test_an_area_without_demand_is_refused(network):
         geocvr.partition(
             network, [], demand=towns.demand(network, {65: 1}), area=west_of(network, 56)
         )
+
+
+@pytest.mark.parametrize(
+    ("area", "words"),
+    [((-33.1, 29.9, -33.0, 30.1), "shapely.box"), (shapely.box(0, 0, 4e5, 4e5), "its crs")],
+)
+def test_an_area_in_another_form_is_told_how_to_become_one(area, words):
+    with pytest.raises(geocvr.DataError, match=words):
+        geocvr.partition("demo", [(-33.0, 30.0)], area=area)

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import shapely
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
 
 import geocvr
 from tests import towns
 from tests.gym.conftest import ID, SMALL, play, restless
-from sklearn.cluster import KMeans
-from threadpoolctl import threadpool_limits
 
 RUNS = {
     "plain": {},

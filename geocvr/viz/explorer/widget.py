@@ -22,7 +22,7 @@ from geocvr._core.text import clock
 from geocvr._core.units import DAY_S
 from geocvr.coverage.area import Area
 from geocvr.coverage.partition import check_cells, vehicle_frame
-from geocvr.demand.model import DemandLike, as_demand
+from geocvr.demand.model import Demand, DemandLike, as_demand
 from geocvr.demand.window import seconds_of_day
 from geocvr.io.columns.times import TimeLike
 from geocvr.io.geojson import geojson_bytes
@@ -120,6 +120,10 @@ class Explorer(anywidget.AnyWidget):
 
     @vehicles.setter
     def vehicles(self, vehicles: int | VehicleSource) -> None:
+        if isinstance(vehicles, gpd.GeoDataFrame) and {"lon", "lat"} <= {*vehicles}:
+            shown = self.vehicles.geometry
+            if vehicles.geometry.isin(shown).all():  # so any edit is in lon and lat
+                vehicles = vehicles[["lon", "lat"]]
         self._change(positions=_positions(self._roads.network, self._scene.area, vehicles))
 
     @property
@@ -136,6 +140,11 @@ class Explorer(anywidget.AnyWidget):
     def covered(self) -> float:
         """The share of the demand that lies in a cell."""
         return self._scene.covered
+
+    @property
+    def demand(self) -> Demand:
+        """The demand of the whole day. For another, make a new explorer."""
+        return self._scene.day
 
     @property
     def method(self) -> str:
@@ -314,7 +323,7 @@ class Explorer(anywidget.AnyWidget):
 def _positions(network: Network, area: Area | None, vehicles: int | VehicleSource) -> pd.DataFrame:
     """Return ``lon`` and ``lat`` by id. A number gives the same random nodes each time."""
     if not isinstance(vehicles, numbers.Number | int):
-        table = read_vehicles(vehicles).astype(float)
+        table = read_vehicles(vehicles)[["lon", "lat"]].astype(float)
         return table.set_axis(table.index.to_flat_index())
     check_count(count := checks.whole("vehicles", vehicles))
     nodes = np.arange(len(network.arrays.ids)) if area is None else np.flatnonzero(area.has_node)

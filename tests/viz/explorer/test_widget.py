@@ -112,3 +112,12 @@ def test_without_the_extra_the_error_says_what_to_install():
     code = "import sys; sys.modules['anywidget'] = None; import geocvr; geocvr.Explorer('demo')"
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install ".[jupyter]"' in ended.stderr.splitlines()[-1]
+
+
+def test_an_edit_of_the_columns_or_of_the_points_moves_the_vehicles():
+    view = Explorer("demo", 3)
+    start = view.vehicles
+    view.vehicles = start.assign(lon=start["lon"] + 0.001)
+    np.testing.assert_allclose(view.vehicles["lon"], start["lon"] + 0.001, 0, 1e-9)
+    view.vehicles = view.vehicles.set_geometry(start.geometry)
+    np.testing.assert_allclose(view.vehicles["lon"], start["lon"], 0, 1e-9)
