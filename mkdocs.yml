@@ -49,6 +49,7 @@ nav:
   - Running:
       - simulation.md
       - pooling.md
+      - electric.md
       - policies.md
       - studies.md
       - dispatch.md

@@ -29,13 +29,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that docs/performance.md lists")
     parser.add_argument("--ridepy", type=Path, help="the python of an environment with RidePy")
+    parser.add_argument("--hive", type=Path, help="the python of an environment with HIVE")
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--case", choices=CASES, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
         logger.setLevel("WARNING")
         warnings.simplefilter("ignore", geocvr.GeocvrWarning)  # some loads are absurd on purpose
-        for row in CASES[options.case](Inputs(options.data, options.ridepy)):
+        for row in CASES[options.case](Inputs(options.data, options.ridepy, options.hive)):
             print(as_line(row), flush=True)
         return
     print("| Work | Measured | Target |\n|---|---|---|", flush=True)

@@ -28,6 +28,7 @@ class Inputs(NamedTuple):
 
     data: Path
     ridepy: Path | None
+    hive: Path | None
 
 
 def cpu(work: Callable[[], object]) -> float:

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from geocvr.simulation.run import simulate
     from geocvr.simulation.stepping import Simulation
     from geocvr.simulation.traffic import MFD
+    from geocvr.simulation.vehicle_types import VehicleType
     from geocvr.studies.compare import compare
     from geocvr.studies.fleet_size.sizing import size_fleet
     from geocvr.studies.format_table import format_table
@@ -54,6 +55,7 @@ _HOMES = {
     "MFD": "simulation.traffic",
     "Network": "network.model",
     "Simulation": "simulation.stepping",
+    "VehicleType": "simulation.vehicle_types",
     "Result": "simulation.results.result",
     "TravelTimes": "network.times.model",
     "compare": "studies.compare",
@@ -96,6 +98,7 @@ __all__ = [
     "SettingsError",
     "Simulation",
     "TravelTimes",
+    "VehicleType",
     "__version__",
     "compare",
     "describe_file",

@@ -3,6 +3,7 @@
 Readers pass what they have read through here, and the rest of the package sees today's form alone.
 """
 
+import math
 import re
 from collections.abc import Mapping
 
@@ -44,12 +45,16 @@ def upgrade_result(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
 
 
 def upgrade_dispatcher(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
-    """Bring a saved dispatcher to format 2, which knows more of each vehicle's past."""
+    """Bring a saved dispatcher to format 3. Format 2 added vehicles' past, and 3 batteries."""
     manifest.setdefault("doubt", None)
     if manifest["format"] == 1:
         vehicles, updates = tables["vehicles"], tables["updates"]
         vehicles["behind"], vehicles["idle_since_s"] = -1, vehicles["reported_s"]
         updates["busy"] = (len(vehicles) - updates["idle"]).clip(lower=0)
+    if manifest["format"] < 3:
+        manifest["settings"] |= {"vehicle_types": None, "charging": "planned", "reserve_soc": 0.1}
+        unknown = {"soc": math.nan, "charger": -1, "until_soc": math.nan}
+        tables["vehicles"] = tables["vehicles"].assign(seats=0, kind=0, **unknown)
 
 
 def upgrade_run(run: Json) -> Json:

@@ -22,6 +22,7 @@ from geocvr.cli.options import Answer, Data, Given, Reading, SettingOptions, opt
 from geocvr.simulation.settings import DECLARATIONS
 
 _OF_A_RUN = "policy control_period match_tolerance pickup_tolerance cancel_penalty seats seed"
+_OF_A_RUN += " vehicle_types chargers charging reserve_soc"
 _RUN = SettingOptions(
     without=DECLARATIONS.keys() - _OF_A_RUN.split(), policy="anticipate", control_period=30
 )

@@ -21,19 +21,20 @@ from geocvr.io.trips import TripSource, read_and_filter_trips
 from geocvr.io.vehicles import read_vehicles
 from geocvr.io.zones import read_zones
 from geocvr.network.load import load_network
+from geocvr.network.locate.sites import is_osm
 from geocvr.network.locate.trips import locate_trips
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
 from geocvr.simulation.inputs import check_settings, check_window
-from geocvr.simulation.settings import Keywords
+from geocvr.simulation.settings import SITE_KINDS, Keywords
 from geocvr.studies.arguments import combinations
 from geocvr.studies.choices import choices
 
-_VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle")
+_VEHICLE_COLUMNS = ("lon", "lat", "geometry", "vehicle", "type", "seats", "soc")
 _KIND_OF = {"demand": "trips", "trips": "trips", "fleet": "vehicles"}
 _KIND_OF |= {"zones": "zones", "shifts": "shifts", "speed": "speeds"}
 _POINTS = {"vehicles": "vehicles", "fixed": "sites", "candidates": "sites"}  # no settings of a run
-_KIND_OF |= _POINTS
+_KIND_OF |= _POINTS | dict.fromkeys(SITE_KINDS, "sites")
 KINDS = ("roads", "feed", *dict.fromkeys(_KIND_OF.values()))
 
 
@@ -154,6 +155,8 @@ class _FileReader:
             return value
         kind, reading = _KIND_OF[name], self._reading
         hints = self.hints[kind]
+        if name in SITE_KINDS and is_osm(value):
+            return value
         if kind in ("vehicles", "sites"):
             return (read_sites if kind == "sites" else read_vehicles)(value, **hints, **self._text)
         if kind == "shifts":

@@ -13,11 +13,11 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.notes import warn
 from geocvr._core.units import SIZES, unit_named
 from geocvr.cli.function_files import load_function, names_function_file
-from geocvr.simulation.settings import DECLARATIONS
+from geocvr.simulation.settings import DECLARATIONS, SITE_KINDS
 from geocvr.simulation.traffic import MFD
 
 FILES = ("demand", "trips", "zones")
-_ONE_AT_A_TIME = (*FILES, "rates", "shifts")
+_ONE_AT_A_TIME = (*FILES, "rates", "shifts", "vehicle_types", *SITE_KINDS)
 _OWN_SETTING = re.compile(r"\s*\w+\s*=")
 _QUANTITIES = {
     "seconds": ("time", 1),
@@ -46,13 +46,13 @@ def quantity(text: str | None, kind: str = "") -> Any:
 def setting(name: str, text: str | bool) -> Any:
     """Return the value of one setting of :func:`simulate`. A file stays a path."""
     kind = DECLARATIONS[name].kind
-    if isinstance(text, bool) or kind == "file":
+    if isinstance(text, bool) or kind in ("file", "sites", "types"):
         return text
     if kind == "flag":
         return _FLAGS.get(text.lower(), text)
     if kind == "time":
         return text if isinstance(quantity(text), int | float) else quantity(text, "seconds")
-    if kind in ("policy", "matching"):
+    if kind in ("policy", "matching", "charging"):
         return load_function(text) if names_function_file(text) else text
     if kind == "speed":
         return _speed(text)

@@ -18,6 +18,7 @@ from geocvr.demand.model import DemandLike, as_demand
 from geocvr.io.formats.sources import TableSource
 from geocvr.io.sites import read_sites
 from geocvr.network.load import Place, load_network
+from geocvr.network.locate.sites import with_points
 from geocvr.network.locate.vehicles import locate_points
 from geocvr.network.model import Network
 from geocvr.network.routing.search import as_matrix
@@ -122,6 +123,7 @@ def catchments(network: Network, nodes: Ints) -> Records:
 
 
 def _given_points(network: Network, table: pd.DataFrame) -> pd.DataFrame:
+    table = with_points(network, table)
     rows = locate_points(network, table, "site").node
     return table.assign(row=rows, given=[str(each) for each in table.index])
 

@@ -10,11 +10,12 @@ from geocvr._core.arrays import Bools, Ints, Records
 from geocvr.coverage.partition import target_columns, vehicle_frame
 from geocvr.dispatch.feed import VehicleRows
 from geocvr.dispatch.fleet import NOWHERE
+from geocvr.network.locate.sites import Sites, ids_or_missing
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router, Routes
 from geocvr.network.shapes import route_lines
 from geocvr.policies.targets import HOLD
-from geocvr.policies.vehicle_states import IS_IDLE
+from geocvr.policies.vehicle_states import IS_IDLE, TO_CHARGER
 
 _STANDING_SHARE = 0.25  # of `min_change`, for a vehicle that has reached its target
 
@@ -46,9 +47,12 @@ def advice_table(
     records: Records,
     changed: Bools,
     problems: NDArray[np.object_],
+    chargers: Sites | None,
 ) -> gpd.GeoDataFrame:
     """Return a row for each vehicle of an update. Only idle ones have a target."""
-    idle = IS_IDLE[records["state"]]
+    idle = IS_IDLE[records["state"]] | (
+        (records["state"] == TO_CHARGER) & (records["charger"] >= 0)
+    )
     moving = idle & ~records["holds"]
     target = np.where(idle, records["target"], records["node"])
     # A vehicle that is between two nodes drives the rest of its street first.
@@ -72,4 +76,7 @@ def advice_table(
     }
     table |= {"geometry": GeometryArray(lines), "changed": changed}
     table["problem"] = pd.array(problems, "string")
+    if chargers is not None:
+        table["charger"] = ids_or_missing(chargers.ids, records["charger"])
+        table["until_soc"] = np.where(records["charger"] >= 0, records["until_soc"], np.nan)
     return vehicle_frame(network, table, "geometry", rows.labels)

@@ -19,6 +19,14 @@ from geocvr._core.notes import warn
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import DemandLike
 from geocvr.dispatch.advice import advice_table, steady_targets
+from geocvr.dispatch.charging import (
+    follow_visits,
+    forget_equipment,
+    keep_going,
+    read_kinds,
+    take_orders,
+    within_range,
+)
 from geocvr.dispatch.clock import (
     JUMP_S,
     Timestamp,
@@ -35,20 +43,39 @@ from geocvr.dispatch.store import DispatcherState, plain_entries, read_dispatche
 from geocvr.io.columns.hints import Columns, Hints, Units
 from geocvr.io.columns.times import TimeLike, TimeOptions
 from geocvr.network.load import Place, load_network
+from geocvr.network.locate.sites import SiteSource
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.baselines import DoNothing
+from geocvr.policies.charging.rules import ChargingRule, charging_orders
 from geocvr.policies.fleet_state import FleetState, Memory, Scenario
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
 from geocvr.policies.targets import Policy, PolicyLike, call_policy
-from geocvr.policies.vehicle_states import ACTIVE, CARRYING, HOLDING, IS_BUSY, IS_IDLE, OFF_DUTY
+from geocvr.policies.vehicle_states import (
+    ACTIVE,
+    CARRYING,
+    HOLDING,
+    IS_BUSY,
+    IS_IDLE,
+    OFF_DUTY,
+    TO_CHARGER,
+)
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.settings import Settings
 from geocvr.simulation.traffic import MFD, Traffic
+from geocvr.simulation.vehicle_types import VehicleType, VehicleTypes, types_label
 
-_SEEN_BY_POLICIES = ("control_period", "pickup_tolerance", "cancel_penalty", "seats")
-_SHARED = ("policy", "demand", "speed", "match_tolerance", "seed", *_SEEN_BY_POLICIES)
+_SEEN_BY_POLICIES = ("control_period", "pickup_tolerance", "cancel_penalty", "seats", "reserve_soc")
+_SHARED: tuple[str, ...] = (
+    "policy",
+    "demand",
+    "speed",
+    "match_tolerance",
+    "seed",
+    *_SEEN_BY_POLICIES,
+)
+_SHARED += ("vehicle_types", "chargers", "charging")
 _OWN = ("min_change", "history", "fleet", "timezone")
 
 _VEHICLES = 12
@@ -79,6 +106,8 @@ class Dispatcher:
         The city's time zone, for feeds in UTC or in Unix seconds.
     match_tolerance, pickup_tolerance, cancel_penalty, seats, seed
         As for :func:`simulate`. They tell the policy how the fleet serves its riders.
+    vehicle_types, chargers, charging, reserve_soc
+        As for :func:`simulate`, for advice on charging. Each update then reports the `soc`.
 
     Examples
     --------
@@ -108,6 +137,10 @@ class Dispatcher:
         cancel_penalty: float = Settings.cancel_penalty,
         seats: int = Settings.seats,
         seed: int = Settings.seed,
+        vehicle_types: VehicleTypes | None = Settings.vehicle_types,
+        chargers: SiteSource | None = Settings.chargers,
+        charging: str | ChargingRule = Settings.charging,
+        reserve_soc: float = Settings.reserve_soc,
     ) -> None:
         shared = Settings(
             policy=policy,
@@ -119,6 +152,10 @@ class Dispatcher:
             cancel_penalty=cancel_penalty,
             seats=seats,
             seed=seed,
+            vehicle_types=vehicle_types,
+            chargers=chargers,
+            charging=charging,
+            reserve_soc=reserve_soc,
         )
         given = check_settings(vars(shared))
         checks.number("control_period", control_period, 1, DAY_S)
@@ -135,6 +172,14 @@ class Dispatcher:
         self._settings = load_inputs(self._network, given)
         self._traffic = Traffic(self._network, self._settings.speed, LocalClock())
         self._policy: Policy = given.policy
+        self._charging, self._types = (
+            given.charging,
+            given.vehicle_types or (VehicleType("vehicle"),),
+        )
+        electric = any(each.battery_kwh for each in self._types)
+        self._chargers = self._settings.chargers if electric else None
+        if electric and self._chargers is None:
+            raise SettingsError("A dispatcher needs `chargers` to advise vehicles with batteries.")
         rng = np.random.default_rng(given.seed)
         self._state = DispatcherState(None, LiveFleet.vacant(self._fleet), History(), {}, rng)
         self._warm_up()
@@ -165,7 +210,8 @@ class Dispatcher:
             A table or a list of dicts, with an id (``vehicle``, ``id`` or the index) and a point
             or ``lon`` and ``lat``. It may have a ``status`` (idle, assigned, carrying or off_duty),
             a ``heading`` in degrees from north, ``dropoff_lon``, ``dropoff_lat`` and
-            ``dropoff_in_s``.
+            ``dropoff_in_s``, and a ``type`` and ``seats``. An electric vehicle has a ``soc``, and
+            may have the status to_charger, queuing or charging.
         requests
             Those that are new or have changed since the last update, each with a point or ``lon``
             and ``lat``. They may have an ``id``, a ``time``, a ``status`` (waiting, assigned,
@@ -180,6 +226,7 @@ class Dispatcher:
             A row for each of `vehicles`, by id, with the columns of :func:`rebalance`. Then come
             ``changed``, which is true where the target is new, and ``problem``, which says why a
             vehicle could not be placed. Such a vehicle has no target, and nor has a busy one.
+            With chargers, ``charger`` and ``until_soc`` say where to charge and how far.
         """
         network, given = self._network, self._settings
         stamp, hints = (
@@ -198,11 +245,18 @@ class Dispatcher:
         fleet, positions = fleet.admit(rows.keys, now)
         router, speed, _ = self._roads_at(stamp.time_of_day_s, now)
         problems = find_problems(network, rows)
+        kinds = read_kinds(rows, given.vehicle_types, problems)
         good, records = pd.isna(problems) & (rows.state != OFF_DUTY), fleet.records
         off = positions[rows.state == OFF_DUTY]
         records["target"][off], records["assigned_s"][off] = NOWHERE, np.nan
+        records["charger"][positions[~good]] = NOWHERE
+        chargers_before = records["charger"].copy()
+        rows = keep_going(rows, chargers_before[positions] >= 0)
         before = records[positions[good]]
         records[positions[good]] = locate(network, router, speed, rows, good, before)
+        records["kind"][positions], records["soc"][positions] = kinds, rows.soc
+        if self._chargers is not None:
+            follow_visits(network, self._chargers, records)
         reports = usable_reports(network, asked, history.followed, stamp, now, self._timezone)
         history = history.with_requests(reports, now, given.match_tolerance)
         if not history.reports_waits:  # the drive to the rider then stands in for the wait
@@ -219,15 +273,20 @@ class Dispatcher:
         current = DispatcherState(
             stamp, fleet, history, dict(memory), copy.deepcopy(last.rng), last.doubt
         )
-        changed = np.zeros(len(records), bool)
+        if self._chargers is not None:
+            orders = charging_orders(self._charging, self._fleet_state(current))
+            take_orders(records, self._chargers, orders)
+            idle = np.flatnonzero(IS_IDLE[records["state"]])
+        changed = records["charger"] != chargers_before
+        changed &= IS_IDLE[records["state"]] | (records["state"] == TO_CHARGER)
         if len(idle):
             proposed = self._call_policy(current)
             target, holds = steady_targets(network, records[idle], proposed, self._min_change)
-            changed[idle] = target != records["target"][idle]
+            changed[idle] |= target != records["target"][idle]
             records["target"][idle], records["holds"][idle] = target, holds
             records["state"][idle] = np.where(holds, HOLDING, ACTIVE)
         table = advice_table(
-            network, router, rows, records[positions], changed[positions], problems
+            network, router, rows, records[positions], changed[positions], problems, self._chargers
         )
         table.attrs["requests_left_out"] = len(asked.keys) - len(reports)
         self._state = current
@@ -247,6 +306,10 @@ class Dispatcher:
         settings["own_policy"] = label
         with suppress(SettingsError):
             settings["own_policy"] = None if as_policy(label) == self._policy else label
+        settings["vehicle_types"] = self._settings.vehicle_types and types_label(self._types)
+        settings["own_charging"] = None
+        if callable(self._charging):
+            settings["charging"] = settings["own_charging"] = policy_label(self._charging)
         write_dispatcher(self._network, settings, self._state, folder)
 
     def _going_on_to(self, stamp: Timestamp) -> tuple[DispatcherState, float]:
@@ -276,9 +339,18 @@ class Dispatcher:
         self._state = saved._replace(memory=memory | saved.memory)
 
     def _call_policy(self, current: DispatcherState) -> Ints:
+        state = self._fleet_state(current)
+        targets = call_policy(self._policy, state)
+        return targets if self._chargers is None else within_range(state, targets)
+
+    def _fleet_state(self, current: DispatcherState) -> FleetState:
         assert current.time is not None
         given, now = self._settings, float(current.history.update_s[-1])
         router, speed, kmh = self._roads_at(current.time.time_of_day_s, now)
+        fleet = describe_fleet(current.fleet, now, given.seats, self._types)
+        names = np.array([each.name for each in self._types], object)
+        seen_by_policies = {name: getattr(given, name) for name in _SEEN_BY_POLICIES}
+        seen_by_policies["seats"] = int(fleet.vehicles["seats"].max(initial=given.seats))
         scenario = Scenario(
             self._network,
             given.demand,
@@ -286,12 +358,12 @@ class Dispatcher:
             current.rng,
             LocalClock(current.time.time_of_day_s - now),  # which follows changes of the clocks
             memory=current.memory,
-            **{name: getattr(given, name) for name in _SEEN_BY_POLICIES},
+            type_names=names[current.fleet.records["kind"]] if given.vehicle_types else None,
+            chargers=self._chargers,
+            **seen_by_policies,
         )
-        fleet = describe_fleet(current.fleet, now, given.seats)
         seen = observe(fleet, current.history, router, speed, kmh, given.control_period)
-        state = FleetState(scenario, router, seen)
-        return call_policy(self._policy, state)
+        return FleetState(scenario, router, seen)
 
     def _roads_at(self, time_of_day_s: float, now: float) -> tuple[Router, float, float]:
         """Return the router, the cost covered in a second, and the speed in km/h."""
@@ -305,11 +377,14 @@ class Dispatcher:
         trial, times = copy.copy(self), [0.0]
         if type(self._policy) not in BUILT_IN.values():
             trial._policy = DoNothing()
+        if callable(self._charging):
+            trial._charging = "threshold"
+        equipment = {"type": self._types[0].name, "soc": np.linspace(1, 0, _VEHICLES)}
         while (end := self._traffic.period_at(times[-1])[1]) < DAY_S:
             times.append(end)
         with warnings.catch_warnings(action="ignore"):
             for time, vehicles, requests in rehearsal(self._network, sorted({*times, 299, 300})):
-                trial.update(time, vehicles, requests=requests)
+                trial.update(time, vehicles.assign(**equipment), requests=requests)
 
 
 def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
@@ -320,8 +395,8 @@ def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
     folder
         The folder that it was saved in.
     **settings
-        Settings of :class:`Dispatcher` to use in place of the saved ones. A policy of your own is
-        not saved, so pass it again as `policy`.
+        Settings of :class:`Dispatcher` to use in place of the saved ones. A policy or a charging
+        function of your own is not saved, so pass it again.
 
     Returns
     -------
@@ -329,15 +404,17 @@ def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
         The dispatcher, with its roads, its history and each vehicle's target.
     """
     network, saved, current = read_dispatcher(folder)
-    own = saved.pop("own_policy", None)
+    own = {name: saved.pop(f"own_{name}", None) for name in ("policy", "charging")}
     for name in settings:
         checks.choice("A setting of a saved dispatcher", name, saved)
-    if own is not None and "policy" not in settings:
-        raise SettingsError(
-            f"The dispatcher in {folder} had your own policy, {own}, whose code is not saved. "
-            "Pass it again as `policy`."
-        )
+    for name, label in own.items():
+        if label is not None and name not in settings:
+            raise SettingsError(
+                f"The dispatcher in {folder} had your own {name}, {label}, whose code is not "
+                f"saved. Pass it again as `{name}`."
+            )
     dispatcher = Dispatcher(network, **saved | settings)
+    forget_equipment(current.fleet.records, saved, dispatcher._settings)
     dispatcher._resume(current)
     return dispatcher
 

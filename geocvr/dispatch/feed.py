@@ -22,8 +22,16 @@ from geocvr.io.columns.times import in_seconds
 from geocvr.io.columns.trip_names import NAMES, TIME_WORDS, TRIPS
 from geocvr.io.formats.sources import as_frame, is_file
 from geocvr.io.formats.table import FrameTable, check_sparseness
-from geocvr.io.vehicles import STATUS_ROLES, VEHICLES, read_statuses
-from geocvr.policies.vehicle_states import ASSIGNED, CARRYING, HOLDING, OFF_DUTY
+from geocvr.io.vehicles import EQUIPMENT, STATUS_ROLES, VEHICLES, read_soc, read_statuses
+from geocvr.policies.vehicle_states import (
+    ASSIGNED,
+    CARRYING,
+    CHARGING,
+    HOLDING,
+    OFF_DUTY,
+    QUEUING,
+    TO_CHARGER,
+)
 
 Rows: TypeAlias = pd.DataFrame | gpd.GeoSeries | Iterable[Mapping[str, Any] | Sequence[float]]
 """A table in memory: a DataFrame, points, or a list of dicts or of ``(lon, lat)``."""
@@ -37,6 +45,9 @@ _VEHICLE_STATUS = {
     "assigned": ASSIGNED,
     "carrying": CARRYING,
     "off_duty": OFF_DUTY,
+    "to_charger": TO_CHARGER,
+    "queuing": QUEUING,
+    "charging": CHARGING,
     "": UNKNOWN,
 }
 _REQUEST_STATUS = {
@@ -95,7 +106,7 @@ REQUESTS = Kind(
     own="request|ride|trip|order|booking",
     helpers=("request_lon", "request_lat", "request_geometry"),
 )
-_SPARSE = {"heading", "dropoff_lon", "dropoff_lat", "dropoff_in_s", *REQUESTS.roles}
+_SPARSE = {"heading", "dropoff_lon", "dropoff_lat", "dropoff_in_s", *EQUIPMENT, *REQUESTS.roles}
 """The roles whose columns an update may lack though the user has named them."""
 
 
@@ -109,6 +120,9 @@ class VehicleRows(NamedTuple):
     heading: Floats
     dropoff: Floats
     dropoff_in_s: Floats
+    types: list[Key | None]
+    seats: Floats
+    soc: Floats
 
 
 class RequestRows(NamedTuple):
@@ -150,6 +164,9 @@ def read_vehicle_rows(source: Rows, hints: Hints) -> VehicleRows:
             f"{FEED.reader} {resolver.option({'occupied': theirs})} or "
             f"{resolver.option({'available': theirs})}."
         )
+    types, soc = table.column("type"), np.full(len(keys), np.nan)
+    if found := resolver.use(resolver.surest("soc")):
+        soc = read_soc(resolver, found["soc"], resolver.table.load(found.values()))
     rows = VehicleRows(
         labels,
         known,
@@ -158,10 +175,16 @@ def read_vehicle_rows(source: Rows, hints: Hints) -> VehicleRows:
         table.numbers("heading"),
         table.lonlat("dropoff_"),
         table.numbers("dropoff_in_s"),
+        [None] * len(keys) if types is None else [_key(each) for each in types.tolist()],
+        table.numbers("seats"),
+        np.where((soc >= 0) & (soc <= 1), soc, np.nan),
     )
     has_ids = not table.frame.index.equals(pd.RangeIndex(len(keys)))
     resolver.report(
-        settled=["status"] * bool(plan) + ["vehicle"] * has_ids + [*resolver.given_units]
+        settled=["status"] * bool(plan)
+        + ["vehicle"] * has_ids
+        + ["range"] * bool(found)
+        + [*resolver.given_units]
     )
     return rows
 

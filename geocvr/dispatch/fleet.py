@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geocvr._core import limits
 from geocvr._core.arrays import Bools, Ints, Records, record_type
 from geocvr.dispatch.feed import UNKNOWN, Key, VehicleRows
 from geocvr.dispatch.map_matching import (
@@ -41,6 +42,11 @@ VEHICLE_RECORD = record_type(
     reported_s="f8",
     behind="i8",  # the node that it last left on our advice
     idle_since_s="f8",
+    seats="i8",  # as reported, or 0
+    kind="i8",  # its place in the vehicle types
+    soc="f8",
+    charger="i8",  # the one that it is at, or is advised to go to
+    until_soc="f8",
 )
 
 
@@ -56,6 +62,7 @@ class LiveFleet(NamedTuple):
         records = np.zeros(count, VEHICLE_RECORD)
         records["edge"] = records["target"] = records["dropoff"] = records["behind"] = NOWHERE
         records["state"], records["reported_s"], records["assigned_s"] = OFF_DUTY, -np.inf, np.nan
+        records["charger"], records["soc"], records["until_soc"] = NOWHERE, np.nan, np.nan
         return cls([None] * count, records)
 
     def admit(self, keys: list[Key], now: float) -> tuple["LiveFleet", Ints]:
@@ -67,11 +74,12 @@ class LiveFleet(NamedTuple):
         new, absent = np.flatnonzero(positions < 0), np.ones(len(admitted), bool)
         absent[positions[positions >= 0]] = False
         records["target"][absent], records["assigned_s"][absent] = NOWHERE, np.nan
+        records["charger"][absent], records["until_soc"][absent] = NOWHERE, np.nan
         free = np.flatnonzero(absent)
         positions[new] = free[np.argsort(records["reported_s"][free], kind="stable")][: len(new)]
         for row in new.tolist():
             admitted[positions[row]] = keys[row]
-        records["state"], records["reported_s"][positions] = OFF_DUTY, now
+        records["state"], records["soc"], records["reported_s"][positions] = OFF_DUTY, np.nan, now
         return LiveFleet(admitted, records), positions
 
     def restarted(self, now: float) -> "LiveFleet":
@@ -119,6 +127,7 @@ def locate(
     for name, values in found._asdict().items():
         records[name] = values
     records["x"], records["y"] = xy.T
+    records["seats"] = np.nan_to_num(rows.seats[good]).clip(0, limits.SEATS)
     records["state"] = np.where(idle, np.where(holds, HOLDING, ACTIVE), state)
     records["target"], records["holds"], records["dropoff"] = target, holds, dropoff
     drive = found.ahead + router.pair_costs(found.node, np.where(dropoff < 0, found.node, dropoff))

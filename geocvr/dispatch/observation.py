@@ -1,5 +1,7 @@
 """Describe a live fleet to a policy, in the arrays that a simulation would give it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from geocvr._core.arrays import Ids, Records
@@ -13,7 +15,8 @@ from geocvr.policies.observation import (
     Observation,
     standing_vehicles,
 )
-from geocvr.policies.vehicle_states import CARRYING, DROPOFF, IS_BUSY, IS_IDLE, OFF_DUTY
+from geocvr.policies.vehicle_states import CARRYING, DROPOFF, IS_BUSY, IS_IDLE, OFF_DUTY, TO_CHARGER
+from geocvr.simulation.vehicle_types import VehicleType, batteries_of
 
 _USUAL_RIDE_S = 600  # until a busy vehicle is free, if its drop-off is not known
 
@@ -24,17 +27,21 @@ def vehicle_ids(fleet: LiveFleet) -> Ids:
     return ids if ids.dtype.kind == "i" else np.array(fleet.keys, object)
 
 
-def describe_fleet(fleet: LiveFleet, now: float, seats: int) -> FleetTables:
+def describe_fleet(
+    fleet: LiveFleet, now: float, seats: int, types: Sequence[VehicleType]
+) -> FleetTables:
     """Return the fleet as of the last update."""
     records = fleet.records
     state, dropoff = records["state"], records["dropoff"]
-    advised = IS_IDLE[state] & (records["target"] != NOWHERE)
+    advised = (IS_IDLE[state] | (state == TO_CHARGER)) & (records["target"] != NOWHERE)
     bound = np.flatnonzero(IS_BUSY[state] & (dropoff != NOWHERE))
     carrying = bound[state[bound] == CARRYING]
 
     vehicles = standing_vehicles(
         np.column_stack([records["x"], records["y"]]), records["node"], seats
     )
+    by_type = np.array([each.seats or seats for each in types])
+    vehicles["seats"] = np.where(records["seats"] > 0, records["seats"], by_type[records["kind"]])
     for name in ("state", "ahead", "behind"):
         vehicles[name] = records[name]
     vehicles["idle_s"] = np.where(IS_IDLE[state], now - records["idle_since_s"], 0)
@@ -49,7 +56,12 @@ def describe_fleet(fleet: LiveFleet, now: float, seats: int) -> FleetTables:
     stops["node"] = vehicles["free_at"][bound] = dropoff[bound]
     stops["in_s"] = vehicles["free_in_s"][bound] = records["dropoff_in_s"][bound]
     stops[["kind", "request", "load_change", "latest_s"]] = DROPOFF, -1, -1, np.inf
-    return FleetTables(vehicles, stops)
+    batteries = batteries_of(
+        types, records["kind"], np.where(state == OFF_DUTY, np.nan, records["soc"])
+    )
+    for name in ("charger", "until_soc") if len(batteries) else ():
+        batteries[name] = records[name]
+    return FleetTables(vehicles, stops, batteries)
 
 
 def observe(

@@ -18,7 +18,7 @@ from geocvr.network.times.model import TravelTimes, times_from_tables, times_to_
 from geocvr.policies.fleet_state import Memory
 
 DISPATCHER = FolderFormat(
-    "dispatcher", 2, "Pass a folder that Dispatcher.save wrote, or start a new Dispatcher."
+    "dispatcher", 3, "Pass a folder that Dispatcher.save wrote, or start a new Dispatcher."
 )
 _LOGS = {
     "requests": ("request_s", "request_origin"),
@@ -56,12 +56,14 @@ def plain_entries(memory: Memory) -> Memory:
 def write_dispatcher(
     network: Network, settings: Json, current: DispatcherState, folder: PathLike
 ) -> None:
-    """Write a dispatcher, atomically. Of `settings`, all but the demand and speed are plain."""
+    """Write a dispatcher, atomically. Its demand, speed and chargers become tables."""
     settings, history = dict(settings), current.history
     settings["demand"], tables = demand_to_tables(settings["demand"])
     if isinstance(settings["speed"], TravelTimes):
         settings["speed"], times = times_to_tables(settings["speed"])
         tables |= times
+    if (chargers := settings.pop("chargers")) is not None:
+        tables["chargers"] = chargers.table()
     tables["vehicles"] = pd.DataFrame(current.fleet.records)
     for name, columns in _LOGS.items():
         tables[name] = pd.DataFrame({column: getattr(history, column) for column in columns})
@@ -91,6 +93,7 @@ def read_dispatcher(folder: PathLike) -> tuple[Network, Json, DispatcherState]:
         settings["demand"] = demand_from_tables(network, settings["demand"], tables)
         if isinstance(settings["speed"], dict):
             settings["speed"] = times_from_tables(network, settings["speed"], tables)
+        settings["chargers"] = tables.get("chargers")
         return network, settings, _state_of(manifest, tables)
 
 

@@ -19,7 +19,6 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.gym.controller import AgentObservation, Controller
 from geocvr.gym.rewards import Reward, Totals, make_reward, running_metrics
-from geocvr.io.vehicles import read_vehicles
 from geocvr.network.load import Place, load_network
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.regions import RegionsLike, make_regions
@@ -27,6 +26,7 @@ from geocvr.policies.targets import Decision
 from geocvr.policies.vehicle_states import STATES
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.results.result import Result
+from geocvr.simulation.settings import SITE_KINDS
 from geocvr.simulation.stepping import Simulation
 
 _PIXELS = 512
@@ -118,10 +118,8 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
             )
         network = self.network = load_network(place)
         loaded = load_inputs(network, given)
-        inputs = {name: getattr(loaded, name) for name in ("demand", "trips", "zones", "speed")}
-        if given.has_positions:
-            inputs["fleet"] = read_vehicles(given.fleet)
-        self._settings = settings | inputs
+        inputs = ("demand", "trips", "zones", "speed", "fleet", *SITE_KINDS)
+        self._settings = settings | {name: getattr(loaded, name) for name in inputs}
         self._first_seed = given.seed if "seed" in settings else None
         start = Simulation(network, **self._settings).state
         found = make_regions(network, loaded.demand, regions)

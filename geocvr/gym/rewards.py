@@ -30,7 +30,8 @@ def make_reward(reward: str | Reward, prices: Mapping[str, float] | None) -> Rew
     for name, value in (prices or {}).items():
         price[checks.choice(f"A price of {reward}", name, price)] = checks.number(name, value)
     if reward == "system_time":
-        weights = {"system_time_s": -1, **dict.fromkeys(KILOMETRES[:2], -price["per_empty_km"])}
+        weights = {"system_time_s": -1, **dict.fromkeys(KILOMETRES, -price["per_empty_km"])}
+        del weights["occupied_km"]
     else:
         weights = dict.fromkeys(KILOMETRES, -price["per_km"])
         weights["occupied_km"] += price["fare_per_km"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geocvr._core.arrays import Bools
+from geocvr._core.arrays import Bools, Floats
 from geocvr._core.errors import DataError
 from geocvr.io.columns import geometries, values
 from geocvr.io.columns.crs import ParsedCRS
@@ -15,24 +15,21 @@ from geocvr.io.formats.table import FrameTable, Loaded
 
 
 def read_points(
-    resolver: Resolver, noun: str, crs: ParsedCRS, in_file: bool
+    resolver: Resolver, noun: str, crs: ParsedCRS, in_file: bool, *, numbered: bool = False
 ) -> tuple[pd.DataFrame, Loaded]:
     """Return ``lon`` and ``lat`` by id, and the columns that the resolver uses.
 
     `noun` is the role of the ids. A table in memory keeps its index, unless the user names them.
+    If `numbered`, the caller reads the ids itself.
     """
     table = resolver.table
     index = table.frame.index if isinstance(table, FrameTable) and not in_file else None
     if not len(table.sample) and (index is not None or table.header is None):
         return pd.DataFrame({"lon": [], "lat": []}, None if index is None else index[:0]), {}
     positions = [*resolver.use(_plan_position(resolver)).values()]
-    ids = resolver.use(resolver.surest(noun) if index is None or noun in resolver.named else {})
-    loaded = table.load(resolver.used)
-    if table.dropped:
-        raise DataError(
-            f"Some lines of {table.name} cannot be read ({', '.join(table.dropped)}), so {noun}s "
-            "would be lost. Mend them, or export the file again."
-        )
+    has_ids = not numbered and (index is None or noun in resolver.named)
+    ids = resolver.use(resolver.surest(noun) if has_ids else {})
+    loaded = load_every_row(resolver, noun)
     if len(positions) == 2:
         lonlat = geometries.from_axes(table, loaded, positions[0], positions[1], crs)
     else:
@@ -40,7 +37,7 @@ def read_points(
         if route_ends is not None:
             raise DataError(f"Expected points in {table.label(positions[0])}, but it holds lines.")
     points = pd.DataFrame(
-        lonlat, _index(resolver, noun, ids[noun], loaded) if ids else index, ["lon", "lat"]
+        lonlat, id_index(resolver, noun, ids[noun], loaded) if ids else index, ["lon", "lat"]
     )
     if (missing := np.isnan(lonlat.sum(axis=1)) | (np.abs(lonlat).sum(axis=1) == 0)).any():
         raise DataError(
@@ -48,6 +45,27 @@ def read_points(
             "missing, unreadable, not a point, or (0, 0). Mend it, or leave the row out."
         )
     return points, loaded
+
+
+def load_every_row(resolver: Resolver, noun: str) -> Loaded:
+    """Return the columns that the resolver uses, or refuse a table that has unreadable lines."""
+    table = resolver.table
+    loaded = table.load(resolver.used)
+    if table.dropped:
+        raise DataError(
+            f"Some lines of {table.name} cannot be read ({', '.join(table.dropped)}), so {noun}s "
+            "would be lost. Mend them, or export the file again."
+        )
+    return loaded
+
+
+def read_numbers(resolver: Resolver, at: int, loaded: Loaded) -> Floats:
+    """Return a loaded column as numbers, which are NaN where a cell is blank."""
+    label, column = resolver.table.label(at), loaded[at]
+    numbers = values.quantities(column, label, ",")
+    if (unread := np.isnan(numbers) & values.ids(column).notna().to_numpy()).any():
+        raise DataError(f"{label} must hold numbers, not {column[unread].iloc[0]!r}.")
+    return numbers
 
 
 def _plan_position(resolver: Resolver) -> Plan:
@@ -71,7 +89,7 @@ def _plan_position(resolver: Resolver) -> Plan:
     )
 
 
-def _index(resolver: Resolver, noun: str, at: int, loaded: Loaded) -> pd.Index:
+def id_index(resolver: Resolver, noun: str, at: int, loaded: Loaded) -> pd.Index:
     """Return a column of ids as an index: of integers, if that loses nothing."""
     ids, label = values.ids(loaded[at]), resolver.table.label(at)
     if (clash := ids.isna() | ids.duplicated()).any():

@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geocvr._core import notes
+from geocvr._core.arrays import Floats
+from geocvr._core.units import SIZES
 from geocvr.io.columns import values
 from geocvr.io.columns.crs import CRSLike, parse_crs
 from geocvr.io.columns.gps_logs import OCCUPANCY
@@ -16,13 +18,16 @@ from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.trip_names import NAMES, VEHICLE_WORDS
 from geocvr.io.formats.sources import TableSource, is_file
 from geocvr.io.formats.table import Loaded
-from geocvr.io.points import name_rows, read_points
+from geocvr.io.points import name_rows, read_numbers, read_points
 
 _STATUS = {
     "idle": "idle active holding available free vacant empty unoccupied 空车 空载 空驶 空闲",
     "assigned": "assigned reserved booked dispatched",
     "carrying": "carrying occupied busy hired ontrip intrip 重车 载客",
-    "off_duty": "offduty offline unavailable outofservice nonoperational disabled 停运",
+    "to_charger": "tocharger",
+    "queuing": "queuing queueing",
+    "charging": "charging pluggedin 充电 充电中",
+    "off_duty": "todepot offduty offline unavailable outofservice nonoperational disabled 停运",
 }
 _STATUS_OF = {word: status for status, words in _STATUS.items() for word in words.split()}
 # Each flag's names, the value at which a vehicle is not idle, and what it is then.
@@ -35,8 +40,21 @@ _FLAGS = {
 }
 STATUS_ROLES = ("status", *_FLAGS)
 EQUIPMENT = {
-    "seats": Role((), "", "all have the same seats", "seats?|capacity", NUMBERS, usable=False),
-    "range": Role((), "", "all drive without charging", "range", NUMBERS, usable=False),
+    "type": Role(["type|typeid|typename", "model|mechatronics(?:id)?|车型"]),
+    "seats": Role(
+        ["seats|seatcount|(?:num|n|numberof)seats|seat(?:ing)?capacity|座位数"],
+        without="all have the seats of their type, or of the run",
+        like="seats?|capacity",
+        values=NUMBERS,
+    ),
+    "soc": Role(
+        ["(?:initial|init|start)?(?:soc|stateofcharge)|battery(?:level|soc|percent|pct)|电量"],
+        "share",
+        "the charge is not known",
+        "soc|battery|charge|fuel",
+        NUMBERS,
+    ),
+    "range": Role((), "", "no vehicle is limited by it", "range", NUMBERS, usable=False),
 }
 VEHICLES = Kind(
     "vehicles",
@@ -83,8 +101,9 @@ def read_vehicles(
         Maps ``lon``, ``lat``, ``geometry`` and ``vehicle`` (the id) to the source's own names, or
         to positions counted from 0, where they are not recognised. A ``status``, or a flag such as
         ``occupied``, gives a warning if a vehicle is not idle; map it to ``None`` to accept that.
+        A fleet may also have each vehicle's ``type``, ``seats`` and ``soc`` (state of charge).
     units
-        As in the other readers, though no column of positions has a unit.
+        The unit of ``soc``: ``"%"`` or ``"fraction"``.
     crs
         The coordinate system, if it is not WGS 84: an EPSG code, ``"gcj02"`` or ``"bd09"``.
     encoding
@@ -93,7 +112,8 @@ def read_vehicles(
     Returns
     -------
     pandas.DataFrame
-        ``lon`` and ``lat`` in WGS 84, on the caller's index or, for a file, on its ids.
+        ``lon`` and ``lat`` in WGS 84, on the caller's index or, for a file, on its ids. Then come
+        any of ``type``, ``seats`` and ``soc``, from 0 to 1.
 
     Examples
     --------
@@ -106,9 +126,17 @@ def read_vehicles(
     table = open_table(source, VEHICLES, hints, encoding, "the table of vehicles")
     resolver = Resolver(table, VEHICLES, hints if len(table.sample) else Hints())
     statuses = resolver.use(resolver.surest(*STATUS_ROLES))
+    equipment = resolver.use(resolver.surest("type", "seats", "soc"))
     vehicles, loaded = read_points(resolver, "vehicle", parse_crs(crs), is_file(source))
     if vehicles.empty:
         return vehicles
+    for role, at in equipment.items():
+        if role == "type":
+            vehicles[role] = values.ids(loaded[at]).array
+        elif role == "seats":
+            vehicles[role] = read_numbers(resolver, at, loaded)
+        else:
+            vehicles[role] = read_soc(resolver, at, loaded)
     if (busy := read_statuses(statuses, loaded, len(vehicles)) != "idle").any():
         notes.warn(
             f"In {table.name}, {name_rows('vehicle', vehicles.index, busy)} a status other than "
@@ -118,12 +146,25 @@ def read_vehicles(
             f"{resolver.option(dict.fromkeys(statuses))}."
         )
     said = statuses or resolver.unwanted.intersection(STATUS_ROLES)
-    resolver.report(settled=["status"] * bool(said) + ["vehicle"] * (not is_file(source)))
+    settled = {"status": said, "vehicle": not is_file(source), "range": "soc" in equipment}
+    resolver.report(settled=[role for role, is_settled in settled.items() if is_settled])
     return vehicles
 
 
+def read_soc(resolver: Resolver, at: int, loaded: Loaded) -> Floats:
+    """Return states of charge from 0 to 1, or NaN where a cell is blank or unreadable."""
+    cells = values.ids(loaded[at])
+    soc = values.quantities(cells.str.removesuffix("%").str.strip(), None, ",")
+    unit = resolver.unit("soc", at)
+    if unit is None and (cells.str.endswith("%").any() or "%" in resolver.table.title(at)):
+        unit = resolver.units[at] = "%"
+    if unit is None and (soc > 1).sum() > (soc <= 1).sum() - (soc == 0).sum():
+        resolver.assume({"soc": (unit := "%")}, "since most values are above 1")
+    return soc * SIZES[unit or "fraction"]
+
+
 def read_statuses(plan: Plan, loaded: Loaded, rows: int) -> NDArray[np.object_]:
-    """Return idle, assigned, carrying or off_duty for each row, or "" if it cannot be told."""
+    """Return each row's status, such as idle or carrying, or "" if it cannot be told."""
     status = np.full(rows, "idle", object)
     if "status" in plan:
         column = loaded[plan["status"]]

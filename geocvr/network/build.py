@@ -57,7 +57,7 @@ def build_network(roads: Roads, *, one_way: bool = True) -> Network:
     if ids.dtype.kind == "U":
         ids = np.array(ids.tolist())  # as wide as the ids that are left
     arrays = _arrays(ids, np.ascontiguousarray(xy, np.float64), shapely.normalize(area), edges)
-    return Network(roads.name, roads.source, crs, arrays, roads.made_up)
+    return Network(roads.name, roads.source, crs, arrays, roads.made_up, roads.extract)
 
 
 def two_way(network: Network) -> Network:

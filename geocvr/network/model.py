@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
@@ -53,6 +54,7 @@ class Network(Cached):
     crs: str
     arrays: NetworkArrays  # internal
     made_up: bool = False  # internal
+    extract: Path | None = None  # internal: the OSM file that it was read from, which is not saved
 
     @property
     def nodes(self) -> gpd.GeoDataFrame:

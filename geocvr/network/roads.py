@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -86,6 +87,7 @@ class Roads:
     tags: pd.DataFrame  # a row an edge: the text columns `TAGS`
     area: shapely.Geometry | None = None  # in `crs`
     made_up: bool = False
+    extract: Path | None = None  # the OSM file, if it came from one
     seconds: Floats | None = None  # the source's own travel times, NaN if unknown
     kmh: Floats | None = None  # its own speeds, which count where it gives no time
     back: Floats | None = None  # the time against the line over that along it, until it has an edge

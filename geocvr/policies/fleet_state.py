@@ -13,10 +13,11 @@ from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
+from geocvr.network.locate.sites import Sites, ids_or_missing
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router
 from geocvr.policies.observation import Observation
-from geocvr.policies.vehicle_states import STATE_NAMES, STOP_KINDS
+from geocvr.policies.vehicle_states import CHARGING, QUEUING, STATE_NAMES, STOP_KINDS, TO_CHARGER
 
 Memory = dict[Hashable, Any]
 """Whatever a policy keeps through one run."""
@@ -36,6 +37,9 @@ class Scenario:
     cancel_penalty: float = 1.5
     seats: int = 1
     memory: Memory = field(default_factory=dict)
+    type_names: Ids | None = None  # of each vehicle, if the fleet has types
+    chargers: Sites | None = None
+    reserve_soc: float = 0.0
 
 
 class FleetState:
@@ -102,8 +106,39 @@ class FleetState:
 
     @property
     def seats(self) -> int:
-        """The seats of a vehicle. With more than one, rides are pooled."""
+        """The most seats that a vehicle has. With more than one, rides are pooled."""
         return self._scenario.seats
+
+    @property
+    def reserve_soc(self) -> float:
+        """The share of its battery that a vehicle must have left when it reaches a charger."""
+        return self._scenario.reserve_soc
+
+    @property
+    def charger_sites(self) -> Sites:
+        """The chargers as arrays (internal)."""
+        if self._scenario.chargers is None:
+            raise SettingsError("This fleet has no chargers. Give it batteries, and chargers=.")
+        return self._scenario.chargers
+
+    @property
+    def chargers(self) -> pd.DataFrame:
+        """The chargers of an electric fleet, by id.
+
+        The columns are ``node``, ``lon``, ``lat``, ``plugs``, ``power_kw`` and ``on_shift``, and
+        the numbers of vehicles that are ``charging`` there, ``queuing``, and ``to_charger``.
+        """
+        sites, at, state = (
+            self.charger_sites,
+            self._now.batteries["charger"],
+            self._now.vehicles["state"],
+        )
+        table = sites.table()
+        table.insert(0, "node", self._ids(sites.node))
+        for code in (CHARGING, QUEUING, TO_CHARGER):
+            there = at[(state == code) & (at >= 0)]
+            table[str(STATE_NAMES[code])] = np.bincount(there, minlength=len(sites))
+        return table
 
     @property
     def control_period(self) -> float:
@@ -147,7 +182,7 @@ class FleetState:
 
     @property
     def targets(self) -> Ids:
-        """The node that each idle vehicle is heading for, or stands at."""
+        """The node that each idle vehicle is heading for or stands at, or that its stand is for."""
         return self._ids(self._now.idle.target)
 
     @property
@@ -161,11 +196,13 @@ class FleetState:
 
         The columns are its ``state``, ``lon``, ``lat``, next ``node`` and ``target``, the
         passengers on board as ``load``, whether it is ``on_duty`` and so takes new requests, and
-        ``free_in_s``, the seconds until it has finished its last stop.
+        ``free_in_s``, the seconds until it has finished its last stop. A fleet with types adds
+        ``type`` and ``seats``, and an electric one ``soc``, ``battery_kwh`` and the ``charger``
+        that a vehicle is at or heading for.
         """
         rows = self._now.vehicles
         lon, lat = self.network.projection.to_lonlat(np.column_stack([rows["x"], rows["y"]])).T
-        table = {
+        table: dict[str, Any] = {
             "state": STATE_NAMES[rows["state"]],
             "lon": lon,
             "lat": lat,
@@ -175,15 +212,22 @@ class FleetState:
             "on_duty": rows["on_duty"],
             "free_in_s": rows["free_in_s"],
         }
+        if self._scenario.type_names is not None:
+            table |= {"type": self._scenario.type_names, "seats": rows["seats"].astype(np.int64)}
+        if len(batteries := self._now.batteries):
+            table |= {"soc": batteries["soc"], "battery_kwh": batteries["capacity_kwh"]}
+        if self._scenario.chargers is not None:
+            table["charger"] = ids_or_missing(self._scenario.chargers.ids, batteries["charger"])
         return pd.DataFrame(table, pd.Index(self._scenario.vehicle_ids, name="vehicle"))
 
     @property
     def stops(self) -> pd.DataFrame:
         """Every planned stop, in the order in which each vehicle will make them.
 
-        The columns are ``vehicle``, ``request``, ``kind`` (``"pickup"`` or ``"dropoff"``),
-        ``node``, ``passengers``, the seconds ``in_s`` until the vehicle arrives, and ``latest_s``,
-        the time that the rider was promised.
+        The columns are ``vehicle``, ``request``, ``kind`` (``"pickup"``, ``"dropoff"``,
+        ``"charge"`` or ``"park"``), ``node``, ``passengers``, the seconds ``in_s`` until the
+        vehicle arrives, and ``latest_s``, the time that the rider was promised. With no rider,
+        ``request`` is -1.
         """
         rows = self._now.stops
         table = {

@@ -13,7 +13,7 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr.coverage.cells import IdleVehicles
-from geocvr.policies.vehicle_states import CARRYING, HOLDING, IS_IDLE
+from geocvr.policies.vehicle_states import CARRYING, DROPOFF, HOLDING, IS_IDLE
 
 VEHICLE = record_type(
     x="f8",
@@ -33,6 +33,15 @@ VEHICLE = record_type(
 )
 STOP = record_type(
     in_s="f8", latest_s="f8", vehicle="i4", request="i4", node="i4", load_change="i4", kind="i1"
+)
+BATTERY = record_type(
+    capacity_kwh="f8",  # 0 for a vehicle that has none
+    kwh_per_m="f8",
+    idle_kw="f8",
+    peak_kw="f8",  # infinite if only the charger limits it
+    soc="f8",  # NaN if it has no battery, or its charge is not known
+    until_soc="f8",  # to which it is to charge
+    charger="i8",  # the row of the one that it is at or heading for, or -1
 )
 WAITING = record_type(
     time_s="f8", direct_s="f8", request="i8", origin="i8", destination="i8", passengers="i8"
@@ -56,6 +65,7 @@ class FleetTables(NamedTuple):
 
     vehicles: Records  # of VEHICLE
     stops: Records = np.zeros(0, STOP)
+    batteries: Records = np.zeros(0, BATTERY)  # one for each vehicle, if any is electric
 
     def idle_vehicles(self) -> Records:
         """Return the vehicles that are idle."""
@@ -138,6 +148,11 @@ class Observation:
         return self.tables().stops
 
     @property
+    def batteries(self) -> Records:
+        """A record for each vehicle of an electric fleet, and otherwise none."""
+        return self.tables().batteries
+
+    @property
     def arriving(self) -> Ints:
         """The nodes at which the carrying vehicles will have emptied."""
         return self.vehicles["free_at"][self._arriving].astype(np.int64)
@@ -149,8 +164,9 @@ class Observation:
 
     @property
     def last_stops(self) -> Records:
-        """The last planned stop of each vehicle that has any."""
-        return self.stops[np.diff(self.stops["vehicle"], append=-1) != 0]
+        """The last planned drop-off of each vehicle that has any."""
+        stops = self.stops
+        return stops[(np.diff(stops["vehicle"], append=-1) != 0) & (stops["kind"] == DROPOFF)]
 
     @cached_property
     def _arriving(self) -> Ints:

@@ -13,7 +13,7 @@ class State(NamedTuple):
 
     name: str
     label: str
-    color: str  # from the palette of Okabe and Ito
+    color: str  # mostly from the palette of Okabe and Ito
     mark: str  # "circle", "square" or "triangle"
     size: float  # the mark's radius in pixels
     idle: bool = False  # it is available for any request, and the policy steers it
@@ -22,10 +22,11 @@ class State(NamedTuple):
 
 
 class StopKind(NamedTuple):
-    """The states of a vehicle that is on its way to a stop with no riders, and at the stop."""
+    """The states of an empty vehicle: on its way to a stop, waiting to make it, and at it."""
 
     name: str
     on_the_way: int
+    waiting: int
     at_stop: int
 
 
@@ -35,11 +36,22 @@ STATES = (
     State("assigned", "Assigned", "#e69f00", "triangle", 4, busy=True, distance="pickup_km"),
     State("carrying", "Carrying", "#8a939e", "circle", 2.9, busy=True, distance="occupied_km"),
     State("off_duty", "Off duty", "#c9ced4", "square", 2.6),
+    State("to_charger", "To a charger", "#cc79a7", "triangle", 4, distance="charging_km"),
+    State("queuing", "Queuing for a plug", "#1d2733", "circle", 3.4, distance="charging_km"),
+    State("charging", "Charging", "#7b3fa0", "circle", 3.4, distance="charging_km"),
+    State("to_depot", "To its depot", "#8c6d46", "triangle", 3.4, distance="depot_km"),
 )
-ACTIVE, HOLDING, ASSIGNED, CARRYING, OFF_DUTY = range(len(STATES))
+ACTIVE, HOLDING, ASSIGNED, CARRYING, OFF_DUTY, TO_CHARGER, QUEUING, CHARGING, TO_DEPOT = range(
+    len(STATES)
+)
 
-STOP_KINDS = (StopKind("pickup", ASSIGNED, CARRYING), StopKind("dropoff", CARRYING, CARRYING))
-PICKUP, DROPOFF = range(len(STOP_KINDS))
+STOP_KINDS = (
+    StopKind("pickup", ASSIGNED, ASSIGNED, CARRYING),
+    StopKind("dropoff", CARRYING, CARRYING, CARRYING),
+    StopKind("charge", TO_CHARGER, QUEUING, CHARGING),
+    StopKind("park", TO_DEPOT, TO_DEPOT, OFF_DUTY),
+)
+PICKUP, DROPOFF, CHARGE, PARK = range(len(STOP_KINDS))
 
 KILOMETRES = list(dict.fromkeys(state.distance for state in STATES))
 
@@ -49,4 +61,16 @@ IS_IDLE = np.array([state.idle for state in STATES])
 IS_BUSY = np.array([state.busy for state in STATES])
 DISTANCE = np.array([KILOMETRES.index(state.distance) for state in STATES])
 STATE_ON_THE_WAY = np.array([kind.on_the_way for kind in STOP_KINDS])
+STATE_WAITING = np.array([kind.waiting for kind in STOP_KINDS])
 STATE_AT_STOP = np.array([kind.at_stop for kind in STOP_KINDS])
+
+
+def optional_columns(*, electric: bool, depots: bool) -> list[str]:
+    """Return the states and distances that a run's tables have only if they can occur."""
+    return ["to_charger", "queuing", "charging", "charging_km"] * electric + [
+        "to_depot",
+        "depot_km",
+    ] * depots
+
+
+OPTIONAL_COLUMNS = optional_columns(electric=True, depots=True)

@@ -7,34 +7,35 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from pandas.api.types import is_list_like
 
 from geocvr._core import checks, limits
-from geocvr._core.arrays import Ints
-from geocvr._core.errors import DataError, SettingsError
+from geocvr._core.errors import SettingsError
 from geocvr._core.notes import Collector, note, unheard, warn
-from geocvr._core.text import duration
+from geocvr._core.text import duration, listing
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand, as_demand
 from geocvr.demand.observed import observe_trips
 from geocvr.demand.shares import Shares
 from geocvr.io.trips import TripSource
-from geocvr.io.vehicles import VehicleSource
 from geocvr.io.zones import ZoneSource
+from geocvr.network.locate.sites import load_sites
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
-from geocvr.network.locate.vehicles import locate_vehicles
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
+from geocvr.policies.charging.rules import RULES
 from geocvr.policies.names import as_policy
+from geocvr.simulation.fleet import load_positions
 from geocvr.simulation.settings import (
     DEFAULTS,
-    PAPER_FLEET,
+    SITE_KINDS,
     CheckedSettings,
+    Keywords,
     LoadedSettings,
 )
 from geocvr.simulation.shifts import check_shifts
 from geocvr.simulation.traffic import check_speed
+from geocvr.simulation.vehicle_types import check_types
 from geocvr.simulation.workload import plan_workload
 
 
@@ -53,6 +54,7 @@ def check_settings(given: Mapping[str, Any]) -> CheckedSettings:
         checks.choice("matching, unless it is a function,", settings.matching, ("fcfs", "batch"))
     elif isinstance(settings.matching, type):
         raise SettingsError(f"matching takes an instance: write {settings.matching.__name__}().")
+    _check_energy(settings)
     if settings.matching != "fcfs" and settings.control_period > settings.match_tolerance:
         raise SettingsError(
             "Batch matching and matching functions run once a control period, so control_period "
@@ -72,7 +74,7 @@ def load_inputs(
     settings: CheckedSettings,
     once: Callable[..., Any] = lambda build, *args: build(*args),
 ) -> LoadedSettings:
-    """Return `settings` with a Demand, located trips and fitted travel times in place of files.
+    """Return `settings` with a Demand, located trips, sites and fitted travel times for its files.
 
     The result can be passed in again. A study passes `once` to do each piece of work only once.
     """
@@ -81,6 +83,16 @@ def load_inputs(
         raise SettingsError("trips takes recorded trips to replay. Pass a Demand as demand=.")
     if zones is not None and trips is None and not _is_trips(demand):
         raise SettingsError("zones goes with trips that name zones, as demand= or trips=.")
+    drop = settings.off_network == "drop"
+    placed: Keywords = {
+        name: once(load_sites, network, getattr(settings, name), kind, drop)
+        for name, kind in SITE_KINDS.items()
+        if getattr(settings, name) is not None
+    }
+    if settings.has_positions:
+        placed["fleet"] = once(
+            load_positions, network, settings.fleet, settings.vehicle_types, drop
+        )
     if trips is not None and not isinstance(trips, LocatedTrips):
         trips = once(_locate_replay, network, trips, zones, settings.spread_times)
     recorded = once(locate_trips, network, demand, zones) if _is_trips(demand) else trips
@@ -97,7 +109,7 @@ def load_inputs(
     if speed == "trips":
         timed = trips is not None and (trips.duration_s is not None or recorded is trips)
         speed = once(TravelTimes.from_trips, network, trips if timed else recorded)
-    loaded = replace(settings, demand=demand, trips=trips, zones=None, speed=speed)
+    loaded = replace(settings, demand=demand, trips=trips, zones=None, speed=speed, **placed)
     return LoadedSettings(**vars(loaded))
 
 
@@ -114,50 +126,23 @@ def check_window(network: Network, settings: CheckedSettings, recorded: LocatedT
         plan_workload(LoadedSettings(**vars(replace(settings, demand=demand))))
 
 
-def place_fleet(
-    network: Network, settings: LoadedSettings, start_s: float, rng: np.random.Generator
-) -> tuple[pd.Index, Ints]:
-    """Return the vehicles' ids, which are integers or text, and their start nodes."""
-    shifts = settings.shifts
-    if isinstance(settings.fleet, int | None):
-        ids = numbered_fleet(settings.fleet, shifts)
-        if settings.start_at == "demand":
-            shares = settings.demand.during(start_s).shares.origin
-            starts = rng.choice(len(shares), len(ids), p=shares / shares.sum())
-        else:
-            starts = rng.integers(len(network.arrays.ids), size=len(ids))
-    elif settings.start_at == "demand":
-        raise SettingsError("fleet gives start positions, so leave out start_at, or give a number.")
-    else:
-        if settings.start_at is not None:
-            warn("fleet gives start positions, so start_at has no effect. Leave it out.")
-        ids, starts = _positioned_fleet(network, settings.fleet)
-    if isinstance(shifts, list) and max(shifts) > len(ids):
-        raise SettingsError(
-            f"shifts puts {max(shifts):,} vehicles on duty, but the fleet has only {len(ids):,}. "
-            "Leave out fleet, or make it at least that large."
+def _check_energy(settings: CheckedSettings) -> None:
+    types = settings.vehicle_types = check_types(settings.vehicle_types)
+    if not callable(settings.charging):
+        checks.choice("charging, unless it is a function,", settings.charging, RULES)
+    elif isinstance(settings.charging, type):
+        raise SettingsError(f"charging takes an instance: write {settings.charging.__name__}().")
+    electric = any(each.battery_kwh for each in types or ())
+    changed = [
+        n for n in ("start_soc", "reserve_soc", "charging") if getattr(settings, n) != DEFAULTS[n]
+    ]
+    if not electric and (unused := ["chargers"] * (settings.chargers is not None) + changed):
+        warn(
+            f"No vehicle has a battery, so {listing(unused)} can have no effect. Give them one, "
+            'as in `vehicle_types="car:battery_kwh=50"`.'
         )
-    return ids.rename("vehicle"), starts
-
-
-def numbered_fleet(count: int | None, shifts: list[int] | pd.DataFrame | None) -> pd.Index:
-    """Return the ids of `count` vehicles. Without a count, `shifts` sets the fleet."""
-    if isinstance(shifts, pd.DataFrame) and count in (None, shifts.index.nunique()):
-        return shifts.index.unique()
-    return pd.RangeIndex(count or (PAPER_FLEET if shifts is None else max(shifts)))
-
-
-def _positioned_fleet(network: Network, positions: VehicleSource) -> tuple[pd.Index, Ints]:
-    found = locate_vehicles(network, positions)
-    checks.whole("The number of start positions in fleet", len(found.node), 1, limits.FLEET)
-    index = found.index.to_flat_index()
-    ids = index.astype("int64") if index.dtype.kind == "i" else pd.Index([str(i) for i in index])
-    if ids.has_duplicates:
-        raise DataError(
-            f"The fleet names vehicle {ids[ids.duplicated()].tolist()[0]!r} twice. "
-            "Give each start position an id of its own."
-        )
-    return ids, found.node.astype(np.int64)
+    elif "charging" in changed and settings.chargers is None:
+        raise SettingsError("charging says how vehicles use the chargers. Give some as `chargers`.")
 
 
 def _warn_of_bare_clock(name: str, value: object) -> None:

@@ -12,12 +12,15 @@ from geocvr.io.trips import TripSource
 from geocvr.io.vehicles import VehicleSource
 from geocvr.io.zones import ZoneSource
 from geocvr.network.load import Place
+from geocvr.network.locate.sites import SiteSource
+from geocvr.policies.charging.rules import ChargingRule
 from geocvr.policies.names import policy_label
 from geocvr.policies.targets import Matcher, PolicyLike
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.settings import Settings, parameters_text
 from geocvr.simulation.stepping import Simulation
 from geocvr.simulation.traffic import Speed
+from geocvr.simulation.vehicle_types import VehicleTypes
 
 
 def simulate(
@@ -51,6 +54,14 @@ def simulate(
     boarding: float = Settings.boarding,
     chaining: bool = Settings.chaining,
     shifts: Shifts | None = Settings.shifts,
+    vehicle_types: VehicleTypes | None = Settings.vehicle_types,
+    start_soc: float = Settings.start_soc,
+    reserve_soc: float = Settings.reserve_soc,
+    chargers: SiteSource | None = Settings.chargers,
+    charging: str | ChargingRule = Settings.charging,
+    stands: SiteSource | None = Settings.stands,
+    depots: SiteSource | None = Settings.depots,
+    off_network: str = Settings.off_network,
     progress: bool | None = None,
 ) -> Result:
     """Run a fleet of taxis on real roads, and rebalance the idle ones.
@@ -103,6 +114,14 @@ def simulate(
         boarding=boarding,
         chaining=chaining,
         shifts=shifts,
+        vehicle_types=vehicle_types,
+        start_soc=start_soc,
+        reserve_soc=reserve_soc,
+        chargers=chargers,
+        charging=charging,
+        stands=stands,
+        depots=depots,
+        off_network=off_network,
     )
     run = Simulation(place, **vars(settings))
     before = _contents(run.policy) if run.policy is not policy else None

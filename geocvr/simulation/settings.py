@@ -25,15 +25,19 @@ if TYPE_CHECKING:
     from geocvr.io.trips import TripSource
     from geocvr.io.vehicles import VehicleSource
     from geocvr.io.zones import ZoneSource
+    from geocvr.network.locate.sites import Sites, SiteSource
     from geocvr.network.locate.trips import LocatedTrips
+    from geocvr.policies.charging.rules import ChargingRule
     from geocvr.policies.targets import Matcher, Policy, PolicyLike
     from geocvr.simulation.traffic import Speed
+    from geocvr.simulation.vehicle_types import VehicleType, VehicleTypes
 
 Keywords = dict[str, Any]
 """Settings by name, as they are passed to :func:`simulate` with ``**``."""
 
 PAPER_FLEET = 150
 PAPER_RATES = (600.0, 1200.0, 600.0)
+SITE_KINDS = {"chargers": "charger", "stands": "stand", "depots": "depot"}
 
 
 class Declaration(NamedTuple):
@@ -183,7 +187,7 @@ class Settings:
         "With 1, a vehicle takes one request at a time, whatever its party. With more, rides are "
         "pooled and each passenger takes a seat.",
         low=1,
-        high=1000,
+        high=limits.SEATS,
     )
     max_delay: float = setting(
         600,
@@ -204,6 +208,45 @@ class Settings:
         None,
         "shifts",
         "The number of vehicles on duty in each hour, or a table of each vehicle's start and end.",
+    )
+    vehicle_types: VehicleTypes | None = setting(
+        None,
+        "types",
+        "The kinds of vehicle, as a list of VehicleType. Each has a share of the fleet, unless the "
+        "fleet's table names each vehicle's type.",
+        usage="The kinds of vehicle, as in 'car:share=0.8,battery_kwh=50;van:share=0.2,seats=6'.",
+    )
+    start_soc: float = setting(
+        0.8, "share", "The state of charge of each battery at the start, from 0 to 1.", high=1
+    )
+    reserve_soc: float = setting(
+        0.1,
+        "share",
+        "A vehicle takes no ride or drive after which it could not reach a charger with this much.",
+        high=0.5,
+    )
+    chargers: SiteSource | Sites | None = setting(
+        None, "sites", 'Points with plugs and power_kw, or "osm" for those in OpenStreetMap.'
+    )
+    charging: str | ChargingRule = setting(
+        "planned",
+        "charging",
+        'When and where vehicles charge. "planned" does so when they can be spared, and '
+        '"threshold" when they are low. A function from a FleetState to {vehicle: charger} is '
+        "called at each control step.",
+        usage="When and where vehicles charge: planned (when they can be spared), threshold (when "
+        "they are low), or FILE.py:function.",
+    )
+    stands: SiteSource | Sites | None = setting(
+        None, "sites", 'Points with spaces, or "osm": the only places where idle vehicles may park.'
+    )
+    depots: SiteSource | Sites | None = setting(None, "sites", "Points where shifts begin and end.")
+    off_network: str = setting(
+        "refuse",
+        "choice",
+        'Whether to "refuse" sites and start positions that are far from the roads, or to "drop" '
+        "them with a note.",
+        choices=("refuse", "drop"),
     )
 
     def __post_init__(self) -> None:
@@ -247,6 +290,7 @@ class CheckedSettings(Settings):
     policy: Policy
     rates: list[float] | Literal["observed"] | None
     shifts: list[int] | pd.DataFrame | None
+    vehicle_types: tuple[VehicleType, ...] | None
 
 
 class LoadedSettings(CheckedSettings):
@@ -254,6 +298,10 @@ class LoadedSettings(CheckedSettings):
 
     demand: Demand
     trips: LocatedTrips | None
+    fleet: int | pd.DataFrame | None
+    chargers: Sites | None
+    stands: Sites | None
+    depots: Sites | None
 
 
 DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}

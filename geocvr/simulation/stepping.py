@@ -10,26 +10,32 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import checks
+from geocvr._core.arrays import Ints
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import Json
 from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
 from geocvr._core.version import __version__
 from geocvr.network.load import Place, load_network
 from geocvr.network.times.model import TravelTimes
+from geocvr.policies.charging.orders import NO_ORDERS
+from geocvr.policies.charging.rules import charging_orders
 from geocvr.policies.cvr import CVR, CoveragePolicy
 from geocvr.policies.fleet_state import FleetState, Scenario
 from geocvr.policies.names import policy_label
 from geocvr.policies.targets import Policy, Targets, call_policy, to_node_rows
-from geocvr.simulation.engine.arrays import StartingFleet
 from geocvr.simulation.engine.batch_matching import apply_matches, match_batch
 from geocvr.simulation.engine.control import TALLY
 from geocvr.simulation.engine.engine import Engine
-from geocvr.simulation.inputs import check_settings, load_inputs, place_fleet
+from geocvr.simulation.fleet import starting_fleet
+from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.results.caveats import (
     note_broken_promises,
+    note_full_stands,
     note_idle_shortage,
     warn_of_assumptions,
+    warn_of_empty_batteries,
 )
+from geocvr.simulation.results.energy import EnergyLog, RunTables, extra_tables, with_fleet_columns
 from geocvr.simulation.results.metrics import (
     request_table,
     running_totals,
@@ -37,14 +43,16 @@ from geocvr.simulation.results.metrics import (
     timeline_table,
 )
 from geocvr.simulation.results.result import Result
-from geocvr.simulation.shifts import duties_of
+from geocvr.simulation.settings import DEFAULTS, SITE_KINDS
 from geocvr.simulation.traffic import MFD, Traffic
+from geocvr.simulation.vehicle_types import types_label
 from geocvr.simulation.workload import plan_workload
 
 _Value = TypeVar("_Value")
 _CLOSING_STEPS = 5000  # rows of the timeline after the last match; a longer tail gets one more
 _ALL_HOLD = np.zeros(0, np.int64)
 _INPUTS = ("demand", "trips", "zones", "start", "end")  # `Result.settings` describes these in words
+_OPTIONAL = ("vehicle_types", *SITE_KINDS, "off_network")  # and lists these only if they are in use
 
 
 class Simulation:
@@ -80,13 +88,10 @@ class Simulation:
         work = self._work = plan_workload(given)
         for_requests, for_starts, for_policy, for_drivers = _random_streams(given.seed)
         requests = work.requests(for_requests)
-        self._ids, starts = place_fleet(network, given, work.clock.start_s, for_starts)
-        fleet = len(starts)
-        compliant = for_drivers.permutation(fleet) < round(given.compliance * fleet)
-        duties = duties_of(given.shifts, self._ids, work)
-        vehicles = StartingFleet(starts, np.full(fleet, given.seats), compliant, duties)
+        fleet = starting_fleet(network, given, work, for_starts, for_drivers)
+        self._ids = fleet.ids
         traffic = Traffic(network, given.speed, work.clock)
-        self._engine = Engine(network, given, traffic, vehicles, requests, work.horizon)
+        self._engine = Engine(network, given, traffic, fleet, requests, work.horizon)
         self._scenario = Scenario(
             network,
             given.demand,
@@ -96,14 +101,21 @@ class Simulation:
             given.control_period,
             given.pickup_tolerance,
             given.cancel_penalty,
-            given.seats,
+            int(fleet.seats.max()),
+            type_names=fleet.type_names,
+            chargers=fleet.chargers,
+            reserve_soc=given.reserve_soc,
         )
         self.policy: Policy = _own_copy(given.policy, "policy")
         self._matching = _own_copy(given.matching, "matching function")
+        self._charging = _own_copy(given.charging, "charging function")
         self.steps = _multiples_before(work.horizon, given.control_period)
         rows = self.steps + _multiples_before(given.match_tolerance, given.control_period)
         self._tallies = np.zeros((rows + _CLOSING_STEPS, len(TALLY)))
         self._counts = np.zeros((2, len(self._tallies)))  # of idle and of busy vehicles
+        self._energy = EnergyLog(
+            len(self._tallies), len(fleet.batteries), self.steps, given.control_period
+        )
         self._step, self._canceled_before, self._done = 0, 0, False
         self._state: FleetState | None = None
         self._result: Result | None = None
@@ -149,7 +161,7 @@ class Simulation:
             rows = call_policy(self.policy, self.state)
         self._state = None  # or else the engine would complete its tables
         self._canceled_before = int(engine.state["canceled"])
-        engine.apply_targets(rows, self._tallies[self._step])
+        self._steer(rows)
         self._step += 1
         if self._step < self.steps:
             self._reach(self._step * self._settings.control_period)
@@ -171,8 +183,10 @@ class Simulation:
             A run with its own copies of the policy and of ``state.memory``.
         """
         other = copy.copy(self)
-        own = self.policy, self._matching, self._scenario.memory
-        other.policy, other._matching, memory = _own_copy(own, "policy or its state.memory")
+        own = self.policy, self._matching, self._charging, self._scenario.memory
+        other.policy, other._matching, other._charging, memory = _own_copy(
+            own, "policy or its state.memory"
+        )
         rng, future = copy.deepcopy(self._scenario.rng), None
         if seed is not None:
             for_requests, _, rng, _ = _random_streams(checks.whole("seed", seed))
@@ -181,7 +195,7 @@ class Simulation:
         other._scenario = replace(self._scenario, rng=rng, memory=dict(memory))
         other._engine = self._engine.copy(None if self._done else future)
         other._tallies, other._counts = self._tallies.copy(), self._counts.copy()
-        other._state = None
+        other._energy, other._state = copy.deepcopy(self._energy), None
         return other
 
     def result(self) -> Result:
@@ -199,22 +213,31 @@ class Simulation:
             )
         if self._result is None:
             engine, given, network = self._engine, self._settings, self._scenario.network
-            by_vehicle, metrics = summarize_run(engine, self._ids, self.totals())
+            record, visits = engine.record()
+            tables = RunTables(
+                *summarize_run(engine, self._ids, self.totals()),
+                timeline_table(self._tallies[: self._step + 1]),
+            )
+            tables = with_fleet_columns(tables, engine, self._energy, visits)
             self._result = Result(
                 network,
                 given.demand,
                 self.describe(),
-                metrics,
+                tables.metrics,
                 request_table(engine, network.arrays.ids, self._ids),
-                timeline_table(self._tallies[: self._step + 1]),
-                by_vehicle,
-                engine.record(),
+                tables.timeline,
+                tables.by_vehicle,
+                record,
+                extras=extra_tables(network, engine, self._energy, visits),
             )
             with Collector() as collected:
                 warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
                 note_idle_shortage(self._result, given, self._work)
                 note_broken_promises(engine.sim.requests, given.warmup)
-            inputs = network, given.trips, given.demand, given.speed
+                note_full_stands(self._result, given)
+                warn_of_empty_batteries(self._result, given)
+            inputs = [network, given.trips, given.demand, given.speed, given.fleet]
+            inputs += [getattr(given, name) for name in SITE_KINDS]
             self._result.notes.extend([*notes_of(*inputs, self), *collected.notes])
         return self._result
 
@@ -224,16 +247,34 @@ class Simulation:
         return running_totals(self._engine, given.cancel_penalty * given.pickup_tolerance)
 
     def _reach(self, time: float) -> None:
-        """Run up to a control step, and match the waiting requests if that is done in steps."""
+        """Run up to a control step. Match the requests if that is done in steps, and charge."""
         engine = self._engine
         self._advance(time)
-        if self._matching == "fcfs" or not engine.waiting:
-            return
-        if callable(self._matching):
-            apply_matches(engine, self.state, self._ids, self._matching(self.state))
-        else:
-            match_batch(engine)
+        if self._matching != "fcfs" and engine.waiting:
+            if callable(self._matching):
+                apply_matches(engine, self.state, self._ids, self._matching(self.state))
+            else:
+                match_batch(engine)
+            self._advance(time)
+        if engine.electric and self._step < self.steps:
+            self._charge(time)
+
+    def _charge(self, time: float) -> None:
+        engine = self._engine
+        engine.strand_empty()
         self._advance(time)
+        if engine.fleet.chargers is not None:
+            orders = charging_orders(self._charging, self.state)
+            if orders is not NO_ORDERS:
+                self._state = None  # or else the engine would complete its tables
+                engine.apply_orders(orders)
+                self._advance(time)
+
+    def _steer(self, targets: Ints) -> None:
+        """Give the idle vehicles their targets, and fill in this step's row of the timeline."""
+        self._engine.apply_targets(targets, self._tallies[self._step])
+        if self._engine.electric:
+            self._energy.add(self._step, self._engine.accounts())
 
     def _advance(self, time: float) -> None:
         self._engine.advance(time)
@@ -244,10 +285,12 @@ class Simulation:
         """Stop rebalancing at the horizon, and go on until every request has ended."""
         engine, last = self._engine, len(self._tallies) - 1
         engine.advance(self._work.horizon)
+        if engine.electric:
+            engine.end_visits()
         engine.apply_targets(_ALL_HOLD, np.zeros(len(TALLY)))
         while not self._done:
             self._reach(self._step * self._settings.control_period if self._step < last else np.inf)
-            engine.apply_targets(_ALL_HOLD, self._tallies[self._step])
+            self._steer(_ALL_HOLD)
             self._done = engine.at_rest
             self._step += not self._done
 
@@ -264,9 +307,18 @@ class Simulation:
             plain["matching"] = policy_label(given.matching)
         if isinstance(given.shifts, pd.DataFrame):
             plain["shifts"] = f"a table of {len(given.shifts):,} shifts"
-        plain["start_at"] = (
-            "given positions" if given.has_positions else given.start_at or "uniform"
-        )
+        plain["start_at"] = given.start_at or ("uniform" if given.depots is None else "depots")
+        if given.has_positions:
+            plain["start_at"] = "given positions"
+        plain |= {name: str(plain[name]) for name in SITE_KINDS if plain[name] is not None}
+        plain["vehicle_types"] = given.vehicle_types and types_label(given.vehicle_types)
+        if callable(given.charging):
+            plain["charging"] = policy_label(given.charging)
+        plain["seats"] = self._scenario.seats
+        off = [name for name in _OPTIONAL if plain[name] == DEFAULTS[name]]
+        off += [] if self._engine.electric else ["start_soc", "reserve_soc", "chargers"]
+        off += ["charging"] * (self._engine.fleet.chargers is None)
+        plain = {name: value for name, value in plain.items() if name not in off}
         return {
             "place": self._scenario.network.name,
             **plain,

@@ -4,17 +4,18 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geocvr.demand.model import Demand
-from geocvr.io.vehicles import read_vehicles
 from geocvr.network.locate.trips import LocatedTrips
-from geocvr.network.locate.vehicles import locate_vehicles
+from geocvr.network.locate.vehicles import locate_points
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
-from geocvr.simulation.inputs import check_settings, load_inputs, numbered_fleet, place_fleet
+from geocvr.simulation.fleet import numbered_fleet, starting_fleet
+from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.settings import DEFAULTS, PAPER_FLEET, PAPER_RATES, Keywords
-from geocvr.simulation.shifts import duties_of
 from geocvr.simulation.traffic import Traffic
+from geocvr.simulation.vehicle_types import VehicleType
 from geocvr.simulation.workload import plan_workload
 from geocvr.studies.choices import Choice, as_text
 from geocvr.studies.execution.input_digests import identity
@@ -55,14 +56,12 @@ class CaseLoader:
         """Load what `chosen` needs, and raise whatever :func:`simulate` would before it runs."""
         given = {**self._fixed, **{name: each.value for name, each in chosen.items()}}
         loaded = load_inputs(self.network, check_settings(given), self._once)
-        starts = loaded.fleet
-        if loaded.has_positions:
-            loaded.fleet = self._once(read_vehicles, loaded.fleet)
-            starts = self._once(locate_vehicles, self.network, loaded.fleet)
+        starts: object = loaded.fleet
+        if isinstance(starts, pd.DataFrame):
+            starts = self._once(locate_points, self.network, starts, "vehicle")
         work, rng = plan_workload(loaded), np.random.default_rng(0)
         work.requests(rng)
-        ids, _ = place_fleet(self.network, loaded, work.clock.start_s, rng)
-        duties_of(loaded.shifts, ids, work)
+        ids = starting_fleet(self.network, loaded, work, rng, rng).ids
         Traffic(self.network, loaded.speed, work.clock)
         settings = {"place": self.network, **vars(loaded)}
         del settings["seed"]
@@ -70,6 +69,8 @@ class CaseLoader:
             large = isinstance(value, Demand | LocatedTrips | TravelTimes)
             self.shared += [value] if large and value not in self.shared else []
         found = {k: self._once(identity, v) for k, v in (settings | {"fleet": starts}).items()}
+        if isinstance(table := loaded.fleet, pd.DataFrame) and table.shape[1] > 2:
+            found["fleet"] = found["fleet"] | identity(table.iloc[:, 2:])
         # A folder does not tell these values from their absence, where the run is the same.
         if found["fleet"] == PAPER_FLEET == len(numbered_fleet(None, loaded.shifts)):
             del found["fleet"]
@@ -82,7 +83,12 @@ class CaseLoader:
         )
 
     def _once(self, build: Callable[..., Any], *arguments: object) -> Any:
-        key = (build.__name__, *map(id, arguments))
+        key = (build.__name__, *(each if _is_plain(each) else id(each) for each in arguments))
         if key not in self._known:  # the arguments are kept, so that their ids stay their own
             self._known[key] = arguments, build(*arguments)
         return self._known[key][1]
+
+
+def _is_plain(value: object) -> bool:
+    """Tell the values that are made anew for each case, though they are equal."""
+    return isinstance(value, tuple) and all(isinstance(each, VehicleType) for each in value)

@@ -18,6 +18,7 @@ from geocvr.network.times.model import TravelTimes
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
 from geocvr.simulation.settings import Keywords
 from geocvr.simulation.traffic import MFD
+from geocvr.simulation.vehicle_types import check_types, types_label
 from geocvr.studies.execution.code_digests import USER_FUNCTIONS
 
 _HOURLY = ("rates", "speed", "shifts")
@@ -51,8 +52,10 @@ def label_of(name: str, value: Any) -> Any:
     """Return a number as it is, and any other value in the words of the command line."""
     if name == "policy":
         return policy_label(as_policy(value))
-    if name == "matching" and callable(value):
+    if name in USER_FUNCTIONS and callable(value):
         return policy_label(value)
+    if name == "vehicle_types" and (types := check_types(value)):
+        return types_label(types)
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, numbers.Real):

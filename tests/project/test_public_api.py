@@ -30,14 +30,17 @@ ATTRIBUTES = {
     geocvr.Network: "name source crs nodes edges boundary",
     geocvr.Demand: "network source origins destinations",
     geocvr.TravelTimes: "network source period overhead_s accuracy",
-    geocvr.Result: "network demand settings metrics requests timeline by_vehicle peak_s notes",
+    geocvr.Result: (
+        "network demand settings metrics requests timeline by_vehicle peak_s notes charging sites"
+    ),
     geocvr.policies.FleetState: (
         "time_s network demand fleet speed_kmh rng memory vehicles nodes targets lonlat waiting "
         "canceled arriving requests pickups all_vehicles stops waiting_requests forecast seats "
-        "time_of_day_s control_period pickup_tolerance cancel_penalty arrays router"
+        "time_of_day_s control_period pickup_tolerance cancel_penalty arrays router chargers "
+        "reserve_soc"
     ),
     geocvr.Simulation: "state done",
-    geocvr.Explorer: "vehicles cells cost covered method radius time",
+    geocvr.Explorer: "vehicles demand cells cost covered method radius time",
     FleetSize: "fleet targets curve runs plot low high notes report caveats",
     FleetSizes: "table curve runs notes plot report caveats",
     Tuning: "policy curve plot",

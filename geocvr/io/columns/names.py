@@ -34,7 +34,7 @@ class Role(NamedTuple):
     """What a column can be to its reader."""
 
     names: Sequence[str] = ()  # patterns for a whole bare name, the surest first
-    quantity: str = ""  # "time", "length" or "speed", if it has a unit
+    quantity: str = ""  # a key of SPELLINGS, such as "time", if it has a unit
     without: str = ""  # what follows if no column has it. If that matters, left-overs are named
     like: str = ""  # a pattern for one word of a left-over column's name
     values: str = ""  # a pattern that most values of such a column must fit

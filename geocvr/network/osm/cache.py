@@ -31,6 +31,12 @@ OSMNX_DEFAULTS = {
 }
 
 
+def cache_home() -> Path:
+    """Return the folder of all that is cached."""
+    own = os.environ.get("GEOCVR_CACHE")
+    return as_path(own or platformdirs.user_cache_dir("geocvr", appauthor=False))
+
+
 def cache_entry(query: Query, one_way: bool) -> Path:
     """Return the folder in which the network for `query` is, or would be, kept."""
     # Importing OSMnx is slow, and until someone has, its settings are at their defaults.
@@ -42,8 +48,7 @@ def cache_entry(query: Query, one_way: bool) -> Path:
         [getattr(settings, name, default) for name, default in OSMNX_DEFAULTS.items()],
     ]
     digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:24]
-    home = os.environ.get("GEOCVR_CACHE") or platformdirs.user_cache_dir("geocvr", appauthor=False)
-    return as_path(home) / "networks-1" / f"{digest}-{'one' if one_way else 'two'}-way"
+    return cache_home() / "networks-1" / f"{digest}-{'one' if one_way else 'two'}-way"
 
 
 def read_cached(entry: Path) -> Network | None:

@@ -1,4 +1,4 @@
-"""Download roads from OpenStreetMap's servers with OSMnx."""
+"""Download roads and amenities from OpenStreetMap's servers with OSMnx."""
 
 import datetime
 from dataclasses import replace
@@ -12,6 +12,7 @@ import shapely
 
 from geocvr._core import limits
 from geocvr._core.errors import DownloadError, SettingsError
+from geocvr._core.files import Json
 from geocvr._core.notes import note, status
 from geocvr.network.osm.cache import resumable
 from geocvr.network.osm.places import Query
@@ -54,6 +55,25 @@ def download_roads(query: Query) -> Roads:
             raise _no_roads(outline.full_name)
     source = f"{full_name}, downloaded on {datetime.date.today()}, {OSM_CREDIT}"
     return replace(roads, name=name, source=source, area=area)
+
+
+def download_amenities(area: shapely.Geometry, amenity: str, name: str) -> list[Json]:
+    """Return the ``id``, ``lon``, ``lat`` and ``tags`` of each such amenity in `area`."""
+    _check_size(area, name)
+    with osm_servers(geocoding=False, roads=False):
+        try:
+            features = osmnx.features_from_polygon(area, {"amenity": amenity})
+        except ValueError as error:  # how OSMnx says that there are none
+            if isinstance(error, OSError):  # some errors of requests are both
+                raise
+            return []
+    return [
+        {"id": f"{kind}/{number}", "lon": point.x, "lat": point.y}
+        | {"tags": {key: value for key, value in row.items() if isinstance(value, str)}}
+        for ((kind, number), row), point in zip(
+            features.iterrows(), shapely.centroid(features.geometry.to_numpy()), strict=True
+        )
+    ]
 
 
 def _download_graph(area: shapely.Geometry, folder: Path) -> nx.MultiDiGraph | None:

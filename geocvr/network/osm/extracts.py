@@ -74,6 +74,7 @@ def _simplified(ways: list[Way], ids: Ints, xy: Floats, path: Path) -> Roads:
         length=np.full(len(first), np.nan),
         shapes=shapes,
         tags=pd.DataFrame(tags, columns=list(TAGS), dtype=str),
+        extract=path.absolute(),
     )
 
 

@@ -48,7 +48,7 @@ def _has_own_access_filter() -> bool:
     return bool(osmnx.settings.default_access != OSMNX_DEFAULTS["default_access"])
 
 
-def checked_reply(response: requests.Response) -> requests.Response:
+def checked_reply(response: requests.Response, roads: bool) -> requests.Response:
     """Return a complete, valid reply for OSMnx to parse, or raise a `DownloadError`."""
     host = host_of(response.url)
     if not response.ok:
@@ -59,7 +59,8 @@ def checked_reply(response: requests.Response) -> requests.Response:
     try:
         reply = json.loads(response.content)
         if is_query(response.url):
-            return _drivable_only(reply, host)
+            _check_whole(reply, host)
+            return _drivable_only(reply, host) if roads else response
         if not all("boundingbox" in found and "importance" in found for found in reply):
             raise ValueError("not a list of places")
     except (ValueError, LookupError, TypeError, AttributeError) as error:
@@ -81,14 +82,19 @@ def _quoted_page(response: requests.Response) -> str:
     return f" (it says {words[max(words.find('Error'), 0) :][:300]!r})" if words else ""
 
 
-def _drivable_only(reply: Json, host: str) -> requests.Response:
-    """Rewrite Overpass's reply by the rules for classes, access, barriers and one-way streets."""
+def _check_whole(reply: Json, host: str) -> None:
     if remark := str(reply.get("remark") or ""):
         setting = "overpass_memory" if "memory" in remark.lower() else "requests_timeout"
         raise DownloadError(
             f"{host} broke off its reply ({remark[:200]}). Try again later, choose a "
             f"smaller place, or raise osmnx.settings.{setting}. {OFFLINE}"
         )
+    if not isinstance(reply["elements"], list):
+        raise ValueError("not a list of elements")
+
+
+def _drivable_only(reply: Json, host: str) -> requests.Response:
+    """Rewrite Overpass's reply by the rules for classes, access, barriers and one-way streets."""
     nodes = {each["id"]: each for each in reply["elements"] if each["type"] == "node"}
     blocked = {node for node in nodes if is_blocked(nodes[node].get("tags", {}))}
     ignored = {"access": ""} if _has_own_access_filter() else {}

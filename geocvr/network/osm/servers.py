@@ -37,8 +37,11 @@ _settings_lock = threading.Lock()
 
 
 @contextmanager
-def osm_servers(*, geocoding: bool) -> Iterator[None]:
-    """Let the block call OSMnx, once the servers that it needs have answered."""
+def osm_servers(*, geocoding: bool, roads: bool = True) -> Iterator[None]:
+    """Let the block call OSMnx, once the servers that it needs have answered.
+
+    With `roads`, replies are cut down to the streets that a taxi may use.
+    """
     settings = osmnx.settings
     with _settings_lock:
         overpass = os.environ.get("GEOCVR_OVERPASS_URL") or settings.overpass_url
@@ -51,7 +54,11 @@ def osm_servers(*, geocoding: bool) -> Iterator[None]:
         options = {"timeout": (_CONNECT_S, _STATUS_S), "headers": headers} | own
         status = _status_pages([overpass, nominatim] if geocoding else [overpass], options)[0]
         limiter = _RateLimiter(
-            overpass, options if settings.overpass_rate_limit else None, own.get("auth"), status
+            overpass,
+            options if settings.overpass_rate_limit else None,
+            own.get("auth"),
+            status,
+            roads,
         )
         hooks = dict(own.get("hooks") or {})
         theirs = hooks.get("response") or []
@@ -124,6 +131,7 @@ class _RateLimiter:
     status_options: Json | None  # None if the user has turned the rate limit off
     auth: Any
     status: str | None  # a page that was just read
+    roads: bool  # whether Overpass is asked for streets
     waited: int = 0  # seconds, for the current request
 
     def before_request(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
@@ -153,7 +161,7 @@ class _RateLimiter:
             if is_query(response.url):
                 self._wait_for_slot()
             response = response.connection.send(response.request, **sending)
-        return response if response.is_redirect else checked_reply(response)
+        return response if response.is_redirect else checked_reply(response, self.roads)
 
     def _wait_for_slot(self) -> None:
         if self.status_options is None:

@@ -1,16 +1,18 @@
-"""Read the current, drivable ways of an OSM file and their nodes, with libosmium."""
+"""Read an OSM file with libosmium: its current, drivable ways with their nodes, or amenities."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import fmean
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import osmium
 
 from geocvr._core.errors import DataError
+from geocvr._core.files import Json
 from geocvr.io.formats import road_files
 from geocvr.io.formats.streams import Stream, reading
 from geocvr.network.osm.tags import direction, is_blocked, is_drivable
@@ -60,6 +62,32 @@ def read_ways(path: Path, stream: Stream) -> tuple[list[Way], Positions]:
             raise road_files.unreadable(path, "OSM data", error) from error
     gone |= {node for kind, node in edits.deleted if kind == "node"}
     return ways, {node: xy for node, xy in (found | positions).items() if node not in gone}
+
+
+def read_amenities(path: Path, stream: Stream, amenity: str) -> list[Json]:
+    """Return the ``id``, ``lon``, ``lat`` and ``tags`` of each node and way of an amenity."""
+    is_pbf = road_files.is_pbf(stream)
+    edits = _Edits() if is_pbf else _scan_xml(stream)
+    with _osmium_file(stream, is_pbf) as file:
+        try:
+            elements: Any = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY)
+            found = {}
+            for each in elements.with_filter(osmium.filter.TagFilter(("amenity", amenity))):
+                key = "node" if each.is_node() else "way", each.id
+                nodes = {each.id} if each.is_node() else {node.ref for node in each.nodes}
+                if each.visible and key not in edits.deleted:
+                    found[key] = nodes, dict(each.tags)
+            wanted = {node for nodes, _ in found.values() for node in nodes}
+            slow = edits.has_history or min(wanted, default=0) < 0
+            positions = (_latest_nodes if slow else _indexed_nodes)(file, wanted)[0]
+        except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+            raise road_files.unreadable(path, "OSM data", error) from error
+    amenities = []
+    for (kind, number), (nodes, tags) in found.items():
+        if points := [positions[node] for node in sorted(nodes) if node in positions]:
+            lon, lat = map(fmean, zip(*points, strict=True))
+            amenities.append({"id": f"{kind}/{number}", "lon": lon, "lat": lat, "tags": tags})
+    return amenities
 
 
 def _scan_xml(stream: Stream) -> _Edits:

@@ -141,6 +141,7 @@ def _supply(state: FleetState, plans: Plans) -> tuple[Ints, Floats]:
     weights = [plans.parts / PARTS, np.exp(-now.arriving_in_s[soon] / _DROP_OFF_S)]
     if state.seats > 1:
         busy = now.vehicles[now.vehicles["on_duty"] & IS_BUSY[now.vehicles["state"]]]
+        busy = busy[busy["seats"] > 1]
         nodes.append(busy["node"])
         weights.append(_POOLED * np.maximum(1 - busy["load"] / busy["seats"], 0))
     return np.concatenate(nodes), np.concatenate(weights)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geocvr._core.arrays import Bools, Floats, Ints, Records, record_type
+from geocvr._core.arrays import Floats, Ints, Records, record_type
 from geocvr._core.kernels.heap import new_heap
 from geocvr._core.kernels.jit import small_kernel
 from geocvr.demand.requests import Requests
@@ -18,6 +18,7 @@ from geocvr.network.model import Network
 from geocvr.network.routing.router import count_blocks
 from geocvr.network.routing.search import Search, new_search
 from geocvr.policies.vehicle_states import KILOMETRES
+from geocvr.simulation.fleet import StartingFleet
 from geocvr.simulation.shifts import Duties
 from geocvr.simulation.traffic import Traffic
 
@@ -26,8 +27,13 @@ SLACK = 1e-6
 """Rounding allowed when costs are compared, so that a pick-up exactly on time counts."""
 STOP_ENDS, SHIFT_STARTS, SHIFT_ENDS = range(3)
 """The kinds of timer."""
+FREED, ARRIVED, CHANGED, LEAVES, CALLED, SENT, EMPTY = range(7)
+"""The kinds of site event: a vehicle has no stops left, has reached a node at which it may not
+simply go on, has got a plug, gives up its site, does so for a request, is sent to a charger, or has
+an empty battery. See ``site_events.py``."""
 
 _TIMER = record_type(kind="i8", vehicle="i8")
+_SITE_EVENT = record_type(vehicle="i8", kind="i8", charger="i8", until_soc="f8")
 _VEHICLE = record_type(
     due="f8",  # the progress at which it reaches `node`
     stopped_until="f8",  # the end of its stop, or of its wait for the stop's earliest time
@@ -50,11 +56,44 @@ _VEHICLE = record_type(
     block="i8",  # that of its node while it may take a request, and otherwise NONE
     next="i8",  # the available vehicles of a block form a chain
     previous="i8",
+    site="i4",  # the charger or stand at which it has a place, or is to queue; or NONE
+    depot="i4",  # the node at which its shifts end, or NONE
+    wish="i4",  # the node near which it looks for a stand
+    electric="?",
+    on_call="?",  # whether it may give up its visit to a charger for a request
+    resting="?",  # whether its time counts as off duty
     queued="?",  # whether the queue holds its arrival at `node`
     stopped="?",  # whether it is making a stop, or waiting to
     on_duty="?",
     compliant="?",
 )
+_BATTERY = record_type(
+    capacity_kwh="f8",
+    kwh_per_m="f8",
+    idle_kw="f8",
+    peak_kw="f8",
+    kwh="f8",  # at the time `since`, with each edge paid for in full from its start
+    since="f8",
+    used_kwh="f8",
+    charged_kwh="f8",
+    lowest_kwh="f8",
+    # Its visit to a charger.
+    until_soc="f8",
+    plug_kw="f8",
+    arrival_s="f8",
+    start_s="f8",  # NaN until it has a plug
+    end_s="f8",
+    start_kwh="f8",
+    call_away_s="f8",
+    next="i8",  # in the queue
+    standing="?",  # whether it draws `idle_kw`
+    stranded="?",
+)
+# The chargers, and then the stands.
+_SITE = record_type(
+    node="i8", capacity="i8", taken="i8", power_kw="f8", first_queuing="i8", last_queuing="i8"
+)
+_NEAREST = record_type(charger_cost="f8", charger="i4", stand="i4")  # by node; rows of sites
 _REQUEST = record_type(
     time="f8",
     origin="i8",
@@ -116,7 +155,13 @@ _ENGINE_STATE = record_type(
     pickup_duration="f8",
     dropoff_duration="f8",
     driving_weight="f8",
+    reserve_soc="f8",
+    most_metres="f8",  # that a unit of cost can stand for
+    chargers="i8",
+    distances="i8",  # how many of KILOMETRES can occur
+    has_sites="?",  # whether there are batteries, stands or depots
     chaining="?",
+    pooled="?",  # whether any vehicle pools rides
     busy_available="?",  # whether a vehicle that has stops may take another request
     first_come="?",  # whether the engine matches requests as they come
     retry="?",  # whether a waiting request may have come within reach
@@ -131,6 +176,7 @@ _ENGINE_STATE = record_type(
     matched="i8",
     dropoffs="i8",
     planned_stops="i8",
+    free_spaces="i8",  # at stands
     spare_stop="i8",  # stops that have been made form a chain, and are used again
     # How many entries are in use in each heap and log.
     queued="i8",
@@ -141,22 +187,18 @@ _ENGINE_STATE = record_type(
     moves="i8",
     decisions="i8",
     speeds="i8",
+    visits="i8",
+    site_events="i8",
     routes="i8",
 )
 LOGS = {
     "moves": record_type(vehicle="i4", edge="i4", progress="f8"),
     "decisions": record_type(time_s="f8", vehicle="i4", target="i4", state="i1"),
     "speeds": record_type(time_s="f8", progress="f8", speed="f8", period="i4"),
+    "visits": record_type(
+        vehicle="i4", charger="i4", arrival_s="f8", start_s="f8", end_s="f8", kwh="f8"
+    ),
 }
-
-
-class StartingFleet(NamedTuple):
-    """The vehicles at time 0."""
-
-    node: Ints
-    seats: Ints
-    compliant: Bools
-    duties: Duties
 
 
 class SimArrays(NamedTuple):
@@ -173,7 +215,12 @@ class SimArrays(NamedTuple):
     available: Ints  # by block: the first of its vehicles that may take a request
     candidates: Records  # working memory for matching
     planned: Records  # likewise
+    waypoints: Ints  # likewise
     routes: Ints
+    batteries: Records  # by vehicle, or none
+    sites: Records
+    site_events: Records  # a stack
+    nearest: Records  # by node, or none
     search: Search
     length: Floats
     speed_by_cars: Floats
@@ -185,6 +232,7 @@ class SimArrays(NamedTuple):
     moves: Records
     decisions: Records
     speeds: Records
+    visits: Records
 
 
 @small_kernel
@@ -192,6 +240,13 @@ def waiting_range(sim: SimArrays) -> slice:
     """Return the part of ``sim.unmatched`` that holds the waiting requests."""
     engine = sim.engine_state[0]
     return slice(engine.canceled, engine.arrived - engine.matched)
+
+
+@small_kernel
+def post_site_event(engine: Records, events: Records, vehicle: int, kind: int) -> None:
+    """Leave something to ``site_events.py``, which handles it before any other event."""
+    events[engine.site_events].vehicle, events[engine.site_events].kind = vehicle, kind
+    engine.site_events += 1
 
 
 def new_arrays(
@@ -203,8 +258,11 @@ def new_arrays(
     vehicles = np.zeros(fleet, _VEHICLE)
     vehicles["node"] = vehicles["goal"] = start.node
     vehicles[["edge", "behind", "first_stop", "stop_kind", "block"]] = NONE
+    vehicles["site"], vehicles["wish"], vehicles["depot"] = NONE, NONE, start.depot
     vehicles["seats"] = start.seats
     vehicles["compliant"] = start.compliant
+    batteries, sites = _new_batteries(start.batteries), _new_sites(start)
+    vehicles["electric"][: len(batteries)] = batteries["capacity_kwh"] > 0
     table = np.zeros(count, _REQUEST)
     for name, values in requests._asdict().items():
         table[name] = values
@@ -233,7 +291,12 @@ def new_arrays(
         available=np.full(blocks, NONE),
         candidates=new_heap(fleet + blocks),
         planned=np.zeros(most_stops + 1, _PLANNED),
-        routes=np.zeros(2 * nodes + log_rows, np.int32),
+        waypoints=np.zeros(most_stops + 4 if len(batteries) else 0, np.int64),
+        routes=np.zeros(3 * nodes + log_rows, np.int32),
+        batteries=batteries,
+        sites=sites,
+        site_events=np.zeros(fleet + 8, _SITE_EVENT),
+        nearest=np.zeros(nodes if len(batteries) or len(sites) else 0, _NEAREST),
         search=new_search(nodes, len(network.arrays.tail)),
         length=network.arrays.length,
         speed_by_cars=traffic.speed_by_cars(fleet, count),
@@ -243,9 +306,27 @@ def new_arrays(
         pickups=np.zeros((2, count)),
         canceled=np.zeros(count, np.int64),
         moves=np.zeros(log_rows, LOGS["moves"]),
-        decisions=np.zeros(2 * fleet + log_rows, LOGS["decisions"]),
+        decisions=np.zeros(4 * fleet + log_rows, LOGS["decisions"]),
         speeds=np.zeros(log_rows // 8 + 2, LOGS["speeds"]),
+        visits=np.zeros(3 * len(batteries) + log_rows // 8 + 2, LOGS["visits"]),
     )
+
+
+def _new_batteries(given: Records) -> Records:
+    batteries = np.zeros(len(given), _BATTERY)
+    for name in ("capacity_kwh", "kwh_per_m", "idle_kw", "peak_kw"):
+        batteries[name] = given[name]
+    batteries["kwh"] = batteries["lowest_kwh"] = np.nan_to_num(given["soc"]) * given["capacity_kwh"]
+    return batteries
+
+
+def _new_sites(start: StartingFleet) -> Records:
+    given = [each for each in (start.chargers, start.stands) if each is not None]
+    sites = np.zeros(sum(map(len, given)), _SITE)
+    for name in ("node", "capacity", "power_kw") if given else ():
+        sites[name] = np.concatenate([getattr(each, name) for each in given])
+    sites[["first_queuing", "last_queuing"]] = NONE
+    return sites
 
 
 def _shift_changes(duties: Duties, fleet: int) -> pd.DataFrame:

@@ -61,6 +61,8 @@ def _why_not(engine: Engine, row: int, request: int) -> str:
         return "that vehicle is off duty"
     if vehicle["block"] == NONE:
         return "that vehicle is busy"
+    if vehicle["electric"]:
+        return "it would break a promise to a rider, or not reach a charger above reserve_soc"
     if seats == 1:
         return "it would arrive later than pickup_tolerance allows"
     if (party := engine.sim.requests["passengers"][request]) > seats:

@@ -14,13 +14,13 @@ from geocvr.policies.vehicle_states import (
     STATE_NAMES,
     STATES,
 )
+from geocvr.simulation.engine.ahead import cost_ahead, metres_ahead, share_ahead
 from geocvr.simulation.engine.arrays import NONE, SimArrays
-from geocvr.simulation.engine.driving import cost_ahead, metres_ahead, set_goal, share_ahead
+from geocvr.simulation.engine.driving import set_goal
 
 COUNTS = [*STATE_NAMES.tolist(), "waiting", "requests", "served", "canceled"]
 TALLY = [*COUNTS, *KILOMETRES, "speed_kmh", "time_s"]
 _WAITING, _REQUESTS, _SERVED, _CANCELED, _METRES = range(len(STATES), len(COUNTS) + 1)
-_DISTANCES = len(KILOMETRES)
 
 
 @kernel
@@ -37,6 +37,8 @@ def describe_fleet(
         described += 1
         seen.row, seen.state, seen.on_duty = row, vehicle.state, vehicle.on_duty
         seen.node, seen.target, seen.behind = vehicle.node, vehicle.goal, vehicle.behind
+        if len(sim.sites) > engine.chargers and IS_IDLE[vehicle.state] and vehicle.wish != NONE:
+            seen.target = vehicle.wish  # a policy that saw the stand would never come to rest
         seen.load, seen.seats = vehicle.load, vehicle.seats
         seen.ahead = cost_ahead(sim, row)
         seen.idle_s = max(engine.now - vehicle.idle_since, 0.0)
@@ -76,7 +78,11 @@ def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
     for row in range(len(sim.vehicles)):
         vehicle = sim.vehicles[row]
         if IS_IDLE[vehicle.state]:
-            goal = targets[idle] if idle < len(targets) and vehicle.compliant else HOLD
+            goal = (
+                targets[idle]
+                if idle < len(targets) and (vehicle.compliant or engine.has_sites)
+                else HOLD
+            )
             state = HOLDING if goal == HOLD else ACTIVE
             goal = vehicle.node if goal == HOLD else goal
             if state != vehicle.state or goal != vehicle.goal:
@@ -85,7 +91,7 @@ def apply_targets(sim: SimArrays, targets: Ints, tally: Floats) -> None:
             idle += 1
         tally[vehicle.state] += 1
         ahead, present = metres_ahead(sim, row), DISTANCE[vehicle.state]
-        for kind in range(_DISTANCES):
+        for kind in range(engine.distances):
             tally[_METRES + kind] += sim.metres[row, kind] - ahead * (kind == present)
     tally[_WAITING] = engine.arrived - engine.matched - engine.canceled
     tally[_REQUESTS] = engine.arrived

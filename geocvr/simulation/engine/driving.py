@@ -10,6 +10,7 @@ from geocvr._core.kernels.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing.router import Graph, write_route
 from geocvr.policies.vehicle_states import (
     CARRYING,
+    CHARGING,
     DISTANCE,
     HOLDING,
     IS_BUSY,
@@ -18,33 +19,21 @@ from geocvr.policies.vehicle_states import (
     PICKUP,
     STATE_AT_STOP,
     STATE_ON_THE_WAY,
+    STATE_WAITING,
+    TO_CHARGER,
 )
-from geocvr.simulation.engine.arrays import NONE, SimArrays, waiting_range
+from geocvr.simulation.engine.ahead import metres_ahead
+from geocvr.simulation.engine.arrays import (
+    ARRIVED,
+    EMPTY,
+    FREED,
+    NONE,
+    SimArrays,
+    post_site_event,
+    waiting_range,
+)
+from geocvr.simulation.engine.energy import keep_account
 from geocvr.simulation.engine.stops import remove_first_stop
-
-
-@small_kernel
-def cost_ahead(sim: SimArrays, row: int) -> float:
-    """Return the cost that passes before a vehicle can leave its next node."""
-    engine, vehicle = sim.engine_state[0], sim.vehicles[row]
-    if vehicle.stopped:
-        return (vehicle.stopped_until - engine.now) * engine.speed
-    return max(vehicle.due - engine.progress, 0.0)
-
-
-@small_kernel
-def share_ahead(sim: SimArrays, row: int) -> float:
-    """Return the share of its street that a vehicle has still to drive."""
-    vehicle = sim.vehicles[row]
-    left = vehicle.due - sim.engine_state[0].progress
-    return 0.0 if vehicle.edge == NONE or left <= 0 else min(left / vehicle.edge_cost, 1.0)
-
-
-@small_kernel
-def metres_ahead(sim: SimArrays, row: int) -> float:
-    """Return what is left of the street that a vehicle is on."""
-    share = share_ahead(sim, row)
-    return sim.length[sim.vehicles[row].edge] * share if share > 0 else 0.0
 
 
 @small_kernel
@@ -102,11 +91,11 @@ def _move_to_block(sim: SimArrays, row: int, block: int) -> None:
 
 
 @small_kernel
-def _update_availability(graph: Graph, sim: SimArrays, row: int) -> None:
+def update_availability(graph: Graph, sim: SimArrays, row: int) -> None:
     """Add a vehicle to those that may take a request, or remove it from them."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[row]
     busy = IS_BUSY[vehicle.state]
-    available = IS_IDLE[vehicle.state] or (busy and vehicle.seats > 1)
+    available = IS_IDLE[vehicle.state] or (busy and vehicle.seats > 1) or vehicle.on_call
     if engine.chaining and busy and not available:  # one ride may follow its present one
         stop = vehicle.first_stop
         available = stop == NONE or sim.stops[stop].next == NONE
@@ -129,19 +118,32 @@ def follow_stops(graph: Graph, sim: SimArrays, row: int) -> None:
     elif vehicle.load > 0:
         state = CARRYING
     elif vehicle.first_stop != NONE:
-        state = STATE_ON_THE_WAY[sim.stops[vehicle.first_stop].kind]
+        kind = sim.stops[vehicle.first_stop].kind
+        state = STATE_WAITING[kind] if vehicle.stopped else STATE_ON_THE_WAY[kind]
     else:
         state = HOLDING if vehicle.on_duty else OFF_DUTY
+        if engine.has_sites:
+            post_site_event(engine, sim.site_events, row, int64(FREED))
     measured_now = min(max(engine.now, engine.warmup), engine.horizon)
-    if vehicle.state == OFF_DUTY:
+    if vehicle.resting:
         vehicle.off_duty_s += measured_now - vehicle.off_duty_since
     vehicle.off_duty_since = measured_now
+    vehicle.resting = state == OFF_DUTY
+    if vehicle.electric:
+        is_home = vehicle.depot == NONE or vehicle.depot == vehicle.node
+        vehicle.resting |= (
+            vehicle.stopped and vehicle.site != NONE and is_home and not vehicle.on_duty
+        )
+        battery = sim.batteries[row]
+        if state != CHARGING:  # else `book_charge` keeps its account
+            keep_account(engine, battery, 0.0)
+        battery.standing = vehicle.edge == NONE and not vehicle.resting and state != CHARGING
     vehicle.idle_since, vehicle.behind = np.inf, NONE
     rest = metres_ahead(sim, row)  # the rest of its street is driven in the new state
     sim.metres[row, DISTANCE[vehicle.state]] -= rest
     sim.metres[row, DISTANCE[state]] += rest
     set_goal(sim, row, int64(state), goal)
-    _update_availability(graph, sim, row)
+    update_availability(graph, sim, row)
 
 
 @small_kernel
@@ -150,6 +152,21 @@ def arrive(graph: Graph, sim: SimArrays, row: int) -> None:
     engine, vehicle = sim.engine_state[0], sim.vehicles[row]
     vehicle.queued, vehicle.edge = False, NONE
     engine.driving -= 1
+    if engine.has_sites:
+        is_there, is_empty = vehicle.node == vehicle.goal, False
+        if vehicle.electric:
+            battery = sim.batteries[row]
+            keep_account(engine, battery, 0.0)
+            battery.standing = not vehicle.resting
+            is_empty = battery.kwh <= 0 and not battery.stranded
+        cruises = (
+            IS_IDLE[vehicle.state] and vehicle.site == NONE and len(sim.sites) > engine.chargers
+        )
+        if is_empty and IS_BUSY[vehicle.state]:  # it finishes the rides that it has accepted
+            post_site_event(engine, sim.site_events, row, int64(EMPTY))
+        elif (is_empty and not is_there) or (is_there and (cruises or vehicle.state == TO_CHARGER)):
+            post_site_event(engine, sim.site_events, row, int64(ARRIVED if is_there else EMPTY))
+            return
     if vehicle.node != vehicle.goal:
         _drive_on(graph, sim, row)
     elif vehicle.first_stop != NONE:
@@ -211,6 +228,9 @@ def _drive_on(graph: Graph, sim: SimArrays, row: int) -> None:
         stop = sim.stops[vehicle.first_stop]
         stop.leg = max(stop.leg - vehicle.edge_cost, 0.0)
     sim.metres[row, DISTANCE[vehicle.state]] += sim.length[edge]
+    if vehicle.electric:
+        keep_account(engine, sim.batteries[row], sim.length[edge])
+        sim.batteries[row].standing = False
     move = sim.moves[engine.moves]
     move.vehicle, move.edge, move.progress = row, edge, engine.progress
     engine.moves += 1

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.errors import GridlockError, SettingsError
@@ -15,16 +16,21 @@ from geocvr._core.kernels.jit import compiled_for
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.shapes import shapes_of
+from geocvr.policies.charging.orders import LEAVE, Orders
 from geocvr.policies.observation import STOP, VEHICLE, WAITING, FleetTables, Observation
-from geocvr.simulation.engine.arrays import LOGS, NONE, SLACK, StartingFleet, new_arrays
+from geocvr.policies.vehicle_states import CARRYING, DISTANCE, IS_IDLE, KILOMETRES
+from geocvr.simulation.engine.arrays import EMPTY, LEAVES, LOGS, NONE, SENT, SLACK, new_arrays
+from geocvr.simulation.engine.charging import ACCOUNT, read_accounts
 from geocvr.simulation.engine.control import (
     apply_targets,
     deduct_metres_ahead,
     describe_fleet,
     describe_waiting,
 )
-from geocvr.simulation.engine.events import FULL, GRIDLOCK, advance, change_period
+from geocvr.simulation.engine.events import FULL, GRIDLOCK, SITE_EVENT, advance, change_period
 from geocvr.simulation.engine.matching import fill_insertion_costs, try_pair
+from geocvr.simulation.engine.site_events import handle_site_events, put_on_call, restrict_targets
+from geocvr.simulation.fleet import StartingFleet
 from geocvr.simulation.results.record import Record
 from geocvr.simulation.settings import Settings
 from geocvr.simulation.traffic import Traffic
@@ -43,8 +49,10 @@ class Engine:
         The arrays, and among them the time, the speed and the counters.
     router, kmh
         The router of the present period, and the km/h of one of its cost units a second.
-    metres_in_warmup
-        What each vehicle had driven when the warm-up ended.
+    fleet
+        The vehicles as they began, and their sites.
+    metres_in_warmup, accounts_in_warmup
+        What each vehicle had driven, used and charged when the warm-up ended.
     """
 
     def __init__(
@@ -56,19 +64,25 @@ class Engine:
         requests: Requests,
         horizon: float,
     ) -> None:
-        self._network, self._traffic, self._fleet = network, traffic, fleet
+        self._network, self._traffic, self.fleet = network, traffic, fleet
         self._shapes = shapes_of(network)
         self._logs: dict[str, list[dict[str, Records]]] = {name: [] for name in LOGS}
         self.sim = new_arrays(network, traffic, fleet, requests, LOG_ROWS)
         self.state: Records = self.sim.engine_state[0]
         self._configure(settings, horizon)
         self.metres_in_warmup = np.zeros_like(self.sim.metres)
+        self.accounts_in_warmup = np.zeros(len(fleet.batteries), ACCOUNT)
         self._warmup_end = settings.warmup or math.inf
         period, speed = self._enter_period(0.0), self.sim.speed_by_cars[0]
         self.sim.speeds[0] = 0.0, 0.0, speed, period
         self.state["period"], self.state["speed"], self.state["speeds"] = period, speed, 1
         self._observations: list[weakref.ref[Observation]] = []
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+    @property
+    def electric(self) -> bool:
+        """Whether any vehicle has a battery."""
+        return len(self.fleet.batteries) > 0
 
     @property
     def waiting(self) -> int:
@@ -90,6 +104,10 @@ class Engine:
             if pause == self._warmup_end:
                 self._run_events(math.nextafter(pause, 0))
                 self.metres_in_warmup, self._warmup_end = self.metres(), math.inf
+                if self.electric:
+                    accounts = self.accounts_in_warmup = self.accounts()
+                    batteries = self.sim.batteries
+                    batteries["lowest_kwh"] = accounts["soc"] * batteries["capacity_kwh"]
             elif until == math.inf and self.at_rest:
                 break
             else:
@@ -132,14 +150,68 @@ class Engine:
     def tables(self) -> FleetTables:
         """Describe the whole fleet, for an observation."""
         vehicles = np.empty(len(self.sim.vehicles), VEHICLE)
-        return self._describe(
-            FleetTables(vehicles, np.empty(self.state["planned_stops"], STOP)), False
-        )
+        stops, batteries = np.empty(self.state["planned_stops"], STOP), self.fleet.batteries.copy()
+        tables = self._describe(FleetTables(vehicles, stops, batteries), False)
+        if self.electric:
+            accounts = self.accounts()
+            batteries["soc"], batteries["charger"] = accounts["soc"], self._chargers()
+            batteries["until_soc"] = self.sim.batteries["until_soc"]
+            vehicles["free_in_s"] += accounts["full_in_s"]
+        return tables
+
+    def accounts(self) -> Records:
+        """Return an ACCOUNT for each vehicle of an electric fleet."""
+        accounts = np.empty(len(self.sim.batteries), ACCOUNT)
+        self._call(read_accounts, self.sim, accounts)
+        return accounts
+
+    def strand_empty(self) -> None:
+        """Take the vehicles out of service whose batteries have run down while they waited."""
+        vehicles, nearest = self.sim.vehicles, self.sim.nearest
+        rows = np.flatnonzero(self.accounts()["soc"] <= 0)
+        near = nearest[vehicles["node"][rows]]
+        at_charger = (near["charger"] != NONE) & (near["charger_cost"] == 0)
+        self._post(rows[IS_IDLE[vehicles["state"][rows]] & ~at_charger], EMPTY)
+
+    def apply_orders(self, orders: Orders) -> None:
+        """Carry out a charging rule's answer. A vehicle that has enough charge already stays."""
+        self._complete_observations()
+        if orders.call_away_s is not None:
+            self._call(put_on_call, self.router.graph, self.sim, orders.call_away_s)
+        if len(rows := orders.vehicle):
+            own = self._chargers()[rows]
+            goes = (orders.charger != LEAVE) & (self.accounts()["soc"][rows] < orders.until_soc)
+            kept = np.where(own == NONE, goes, own != orders.charger)
+            kept &= ~self.sim.batteries["stranded"][rows]
+            kind = np.where(goes, SENT, LEAVES)
+            self._post(rows[kept], kind[kept], orders.charger[kept], orders.until_soc[kept])
+
+    def end_visits(self) -> None:
+        """Unplug every vehicle, and call back those on their way to a charger."""
+        self._post(np.flatnonzero(self._chargers() != NONE), LEAVES)
+
+    def _chargers(self) -> Ints:
+        site = self.sim.vehicles["site"]
+        return np.where(site < self.state["chargers"], site, NONE)
+
+    def _post(self, rows: Ints, *fields: ArrayLike) -> None:
+        """Handle a site event for each vehicle in turn. `fields` begin with its kind."""
+        if len(rows):
+            self._complete_observations()
+            events = self.sim.site_events[: len(rows)][::-1]
+            for name, values in zip(events.dtype.names, (rows, *fields), strict=False):
+                events[name] = values
+            self.state["site_events"] = len(rows)
+            self._call(handle_site_events, self.router.graph, self.sim)
+            self._run_events(self.state["now"])
 
     def apply_targets(self, targets: Ints, tally: Floats) -> None:
         """Give the idle vehicles their target rows, and fill in a row of the timeline."""
         self._complete_observations()
-        self._call(apply_targets, self.sim, np.array(targets, np.int64), tally)
+        targets = np.array(targets, np.int64)
+        if self.state["has_sites"]:
+            self._call(restrict_targets, self.router.graph, self.sim, targets)
+        self._call(apply_targets, self.sim, targets, tally)
         tally[-2] *= self.kmh
 
     def insertion_costs(self, now: Observation) -> Floats:
@@ -148,7 +220,7 @@ class Engine:
             raise SettingsError("insertion_costs() needs the run's present state, not a past one.")
         requests = now.waiting["request"].copy()
         costs = np.full((len(self.sim.vehicles), len(requests)), np.inf)
-        if self.state["busy_available"]:
+        if self.state["busy_available"] or self.electric:
             fill_insertion_costs(self.router.graph, self.sim, requests, costs)
             return costs
         # With only idle vehicles to choose from, one search from each origin reaches them all.
@@ -161,10 +233,14 @@ class Engine:
     def assign(self, vehicle: int, request: int) -> bool:
         """Give a waiting request to a vehicle, and say whether that could be done."""
         self._complete_observations()
-        if self.state["decisions"] + 2 * len(self.sim.vehicles) >= len(self.sim.decisions):
+        if self.state["decisions"] + 4 * len(self.sim.vehicles) >= len(self.sim.decisions):
             self._drain_logs()
         available = self.sim.vehicles["block"][vehicle] != NONE
-        return available and try_pair(self.router.graph, self.sim, int(vehicle), int(request))
+        done = available and try_pair(self.router.graph, self.sim, int(vehicle), int(request))
+        if self.state["site_events"]:  # it had to leave its charger first
+            self._call(handle_site_events, self.router.graph, self.sim)
+            return self.assign(vehicle, request)
+        return done
 
     def metres(self) -> Floats:
         """Return what each vehicle has driven so far, in a column for each of KILOMETRES."""
@@ -172,13 +248,14 @@ class Engine:
         deduct_metres_ahead(self.sim, metres)
         return metres
 
-    def record(self) -> Record:
-        """Return what is needed to place every vehicle at any time. This empties the logs."""
+    def record(self) -> tuple[Record, pd.DataFrame]:
+        """Return what places every vehicle at any time, and the visits. This empties the logs."""
         self._drain_logs()
         logs = {name: _join(chunks) for name, chunks in self._logs.items()}
         periods, logs["speeds"]["period"] = np.unique(logs["speeds"]["period"], return_inverse=True)
         costs = np.array([self._traffic.costs(period) for period in periods])
-        return Record(starts=self._fleet.node, costs=costs, **logs)
+        visits = logs.pop("visits")
+        return Record(starts=self.fleet.node, costs=costs, **logs), visits
 
     def copy(self, future: Requests | None = None) -> "Engine":
         """Return an independent engine, with `future` in place of the requests still to come."""
@@ -190,12 +267,19 @@ class Engine:
         if future is not None:
             columns = [np.concatenate(pair) for pair in zip(columns, future, strict=True)]
         new = new_arrays(
-            self._network, self._traffic, self._fleet, Requests(*columns), len(old.moves)
+            self._network, self._traffic, self.fleet, Requests(*columns), len(old.moves)
         )
         new = other.sim = new._replace(routes=old.routes.copy())
         other.state = new.engine_state[0]
         new.requests[:arrived] = old.requests[:arrived]
-        for name in set(old._fields) - {"requests", "search", "length", "speed_by_cars", "planned"}:
+        for name in set(old._fields) - {
+            "requests",
+            "search",
+            "length",
+            "speed_by_cars",
+            "planned",
+            "waypoints",
+        }:
             target, source = getattr(new, name), getattr(old, name)
             used = min(target.shape[-1], source.shape[-1])
             target[..., :used] = source[..., :used]
@@ -214,7 +298,7 @@ class Engine:
                 kept.tables()
 
     def _configure(self, settings: Settings, horizon: float) -> None:
-        state, pooled = self.state, bool(self._fleet.seats.max() > 1)
+        state, pooled = self.state, bool(self.fleet.seats.max() > 1)
         for name in ("warmup", "match_tolerance", "pickup_tolerance", "chaining"):
             state[name] = getattr(settings, name)
         state["horizon"] = horizon
@@ -224,13 +308,31 @@ class Engine:
         state["max_delay"] = settings.max_delay if pooled else np.inf
         state["max_detour"] = (pooled and settings.max_detour) or np.inf
         state["busy_available"] = settings.chaining or pooled
+        state["pooled"], state["reserve_soc"] = pooled, settings.reserve_soc
+        fleet = self.fleet
+        state["chargers"] = 0 if fleet.chargers is None else len(fleet.chargers)
+        state["free_spaces"] = 0 if fleet.stands is None else fleet.stands.capacity.sum()
+        state["has_sites"] = self.electric or fleet.stands is not None or fleet.depots is not None
+        state["distances"] = len(KILOMETRES) if state["has_sites"] else DISTANCE[CARRYING] + 1
         state["driving_weight"] = DRIVING_WEIGHT
         state["first_come"] = settings.matching == "fcfs"
 
     def _enter_period(self, time: float) -> int:
         period, self._period_end = self._traffic.period_at(time)
         self.router, self.kmh = self._traffic.router(period), self._traffic.kmh(period)
+        if len(self.sim.nearest):
+            self._find_nearest_sites()
         return period
+
+    def _find_nearest_sites(self) -> None:
+        nearest, chargers, stands = self.sim.nearest, self.fleet.chargers, self.fleet.stands
+        nearest["charger"] = NONE
+        if chargers is not None:
+            nearest["charger"], nearest["charger_cost"] = chargers.nearest(self.router)
+        if stands is not None:
+            nearest["stand"] = self.state["chargers"] + stands.nearest(self.router).site
+        cost = np.maximum(self.router.graph.cost, 1e-9)
+        self.state["most_metres"] = (self.sim.length / cost).max() * (1 + SLACK)
 
     def _call(self, kernel: Callable[..., Any], *arguments: object) -> Any:
         """Call a kernel that runs at every step, always with arguments of the same types."""
@@ -239,9 +341,15 @@ class Engine:
         return self._compiled[kernel](*arguments)
 
     def _run_events(self, until: float) -> None:
-        while (status := self._call(advance, self.router.graph, self.sim, float(until))) == FULL:
-            self._drain_logs()
-            self._repack_routes()
+        while True:
+            status = self._call(advance, self.router.graph, self.sim, float(until))
+            if status == FULL:
+                self._drain_logs()
+                self._repack_routes()
+            elif status == SITE_EVENT:
+                self._call(handle_site_events, self.router.graph, self.sim)
+            else:
+                break
         if status == GRIDLOCK:
             raise GridlockError(
                 f"Gridlock at {self.state['now']:,.0f} s: with {len(self.sim.vehicles):,} vehicles "

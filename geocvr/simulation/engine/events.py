@@ -5,11 +5,20 @@ import numpy as np
 from geocvr._core.kernels.heap import pop, push
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
 from geocvr.network.routing.router import Graph, route_cost
-from geocvr.simulation.engine.arrays import NONE, SHIFT_STARTS, STOP_ENDS, SimArrays, waiting_range
+from geocvr.policies.vehicle_states import CHARGE, TO_DEPOT
+from geocvr.simulation.engine.arrays import (
+    LEAVES,
+    NONE,
+    SHIFT_STARTS,
+    STOP_ENDS,
+    SimArrays,
+    post_site_event,
+    waiting_range,
+)
 from geocvr.simulation.engine.driving import arrive, follow_stops, reopen_waiting
 from geocvr.simulation.engine.matching import match_waiting, try_match
 
-REACHED, FULL, GRIDLOCK = range(3)
+REACHED, FULL, SITE_EVENT, GRIDLOCK = range(4)
 
 
 @small_kernel
@@ -105,11 +114,16 @@ def _take_timer(graph: Graph, sim: SimArrays) -> None:
     timer = sim.timers[sim.timer_queue[0].item]
     engine.timers = pop(sim.timer_queue, engine.timers)
     vehicle = sim.vehicles[timer.vehicle]
-    if timer.kind == STOP_ENDS:
+    if timer.kind != STOP_ENDS:
+        stranded = vehicle.electric and sim.batteries[timer.vehicle].stranded
+        vehicle.on_duty = timer.kind == SHIFT_STARTS and not stranded
+        if vehicle.on_duty and (vehicle.state == TO_DEPOT or (vehicle.resting and vehicle.stopped)):
+            post_site_event(engine, sim.site_events, timer.vehicle, int64(LEAVES))
+    elif vehicle.stop_kind == CHARGE:
+        post_site_event(engine, sim.site_events, timer.vehicle, int64(LEAVES))
+    else:
         vehicle.stopped, vehicle.stop_kind = False, NONE
         engine.stopped -= 1
-    else:
-        vehicle.on_duty = timer.kind == SHIFT_STARTS
     follow_stops(graph, sim, timer.vehicle)
 
 
@@ -118,7 +132,8 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
     """Run every event up to and including time `until`, and say why the loop stopped.
 
     At one instant vehicles come first, then cancellations, waiting requests and new ones. A turn of
-    the loop writes at most one entry to each log and one route. After FULL, make room and go on.
+    the loop writes at most one entry to each log and one route, and the logs keep room for a
+    control step. After FULL, make room and go on. After SITE_EVENT, handle those and go on.
     """
     engine, requests = sim.engine_state[0], sim.requests
     while True:
@@ -127,10 +142,13 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
         if (
             engine.moves == len(sim.moves)
             or engine.speeds + 1 >= len(sim.speeds)
-            or engine.decisions + 2 * len(sim.vehicles) >= len(sim.decisions)
+            or engine.decisions + 4 * len(sim.vehicles) >= len(sim.decisions)
+            or engine.visits + 2 * len(sim.batteries) + 1 >= len(sim.visits)
             or engine.routes + len(sim.search.labels) > len(sim.routes)
         ):
             return FULL
+        if engine.site_events:
+            return SITE_EVENT
         queued = timer = deadline = retry = new = np.inf
         if engine.queued:
             due = sim.queue[0].key

@@ -10,8 +10,11 @@ import numpy as np
 from geocvr._core.kernels.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing.router import Graph, route_cost
 from geocvr.policies.vehicle_states import DROPOFF, PICKUP
-from geocvr.simulation.engine.arrays import NONE, SLACK, SimArrays
-from geocvr.simulation.engine.driving import cost_ahead, follow_stops
+from geocvr.simulation.engine.ahead import cost_ahead
+from geocvr.simulation.engine.arrays import CALLED, NONE, SLACK, SimArrays, post_site_event
+from geocvr.simulation.engine.driving import follow_stops
+from geocvr.simulation.engine.energy import is_within_range
+from geocvr.simulation.engine.stands import leave_stand
 from geocvr.simulation.engine.stops import link_stop, new_stop
 
 
@@ -28,7 +31,7 @@ def _list_stops(sim: SimArrays, row: int) -> int:
     engine, vehicle, planned = sim.engine_state[0], sim.vehicles[row], sim.planned
     planned[0].node, planned[0].load = vehicle.node, vehicle.load
     planned[0].departure = cost_ahead(sim, row)
-    count, stop_row = 0, vehicle.first_stop
+    count, stop_row = 0, NONE if vehicle.on_call else vehicle.first_stop
     while stop_row != NONE:
         count += 1
         stop, entry, before = sim.stops[stop_row], planned[count], planned[count - 1]
@@ -74,26 +77,47 @@ def cheapest_insertion(
 ) -> tuple[float, int, int]:
     """Return the cost and the positions of a vehicle's cheapest insertion.
 
-    The pick-up must come within `budget`. With one seat the request goes after all other stops, and
-    costs the time until its pick-up. A pooled one costs the delay that it adds to all riders, its
-    own included, and the time that it adds to the vehicle's route. If no insertion keeps every
-    promise and costs at most `best`, the cost is infinite.
+    The pick-up must come within `budget`. With one seat the request goes after all other stops. If
+    no vehicle pools, it costs the time until its pick-up. Otherwise it costs the delay that it adds
+    to all riders, its own included, and the time that it adds to the vehicle's route. If no
+    insertion keeps every promise and costs at most `best`, or the cheapest is out of the vehicle's
+    range, the cost is infinite.
     """
-    engine, planned, new = sim.engine_state[0], sim.planned, sim.requests[request]
-    count = _list_stops(sim, row)
-    seats = sim.vehicles[row].seats
-    if seats == 1:
-        last = planned[count]
+    engine, vehicle, count = sim.engine_state[0], sim.vehicles[row], _list_stops(sim, row)
+    last, new = sim.planned[count], sim.requests[request]
+    if engine.pooled:
+        cost, i, j = _cheapest_pooled(graph, sim, vehicle.seats, count, request, budget, best)
+    else:
         limit = min(budget, best) - last.departure + SLACK
-        drive = route_cost(graph, sim.search, last.node, new.origin, limit)
-        return last.departure + drive, count, count
+        cost = last.departure + route_cost(graph, sim.search, last.node, new.origin, limit)
+        i = j = count
+    if not vehicle.electric or cost == np.inf:
+        return cost, i, j
+    for position in range(1, count + 1):
+        sim.waypoints[position - 1 + (position > i) + (position > j)] = sim.planned[position].node
+    sim.waypoints[i], sim.waypoints[j + 1] = new.origin, new.destination
+    whole = last.departure + new.direct + cost / (engine.driving_weight if engine.pooled else 1.0)
+    standing_s = (count + 2 + vehicle.stopped) * engine.pickup_duration
+    if not is_within_range(graph, sim, row, count + 2, whole, standing_s):
+        return np.inf, i, j
+    if vehicle.on_call:  # it goes only if that saves the rider enough, or no other can
+        longest = np.inf if engine.pooled else pickup_budget(sim, request)
+        cost = max(cost, min(cost + sim.batteries[row].call_away_s * engine.speed, longest))
+    return cost, i, j
+
+
+@small_kernel
+def _cheapest_pooled(
+    graph: Graph, sim: SimArrays, seats: int, count: int, request: int, budget: float, best: float
+) -> tuple[float, int, int]:
+    engine, planned, new = sim.engine_state[0], sim.planned, sim.requests[request]
     boarding = engine.pickup_duration * engine.speed
     alighting = engine.dropoff_duration * engine.speed
     dropoff_budget = (new.latest_dropoff - engine.now) * engine.speed + SLACK
     longest_ride = new.longest_ride_s * engine.speed + SLACK
-    free_seats = seats - new.passengers
+    free_seats = seats - new.passengers if seats > 1 else 0
     found = np.inf, int64(0), int64(0)
-    for i in range(count + 1):
+    for i in range(0 if seats > 1 else count, count + 1):
         limit = min(budget, best) - planned[i].departure + SLACK
         if limit < 0:
             break
@@ -141,7 +165,11 @@ def cheapest_insertion(
 @inner_kernel
 def insert(graph: Graph, sim: SimArrays, row: int, request: int, i: int, j: int) -> None:
     """Give a request to a vehicle, with its two stops after the vehicle's i-th and j-th."""
-    engine, ride = sim.engine_state[0], sim.requests[request]
+    engine, ride, vehicle = sim.engine_state[0], sim.requests[request], sim.vehicles[row]
+    if vehicle.on_call:  # it leaves its charger first, and then the request is tried again
+        post_site_event(engine, sim.site_events, row, int64(CALLED))
+        return
+    leave_stand(engine, sim.sites, vehicle)
     pickup_row = new_stop(sim, int64(PICKUP), ride.origin, engine.pickup_duration)
     ride.dropoff_stop = new_stop(sim, int64(DROPOFF), ride.destination, engine.dropoff_duration)
     pickup, dropoff = sim.stops[pickup_row], sim.stops[ride.dropoff_stop]

@@ -12,8 +12,8 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.heap import pop, push
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
 from geocvr.network.routing.router import Graph, block_bound, lower_bound
+from geocvr.simulation.engine.ahead import cost_ahead
 from geocvr.simulation.engine.arrays import NONE, SLACK, SimArrays, waiting_range
-from geocvr.simulation.engine.driving import cost_ahead
 from geocvr.simulation.engine.insertion import cheapest_insertion, insert, pickup_budget
 
 _LOOK_PAST = 1.02  # searching a little too far spares a new search at each small rise in speed
@@ -75,7 +75,7 @@ def try_match(graph: Graph, sim: SimArrays, row: int) -> bool:
         found = cheapest_insertion(graph, sim, vehicle, row, reach, best)
         if found[0] < best or (found[0] == best and vehicle < chosen):
             chosen, (best, i, j) = vehicle, found
-    if chosen == NONE or (sim.vehicles[chosen].seats == 1 and best > budget):
+    if chosen == NONE or (not engine.pooled and best > budget):
         request.in_reach_at = (
             np.inf if engine.busy_available else engine.progress + min(best, reach)
         )

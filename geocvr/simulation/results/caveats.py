@@ -6,8 +6,10 @@ from geocvr._core.arrays import Records
 from geocvr._core.notes import note, warn
 from geocvr._core.text import count, duration
 from geocvr.demand.observed import straight_kmh
+from geocvr.io.points import name_rows
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.baselines import DoNothing
+from geocvr.policies.charging.orders import LOW_MARGIN
 from geocvr.simulation.results.layers import FEW_IDLE
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.settings import LoadedSettings
@@ -19,6 +21,7 @@ _VOLUME_RATIO = 2
 _SPEED_RATIO = 1.3
 _COLD_START_SERVICES = 3  # a run this many waits and rides long is still shaped by its start
 _FEW_SERVED = 1 / 3
+_LONG_QUEUE_S = 1800
 _LATE_S = 0.5
 
 
@@ -32,9 +35,10 @@ def warn_of_assumptions(
             f"Traffic slowed to {slowest:.1f} km/h, under half the free speed. The default MFD "
             "fits central Shenzhen; for a larger city use MFD(scale=...) or a constant speed."
         )
-    if settings.seats > 1 and (large := int((rows["passengers"] > settings.seats).sum())):
+    seats = result.by_vehicle.get("seats", np.array([result.settings["seats"]]))
+    if seats.min() > 1 and (large := int((rows["passengers"] > seats.max()).sum())):
         warn(
-            f"{count(large, 'request')} had a party too large for {settings.seats} seats, and "
+            f"{count(large, 'request')} had a party too large for {seats.max()} seats, and "
             "counted as canceled."
         )
     if len(rows) >= _ENOUGH_REQUESTS:
@@ -56,6 +60,37 @@ def note_broken_promises(requests: Records, warmup: float) -> None:
             f"Traffic slowed after they were matched, so {count(len(late), 'request')} had a stop "
             f"later than promised, by up to {late.max():,.0f} s. They count as served."
         )
+
+
+def warn_of_empty_batteries(result: Result, settings: LoadedSettings) -> None:
+    """Name the vehicles that were stranded, and say if a fleet with no chargers ran low."""
+    table = result.by_vehicle
+    if "stranded" not in table:
+        return
+    remedy = "Give it `chargers`" if settings.chargers is None else "Add chargers or charge sooner"
+    if (stranded := table["stranded"].to_numpy()).any():
+        warn(
+            f"{count(int(stranded.sum()), 'vehicle')} stranded: "
+            f"{name_rows('vehicle', table.index, stranded)} an empty battery away from any "
+            f"charger, and did no more work. {remedy}, or raise `start_soc` or `reserve_soc`."
+        )
+    elif settings.chargers is None and (
+        low := int((table["end_soc"] < settings.reserve_soc + LOW_MARGIN).sum())
+    ):
+        warn(f"{count(low, 'vehicle')} ran low, and the fleet has nowhere to charge. {remedy}.")
+
+
+def note_full_stands(result: Result, settings: LoadedSettings) -> None:
+    """Say so if at times more vehicles were idle than the stands hold."""
+    if settings.stands is not None:
+        steps = result.timeline
+        steps = steps[steps["time_s"].between(settings.warmup, result.clock.duration_s, "left")]
+        over = steps["active"] + steps["holding"] - settings.stands.capacity.sum()
+        if (over > 0).any():
+            note(
+                f"The stands were full for {(over > 0).mean():.0%} of the time, and up to "
+                f"{count(int(over.max()), 'vehicle')} cruised. That counts as rebalancing."
+            )
 
 
 def note_idle_shortage(result: Result, settings: LoadedSettings, work: Workload) -> None:
@@ -124,6 +159,9 @@ def _fleet(result: Result) -> str | None:
             f"There are {fleet:,} vehicles on only {count(nodes, 'intersection')}: choose a "
             "`fleet` and `rates` that suit this place."
         )
+    if (queue_s := result.metrics.get("mean_queue_s", 0)) > _LONG_QUEUE_S:
+        planned = ' or pass `charging="planned"`' * (result.settings["charging"] == "threshold")
+        return f"Vehicles queued {duration(queue_s)} for a plug, on average: add plugs{planned}."
     if (served := result.metrics["completion_rate"]) < _FEW_SERVED:
         volume = "`scale`" if result.settings["rates"] is None else "`rates`"
         return (

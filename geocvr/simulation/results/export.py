@@ -54,6 +54,14 @@ def choose_layers(
         totals = result.by_zone(outlines, start=start, end=end)
         return totals.set_axis(totals.index.to_flat_index().rename(totals.index.name or "zone"))
 
+    def visits() -> gpd.GeoDataFrame:
+        table, sites = result.charging, result.sites.query("kind == 'charger'").set_index("site")
+        table = table[(table["end_s"] >= first) & (table["arrival_s"] <= last)]
+        points = sites.geometry.loc[table["charger"].astype(str)].array
+        return gpd.GeoDataFrame(
+            table.assign(time=clock.datetimes(table["arrival_s"])), geometry=points
+        )
+
     every: Layers = {
         "requests": requests,
         "trajectories": partial(result.trajectories, start=start, end=end),
@@ -61,9 +69,11 @@ def choose_layers(
         "partitions": partial(result.partitions, seconds),
         "zones": by_zone,
         "points": partial(result.trajectories, points=True, start=start, end=end),
+        "sites": lambda: result.sites,
+        "charging": visits,
     }
     if names is None:
-        names = list(every)[: 4 + (zones is not None)]
+        names = list(every)[: 4 + (zones is not None)] + [n for n in every if n in result.extras]
     listed = [names] if isinstance(names, str) else names
     chosen = {name: every[checks.choice("Each of layers", name, every)] for name in listed}
     if not chosen:

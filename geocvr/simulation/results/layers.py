@@ -1,7 +1,7 @@
 """The methods of a result that return map layers, as GeoDataFrames."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import geopandas as gpd
@@ -32,6 +32,8 @@ from geocvr.simulation.results.zone_totals import as_zones, idle_seconds, zone_f
 FEW_IDLE = 0.03
 """With a smaller share of the vehicles on duty idle, there is hardly a fleet to rebalance."""
 _PEAK_WINDOW_S = 1800
+_VISITS = ["vehicle", "charger", "arrival_s", "start_s", "end_s", "kwh"]
+_SITES = ["kind", "site", "node", "lon", "lat", "capacity", "power_kw"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +48,28 @@ class ResultLayers:
     timeline: pd.DataFrame
     by_vehicle: pd.DataFrame
     record: Record  # internal
+    extras: dict[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)  # internal
+
+    @property
+    def charging(self) -> pd.DataFrame:
+        """A row for each visit to a charger, in order of arrival.
+
+        The columns are ``vehicle``, ``charger``, ``arrival_s``, ``start_s``, ``end_s`` and ``kwh``.
+        ``start_s`` is missing if the vehicle left the queue without a plug.
+        """
+        return self.extras.get("charging", pd.DataFrame(columns=_VISITS)).copy()
+
+    @property
+    def sites(self) -> gpd.GeoDataFrame:
+        """A point for each charger, stand and depot.
+
+        The columns are ``kind``, ``site`` (its id), ``node``, ``lon``, ``lat``, ``capacity`` (plugs
+        or spaces) and ``power_kw``. Chargers add their ``visits``, ``kwh``, ``mean_queue_s`` and
+        the ``utilization`` of their plugs.
+        """
+        table = self.extras.get("sites", pd.DataFrame(columns=_SITES))
+        points = gpd.points_from_xy(table["lon"], table["lat"])
+        return vehicle_frame(self.network, dict(table), points, table.index)
 
     @property
     def peak_s(self) -> float:

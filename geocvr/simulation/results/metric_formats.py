@@ -49,12 +49,19 @@ METRICS = {
     "mean_occupancy": Metric("Mean passengers when carrying", "", 2),
     "pooled_share": Metric("Rides shared", "%", 1),
     "vehicle_hours": Metric("Vehicle time on duty", "h"),
+    "charging_km": Metric("Driving to chargers", "km"),
+    "depot_km": Metric("Driving to depots", "km"),
+    "energy_kwh": Metric("Energy used", "kWh"),
+    "charged_kwh": Metric("Energy charged", "kWh"),
+    "mean_queue_s": Metric("Mean queue for a plug", "s"),
+    "mean_end_soc": Metric("Mean charge at the end", "%", 1),
+    "stranded": Metric("Vehicles stranded"),
     "requests": Metric("Requests"),
     "served": Metric("Served"),
     "canceled": Metric("Canceled"),
 }
 MAIN_METRICS = ("completion_rate", "mean_wait_s", "mean_system_time_s", "rebalancing_km")
-_COUNTS = ("requests", "served", "canceled")
+_COUNTS = ("requests", "served", "canceled", "stranded")
 _DIGITS = dict.fromkeys(_COUNTS, 0) | {"mean_occupancy": 2}
 _DIGITS |= {name: 3 for name, metric in METRICS.items() if metric.unit == "%"}
 

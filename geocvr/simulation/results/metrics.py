@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core.arrays import Bools, Floats, Ids, Records
+from geocvr.network.locate.sites import ids_or_missing
 from geocvr.policies.vehicle_states import KILOMETRES, OFF_DUTY, STATE_NAMES
 from geocvr.simulation.engine.arrays import NONE
 from geocvr.simulation.engine.control import COUNTS, TALLY
@@ -24,13 +25,12 @@ def request_table(engine: Engine, node_ids: Ids, vehicle_ids: pd.Index) -> pd.Da
     """Return a row for each request."""
     rows = engine.sim.requests
     served = rows["vehicle"] != NONE
-    ids = pd.array(vehicle_ids, "Int64" if vehicle_ids.dtype.kind == "i" else "string")
     table = {
         "time_s": rows["time"],
         "origin": node_ids[rows["origin"]],
         "destination": node_ids[rows["destination"]],
         "served": served,
-        "vehicle": ids.take(rows["vehicle"], allow_fill=True),
+        "vehicle": ids_or_missing(vehicle_ids, rows["vehicle"]),
         "matched_s": rows["matched"],
         "pickup_s": rows["pickup"],
         "dropoff_s": rows["dropoff"],
@@ -124,7 +124,7 @@ def _duty_seconds(engine: Engine) -> Floats:
     """Return each vehicle's time on duty since the warm-up, and until requests end."""
     vehicles, begin = engine.sim.vehicles, engine.state["warmup"]
     until = np.clip(engine.state["now"], begin, engine.state["horizon"])
-    still_off = (vehicles["state"] == OFF_DUTY) * (until - vehicles["off_duty_since"])
+    still_off = vehicles["resting"] * (until - vehicles["off_duty_since"])
     return (until - begin - vehicles["off_duty_s"] - still_off).clip(0)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from geocvr._core.old_formats import vehicle_hours
 from geocvr._core.text import count
 from geocvr.io.zones import ZoneSource
 from geocvr.simulation.results.clock import RunTime
-from geocvr.simulation.results.costs import cost_table
+from geocvr.simulation.results.costs import cost_table, energy_cost
 from geocvr.simulation.results.export import choose_layers, write_layers
 from geocvr.simulation.results.layers import ResultLayers
 from geocvr.simulation.results.metric_formats import MetricSeries, rounded
@@ -70,6 +70,7 @@ class Result(ResultLayers):
         per_vehicle_hour: float = 0,
         fare: float = 0,
         fare_per_km: float = 0,
+        per_kwh: float | Sequence[float] = 0,
     ) -> pd.DataFrame:
         """Return the run's cost, revenue and margin, in your own currency and after the warm-up.
 
@@ -83,12 +84,16 @@ class Result(ResultLayers):
             What each served request pays, whatever its length and its party.
         fare_per_km
             What it also pays for each kilometre of its shortest route. Detours are not paid for.
+        per_kwh
+            The price of energy, or one for each hour of the day. What the fleet took out of its
+            batteries and did not put back costs the mean of those.
 
         Returns
         -------
         pandas.DataFrame
             The rows ``distance_cost``, ``time_cost``, their sum ``cost``, ``revenue`` and
-            ``margin``, in the columns ``total`` and ``per_ride``.
+            ``margin``, in the columns ``total`` and ``per_ride``. An electric fleet adds
+            ``energy_cost``, which is part of ``cost``.
 
         Examples
         --------
@@ -100,7 +105,10 @@ class Result(ResultLayers):
         hours, rides = vehicle_hours(self.metrics, self.settings), self.requests_between()
         prices = {"per_km": per_km, "per_vehicle_hour": per_vehicle_hour, "fare": fare}
         prices["fare_per_km"] = fare_per_km
-        return cost_table(self.network, self.metrics, rides[rides["served"]], hours, **prices)
+        energy = energy_cost(self.metrics, self.timeline, self.clock, per_kwh)
+        return cost_table(
+            self.network, self.metrics, rides[rides["served"]], hours, energy, **prices
+        )
 
     def explore(
         self,
@@ -136,7 +144,7 @@ class Result(ResultLayers):
         Returns
         -------
         matplotlib.figure.Figure
-            Four charts over the hours that have requests.
+            Four charts over the hours that have requests, and for an electric fleet, its charging.
         """
         from geocvr.viz.reports.result_report import result_figure
 
@@ -201,8 +209,9 @@ class Result(ResultLayers):
         path
             A ``.gpkg`` file to write or replace, or a folder that gets a file for each layer.
         layers
-            Some of ``requests``, ``trajectories``, ``flows``, ``partitions``, ``zones`` and
-            ``points``. By default the first four, and ``zones`` if you give some.
+            Some of ``requests``, ``trajectories``, ``flows``, ``partitions``, ``zones``,
+            ``points``, ``sites`` and ``charging``. By default the first four, ``zones`` if you give
+            some, and the last two if the run has them.
         zones
             The polygons for :meth:`by_zone`.
         times

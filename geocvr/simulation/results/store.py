@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geocvr._core.files import PathLike, as_path
+from geocvr._core.files import Json, PathLike, as_path
 from geocvr._core.folders import FolderFormat
 from geocvr._core.old_formats import upgrade_result
 from geocvr.demand.store import demand_from_tables, demand_to_tables
@@ -13,7 +13,9 @@ from geocvr.network.store import read_network, write_network
 from geocvr.simulation.results.layers import ResultLayers
 from geocvr.simulation.results.record import Record
 
-RESULT = FolderFormat("result", 2, "Pass a folder that Result.save wrote, or simulate again.")
+RESULT = FolderFormat("result", 3, "Pass a folder that Result.save wrote, or simulate again.")
+"""Format 3 adds `_EXTRAS` and their states. A result without them is still saved as 2."""
+_EXTRAS = ("sites", "charging", "soc")
 _TABLES = ("requests", "timeline", "by_vehicle")
 _LOGS = ("speeds", "moves", "decisions")
 
@@ -23,10 +25,17 @@ def write_result(result: ResultLayers, notes: list[str], folder: PathLike) -> No
     demand, tables = demand_to_tables(result.demand)
     tables |= {name: getattr(result, name) for name in _TABLES}
     tables |= {name: getattr(result.record, name) for name in _LOGS}
+    tables |= {f"fleet_{name}": table for name, table in result.extras.items()}
     tables["starts"] = pd.DataFrame({"node": result.record.starts})
     tables["costs"] = pd.DataFrame({"cost": result.record.costs.ravel()})
     metrics = {name: None if np.isnan(value) else value for name, value in result.metrics.items()}
-    header = {"settings": result.settings, "metrics": metrics, "notes": notes, "demand": demand}
+    header: Json = {
+        "settings": result.settings,
+        "metrics": metrics,
+        "notes": notes,
+        "demand": demand,
+    }
+    header["format"] = RESULT.version if result.extras else 2
     with RESULT.replacing(folder) as draft:
         write_network(result.network, draft / "network")
         RESULT.write(draft, header, tables)
@@ -50,5 +59,6 @@ def read_result(folder: PathLike) -> dict[str, Any]:
             "metrics": pd.Series(manifest["metrics"], dtype=float, name="value"),
             "notes": [str(each) for each in manifest["notes"]],
             "record": Record(starts, costs, *(tables[name] for name in _LOGS)),
+            "extras": {n: tables[f"fleet_{n}"] for n in _EXTRAS if f"fleet_{n}" in tables},
             **{name: tables[name] for name in _TABLES},
         }

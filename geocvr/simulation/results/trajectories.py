@@ -9,7 +9,7 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr.coverage.partition import lonlat_columns, vehicle_frame
 from geocvr.network.model import Network
 from geocvr.network.shapes import points_on, shapes_of, vertices_of
-from geocvr.policies.vehicle_states import STATE_NAMES, STATES
+from geocvr.policies.vehicle_states import OPTIONAL_COLUMNS, STATE_NAMES, STATES
 from geocvr.simulation.results.clock import RunClock
 from geocvr.simulation.results.movements import Passages, Stretches, movements
 from geocvr.simulation.results.record import Record
@@ -83,7 +83,11 @@ def flow_frame(network: Network, record: Record, start: float, end: float) -> gp
     columns = {
         **{name: edges[name].array for name in ("u", "v", "length", "highway", "name")},
         "vehicles": counts.sum(axis=1).round(9),
-        **dict(zip(STATE_NAMES.tolist(), counts.T.round(9), strict=True)),
+        **{
+            name: column.round(9)
+            for name, column in zip(STATE_NAMES.tolist(), counts.T, strict=True)
+            if name not in OPTIONAL_COLUMNS or column.any()
+        },
     }
     return vehicle_frame(network, columns, edges.geometry.array, pd.Index(driven, name="edge"))
 

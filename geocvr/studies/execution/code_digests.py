@@ -22,7 +22,7 @@ import pandas as pd
 from geocvr.demand.model import Demand
 from geocvr.network.model import Network
 
-USER_FUNCTIONS = ("policy", "matching")
+USER_FUNCTIONS = ("policy", "matching", "charging")
 """The settings that may hold a user's own code."""
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 _BOOKKEEPING = {

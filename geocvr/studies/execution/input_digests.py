@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from geocvr._core.files import Json
 from geocvr._core.old_formats import LATER_DIGESTS
 from geocvr.demand.model import Demand
+from geocvr.network.locate.sites import Sites
 from geocvr.network.locate.trips import LocatedTrips
 from geocvr.network.locate.vehicles import Vehicles
 from geocvr.network.model import Network
@@ -25,6 +26,7 @@ from geocvr.network.times.model import TravelTimes
 from geocvr.policies.names import BUILT_IN, policy_label
 from geocvr.policies.targets import Policy
 from geocvr.simulation.traffic import MFD
+from geocvr.simulation.vehicle_types import VehicleType, types_label
 from geocvr.studies.execution.code_digests import inspect_policy
 
 _TOLERANCE = 1e-10
@@ -70,6 +72,11 @@ def identity(value: object) -> Any:
         }
     if isinstance(value, Vehicles):
         return {"starts": _digest(value.index, value.node)}
+    if isinstance(value, Sites):
+        equipment = value.capacity, value.power_kw, value.on_shift.astype(int)
+        return {"sites": _digest(value.ids, value.node, *equipment)}
+    if isinstance(value, tuple) and value and isinstance(value[0], VehicleType):
+        return types_label(value)
     if isinstance(value, MFD):
         own = {each.name: float(getattr(value, each.name)) for each in fields(MFD)}
         return {name: number for name, number in own.items() if number != getattr(MFD(), name)}

@@ -9,17 +9,24 @@ from geocvr.policies.targets import Policy
 from geocvr.studies.execution.pools import Job
 from geocvr.studies.execution.worker import try_run
 
+_DECIDE_KERNELS = ("place", "demand", "seats", "vehicle_types", "chargers", "stands")
 _SHORT = {"fleet": 8, "rates": [20], "control_period": 240, "match_tolerance": 240}
 
 
 def precompile(jobs: list[Job], done: set[object]) -> None:
     """Make a short run of each kind that `jobs` need and that is not in `done`, and add it."""
     for job in jobs:
-        given = {name: job.settings[name] for name in ("place", "demand", "seats")}
+        given = {name: job.settings[name] for name in _DECIDE_KERNELS}
         given["matching"] = "fcfs" if job.settings["matching"] == "fcfs" else "batch"
         for policy in _similar_policies(job.settings["policy"]):
             learns = getattr(policy, "learn", None) is not None
-            kind = type(policy), getattr(policy, "method", None), learns, given["matching"]
+            kind: tuple[object, ...] = (
+                type(policy),
+                getattr(policy, "method", None),
+                learns,
+                given["matching"],
+            )
+            kind += tuple(given[name] is None for name in _DECIDE_KERNELS)
             if kind not in done:
                 done.add(kind)
                 try_run({**given, **_SHORT, "policy": policy}.copy, 0)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from geocvr._core.arrays import Floats
 from geocvr._core.units import DAY_S
-from geocvr.policies.vehicle_states import STATES
+from geocvr.policies.vehicle_states import CHARGING, QUEUING, STATES
 from geocvr.simulation.results.metric_formats import METRICS
 from geocvr.simulation.results.result import Result
 from geocvr.viz import style
@@ -23,6 +24,12 @@ _POINTS = 400
 _LABEL_LETTERS = 28
 _ROUND_STEPS_S = 60 * np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080])
 _PALE, _OFF_DUTY = "#d5d9de", "#f6f1e7"
+_EMPTY_KM = {
+    "rebalancing_km": ("active", "-"),
+    "pickup_km": ("assigned", "--"),
+    "charging_km": ("to_charger", "-."),
+    "depot_km": ("to_depot", ":"),
+}
 _LOAD_COLORS = (_PALE, "#a5adb7", "#707b88", "#3b4450")
 
 
@@ -32,6 +39,8 @@ class RunSeries:
     def __init__(self, result: Result, label: str) -> None:
         self.label, self.clock, self.seats = label, result.clock, result.full_settings["seats"]
         self.timeline, self.requests = result.timeline, result.requests
+        self.is_electric = "mean_soc" in self.timeline
+        self.has_chargers, self.visits = "charging" in result.extras, result.charging
 
     @property
     def steps(self) -> pd.DataFrame:
@@ -72,6 +81,11 @@ class RunSeries:
         first, last = self._request_times
         return _round_step((last - first) / _BINS)
 
+    def grid_load(self) -> pd.Series:
+        """Return the mean power that the chargers drew between `steps`."""
+        steps = self.steps.set_index("time_s")["charged_kwh"]
+        return (3600 * steps.diff() / steps.index.to_series().diff()).fillna(0)
+
     def loads(self, times: Floats) -> Floats:
         """Return the passengers on board at ascending `times` (rows), for each vehicle."""
         rides = self.requests[self.requests["served"]]
@@ -98,23 +112,37 @@ Panels = dict[str, Callable[[Axes], None]]
 
 
 def run_panels(run: RunSeries) -> Panels:
-    """Return the four charts of one run."""
-    return {
+    """Return the four charts of one run, and up to four more if its fleet is electric."""
+    panels: Panels = {
         "Vehicles in each state": partial(_states, run),
         "Wait for pick-up, by time of request (s)": partial(_waits, run),
         f"Requests in each {run.bin_s // 60} min": partial(_outcomes, run),
         "Empty kilometres so far": partial(_empty_kilometres, run),
     }
+    if run.is_electric:
+        panels["State of charge (%)"] = partial(_charge, run)
+        panels["Grid load (kW)"] = partial(_grid_load, run)
+    if run.has_chargers:
+        panels["Vehicles at chargers"] = partial(_at_chargers, run)
+        panels["Queue for a plug, by time of arrival (min)"] = partial(_queues, run)
+    return panels
 
 
 def comparison_panels(runs: Sequence[RunSeries]) -> Panels:
-    """Return four charts with a line for each run."""
+    """Return four or six charts with a line for each run."""
     curves: dict[str, Callable[[RunSeries], pd.Series]] = {
         "Idle vehicles": lambda run: run.steps.set_index("time_s").eval("active + holding"),
         "Mean wait, by time of request (s)": lambda run: run.by_bin()["mean"],
         "Requests canceled so far": lambda run: run.canceled_so_far(),
-        "Empty kilometres so far": lambda run: run.since_warmup("rebalancing_km", "pickup_km"),
+        "Empty kilometres so far": lambda run: run.since_warmup(
+            *(n for n in _EMPTY_KM if n in run.timeline)
+        ),
     }
+    if all(run.is_electric for run in runs):
+        curves["Mean state of charge (%)"] = lambda run: (
+            100 * run.steps.set_index("time_s")["mean_soc"]
+        )
+        curves["Grid load (kW)"] = RunSeries.grid_load
     return {title: partial(_lines, runs, curve) for title, curve in curves.items()}
 
 
@@ -176,9 +204,43 @@ def _outcomes(run: RunSeries, axes: Axes) -> None:
 
 
 def _empty_kilometres(run: RunSeries, axes: Axes) -> None:
-    for name, state, line in ("rebalancing_km", "active", "-"), ("pickup_km", "assigned", "--"):
-        color = style.STATE_COLORS[state]
-        axes.plot(run.since_warmup(name), line, label=METRICS[name].label, color=color, linewidth=2)
+    for name, (state, line) in _EMPTY_KM.items():
+        if name in run.timeline:
+            look: dict[str, Any] = {
+                "label": METRICS[name].label,
+                "color": style.STATE_COLORS[state],
+            }
+            axes.plot(run.since_warmup(name), line, linewidth=2, **look)
+    _over_time(axes, [run])
+
+
+def _charge(run: RunSeries, axes: Axes) -> None:
+    steps = 100 * run.steps.set_index("time_s")[["mean_soc", "min_soc"]]
+    axes.plot(steps["mean_soc"], label="Mean", color=style.STATE_COLORS["charging"], linewidth=2)
+    axes.plot(steps["min_soc"], "--", label="Lowest", color=style.MUTED, linewidth=1)
+    axes.set_ylim(0, 100)
+    _over_time(axes, [run])
+
+
+def _grid_load(run: RunSeries, axes: Axes) -> None:
+    load = run.grid_load()
+    axes.fill_between(load.index, load, color=style.STATE_COLORS["charging"], step="pre", lw=0)
+    _over_time(axes, [run])
+
+
+def _at_chargers(run: RunSeries, axes: Axes) -> None:
+    states = [STATES[CHARGING], STATES[QUEUING]]
+    counts, colors = [run.steps[s.name] for s in states], [s.color for s in states]
+    axes.stackplot(run.steps["time_s"], counts, labels=[s.label for s in states], colors=colors)
+    _over_time(axes, [run])
+
+
+def _queues(run: RunSeries, axes: Axes) -> None:
+    visits = run.visits
+    minutes = (visits["start_s"].fillna(visits["end_s"]) - visits["arrival_s"]) / 60
+    bins = minutes.groupby((visits["arrival_s"] // run.bin_s + 0.5) * run.bin_s)
+    axes.plot(bins.mean(), ".", label="Mean", color=style.INK)
+    axes.plot(bins.max(), "_", label="Longest", color=style.MUTED)
     _over_time(axes, [run])
 
 

@@ -300,7 +300,7 @@ class Explorer(anywidget.AnyWidget):
         """Return the point of a request or, if that is far from every road, the nearest node."""
         network, point = self._roads.network, [(request["lon"] + 180) % 360 - 180, request["lat"]]
         try:
-            locate_points(network, pd.DataFrame([point]), "vehicle")
+            locate_points(network, pd.DataFrame([point], columns=["lon", "lat"]), "vehicle")
         except DataError:
             gaps = self._roads.plane.project(self._roads.nodes) - self._roads.plane.project(
                 np.array([point])

@@ -12,7 +12,7 @@ _LEAFLET = files("xstatic.pkg.leaflet").joinpath("data")
 _STYLES = ("map", "panel", "player", "narrow")
 _SCRIPTS = (
     *("unpack", "states", "geometry", "canvas", "roads", "shading", "plane_cells", "graph_cells"),
-    *("replay", "vehicle_layer", "paint", "hover", "panel", "player", "main"),
+    *("replay", "vehicle_layer", "paint", "sites", "hover", "panel", "player", "main"),
 )
 
 

@@ -30,6 +30,7 @@ class ReplayData:
     def __init__(self, result: Result, label: str) -> None:
         self.label, self.record, self.timeline = label, result.record, result.timeline
         self.settings, self.clock, self.peak_s = result.full_settings, result.clock, result.peak_s
+        self.extras, self.network = result.extras, result.network
         self.ids, requests = result.by_vehicle.index, result.requests
         self.requests = requests.assign(
             origin=result.network.rows_of(requests["origin"].to_numpy()),
@@ -106,6 +107,8 @@ def _window(
         if run.settings["seats"] > 1 or run.settings["chaining"]
         else None,
         "timeline": _timeline(run.timeline, begin, end),
+        "sites": _sites(run, begin, end) if "sites" in run.extras else None,
+        "charge": _charge(run, begin, end) if "soc" in run.extras else None,
     }
 
 
@@ -201,6 +204,37 @@ def _rides(run: ReplayData, begin: float, end: float) -> Content:
         "counts": Column(np.bincount(rides["vehicle"], minlength=len(run.ids))),
         **{at: _instants(rides[f"{at}_s"], begin, end, cut=False) for at in _RIDE_TIMES},
         **{name: Column(rides[name]) for name in ("origin", "destination", "passengers")},
+    }
+
+
+def _sites(run: ReplayData, begin: float, end: float) -> Content:
+    """Return the chargers, stands and depots, and the visits to the chargers."""
+    sites = run.extras["sites"]
+    content = {
+        **{name: sites[name].tolist() for name in ("kind", "site")},
+        "node": Column(run.network.rows_of(sites["node"].to_numpy())),
+        **{name: Column(sites[name].fillna(0), 10) for name in ("capacity", "power_kw")},
+    }
+    if (visits := run.extras.get("charging")) is not None:
+        visits = visits[(visits["arrival_s"] <= end) & (visits["end_s"] > begin)]
+        visits = visits.assign(start_s=visits["start_s"].fillna(visits["end_s"]))
+        chargers = pd.Index(sites["site"][sites["kind"] == "charger"])
+        content["visits"] = {
+            "site": Column(chargers.get_indexer(visits["charger"].astype(str))),
+            **{at: _instants(visits[f"{at}_s"], begin, end) for at in ("arrival", "start", "end")},
+        }
+    return content
+
+
+def _charge(run: ReplayData, begin: float, end: float) -> Content:
+    """Return each vehicle's charge in percent at some times, or -1 if it has no battery."""
+    log, fleet = run.extras["soc"], len(run.ids)
+    times = run.timeline["time_s"].to_numpy()[log["step"].to_numpy()[::fleet]]
+    kept = slice(max(times.searchsorted(begin, side="right") - 1, 0), times.searchsorted(end) + 1)
+    percent = np.nan_to_num(100 * log["soc"].to_numpy().reshape(-1, fleet)[kept].T, nan=-1)
+    return {
+        "time": Column(times[kept] - begin, gradual=True),
+        "percent": Column(percent, gradual=True),
     }
 
 

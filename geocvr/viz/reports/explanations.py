@@ -1,11 +1,13 @@
 """Put a run's settings, assumptions and policies, and a report's terms, into plain words."""
 
+import re
 from collections.abc import Sequence
 
 from geocvr._core.files import Json
 from geocvr._core.text import clock, count, duration
 from geocvr.simulation.results.clock import local_clock
 from geocvr.simulation.settings import DECLARATIONS, PAPER_RATES
+from geocvr.simulation.vehicle_types import check_types
 
 _POLICIES = {
     "do_nothing": "No rebalancing: each vehicle waits where it dropped off.",
@@ -26,6 +28,10 @@ _POLICIES = {
     "places them within each.",
 }
 
+_CHARGING = {
+    "planned": "when and where vehicles can be spared",
+    "threshold": "at the nearest when low, to 80%",
+}
 _UNITS = {
     **dict.fromkeys([n for n, each in DECLARATIONS.items() if each.kind == "seconds"], " s"),
     **{"speed": " km/h", "cell_radius": " m", "rates": " an hour"},
@@ -60,6 +66,7 @@ def assumptions(settings: Json, requests: float, demand: str, roads: str) -> dic
         "Speeds": _speeds(settings["speed"]),
         "Start": _start(settings),
         "Service": _service(settings),
+        **({"Vehicles": _vehicles(settings)} if "vehicle_types" in settings else {}),
         "Roads": roads,
     }
 
@@ -128,6 +135,7 @@ def _start(settings: Json) -> str:
     where = {
         "uniform": "on random intersections",
         "demand": "where trips begin",
+        "depots": "at their depots",
         "given positions": "at the positions that were given",
         None: "on random intersections, or at any positions that were given",
     }[settings["start_at"]]
@@ -139,7 +147,8 @@ def _start(settings: Json) -> str:
 def _service(settings: Json) -> str:
     text = "Each vehicle takes one request at a time."
     if (seats := settings["seats"]) > 1:
-        text = f"Rides are pooled in {seats} seats, with a delay of at most "
+        most = "up to " * ("vehicle_types" in settings)
+        text = f"Rides are pooled in {most}{seats} seats, with a delay of at most "
         text += f"{settings['max_delay']:,g} s."
     text += f" No rider is promised a wait of over {settings['pickup_tolerance']:,g} s."
     if boarding := settings["boarding"]:
@@ -148,9 +157,28 @@ def _service(settings: Json) -> str:
         text += f" The vehicles on duty follow the hourly counts {setting('shifts', shifts)}."
     elif shifts:
         text += f" The vehicles work to {shifts}."
+    if "stands" in settings:
+        text += f" Idle vehicles park only at {settings['stands']}, and cruise if all are full."
+    if "depots" in settings:
+        text += f" Shifts begin and end at {settings['depots']}."
     if settings["compliance"] < 1:
         text += f" Only {settings['compliance']:.0%} of the vehicles follow the policy."
     return text
+
+
+def _vehicles(settings: Json) -> str:
+    text = ""
+    for each in check_types(settings["vehicle_types"]) or ():
+        facts = [count(each.seats, "seat")] if each.seats else []
+        if each.battery_kwh:
+            facts += [f"{each.battery_kwh:g} kWh", f"{each.kwh_per_km:g} kWh/km"]
+            facts += [f"{each.idle_kw:g} kW while standing"] * bool(each.idle_kw)
+        text += f"Type {each.name}: {', '.join([*facts, *each.features]) or 'no battery'}. "
+    if "start_soc" in settings:
+        text += f"Batteries keep a reserve of {settings['reserve_soc']:.0%}. "
+        rule = _CHARGING.get(settings.get("charging", ""), "by the user's own rule")
+        text += f"They charge at {settings['chargers']}, {rule}." if "chargers" in settings else ""
+    return text.strip()
 
 
 def setting(name: str, value: object) -> str:
@@ -164,13 +192,15 @@ def setting(name: str, value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.10g}{_UNITS.get(name, '')}"
+    if name == "vehicle_types" and value:
+        return re.sub("([:,;])", r"\1 ", str(value))
     return "" if value is None else str(value)
 
 
 def settings_texts(runs: Sequence[Json], seeds: Sequence[int]) -> dict[str, str]:
     """Return each setting once, or for each run where they differ. Times are clock times."""
     shown = {}
-    for name in runs[0]:
+    for name in dict.fromkeys(name for run in runs for name in run):
         if name == "seed":
             shown["seeds" if len(seeds) > 1 else "seed"] = ", ".join(map(str, seeds))
         elif name == "start_s":

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from geocvr._core.text import count, listing
+from geocvr._core.text import count, duration, listing
 from geocvr.simulation.results.metric_formats import METRICS
 from geocvr.simulation.results.result import Result
 from geocvr.studies.fleet_size.answers import (
@@ -17,6 +17,12 @@ from geocvr.studies.fleet_size.answers import (
 )
 from geocvr.viz.reports.explanations import measured_period
 
+_EMPTY_DRIVES = {
+    "pickup_km": "to pick-ups",
+    "rebalancing_km": "to rebalance",
+    "charging_km": "to chargers",
+    "depot_km": "to depots",
+}
 _ENOUGH_REQUESTS = 20  # in a part of the run, for its share served to be worth naming
 
 
@@ -37,15 +43,27 @@ def run_finding(result: Result) -> str:
         if settings["seats"] > 1:
             service += f"; {_text(metrics, 'pooled_share')} of the rides were shared"
         service += "."
-    empty = metrics["rebalancing_km"] + metrics["pickup_km"]
+    reasons = {name: why for name, why in _EMPTY_DRIVES.items() if name in metrics}
+    empty = metrics[list(reasons)].sum()
     driving = "No vehicle moved."
     if total := empty + metrics["occupied_km"]:
-        driving = (
-            f"The fleet drove {total:,.0f} km, {empty / total:.0%} of it empty: "
-            f"{_text(metrics, 'pickup_km')} to pick-ups and {_text(metrics, 'rebalancing_km')} "
-            "to rebalance."
-        )
-    return " ".join(filter(None, [service, driving, _worst_time(result)]))
+        parts = listing([f"{_text(metrics, name)} {why}" for name, why in reasons.items()])
+        driving = f"The fleet drove {total:,.0f} km, {empty / total:.0%} of it empty: {parts}."
+    return " ".join(filter(None, [service, driving, _energy(metrics), _worst_time(result)]))
+
+
+def _energy(metrics: pd.Series) -> str:
+    if "energy_kwh" not in metrics:
+        return ""
+    text = (
+        f"It used {_text(metrics, 'energy_kwh')}, charged {_text(metrics, 'charged_kwh')}, and "
+        f"ended with a mean charge of {_text(metrics, 'mean_end_soc')}."
+    )
+    if metrics["mean_queue_s"] >= 60:
+        text += f" The mean queue for a plug was {duration(metrics['mean_queue_s'])}."
+    if stranded := int(metrics["stranded"]):
+        text += f" {count(stranded, 'vehicle')} ran empty."
+    return text
 
 
 def comparison_finding(summary: pd.DataFrame) -> str:

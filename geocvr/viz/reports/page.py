@@ -64,15 +64,21 @@ def figure_list(texts: Mapping[str, str]) -> str:
 
 def policy_table(policies: Collection[object], rows: Mapping[str, Iterable[str]]) -> str:
     """Return a table with a column for each policy. The cells of `rows` are HTML."""
-    heads = "".join(
-        f'<th><i style="background:{color}"></i>{escape(str(policy))}</th>'
+    heads = [
+        f'<i style="background:{color}"></i>{escape(str(policy))}'
         for policy, color in zip(policies, cycle(POLICY_COLORS))
-    )
+    ]
+    return html_table(heads, rows)
+
+
+def html_table(columns: Collection[str], rows: Mapping[str, Iterable[str]]) -> str:
+    """Return a table with labelled rows. The names of `columns` and the cells are HTML."""
+    heads = "".join(f"<th>{each}</th>" for each in columns)
     lines = "".join(
         f"<tr><th>{escape(label)}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
         for label, cells in rows.items()
     )
-    opening = f'<div class="wide" style="--policies:{len(policies)}">'
+    opening = f'<div class="wide" style="--policies:{len(columns)}">'
     return f"{opening}<table><tr><th></th>{heads}</tr>{lines}</table></div>"
 
 

@@ -22,11 +22,26 @@ from geocvr.viz.maps.bundle import data_url
 from geocvr.viz.maps.result_map import results_map
 from geocvr.viz.reports.explanations import assumptions, distinct, measured_period
 from geocvr.viz.reports.findings import comparison_finding, run_finding
-from geocvr.viz.reports.page import Report, chart_grid, figure_list, policy_table, report_page
+from geocvr.viz.reports.page import (
+    Report,
+    chart_grid,
+    figure_list,
+    html_table,
+    policy_table,
+    report_page,
+)
 
 _HEADLINES = ("completion_rate", "mean_wait_s", "rebalancing_km", "utilization")
 _ESTIMATES = ["mean", "low", "high", "difference", "difference_low", "difference_high"]
 _SUMMARY = ["policy", "metric", "runs", *_ESTIMATES]
+_LISTED_CHARGERS = 15
+_CHARGER_FIGURES = {
+    "capacity": Metric("Plugs"),
+    "visits": Metric("Visits"),
+    "kwh": Metric("Energy", "kWh"),
+    "utilization": Metric("Plugs in use", "%"),
+    "mean_queue_s": Metric("Mean queue", "s"),
+}
 _PRINTED_MAPS, _PRINTED_PIXELS = 4, 1100
 
 
@@ -75,6 +90,7 @@ def write_report(
             m.label: m.text(first.metrics[n]) for n, m in METRICS.items() if n in first.metrics
         }
         figures = f"<section><h2>Metrics</h2>{figure_list(texts)}</section>"
+        figures += _chargers(first)
         panels = run_charts.run_panels(series[0])
     else:
         summary = _single_seeds(runs) if summary is None else summary
@@ -118,6 +134,23 @@ def _maps(runs: Mapping[str, Result], zones: ZoneSource | None) -> str:
         f'<iframe title="Map of the run" allowfullscreen srcdoc="{page}"></iframe>'
         f'<div class="printed">{"".join(pictures)}</div>'
     )
+
+
+def _chargers(result: Result) -> str:
+    """Return a table of the busiest chargers, if the run has any."""
+    if "charging" not in result.extras:
+        return ""
+    chargers = result.sites.query("kind == 'charger'")
+    busiest = chargers.sort_values("kwh", ascending=False, kind="stable")[:_LISTED_CHARGERS]
+    rows = {
+        row.site: [metric.text(getattr(row, name)) for name, metric in _CHARGER_FIGURES.items()]
+        for row in busiest.itertuples()
+    }
+    table = html_table([each.label for each in _CHARGER_FIGURES.values()], rows)
+    which = f" <small>the busiest {len(rows)} of {len(chargers):,}</small>" * (
+        len(rows) < len(chargers)
+    )
+    return f"<section><h2>Chargers{which}</h2>{table}</section>"
 
 
 def _headlines(metrics: pd.Series) -> str:

@@ -173,7 +173,7 @@ def test_units_of_times(save):
     ("columns", "message"),
     [
         ({"cab_state": ["free", "hired", "free"]}, "vehicle 1 has a status other than idle"),
-        ({"seat_capacity": 6}, "'seat_capacity' .* the seats"),
+        ({"max_capacity": 6}, "'max_capacity' .* the seats"),
         ({"remaining_range_km": 60}, "'remaining_range_km' .* the range"),
     ],
 )

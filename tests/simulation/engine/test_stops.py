@@ -1,4 +1,4 @@
-"""Stops and seats that no setting gives yet. Streets are 100 m, and vehicles drive 10 m/s."""
+"""Stops and seats, from within the engine. Streets are 100 m, and vehicles drive 10 m/s."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 import geocvr
 from geocvr._core.kernels.jit import int64, kernel
 from geocvr.policies.vehicle_states import DROPOFF
-from geocvr.simulation.engine.arrays import NONE, StartingFleet
+from geocvr.simulation.engine.arrays import NONE
 from geocvr.simulation.engine.driving import follow_stops
 from geocvr.simulation.engine.stops import link_stop, new_stop
 from tests import towns
@@ -63,13 +63,9 @@ def test_a_stop_needs_no_request_and_takes_its_own_time(street):
     assert (ride.matched_s, ride.pickup_s, ride.dropoff_s) == pytest.approx((120, 130, 150))
 
 
-def test_each_vehicle_has_its_own_seats(street, monkeypatch):
-    def mixed(node, seats, *rest):
-        return StartingFleet(node, np.array([1, 3]), *rest)
-
-    monkeypatch.setattr("geocvr.simulation.stepping.StartingFleet", mixed)
+def test_each_vehicle_has_its_own_seats(street):
     rows = [(0, 1, 20), (1, 2, 20), (2, 49, 30), (3, 48, 30), (4, 47, 30), (5, 46, 30)]
-    run = start(street, [0, 50], rows, seats=2)
+    run = start(street, [0, 50], rows, vehicle_types="car;van:seats=3")
     assert run.state.arrays.vehicles["seats"].tolist() == [1, 3]
     assert finish(run).requests["vehicle"].fillna(-1).tolist() == [0, -1, 1, 1, 1, -1]
 

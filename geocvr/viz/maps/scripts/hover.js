@@ -59,6 +59,8 @@ class Hover {
     // These layers are switched on to be read, so they come before the cells that lie over them.
     const figures = shade && !(layer instanceof Density);
     if (scene && this.view.show.vehicles) {
+      const site = pointedAt(scene.sites ?? []);
+      if (site) return { text: describeSite(site) };
       const vehicle = pointedAt(scene.vehicles);
       if (vehicle) return about(vehicle, "Vehicle");
       if (pointedAt(scene.waiting)) return { text: ["Request", "Waiting for a vehicle"] };

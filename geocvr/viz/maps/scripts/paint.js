@@ -42,6 +42,7 @@ class SceneRenderer {
     if (show.targets) this.targets(scene, focus);
     this.requests(scene);
     this.vehicles(scene.vehicles, focus);
+    paintSites(this, scene.sites ?? []);
     if (scene.vehicles[focus]?.stops) this.plannedStops(scene.vehicles[focus]);
   }
 
@@ -125,7 +126,7 @@ class SceneRenderer {
     const path = this.marks([point], mark, size);
     this.canvas.stroke(path, "#fff", 2 * this.zoom);
     this.canvas.fill(path, color);
-    const letters = (String(label).length > 1 ? 1.2 : 1.6) * size * this.zoom;
+    const letters = [1.6, 1.6, 1.2, 0.95][Math.min(String(label).length, 3)] * size * this.zoom;
     if (letters >= LEAST_TEXT_PX) this.canvas.text(label, point, letters);
   }
 

@@ -105,6 +105,10 @@ class Panel {
           row("ring", colors.waiting, "Requests waiting", (scene) => scene.waiting.length),
           row("cross", colors.canceled, "Canceled so far", (scene) => scene.canceledSoFar),
         );
+        for (const [kind, { color, legend }] of Object.entries(SITE_KINDS)) {
+          if (!this.view.sources.some(({ sites }) => sites?.kind.includes(kind))) continue;
+          rows.push(row("site", color, legend, (scene) => scene.sites.filter((s) => s.kind === kind).length));
+        }
       }
       const kind = source.kind ?? "cells";
       rows.push(this.toggle("circle", "Vehicles", "vehicles"));

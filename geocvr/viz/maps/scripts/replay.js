@@ -59,6 +59,7 @@ class Replay {
         return findCells();
       },
       routes: [],
+      sites: this.sites ? sitesAt(this.sites, this.roads, vehicles, elapsed) : [],
       waiting: this.waiting(elapsed),
       ...this.cancellations(elapsed),
     };
@@ -78,7 +79,7 @@ class Replay {
     if (fraction < 1) [x, y] = roads.stretch(edge, fraction, fraction);
     const target = roads.point(decisions.target[decision]);
     const state = decisions.state[decision];
-    return { id, row, x, y, node, edge, target, state, ...this.plannedStops(row, state, elapsed) };
+    return { id, row, x, y, node, edge, target, state, elapsed, ...this.plannedStops(row, state, elapsed) };
   }
 
   /** Later insertions never reorder stops, so the order in which they were made is the plan. */
@@ -117,7 +118,19 @@ class Replay {
     return { canceled, canceledSoFar: Math.max(canceledBefore + last, 0) };
   }
 
-  tooltipLines({ x, y, edge, target, state, load, stops = [] }) {
+  /** Returns a vehicle's charge in percent, between the two nearest samples, or -1. */
+  percent(row, elapsed) {
+    if (!this.charge) return -1;
+    const { time, percent } = this.charge;
+    const before = Math.max(firstAbove(time, elapsed) - 1, 0);
+    const after = Math.min(before + 1, time.length - 1);
+    const share = after > before ? (elapsed - time[before]) / (time[after] - time[before]) : 0;
+    const [first, second] = [before, after].map((at) => percent[row * time.length + at]);
+    return first + share * (second - first);
+  }
+
+  tooltipLines({ row, elapsed, x, y, edge, target, state, load, stops = [] }) {
+    const percent = this.percent(row, elapsed);
     const street = this.roads.nameOf(edge);
     const left = Math.hypot(target.x - x, target.y - y);
     const plan = stops.map(({ change }, i) => {
@@ -125,6 +138,7 @@ class Replay {
     });
     return [
       street && `On ${street}`,
+      percent >= 0 && `Charge about ${Math.round(percent)}%`,
       load > 0 && `${load} on board`,
       load === 0 && state === CARRYING && "The last rider is getting out",
       ...(plan.length ? plan : [left >= 1 && `${metres(left)} from its target`]),

@@ -1,0 +1,1 @@
+"""When and where electric vehicles charge. ``rules.py`` is the way in."""
