@@ -62,7 +62,7 @@ def load_every_row(resolver: Resolver, noun: str) -> Loaded:
 def read_numbers(resolver: Resolver, at: int, loaded: Loaded) -> Floats:
     """Return a loaded column as numbers, which are NaN where a cell is blank."""
     label, column = resolver.table.label(at), loaded[at]
-    numbers = values.quantities(column, label, ",")
+    numbers = values.quantities(column, label, resolver.table.separator)
     if (unread := np.isnan(numbers) & values.ids(column).notna().to_numpy()).any():
         raise DataError(f"{label} must hold numbers, not {column[unread].iloc[0]!r}.")
     return numbers

@@ -166,7 +166,7 @@ def _with_equipment(
             )
         said = ", ".join(f"{each} as {_HIVE_KW[bare(each)]:g} kW" for each in types.unique())
         note(f"In {table.name}, the types of charger are read as in HIVE: {said}.")
-        if "site" in plan:
+        if "site" in plan and values.ids(loaded[plan["site"]]).notna().all():
             sites.index = _distinct_ids(values.ids(loaded[plan["site"]]), sites["power_kw"])
     if "plug_list" in plan and "plugs" not in plan:
         sites = _a_row_a_power(sites, loaded[plan["plug_list"]], table.label(plan["plug_list"]))

@@ -18,7 +18,7 @@ from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.trip_names import NAMES, VEHICLE_WORDS
 from geocvr.io.formats.sources import TableSource, is_file
 from geocvr.io.formats.table import Loaded
-from geocvr.io.points import name_rows, read_numbers, read_points
+from geocvr.io.points import name_rows, read_points
 
 _STATUS = {
     "idle": "idle active holding available free vacant empty unoccupied 空车 空载 空驶 空闲",
@@ -134,7 +134,7 @@ def read_vehicles(
         if role == "type":
             vehicles[role] = values.ids(loaded[at]).array
         elif role == "seats":
-            vehicles[role] = read_numbers(resolver, at, loaded)
+            vehicles[role] = values.quantities(loaded[at], None, table.separator)
         else:
             vehicles[role] = read_soc(resolver, at, loaded)
     if (busy := read_statuses(statuses, loaded, len(vehicles)) != "idle").any():
@@ -154,7 +154,7 @@ def read_vehicles(
 def read_soc(resolver: Resolver, at: int, loaded: Loaded) -> Floats:
     """Return states of charge from 0 to 1, or NaN where a cell is blank or unreadable."""
     cells = values.ids(loaded[at])
-    soc = values.quantities(cells.str.removesuffix("%").str.strip(), None, ",")
+    soc = values.quantities(cells.str.removesuffix("%").str.strip(), None, resolver.table.separator)
     unit = resolver.unit("soc", at)
     if unit is None and (cells.str.endswith("%").any() or "%" in resolver.table.title(at)):
         unit = resolver.units[at] = "%"

@@ -61,6 +61,8 @@ def test_units_and_left_over_columns(read):
     with pytest.warns(GeocvrWarning, match="'ev_outlets'.*may hold the plugs"):
         read(text)
     assert read(text, columns={"plugs": "ev_outlets"})["plugs"].tolist() == [2]
+    with pytest.raises(DataError, match="decimal or a number of thousands"):
+        read("lon;lat;plugs\n8,1;49,1;1.000\n")
     with pytest.raises(DataError, match="numbers"):
         read("lon,lat,plugs\n8,49,many\n")
 
