@@ -68,7 +68,8 @@ def main(data: str, city: str, given: str) -> None:
     settings = manhattan(Path(data), hourly) if city == "manhattan" else chengdu(Path(data))
     speed = [30, 40] if hourly else 34
     # A small run loads the kernels.
-    geocvr.simulate("demo", policy=changes["policy"], rates=[1500, 100], speed=speed)
+    rules = {name: changes[name] for name in ("policy", "matching") if name in changes}
+    geocvr.simulate("demo", rates=[1500, 100], speed=speed, **rules)
     cpu_s = time.process_time()
     metrics = geocvr.simulate(**settings | changes).metrics
     figures = {

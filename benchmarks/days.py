@@ -43,9 +43,10 @@ def release(version: str = "0.1.0") -> Iterator[Path]:
         yield Path(folder)
 
 
-def _day(
+def timed_day(
     inputs: Inputs, source: Path = _PROJECT, city: str = "manhattan", **settings: Any
 ) -> dict[str, float]:
+    """Run a day in a new process, with the geocvr in `source`, and return its figures."""
     command = [sys.executable, day_run.__file__, str(inputs.data), city, json.dumps(settings)]
     env = os.environ | {"PYTHONPATH": str(source)}
     done = subprocess.run(command, env=env, capture_output=True, text=True)
@@ -54,7 +55,7 @@ def _day(
     return json.loads(done.stdout)
 
 
-def _in_turn(*days: Callable[[], dict[str, float]]) -> list[dict[str, float]]:
+def in_turn(*days: Callable[[], dict[str, float]]) -> list[dict[str, float]]:
     """Run the days in turn several times, so that the machine's load weighs on all alike.
 
     Returns each one's medians. ``ratio`` is the median of its times over the first day's.
@@ -75,12 +76,12 @@ def against_release(inputs: Inputs) -> Iterator[Row]:
     """Time the Manhattan day under each policy, here and in 0.1.0, and with four seats."""
     with release() as source:
         for policy, goal in _GOALS.items():
-            day, work = partial(_day, inputs, policy=policy), f"The Manhattan day, `{policy}`"
-            new, old = _in_turn(day, partial(day, source))
+            day, work = partial(timed_day, inputs, policy=policy), f"The Manhattan day, `{policy}`"
+            new, old = in_turn(day, partial(day, source))
             yield from _rows(work, new)
             yield Row(f"{work}, served in 0.1.0", old["served"], "%")
             yield Row(f"{work}, against 0.1.0", old["ratio"], "× as fast", None, goal)
-    (new,) = _in_turn(partial(_day, inputs, policy="lp", fleet=600, seats=4))
+    (new,) = in_turn(partial(timed_day, inputs, policy="lp", fleet=600, seats=4))
     yield from _rows("The day with 600 × 4 seats, `lp`", new)
 
 
@@ -88,16 +89,16 @@ def coverage(inputs: Inputs) -> Iterator[Row]:
     """Time coverage control on the Manhattan day against 0.2.0, which did not re-seed."""
     with release("0.2.0") as source:
         for policy in ("cvr", "cvr_graph"):
-            day = partial(_day, inputs, policy=policy)
-            ratio = _in_turn(partial(day, source), day)[1]["ratio"]
+            day = partial(timed_day, inputs, policy=policy)
+            ratio = in_turn(partial(day, source), day)[1]["ratio"]
             yield Row(f"The Manhattan day, `{policy}`, against 0.2.0", ratio, "× the time", 1.2)
 
 
 def hourly(inputs: Inputs) -> Iterator[Row]:
     """Time the Manhattan day with a travel time for each street and hour."""
     for policy in ("do_nothing", "lp", "cvr"):
-        day = partial(_day, inputs, policy=policy)
-        _, new = _in_turn(day, partial(day, hourly=True))
+        day = partial(timed_day, inputs, policy=policy)
+        _, new = in_turn(day, partial(day, hourly=True))
         work = f"The day with hourly travel times, `{policy}`"
         yield Row(work, new["cpu_s"], "s")
         yield Row(f"{work}, against fixed ones", new["ratio"], "× the time", 2)
@@ -106,8 +107,8 @@ def hourly(inputs: Inputs) -> Iterator[Row]:
 def fourfold(inputs: Inputs) -> Iterator[Row]:
     """Time four times the Manhattan day's requests and vehicles."""
     for policy in ("do_nothing", "lp", "cvr"):
-        day = partial(_day, inputs, policy=policy)
-        _, four = _in_turn(day, partial(day, scale=4, fleet=5600))
+        day = partial(timed_day, inputs, policy=policy)
+        _, four = in_turn(day, partial(day, scale=4, fleet=5600))
         work = f"Four times the day's load, `{policy}`"
         yield Row(work, four["cpu_s"], "s")
         yield Row(f"{work}, against the day", four["ratio"], "× the time", 5)
@@ -118,8 +119,8 @@ def chengdu(inputs: Inputs) -> Iterator[Row]:
     """Time a day of 200,000 requests with 5,000 vehicles on 30,000 nodes."""
     with release() as source:
         for policy in ("cvr", "cvr_graph"):
-            day = partial(_day, inputs, city="chengdu", policy=policy)
-            new, old = _in_turn(day, partial(day, source))
+            day = partial(timed_day, inputs, city="chengdu", policy=policy)
+            new, old = in_turn(day, partial(day, source))
             work = f"The Chengdu day, `{policy}`"
             yield from _rows(work, new)
             yield Row(f"{work}, against 0.1.0", old["ratio"], "× as fast", None, 3)

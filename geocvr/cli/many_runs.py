@@ -22,7 +22,6 @@ from geocvr.simulation.settings import Keywords
 
 if TYPE_CHECKING:
     from geocvr import Network, Result
-    from geocvr.studies.choices import Choice
 
 _SEEDS_HELP = "A count, or seeds such as 3,7 or 100-129."
 _RESUME_HELP = "Keep each run here, so that the same command resumes."
@@ -51,6 +50,9 @@ class PaperFormat(Format):
 
     markdown: Annotated[bool, switch("--markdown", "Print a table for a paper.")] = False
     latex: Annotated[bool, switch("--latex", "Print that table as LaTeX.")] = False
+    differences: Annotated[
+        bool, switch("--differences", "In it, show differences from the baseline.")
+    ] = False
 
 
 @dataclass
@@ -78,11 +80,16 @@ def compare(
     *,
     data: Data,
     policy: Annotated[
-        list[str],
-        option("NAME", f"{usage('policy')} Give two or more.", None, "--policy", "--policies"),
-    ],
+        list[str] | None,
+        option(
+            "NAME", f"{usage('policy')} Give several to compare.", None, "--policy", "--policies"
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None, option("NAME=A,B", "Compare the values of another setting.")
+    ] = None,
     baseline: Annotated[
-        str | None, option("NAME", "The policy to measure against.", "the first")
+        str | None, option("NAME", "The one to measure against.", "the first")
     ] = None,
     run: Annotated[Given, SettingOptions(without=("policy", "seed"))],
     reading: Reading,
@@ -90,34 +97,60 @@ def compare(
     out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
     style: PaperFormat,
 ) -> Answer:
-    """Compare policies on the same requests."""
+    """Compare policies, matching rules or other settings on the same requests."""
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output, parsing
+    from geocvr.studies.choices import as_text, choices
     from geocvr.studies.compare import baseline_first
 
     if style.markdown + style.latex + style.json + style.csv > 1:
         raise SettingsError("Pass only one of --markdown, --latex, --json and --csv.")
-    given = parsing.several("policy", policy)
-    listed = baseline_first(
-        given, None if baseline is None else parsing.setting("policy", baseline)
-    )
+    values = _varied(vary or [])
+    if "," in str(run.get("matching", "")):
+        values["matching"] = parsing.several("matching", [str(run.pop("matching"))])
+    if len(values) > 1 or (values and len(parsing.several("policy", policy or [])) > 1):
+        raise SettingsError("compare takes several values of one setting. For more, use sweep.")
+    if values and policy:
+        run["policy"] = policy[0]
+    if not values:
+        first = None if baseline is None else parsing.setting("policy", baseline)
+        listed = baseline_first(parsing.several("policy", policy or []), first)
     with _study(runs, out) as study:
-        network, settings, _ = inputs.load(data, reading, run)
-        table = geocvr.compare(network, policies=dict(listed), **study, **settings)
-    counts = table[table["metric"] == "requests"].set_index("policy")["runs"]
+        network, settings, varied = inputs.load(data, reading, run, values)
+        name = next(iter(values), "policy")
+        if values:
+            listed = choices(name, varied[name])
+        own = {as_text(label): {name: value} for label, value in listed}
+        which: Keywords = (
+            {"alternatives": own, "baseline": baseline} if values else {"policies": dict(listed)}
+        )
+        table = geocvr.compare(network, **which, **study, **settings)
+    table = table.rename(columns={"alternative": name})
+    counts = table[table["metric"] == "requests"].set_index(name)["runs"]
     every = _seeds(runs.seeds or "30")
     failed = bool((counts < len(every)).any())
     if out is not None and not failed:
         from geocvr.viz.reports.result_report import write_report
 
-        results = _one_run_each(network, listed, every[0], settings)
-        write_report(
-            list(results.values()), study["out"] / "report.html", summary=table, seeds=every
-        )
+        results = _one_run_each(network, [own[each] for each in counts.index], every[0], settings)
+        write_report(results, study["out"] / "report.html", summary=table, seeds=every)
         note(f"Wrote report.html, comparison.csv, .md and .tex, and runs.csv in {study['out']}.")
     if style.markdown or style.latex:
-        return Answer(geocvr.format_table(table, "latex" if style.latex else "markdown"), failed)
+        kind = "latex" if style.latex else "markdown"
+        return Answer(geocvr.format_table(table, kind, differences=style.differences), failed)
     return Answer(output.table_text(table, style) or output.comparison_text(table), failed)
+
+
+def _varied(vary: list[str]) -> dict[str, list[Any]]:
+    """Return the values of each ``--vary``."""
+    from geocvr.cli import parsing
+    from geocvr.studies.arguments import check_names
+
+    values: dict[str, list[Any]] = {}
+    for name, text in parsing.pairs("--vary", vary, "fleet=100,200"):
+        check_names([name := name.replace("-", "_")])
+        values.setdefault(name, []).extend(parsing.several(name, [text]))
+    return values
 
 
 def sweep(
@@ -141,13 +174,9 @@ def sweep(
 ) -> Answer:
     """Run every combination of some settings."""
     from geocvr._core.notes import note
-    from geocvr.cli import inputs, output, parsing
-    from geocvr.studies.arguments import check_names
+    from geocvr.cli import inputs, output
 
-    values: dict[str, list[Any]] = {}
-    for name, text in parsing.pairs("--vary", vary, "fleet=100,200"):
-        check_names([name := name.replace("-", "_")])
-        values.setdefault(name, []).extend(parsing.several(name, [text]))
+    values = _varied(vary)
     with _study(runs, out) as study:
         loaded = inputs.load(data, reading, run, values)
         made = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
@@ -283,13 +312,14 @@ def _connect(address: str) -> Any:
 
 
 def _one_run_each(
-    network: "Network", listed: "list[Choice]", seed: int, settings: Keywords
-) -> "dict[str, Result]":
-    """Return a result of each policy under its label. The sweep has given their warnings."""
+    network: "Network", listed: list[Keywords], seed: int, settings: Keywords
+) -> "list[Result]":
+    """Return a result with each of the `listed` settings. The sweep has given their warnings."""
     from geocvr._core.notes import unheard
     from geocvr.simulation.inputs import check_settings, load_inputs
 
     with unheard():
-        settings = vars(load_inputs(network, check_settings(settings | {"seed": seed})))
-        del settings["policy"]
-        return {name: geocvr.simulate(network, policy=each, **settings) for name, each in listed}
+        settings = settings | {"seed": seed}
+        if listed[0].keys() <= {"policy", "matching"}:  # which change none of the inputs
+            settings = vars(load_inputs(network, check_settings(settings)))
+        return [geocvr.simulate(network, **settings | own) for own in listed]

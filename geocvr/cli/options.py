@@ -32,7 +32,7 @@ def switch(flags: str, text: str) -> Any:
 _METAVARS = {
     **{"seconds": "SECONDS", "share": "SHARE", "number": "NUMBER", "count": "N", "file": "FILE"},
     **{"time": "TIME", "fleet": "N|FILE", "rates": "N,N,...", "shifts": "N,N,...|FILE"},
-    **{"speed": "KM/H", "types": "TYPE;TYPE", "sites": "FILE|osm"},
+    **{"speed": "KM/H", "types": "TYPE;TYPE", "sites": "FILE|osm", "needs": "NEED=SHARE"},
 }
 
 

@@ -33,15 +33,14 @@ def table_text(table: pd.DataFrame, style: Format) -> str | None:
 
 def means_text(summary: pd.DataFrame) -> str:
     """Return a row for each policy, with the mean of each main metric ± its 95% interval."""
-    return _by_group(summary, ["policy"], "mean", "high", "")
+    return _by_group(summary, [summary.columns[0]], "mean", "high", "")
 
 
 def comparison_text(table: pd.DataFrame) -> str:
     """Return the means of :func:`compare`, and below them the differences from the baseline."""
-    baseline, seeds = table["policy"].iloc[0], table["runs"].max()
-    others = _by_group(
-        table[table["policy"] != baseline], ["policy"], "difference", "difference_high", "+"
-    )
+    key = table.columns[0]
+    baseline, seeds = table[key].iloc[0], table["runs"].max()
+    others = _by_group(table[table[key] != baseline], [key], "difference", "difference_high", "+")
     return (
         f"Means over {seeds} seed{'s' * int(seeds > 1)}, ± their 95% intervals\n{means_text(table)}"
         f"\n\nDifferences from {baseline}, seed by seed\n{others}"

@@ -17,7 +17,7 @@ from geocvr.simulation.settings import DECLARATIONS, SITE_KINDS
 from geocvr.simulation.traffic import MFD
 
 FILES = ("demand", "trips", "zones")
-_ONE_AT_A_TIME = (*FILES, "rates", "shifts", "vehicle_types", *SITE_KINDS)
+_ONE_AT_A_TIME = (*FILES, "rates", "shifts", "vehicle_types", "needs", "area", *SITE_KINDS)
 _OWN_SETTING = re.compile(r"\s*\w+\s*=")
 _QUANTITIES = {
     "seconds": ("time", 1),
@@ -46,7 +46,7 @@ def quantity(text: str | None, kind: str = "") -> Any:
 def setting(name: str, text: str | bool) -> Any:
     """Return the value of one setting of :func:`simulate`. A file stays a path."""
     kind = DECLARATIONS[name].kind
-    if isinstance(text, bool) or kind in ("file", "sites", "types"):
+    if isinstance(text, bool) or kind in ("file", "sites", "types", "needs"):
         return text
     if kind == "flag":
         return _FLAGS.get(text.lower(), text)

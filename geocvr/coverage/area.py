@@ -1,17 +1,19 @@
-"""A user's own area, to which cells and their demand are cut."""
+"""A user's own area, to which cells, their demand and a service are cut."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geocvr._core.arrays import Floats, Ints, Records
+from geocvr._core.arrays import Bools, Floats, Ints, Records
 from geocvr._core.caching import Cached
 from geocvr._core.errors import DataError
+from geocvr._core.notes import attach, notes_of
 from geocvr.demand.grid import Grid
 from geocvr.demand.model import Demand
-from geocvr.demand.shares import Shares
+from geocvr.demand.shares import Pairs, Shares
 from geocvr.io.zones import AreaLike, read_area
 from geocvr.network.model import Network
 
@@ -42,6 +44,7 @@ class Area(Cached):
 
     def __init__(self, network: Network, source: AreaLike) -> None:
         self._network, given = network, read_area(source)
+        self._given = given
         # Only what is near can be projected.
         near = shapely.intersection(given, network.boundary.buffer(10 * _LONGEST_SIDE_DEGREES))
         near = shapely.transform(
@@ -59,6 +62,23 @@ class Area(Cached):
                 f"The area holds no intersection of {network.name}. It spans ({bounds[0]}) and the "
                 f"roads ({bounds[1]}), as west, south, east and north."
             )
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        return type(self), (self._network, self._given)
+
+    @property
+    def outline(self) -> shapely.Geometry:
+        """Its shape in WGS 84."""
+        return self._network.projection.shapes_to_lonlat(np.array([self.shape]))[0]
+
+    def trips_within(self, demand: Demand) -> Demand:
+        """Return the demand for trips that begin and end in the area."""
+        if demand.shares.inside is not None and (demand.shares.inside == self.has_node).all():
+            return demand
+        shares = _within(demand.shares, self.has_node)
+        if shares is None:
+            raise DataError("No trip of the demand begins and ends in the area. Give a larger one.")
+        return attach(Demand(self._network, shares), notes_of(demand))
 
     def demand(self, demand: Demand) -> Demand:
         """Return the demand that begins in the area, still as a share of all."""
@@ -79,6 +99,40 @@ class Area(Cached):
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self._network.arrays.xy[self.has_node])
+
+
+def _within(whole: Shares, inside: Bools) -> Shares | None:
+    """Return the shares of the trips within some nodes, or None if there are none."""
+    origin, destination, pairs = whole.origin * inside, whole.destination * inside, whole.pairs
+    kept = float(origin.sum() * destination.sum())
+    if pairs is not None:
+        site = np.arange(len(pairs.site_start) - 1).repeat(np.diff(pairs.site_start))
+        there = inside[pairs.site_nodes]
+        site, nodes, sizes = site[there], pairs.site_nodes[there], np.bincount(site, there)
+        part = sizes / np.diff(pairs.site_start)
+        trips = pairs.trips * part[pairs.origin] * part[pairs.destination]
+        kept, start = (
+            float(trips.sum() / pairs.trips.sum()),
+            np.append(0, sizes.cumsum()).astype(int),
+        )
+        pairs = Pairs(pairs.origin, pairs.destination, trips, start, nodes)
+        origin, destination = (
+            np.bincount(
+                nodes, np.bincount(end, trips, len(sizes))[site] / sizes[site], len(inside)
+            ).astype(float)
+            for end in pairs[:2]
+        )
+    if not kept:
+        return None
+    observed = whole.observed
+    if observed is not None and observed.rates is not None:
+        observed = observed._replace(rates=[rate and rate * kept for rate in observed.rates])
+    source = f"{whole.source}, of which {kept:.0%} are within the area"
+    own = Shares(
+        source, origin / origin.sum(), destination / destination.sum(), pairs, inside=inside
+    )
+    periods = tuple(_within(each, inside) or own for each in whole.periods)
+    return own._replace(period=whole.period, periods=periods, observed=observed)
 
 
 def cut(shapes: Records, area: shapely.Geometry) -> Records:

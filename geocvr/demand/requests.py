@@ -1,11 +1,13 @@
 """Make the requests of a run: draw them from a demand, or replay recorded trips."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geocvr._core import limits
-from geocvr._core.arrays import Floats, Ints
+from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
@@ -24,6 +26,8 @@ class Requests(NamedTuple):
     origin: Ints
     destination: Ints
     passengers: Ints
+    earliest: Floats  # the booked time, or else `time`
+    needs: Ints  # a bit for each of the run's words for features
 
     def take(self, rows: Ints | slice) -> "Requests":
         """Return some of the requests."""
@@ -52,9 +56,8 @@ def draw_requests(
         origin[rows], ends = _draw_ends(now, len(rows), rng)
         destination[rows] = _unbalance(now, ends, gamma, rng)
     parties = demand.shares.observed and demand.shares.observed.parties
-    return Requests(
-        time, origin, destination, 1 + _choose(np.array(parties or [1]), len(time), rng)
-    )
+    passengers = 1 + _choose(np.array(parties or [1]), len(time), rng)
+    return Requests(time, origin, destination, passengers, time, np.zeros(len(time), np.int64))
 
 
 def replay_requests(
@@ -64,9 +67,10 @@ def replay_requests(
     gamma: float,
     scale: float,
     spread_s: float,
+    words: Sequence[str],
     rng: np.random.Generator,
 ) -> Requests:
-    """Return the trips in `window` at their own times, each put off by up to `spread_s`.
+    """Return the trips whose riders leave in `window`, each put off by up to `spread_s`.
 
     An end that is a zone takes a node at random, and a missing destination comes from `demand`.
     """
@@ -99,7 +103,42 @@ def replay_requests(
     else:
         destination = _node_of_site(trips, trips.destination[rows], rng)
     destination = _unbalance(demand, destination, gamma, rng)
-    return Requests(time, origin, destination, party_sizes(trips, rows))
+    made = time if trips.lead_s is None else (time - trips.lead_s[rows]).clip(0)
+    needs = np.zeros(len(rows), np.int64)
+    if trips.needs is not None and words:
+        codes, texts = pd.factorize(trips.needs[rows])
+        needs = np.array([as_bits(each.split("+"), words) for each in texts], np.int64)[codes]
+    requests = Requests(made, origin, destination, party_sizes(trips, rows), time, needs)
+    return requests.take(np.argsort(made, kind="stable"))
+
+
+def with_bookings_and_needs(
+    requests: Requests,
+    share: float,
+    lead_s: float,
+    needs: Mapping[int, float],
+    rng: np.random.Generator,
+) -> Requests:
+    """Book a `share` of the requests ahead, for the same times, and give some each need's bit."""
+    count = len(requests.time)
+    if share:
+        made = (requests.time - lead_s * (rng.random(count) < share)).clip(0)
+        requests = requests._replace(time=made)
+    for bit, part in needs.items():
+        requests = requests._replace(needs=requests.needs | bit * (rng.random(count) < part))
+    return requests.take(np.argsort(requests.time, kind="stable")) if share else requests
+
+
+def as_bits(chosen: Iterable[str], words: Sequence[str]) -> int:
+    """Return some of a run's `words` for features as one number."""
+    return sum(1 << words.index(each) for each in set(chosen) if each in words)
+
+
+def as_words(bits: Ints, words: Sequence[str]) -> Ids:
+    """Return each number of :func:`as_bits` as text."""
+    distinct, which = np.unique(bits, return_inverse=True)
+    texts = ["+".join(w for n, w in enumerate(words) if each >> n & 1) for each in distinct]
+    return np.array(texts, object)[which]
 
 
 def _draw_more(

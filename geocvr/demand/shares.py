@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocvr._core.arrays import Floats, Ints
+from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.units import DAY_S
 from geocvr.demand.grid import Grid
 from geocvr.demand.mixture import Mixture
@@ -35,6 +35,7 @@ class Shares(NamedTuple):
     period: float = DAY_S
     periods: tuple["Shares", ...] = ()
     observed: Observed | None = None
+    inside: Bools | None = None  # the nodes of a service area, if the demand was cut to one
 
     def pixels(self, grid: Grid, *, destinations: bool = False) -> Floats:
         """Return the share of origins, or of destinations, in each pixel of the service area."""
@@ -51,4 +52,6 @@ class Shares(NamedTuple):
         gap = self.origin.max() - self.origin
         if gap.max() <= 1e-9 * self.origin.max():
             gap = np.ones_like(gap)
+        if self.inside is not None:
+            gap = gap * self.inside if gap[self.inside].any() else self.inside.astype(float)
         return gap / gap.sum()

@@ -101,7 +101,7 @@ REQUESTS = Kind(
             ["waits?|waittime"], "time", "the wait lasts until the update", "wait|waiting", NUMBERS
         ),
         "passengers": TRIPS.roles["passengers"],
-        "earliest_pickup": TRIPS.roles["earliest_pickup"],
+        **{role: TRIPS.roles[role]._replace(usable=False) for role in ("earliest_pickup", "needs")},
     },
     own="request|ride|trip|order|booking",
     helpers=("request_lon", "request_lat", "request_geometry"),

@@ -118,7 +118,7 @@ class RebalancingEnv(gymnasium.Env[AgentObservation, Any]):
             )
         network = self.network = load_network(place)
         loaded = load_inputs(network, given)
-        inputs = ("demand", "trips", "zones", "speed", "fleet", *SITE_KINDS)
+        inputs = ("demand", "trips", "zones", "speed", "fleet", "area", *SITE_KINDS)
         self._settings = settings | {name: getattr(loaded, name) for name in inputs}
         self._first_seed = given.seed if "seed" in settings else None
         start = Simulation(network, **self._settings).state

@@ -80,7 +80,8 @@ def read_trips(
         Those of these columns that the source has: ``time``, ``origin_lon``, ``origin_lat``,
         ``destination_lon``, ``destination_lat``, ``origin_zone``, ``destination_zone``, ``count``,
         ``duration_s``, ``passengers``, ``fare``, ``origin_node`` and ``destination_node``.
-        If the clocks change during the trips, ``utc_offset_s`` tells the hours apart.
+        If the clocks change during the trips, ``utc_offset_s`` tells the hours apart. Last come
+        ``earliest_pickup``, which is missing unless the trip is booked, and ``needs``.
         ``time`` is the local time, or seconds if the source has no dates. A missing or absurd
         duration, number of passengers or fare is NaN. ``attrs["source"]`` names the source, and
         ``attrs["dropped"]`` counts the dropped trips by reason. If the times are rounded and many
@@ -218,4 +219,12 @@ def _to_frame(records: Records, row_filter: RowFilter) -> pd.DataFrame:
         columns[f"{end}_node"] = values.integers_if_whole(nodes[kept]).array
     if records.utc_offset_s is not None:
         columns["utc_offset_s"] = records.utc_offset_s[kept]
+    if records.lead_s is not None:
+        lead = np.where(records.lead_s > 0, records.lead_s, np.nan)[kept]
+        dated = columns["time"].dtype.kind == "M"
+        columns["earliest_pickup"] = columns["time"] + (
+            pd.to_timedelta(lead, "s").to_numpy("m8[us]") if dated else lead
+        )
+    if records.needs is not None:
+        columns["needs"] = records.needs.to_numpy()[kept]
     return pd.DataFrame(columns, copy=False)

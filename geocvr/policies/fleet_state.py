@@ -13,6 +13,7 @@ from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import Demand
+from geocvr.demand.requests import as_words
 from geocvr.network.locate.sites import Sites, ids_or_missing
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router
@@ -40,6 +41,7 @@ class Scenario:
     type_names: Ids | None = None  # of each vehicle, if the fleet has types
     chargers: Sites | None = None
     reserve_soc: float = 0.0
+    words: tuple[str, ...] = ()  # for features and needs
 
 
 class FleetState:
@@ -214,6 +216,8 @@ class FleetState:
         }
         if self._scenario.type_names is not None:
             table |= {"type": self._scenario.type_names, "seats": rows["seats"].astype(np.int64)}
+        if self._scenario.words:
+            table["features"] = as_words(rows["features"], self._scenario.words)
         if len(batteries := self._now.batteries):
             table |= {"soc": batteries["soc"], "battery_kwh": batteries["capacity_kwh"]}
         if self._scenario.chargers is not None:
@@ -245,7 +249,8 @@ class FleetState:
     def waiting_requests(self) -> pd.DataFrame:
         """The requests that have no vehicle yet, by id and oldest first.
 
-        The columns are ``time_s``, ``origin``, ``destination``, ``passengers`` and ``direct_s``.
+        The columns are ``time_s``, ``origin``, ``destination``, ``passengers`` and ``direct_s``,
+        and ``needs`` if any vehicle has ``features``.
         """
         rows = self._now.waiting
         table = {
@@ -254,6 +259,24 @@ class FleetState:
             "destination": self._ids(rows["destination"]),
             "passengers": rows["passengers"],
             "direct_s": rows["direct_s"],
+        }
+        if self._scenario.words:
+            table["needs"] = as_words(rows["needs"], self._scenario.words)
+        return pd.DataFrame(table, pd.Index(rows["request"], name="request", copy=True))
+
+    @property
+    def bookings(self) -> pd.DataFrame:
+        """The accepted bookings for which no vehicle has left yet, by id.
+
+        The columns are ``earliest_pickup_s``, ``origin``, ``destination``, and the ``vehicle`` that
+        holds it for now.
+        """
+        rows = self._now.bookings
+        table = {
+            "earliest_pickup_s": rows["earliest_s"],
+            "origin": self._ids(rows["origin"]),
+            "destination": self._ids(rows["destination"]),
+            "vehicle": self._scenario.vehicle_ids[rows["vehicle"]],
         }
         return pd.DataFrame(table, pd.Index(rows["request"], name="request", copy=True))
 

@@ -24,6 +24,7 @@ _RIDE_CYCLE_S = 1200  # before any request, a fleet is taken to give a ride a ve
 _GUESS_S = 60  # that guess weighs as much as this long a record
 _NEIGHBOURHOOD_M = 500
 _HALF_LIVES_S = 4 * 3600, 1200  # of a request, for its own block and for its neighbourhood
+_BOOKED_WITHIN_S = 600
 _TRUST = 10  # the forecast weighs as much as this many requests
 
 
@@ -99,7 +100,15 @@ class Predictor:
             learned = expected_demand(state, self._learn).shares.origin
             return np.bincount(self.block, learned).astype(float)
         shares = self._forecast(state, ahead_s) * self._lasting * self._recent
-        return shares / shares.sum()
+        shares /= shares.sum()
+        # What is booked for about then is known, and takes the place of as much of the forecast.
+        bookings = state.arrays.bookings
+        soon = np.abs(bookings["earliest_s"] - state.time_s - ahead_s) < _BOOKED_WITHIN_S
+        if soon.any():
+            booked = np.bincount(self.block[bookings["origin"][soon]], minlength=len(shares))
+            others = 2 * _BOOKED_WITHIN_S * request_rate(state, ahead_s) - soon.sum()
+            shares = (booked + max(others, 1) * shares) / (soon.sum() + max(others, 1))
+        return shares
 
     def node_shares(self, state: FleetState, ahead_s: float) -> Floats:
         """Return :meth:`shares` by node. Within a block, they follow the whole day's demand."""

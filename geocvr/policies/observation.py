@@ -28,6 +28,7 @@ VEHICLE = record_type(
     free_at="i4",  # the node of its last stop, or -1 if that is not known
     load="i4",
     seats="i4",
+    features="i4",  # a bit for each of the run's words
     state="i1",
     on_duty="?",
 )
@@ -44,8 +45,15 @@ BATTERY = record_type(
     charger="i8",  # the row of the one that it is at or heading for, or -1
 )
 WAITING = record_type(
-    time_s="f8", direct_s="f8", request="i8", origin="i8", destination="i8", passengers="i8"
+    time_s="f8",
+    direct_s="f8",
+    request="i8",
+    origin="i8",
+    destination="i8",
+    passengers="i8",
+    needs="i8",
 )
+BOOKED = record_type(earliest_s="f8", request="i8", origin="i8", destination="i8", vehicle="i8")
 _no_nodes: Callable[[], Ints] = partial(np.array, [], np.int64)
 _no_times: Callable[[], Floats] = partial(np.array, [])
 
@@ -66,6 +74,7 @@ class FleetTables(NamedTuple):
     vehicles: Records  # of VEHICLE
     stops: Records = np.zeros(0, STOP)
     batteries: Records = np.zeros(0, BATTERY)  # one for each vehicle, if any is electric
+    bookings: Records = np.zeros(0, BOOKED)  # those for which no vehicle has left yet
 
     def idle_vehicles(self) -> Records:
         """Return the vehicles that are idle."""
@@ -151,6 +160,11 @@ class Observation:
     def batteries(self) -> Records:
         """A record for each vehicle of an electric fleet, and otherwise none."""
         return self.tables().batteries
+
+    @property
+    def bookings(self) -> Records:
+        """A record for each accepted booking for which no vehicle has left yet."""
+        return self.tables().bookings
 
     @property
     def arriving(self) -> Ints:

@@ -9,6 +9,7 @@ from geocvr._core import checks, limits
 from geocvr._core.arrays import Bools, Ids, Ints, Records
 from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import Collector, note, warn
+from geocvr.demand.requests import as_bits
 from geocvr.io.points import name_rows
 from geocvr.io.vehicles import VehicleSource, read_vehicles
 from geocvr.network.locate.sites import Sites, plain_ids
@@ -26,6 +27,7 @@ class StartingFleet(NamedTuple):
     ids: pd.Index  # integers or text
     node: Ints
     seats: Ints
+    features: Ints  # as bits
     compliant: Bools
     duties: Duties
     type_names: Ids | None  # if there are types
@@ -91,6 +93,7 @@ def starting_fleet(
         ids,
         starts,
         _column(table, "seats", seats, 1, limits.SEATS).astype(np.int64),
+        np.array([as_bits(each.features, work.words) for each in types], np.int64)[kind],
         for_drivers.permutation(fleet) < round(settings.compliance * fleet),
         duties,
         None if settings.vehicle_types is None else np.array([t.name for t in types], object)[kind],
@@ -127,6 +130,8 @@ def _start_nodes(
     if settings.start_at == "demand":
         shares = settings.demand.during(start_s).shares.origin
         return rng.choice(len(shares), len(table), p=shares / shares.sum())
+    if settings.area is not None:
+        return rng.choice(np.flatnonzero(settings.area.has_node), len(table))
     return rng.integers(len(network.arrays.ids), size=len(table))
 
 

@@ -3,23 +3,24 @@
 import numbers
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, Literal
 
 import numpy as np
 from pandas.api.types import is_list_like
 
 from geocvr._core import checks, limits
-from geocvr._core.errors import SettingsError
+from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.notes import Collector, note, unheard, warn
 from geocvr._core.text import duration, listing
+from geocvr.coverage.area import Area
 from geocvr.demand.fitting import fit_shares
 from geocvr.demand.model import Demand, as_demand
 from geocvr.demand.observed import observe_trips
 from geocvr.demand.shares import Shares
 from geocvr.io.trips import TripSource
 from geocvr.io.zones import ZoneSource
-from geocvr.network.locate.sites import load_sites
+from geocvr.network.locate.sites import Sites, load_sites
 from geocvr.network.locate.trips import LocatedTrips, locate_trips
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
@@ -35,8 +36,10 @@ from geocvr.simulation.settings import (
 )
 from geocvr.simulation.shifts import check_shifts
 from geocvr.simulation.traffic import check_speed
-from geocvr.simulation.vehicle_types import check_types
+from geocvr.simulation.vehicle_types import check_needs, check_types
 from geocvr.simulation.workload import plan_workload
+
+MATCHING = ("fcfs", "batch", "lookahead")
 
 
 def check_settings(given: Mapping[str, Any]) -> CheckedSettings:
@@ -51,13 +54,16 @@ def check_settings(given: Mapping[str, Any]) -> CheckedSettings:
     for name in ("start", "end"):
         _warn_of_bare_clock(name, getattr(settings, name))
     if not callable(settings.matching):
-        checks.choice("matching, unless it is a function,", settings.matching, ("fcfs", "batch"))
+        checks.choice("matching, unless it is a function,", settings.matching, MATCHING)
     elif isinstance(settings.matching, type):
         raise SettingsError(f"matching takes an instance: write {settings.matching.__name__}().")
     _check_energy(settings)
+    settings.needs = check_needs(settings.needs, settings.vehicle_types)
+    if settings.booking_lead != DEFAULTS["booking_lead"] and not settings.booked_share:
+        warn("No request is booked, so booking_lead has no effect. Pass `booked_share` as well.")
     if settings.matching != "fcfs" and settings.control_period > settings.match_tolerance:
         raise SettingsError(
-            "Batch matching and matching functions run once a control period, so control_period "
+            "Every matching rule but fcfs runs once a control period, so control_period "
             f"({settings.control_period:g} s) must be at most match_tolerance "
             f"({settings.match_tolerance:g} s); else requests are canceled unseen."
         )
@@ -89,6 +95,11 @@ def load_inputs(
         for name, kind in SITE_KINDS.items()
         if getattr(settings, name) is not None
     }
+    area = settings.area
+    if area is not None:
+        area = placed["area"] = area if isinstance(area, Area) else once(Area, network, area)
+        if "stands" in placed:
+            placed["stands"] = once(_stands_within, placed["stands"], area)
     if settings.has_positions:
         placed["fleet"] = once(
             load_positions, network, settings.fleet, settings.vehicle_types, drop
@@ -106,6 +117,8 @@ def load_inputs(
         demand = as_demand(network, demand)
     else:
         demand = once(_fit, network, recorded)
+    if area is not None:
+        demand = once(Area.trips_within, area, demand)
     if speed == "trips":
         timed = trips is not None and (trips.duration_s is not None or recorded is trips)
         speed = once(TravelTimes.from_trips, network, trips if timed else recorded)
@@ -143,6 +156,18 @@ def _check_energy(settings: CheckedSettings) -> None:
         )
     elif "charging" in changed and settings.chargers is None:
         raise SettingsError("charging says how vehicles use the chargers. Give some as `chargers`.")
+
+
+def _stands_within(stands: Sites, area: Area) -> Sites:
+    inside = area.has_node[stands.node]
+    if inside.all():
+        return stands
+    if not inside.any():
+        raise DataError("No stand lies in the area. Give some that do, or a larger area.")
+    with Collector() as collected:
+        note(f"Left out {(~inside).sum():,} of {len(stands):,} stands, which are outside the area.")
+    kept = [getattr(stands, each.name)[inside] for each in fields(stands)[1:]]
+    return collected.attach(Sites(stands.kind, *kept), stands)
 
 
 def _warn_of_bare_clock(name: str, value: object) -> None:

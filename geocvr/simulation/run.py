@@ -2,7 +2,7 @@
 
 import inspect
 import pickle
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from geocvr._core.notes import note, progress_bar
 from geocvr.demand.model import DemandLike
@@ -10,7 +10,7 @@ from geocvr.io.columns.times import TimeLike
 from geocvr.io.shifts import Shifts
 from geocvr.io.trips import TripSource
 from geocvr.io.vehicles import VehicleSource
-from geocvr.io.zones import ZoneSource
+from geocvr.io.zones import AreaLike, ZoneSource
 from geocvr.network.load import Place
 from geocvr.network.locate.sites import SiteSource
 from geocvr.policies.charging.rules import ChargingRule
@@ -62,6 +62,10 @@ def simulate(
     stands: SiteSource | None = Settings.stands,
     depots: SiteSource | None = Settings.depots,
     off_network: str = Settings.off_network,
+    booked_share: float = Settings.booked_share,
+    booking_lead: float = Settings.booking_lead,
+    needs: Mapping[str, float] | str | None = Settings.needs,
+    area: AreaLike | None = Settings.area,
     progress: bool | None = None,
 ) -> Result:
     """Run a fleet of taxis on real roads, and rebalance the idle ones.
@@ -122,6 +126,10 @@ def simulate(
         stands=stands,
         depots=depots,
         off_network=off_network,
+        booked_share=booked_share,
+        booking_lead=booking_lead,
+        needs=needs,
+        area=area,
     )
     run = Simulation(place, **vars(settings))
     before = _contents(run.policy) if run.policy is not policy else None

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -19,12 +19,13 @@ from geocvr._core.units import DAY_S
 if TYPE_CHECKING:
     import pandas as pd
 
+    from geocvr.coverage.area import Area
     from geocvr.demand.model import Demand, DemandLike
     from geocvr.io.columns.times import TimeLike
     from geocvr.io.shifts import Shifts
     from geocvr.io.trips import TripSource
     from geocvr.io.vehicles import VehicleSource
-    from geocvr.io.zones import ZoneSource
+    from geocvr.io.zones import AreaLike, ZoneSource
     from geocvr.network.locate.sites import Sites, SiteSource
     from geocvr.network.locate.trips import LocatedTrips
     from geocvr.policies.charging.rules import ChargingRule
@@ -147,10 +148,11 @@ class Settings:
         "fcfs",
         "matching",
         'Who gets which request. "fcfs" gives each request in turn its best vehicle. "batch" '
-        "assigns all waiting requests together at each control step. A function from a FleetState "
-        "to {request: vehicle} is called at each control step.",
+        "assigns all waiting requests together at each control step. "
+        '"lookahead" also counts on vehicles that are about to be free, and re-assigns riders. '
+        "A function from a FleetState to {request: vehicle} is called at each control step.",
         usage="Who gets which request: fcfs (each in turn), batch (all together at each control "
-        "step), or FILE.py:function.",
+        "step), lookahead (which also plans ahead and re-assigns), or FILE.py:function.",
     )
     compliance: float = setting(
         1.0,
@@ -248,6 +250,27 @@ class Settings:
         "them with a note.",
         choices=("refuse", "drop"),
     )
+    booked_share: float = setting(
+        0.0, "share", "The share of requests that are booked ahead, unless the trips say.", high=1
+    )
+    booking_lead: float = setting(
+        1800,
+        "seconds",
+        "How long before the pick-up they are booked.",
+        low=1,
+        high=limits.DURATION_S,
+    )
+    needs: Mapping[str, float] | str | None = setting(
+        None,
+        "needs",
+        'The share of requests that need each feature of a vehicle, as in {"wheelchair": 0.03}.',
+        usage="The share of requests that need each feature of a vehicle, as in wheelchair=0.03.",
+    )
+    area: AreaLike | Area | None = setting(
+        None,
+        "file",
+        "A polygon, or a file of them: where rides begin and end and idle vehicles wait.",
+    )
 
     def __post_init__(self) -> None:
         for name, declared in DECLARATIONS.items():
@@ -291,6 +314,7 @@ class CheckedSettings(Settings):
     rates: list[float] | Literal["observed"] | None
     shifts: list[int] | pd.DataFrame | None
     vehicle_types: tuple[VehicleType, ...] | None
+    needs: dict[str, float] | None
 
 
 class LoadedSettings(CheckedSettings):
@@ -302,6 +326,7 @@ class LoadedSettings(CheckedSettings):
     chargers: Sites | None
     stands: Sites | None
     depots: Sites | None
+    area: Area | None
 
 
 DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}

@@ -15,17 +15,22 @@ from geocvr._core.errors import SettingsError
 from geocvr._core.files import Json
 from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
 from geocvr._core.version import __version__
+from geocvr.coverage.area import Area
+from geocvr.demand.requests import as_bits
 from geocvr.network.load import Place, load_network
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.charging.orders import NO_ORDERS
 from geocvr.policies.charging.rules import charging_orders
 from geocvr.policies.cvr import CVR, CoveragePolicy
 from geocvr.policies.fleet_state import FleetState, Scenario
-from geocvr.policies.names import policy_label
-from geocvr.policies.targets import Policy, Targets, call_policy, to_node_rows
-from geocvr.simulation.engine.batch_matching import apply_matches, match_batch
+from geocvr.policies.names import BUILT_IN, policy_label
+from geocvr.policies.targets import HOLD, Policy, Targets, call_policy, to_node_rows
 from geocvr.simulation.engine.control import TALLY
 from geocvr.simulation.engine.engine import Engine
+from geocvr.simulation.engine.rules.batch import apply_matches, match_batch
+from geocvr.simulation.engine.rules.booking_desk import answer_booking, review_bookings
+from geocvr.simulation.engine.rules.lookahead import match_ahead
+from geocvr.simulation.engine.rules.scarcity import RENEW_S, Prices, lookahead_prices
 from geocvr.simulation.fleet import starting_fleet
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.results.caveats import (
@@ -36,6 +41,7 @@ from geocvr.simulation.results.caveats import (
     warn_of_empty_batteries,
 )
 from geocvr.simulation.results.energy import EnergyLog, RunTables, extra_tables, with_fleet_columns
+from geocvr.simulation.results.groups import with_booking_columns, with_group_metrics
 from geocvr.simulation.results.metrics import (
     request_table,
     running_totals,
@@ -43,6 +49,7 @@ from geocvr.simulation.results.metrics import (
     timeline_table,
 )
 from geocvr.simulation.results.result import Result
+from geocvr.simulation.scarce import mark_scarce, scarce_bits, steer_scarce
 from geocvr.simulation.settings import DEFAULTS, SITE_KINDS
 from geocvr.simulation.traffic import MFD, Traffic
 from geocvr.simulation.vehicle_types import types_label
@@ -52,7 +59,14 @@ _Value = TypeVar("_Value")
 _CLOSING_STEPS = 5000  # rows of the timeline after the last match; a longer tail gets one more
 _ALL_HOLD = np.zeros(0, np.int64)
 _INPUTS = ("demand", "trips", "zones", "start", "end")  # `Result.settings` describes these in words
-_OPTIONAL = ("vehicle_types", *SITE_KINDS, "off_network")  # and lists these only if they are in use
+_OPTIONAL = (
+    "vehicle_types",
+    *SITE_KINDS,
+    "off_network",
+    "booked_share",
+    "needs",
+    "area",
+)  # and lists these only if they are in use
 
 
 class Simulation:
@@ -91,7 +105,9 @@ class Simulation:
         fleet = starting_fleet(network, given, work, for_starts, for_drivers)
         self._ids = fleet.ids
         traffic = Traffic(network, given.speed, work.clock)
-        self._engine = Engine(network, given, traffic, fleet, requests, work.horizon)
+        self._engine = Engine(
+            network, given, traffic, fleet, requests, work.horizon, answer_booking
+        )
         self._scenario = Scenario(
             network,
             given.demand,
@@ -105,10 +121,13 @@ class Simulation:
             type_names=fleet.type_names,
             chargers=fleet.chargers,
             reserve_soc=given.reserve_soc,
+            words=work.words,
         )
         self.policy: Policy = _own_copy(given.policy, "policy")
         self._matching = _own_copy(given.matching, "matching function")
         self._charging = _own_copy(given.charging, "charging function")
+        asked = as_bits(given.needs or (), work.words) | int(np.bitwise_or.reduce(requests.needs))
+        self._scarce = scarce_bits(fleet.features, asked)
         self.steps = _multiples_before(work.horizon, given.control_period)
         rows = self.steps + _multiples_before(given.match_tolerance, given.control_period)
         self._tallies = np.zeros((rows + _CLOSING_STEPS, len(TALLY)))
@@ -118,6 +137,7 @@ class Simulation:
         )
         self._step, self._canceled_before, self._done = 0, 0, False
         self._state: FleetState | None = None
+        self._prices: tuple[float, Prices] | None = None  # of lookahead, and since when
         self._result: Result | None = None
         self._reach(0.0)
 
@@ -158,7 +178,9 @@ class Simulation:
         if targets is not None:
             rows = to_node_rows(self.state, targets)
         elif engine.state["idle"]:
-            rows = call_policy(self.policy, self.state)
+            rows = self._call_policy()
+        if (area := self._settings.area) is not None and len(rows):
+            rows = _within(area, self.state.arrays.idle.node, rows)
         self._state = None  # or else the engine would complete its tables
         self._canceled_before = int(engine.state["canceled"])
         self._steer(rows)
@@ -218,17 +240,27 @@ class Simulation:
                 *summarize_run(engine, self._ids, self.totals()),
                 timeline_table(self._tallies[: self._step + 1]),
             )
+            requests = request_table(engine, network.arrays.ids, self._ids)
+            requests = with_booking_columns(
+                requests, engine, self._work.words, self._matching == "lookahead"
+            )
             tables = with_fleet_columns(tables, engine, self._energy, visits)
+            tables = tables._replace(
+                metrics=with_group_metrics(tables.metrics, requests, given.warmup)
+            )
+            extras = extra_tables(network, engine, self._energy, visits)
+            if given.area is not None:
+                extras["area"] = pd.DataFrame({"wkb": [given.area.outline.wkb]})
             self._result = Result(
                 network,
                 given.demand,
                 self.describe(),
                 tables.metrics,
-                request_table(engine, network.arrays.ids, self._ids),
+                requests,
                 tables.timeline,
                 tables.by_vehicle,
                 record,
-                extras=extra_tables(network, engine, self._energy, visits),
+                extras=extras,
             )
             with Collector() as collected:
                 warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
@@ -246,11 +278,29 @@ class Simulation:
         given = self._settings
         return running_totals(self._engine, given.cancel_penalty * given.pickup_tolerance)
 
+    def _call_policy(self) -> Ints:
+        rows = call_policy(self.policy, self.state)
+        if type(self.policy) in BUILT_IN.values():
+            needs = self._engine.sim.requests["needs"][: self._engine.state["arrived"]]
+            for bit in self._scarce:
+                rows = steer_scarce(self.policy, self.state, self._scenario, needs, bit, rows)
+        return rows
+
     def _reach(self, time: float) -> None:
         """Run up to a control step. Match the requests if that is done in steps, and charge."""
         engine = self._engine
+        if engine.has_bookings and time == np.inf:
+            review_bookings(engine, time)
         self._advance(time)
-        if self._matching != "fcfs" and engine.waiting:
+        if self._scarce:
+            mark_scarce(engine, self._scarce)
+            self._advance(time)
+        if self._matching == "lookahead" and time < np.inf:
+            if self._prices is None or time >= self._prices[0] + RENEW_S:
+                self._prices, self._state = (time, lookahead_prices(self.state)), None
+            match_ahead(engine, self._prices[1])
+            self._advance(time)
+        elif self._matching not in ("fcfs", "lookahead") and engine.waiting:
             if callable(self._matching):
                 apply_matches(engine, self.state, self._ids, self._matching(self.state))
             else:
@@ -258,6 +308,9 @@ class Simulation:
             self._advance(time)
         if engine.electric and self._step < self.steps:
             self._charge(time)
+        if engine.has_bookings:
+            review_bookings(engine, time + self._settings.control_period)
+            self._advance(time)
 
     def _charge(self, time: float) -> None:
         engine = self._engine
@@ -314,9 +367,11 @@ class Simulation:
         plain["vehicle_types"] = given.vehicle_types and types_label(given.vehicle_types)
         if callable(given.charging):
             plain["charging"] = policy_label(given.charging)
+        plain["area"] = given.area and f"{given.area.shape.area / 1e6:,.1f} km²"
         plain["seats"] = self._scenario.seats
         off = [name for name in _OPTIONAL if plain[name] == DEFAULTS[name]]
         off += [] if self._engine.electric else ["start_soc", "reserve_soc", "chargers"]
+        off += ["booking_lead"] * (not given.booked_share)
         off += ["charging"] * (self._engine.fleet.chargers is None)
         plain = {name: value for name, value in plain.items() if name not in off}
         return {
@@ -335,6 +390,16 @@ class Simulation:
             "follows_centroids": cells is given.policy,
             "version": __version__,
         }
+
+
+def _within(area: Area, nodes: Ints, targets: Ints) -> Ints:
+    """Move targets into the area, and send there the vehicles that would hold outside it."""
+    goals = np.where(targets == HOLD, nodes, targets)
+    outside = ~area.has_node[goals]
+    if outside.any():
+        targets = targets.copy()
+        targets[outside] = area.nearest_inside(goals[outside])
+    return targets
 
 
 def _random_streams(seed: int) -> list[np.random.Generator]:

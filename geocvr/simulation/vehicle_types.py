@@ -119,6 +119,27 @@ def check_types(given: Any) -> tuple[VehicleType, ...] | None:
     return types
 
 
+def check_needs(given: Any, types: tuple[VehicleType, ...] | None) -> dict[str, float] | None:
+    """Return the setting `needs` as shares by word."""
+    if isinstance(given, str):
+        parts = (part.partition("=") for part in given.split(",") if part.strip())
+        given = {word: _value(share) for word, _, share in parts}
+    if not isinstance(given, Mapping | None):
+        raise SettingsError(
+            f'needs must be a dict, as in {{"wheelchair": 0.03}}, not {given!r:.120}.'
+        )
+    needs = {}
+    for key, share in (given or {}).items():
+        (word,) = check_words("The names in needs", [key])
+        if not any(word in each.features for each in types or ()):
+            raise SettingsError(
+                f"Some riders need {word}, but no vehicle has that feature. Provide it, as in "
+                f'`vehicle_types="car;van:share=0.1,features={word}"`.'
+            )
+        needs[word] = checks.number(f"The share that needs {word}", share, 0, 1)
+    return dict(sorted(needs.items())) or None
+
+
 def types_label(types: Iterable[VehicleType]) -> str:
     """Return the text that :func:`check_types` turns into `types`."""
     return ";".join(each.label for each in types)

@@ -11,10 +11,17 @@ from geocvr._core import limits
 from geocvr._core.arrays import Floats
 from geocvr._core.clock import LocalClock
 from geocvr._core.errors import SettingsError
-from geocvr._core.text import clock
+from geocvr._core.notes import note, warn
+from geocvr._core.text import clock, count, listing
 from geocvr._core.units import DAY_S
 from geocvr.demand.observed import recorded_straight_kmh
-from geocvr.demand.requests import Requests, draw_requests, replay_requests
+from geocvr.demand.requests import (
+    Requests,
+    as_bits,
+    draw_requests,
+    replay_requests,
+    with_bookings_and_needs,
+)
 from geocvr.demand.window import Window, parse_time, replay_window, seconds_of_day
 from geocvr.network.locate.trips import LocatedTrips
 from geocvr.simulation.settings import PAPER_RATES, LoadedSettings
@@ -31,6 +38,7 @@ class Workload(NamedTuple):
     recorded_kmh: float | None  # the recorded rides' speed as the crow flies
     date: dt.date | None  # at time 0, if the trips or `start` have one
     window: Window | None = None  # of replayed trips
+    words: tuple[str, ...] = ()  # for the features that vehicles have and riders need
     last_match: float = 0.0  # when the last request has a vehicle, or is canceled
 
 
@@ -38,12 +46,66 @@ def plan_workload(settings: LoadedSettings) -> Workload:
     """Return the workload of settings whose demand and trips are loaded."""
     if settings.end is not None and settings.hours is not None:
         raise SettingsError("end and hours both say when the run ends. Leave out one of them.")
-    work = _drawn(settings) if settings.trips is None else _replayed(settings, settings.trips)
+    words, trips = _words(settings), settings.trips
+    work = _drawn(settings) if trips is None else _replayed(settings, trips, words)
     settings.check_horizon(work.horizon)
-    return work._replace(last_match=work.horizon + settings.match_tolerance)
+    return work._replace(
+        requests=partial(_requests, work.requests, settings, words),
+        words=words,
+        last_match=work.horizon + settings.match_tolerance,
+    )
 
 
-def _replayed(settings: LoadedSettings, trips: LocatedTrips) -> Workload:
+def _requests(
+    make: Callable[[np.random.Generator], Requests],
+    settings: LoadedSettings,
+    words: tuple[str, ...],
+    rng: np.random.Generator,
+) -> Requests:
+    requests, area = make(rng), settings.area
+    if area is not None:
+        inside = area.has_node[requests.origin] & area.has_node[requests.destination]
+        if not inside.all():
+            note(
+                f"Left out {(~inside).sum():,} of {count(len(inside), 'trip')}, which begin or end "
+                "outside the area."
+            )
+        requests = requests.take(np.flatnonzero(inside))
+    needs = {as_bits([word], words): share for word, share in (settings.needs or {}).items()}
+    return with_bookings_and_needs(
+        requests, settings.booked_share, settings.booking_lead, needs, rng
+    )
+
+
+def _words(settings: LoadedSettings) -> tuple[str, ...]:
+    """Return the words for features and needs. With no features, recorded needs do not count."""
+    offered = {word for each in settings.vehicle_types or () for word in each.features}
+    trips, asked = settings.trips, set()
+    if trips is not None and trips.lead_s is not None and settings.booked_share:
+        raise SettingsError(
+            f"The trips in {trips.source} have bookings, so leave out `booked_share`."
+        )
+    if trips is not None and trips.needs is not None:
+        if settings.needs:
+            raise SettingsError(
+                f"The trips in {trips.source} state their needs, so leave out `needs`."
+            )
+        asked = {word for each in set(trips.needs) for word in each.split("+")} - {""}
+    if lacking := sorted(asked - offered):
+        then = "Those riders are not served" if offered else "So any vehicle takes any rider"
+        warn(
+            f"Some trips need {listing(lacking[:5])}, which no vehicle has. {then}. To provide it, "
+            f'pass `vehicle_types="car;van:share=0.1,features={lacking[0]}"`.'
+        )
+    words = tuple(sorted(offered | asked)) if offered else ()
+    if len(words) > limits.FEATURES:
+        raise SettingsError(
+            f"There are {len(words):,} features and needs, and the limit is {limits.FEATURES}."
+        )
+    return words
+
+
+def _replayed(settings: LoadedSettings, trips: LocatedTrips, words: tuple[str, ...]) -> Workload:
     if settings.rates not in (None, "observed"):
         raise SettingsError(
             "Replayed trips keep their own times, so rates has no effect. To change their volume, "
@@ -54,7 +116,9 @@ def _replayed(settings: LoadedSettings, trips: LocatedTrips) -> Workload:
     window = replay_window(trips, settings.start, settings.end, length, spread_s)
     demand = settings.demand
     return Workload(
-        partial(replay_requests, trips, window, demand, settings.gamma, settings.scale, spread_s),
+        partial(
+            replay_requests, trips, window, demand, settings.gamma, settings.scale, spread_s, words
+        ),
         float(window.duration_s),
         window.clock,
         f"replayed from {trips.source}, {window.label}",

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from geocvr._core.notes import unheard
 from geocvr.demand.model import Demand
 from geocvr.network.locate.trips import LocatedTrips
 from geocvr.network.locate.vehicles import locate_points
@@ -60,7 +61,8 @@ class CaseLoader:
         if isinstance(starts, pd.DataFrame):
             starts = self._once(locate_points, self.network, starts, "vehicle")
         work, rng = plan_workload(loaded), np.random.default_rng(0)
-        work.requests(rng)
+        with unheard():  # each run will say what it left out
+            work.requests(rng)
         ids = starting_fleet(self.network, loaded, work, rng, rng).ids
         Traffic(self.network, loaded.speed, work.clock)
         settings = {"place": self.network, **vars(loaded)}

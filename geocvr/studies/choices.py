@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from geocvr._core.errors import SettingsError
 from geocvr.demand.model import Demand
@@ -54,6 +55,10 @@ def label_of(name: str, value: Any) -> Any:
         return policy_label(as_policy(value))
     if name in USER_FUNCTIONS and callable(value):
         return policy_label(value)
+    if name == "needs" and isinstance(value, Mapping):
+        return ",".join(f"{word}={as_text(share)}" for word, share in value.items())
+    if name == "area" and isinstance(value, shapely.Geometry):
+        return "a polygon"
     if name == "vehicle_types" and (types := check_types(value)):
         return types_label(types)
     if isinstance(value, bool | np.bool_):

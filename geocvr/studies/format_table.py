@@ -8,11 +8,12 @@ import pandas as pd
 
 from geocvr._core import checks
 from geocvr._core.errors import DataError
-from geocvr.simulation.results.metric_formats import MAIN_METRICS, METRICS, Metric
+from geocvr.simulation.results.metric_formats import MAIN_METRICS, Metric, metric_named
 from geocvr.studies.choices import as_text
 
 # An underscore within a word, as in do_nothing, is no markup.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_])")
+_DIFFERENCE = ("difference", "difference_low", "difference_high")
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -22,7 +23,11 @@ _LATEX = {
 
 
 def format_table(
-    summary: pd.DataFrame, format: str = "markdown", *, metrics: str | Iterable[str] | None = None
+    summary: pd.DataFrame,
+    format: str = "markdown",
+    *,
+    metrics: str | Iterable[str] | None = None,
+    differences: bool = False,
 ) -> str:
     r"""Write a comparison as a table of "mean ± interval", ready for a paper.
 
@@ -35,6 +40,9 @@ def format_table(
     metrics
         The columns. By default the share served, the mean wait, the mean system time and the
         rebalancing distance.
+    differences
+        Show the rows after the first as their differences from it, seed by seed. Only the table of
+        :func:`compare` has those.
 
     Returns
     -------
@@ -54,6 +62,8 @@ def format_table(
     needed = {"metric", "mean", "low", "high"}
     if not isinstance(summary, pd.DataFrame) or summary.empty or needed - set(summary):
         raise DataError("format_table takes the table that compare or summarize returned.")
+    if checks.flag("differences", differences) and "difference_high" not in summary:
+        raise DataError("Only the table of compare has differences. Leave out differences.")
     present = list(summary["metric"].unique())
     if metrics is None:
         metrics = [name for name in MAIN_METRICS if name in present] or present
@@ -63,10 +73,13 @@ def format_table(
     formats = {name: _format_of(name) for name in names}
     cells: dict[tuple[str, ...], dict[str, str]] = {}
     for row in summary[summary["metric"].isin(names)].to_dict("records"):
-        metric, half = formats[row["metric"]], (row["high"] - row["low"]) / 2
-        text = metric.without_unit(row["mean"]) + f" ± {metric.without_unit(half)}" * math.isfinite(
-            half
+        metric = formats[row["metric"]]
+        signed = differences and row[keys[0]] != summary[keys[0]].iloc[0]
+        mean, low, high = (
+            row[name] for name in (_DIFFERENCE if signed else ("mean", "low", "high"))
         )
+        text, half = metric.without_unit(mean, signed=signed), (high - low) / 2
+        text += f" ± {metric.without_unit(half)}" * math.isfinite(half)
         group = tuple(str(row[k]) if isinstance(row[k], bool) else as_text(row[k]) for k in keys)
         cells.setdefault(group, {})[row["metric"]] = text
     head = [str(key).replace("_", " ").capitalize() for key in keys]
@@ -78,7 +91,7 @@ def format_table(
 
 def _format_of(name: str) -> Metric:
     """Return a metric's format, with tenths of a second so that intervals do not round to 0."""
-    metric = METRICS.get(name, Metric(name, "", 3))
+    metric = metric_named(name)
     return (
         metric._replace(digits=1) if metric.unit in ("s", "h", "") and not metric.digits else metric
     )

@@ -76,8 +76,13 @@ def sweep(
     ) as study:
         runs = study.run(batch)
         table = run_table(runs)
-        if out is not None and table["error"].isna().any():
-            write_csv(table, as_path(out) / "runs.csv")
-            write_csv(summarize(table), as_path(out) / "summary.csv")
+        write_runs(table, out)
         study.report(runs)
     return attach(table, study.notes)
+
+
+def write_runs(table: pd.DataFrame, out: PathLike | None) -> None:
+    """Write the runs and their summary to a study's folder, if it has one and any run ended."""
+    if out is not None and table["error"].isna().any():
+        write_csv(table, as_path(out) / "runs.csv")
+        write_csv(summarize(table), as_path(out) / "summary.csv")

@@ -9,6 +9,7 @@ from geocvr._core.caching import cached
 from geocvr.policies import Anticipate
 from geocvr.policies.anticipate import catchment, policy
 from geocvr.policies.anticipate.catchment import BINS, LIMITS, find_catchments
+from geocvr.policies.anticipate.policy import usual_price
 from geocvr.policies.anticipate.value import (
     PARTS,
     count_vehicle,
@@ -117,3 +118,12 @@ def test_anticipate_keeps_a_stream_of_vehicles_coming_back_to_a_far_hot_spot():
     rides = [(t, 0, 60) for t in range(0, 5400, 10)]
     settings = {"policy": "anticipate", "demand": towns.demand(street, {0: 1}), "end": 5400}
     assert towns.replay(street, [0] * 200, rides, **settings).metrics["completion_rate"] > 0.95
+
+
+def test_the_default_price_falls_in_a_large_city():
+    def price(step):
+        street = towns.line(3, step)
+        demand = towns.demand(street, {0: 1, 2: 1})
+        return usual_price(geocvr.Simulation(street, demand=demand, fleet=1, rates=1).state, None)
+
+    assert [price(step) for step in (3000, 11_000)] == pytest.approx([29, 29 / 4], rel=1e-2)

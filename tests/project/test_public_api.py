@@ -37,7 +37,7 @@ ATTRIBUTES = {
         "time_s network demand fleet speed_kmh rng memory vehicles nodes targets lonlat waiting "
         "canceled arriving requests pickups all_vehicles stops waiting_requests forecast seats "
         "time_of_day_s control_period pickup_tolerance cancel_penalty arrays router chargers "
-        "reserve_soc"
+        "reserve_soc bookings"
     ),
     geocvr.Simulation: "state done",
     geocvr.Explorer: "vehicles demand cells cost covered method radius time",

@@ -81,3 +81,18 @@ def test_the_baseline_comes_first(town, baseline, order):
 def test_compare_refuses(town, arguments, message):
     with pytest.raises(SettingsError, match=message):
         geocvr.compare(town, **arguments)
+
+
+def test_matching_rules_and_other_alternatives_are_compared_as_policies_are(tmp_path):
+    small = {"place": "demo", "fleet": 15, "rates": 80, "seeds": 2, "workers": 1}
+    rules = geocvr.compare(matching=["lookahead", "fcfs"], baseline="fcfs", out=tmp_path, **small)
+    assert rules["matching"].unique().tolist() == ["fcfs", "lookahead"]
+    given = {"plain": {}, "ahead": {"matching": "lookahead"}, "more": {"fleet": 30}}
+    table = geocvr.compare(alternatives=given, **small).set_index(["alternative", "metric"])
+    assert table.loc["ahead"].equals(rules.set_index(["matching", "metric"]).loc["lookahead"])
+    gain = table.loc[("more", "served"), "difference"]
+    text = geocvr.format_table(table.reset_index(), metrics="served", differences=True)
+    assert f"+{gain:.1f} ±" in text.splitlines()[-1]
+    assert "+" not in text.splitlines()[2]
+    with pytest.raises(geocvr.SettingsError, match="compare takes one of"):
+        geocvr.compare(policies=["cvr", "lp"], matching=["fcfs", "batch"], **small)

@@ -51,7 +51,18 @@ def plan_trips(resolver: Resolver) -> Plan:
             at for at in ends if holds_times(table, at) or has_word(table.title(at), TIME_WORDS)
         ]
         resolver.suspect("destination_zone", [at for at in ends if at not in timed])
-    return plan | plan_ride_times(resolver, plan) | resolver.surest("utc_offset_s")
+    return (
+        plan
+        | plan_ride_times(resolver, plan)
+        | resolver.surest("utc_offset_s")
+        | _bookings(resolver, plan)
+    )
+
+
+def _bookings(resolver: Resolver, plan: Plan) -> Plan:
+    """Return the columns that say for when a ride is booked, and what its rider needs."""
+    found = resolver.surest("needs", "wheelchair", *["earliest_pickup"] * ("time" in plan))
+    return {role: at for role, at in found.items() if at not in plan.values()}
 
 
 def _pickup_zone(resolver: Resolver) -> Plan:

@@ -167,7 +167,6 @@ BOOKED = Role(
     ],
     without="every rider is collected as soon as can be",
     like="earliest|scheduled|pre(?:booked|booking)|reservation",
-    usable=False,
 )
 _TIMES = ("time", "pickup_time", "dropoff_time")
 TRIPS = Kind(
@@ -200,6 +199,12 @@ TRIPS = Kind(
         "route": Role(),
         "utc_offset_s": Role(["utcoffsets"]),
         "earliest_pickup": BOOKED,
+        "needs": Role(
+            ["(?:special|rider|access)?(?:needs?|requirements?)"],
+            without="any vehicle may take any rider",
+            like="needs?|requirements?|wheelchair|wav|accessib.*",
+        ),
+        "wheelchair": Role(["(?:needs?)?wheelchair(?:flag|user|required)?|wavrequest(?:flag)?"]),
         "mode": Role((), "", "trips by every mode are requests for a taxi", "mode", usable=False),
         "status": Role(
             (), "", "trips of every status are requests", "status|cancell?ed", usable=False

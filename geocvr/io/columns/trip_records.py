@@ -9,7 +9,7 @@ import pandas as pd
 from geocvr._core import notes
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
-from geocvr.io.columns import geometries, gps_logs, values
+from geocvr.io.columns import geometries, gps_logs, trip_bookings, values
 from geocvr.io.columns.crs import ParsedCRS
 from geocvr.io.columns.daylight_saving import elapsed
 from geocvr.io.columns.hints import option
@@ -20,7 +20,7 @@ from geocvr.io.columns.trip_measures import MEASURES, plausible_durations, read_
 from geocvr.io.columns.trip_times import read_trip_times
 from geocvr.io.formats.table import Loaded, Table
 
-_OPTIONAL = {*MEASURES, "pickup_time", "dropoff_time"}
+_OPTIONAL = {*MEASURES, "pickup_time", "dropoff_time", *trip_bookings.ROLES}
 
 MISSING = "missing or unreadable"
 AT_ZERO = "at (0, 0)"
@@ -73,6 +73,8 @@ class Records:
     utc_offset_s: Floats | None = None  # if the clocks change during the trips
     count: Floats | None = None
     measures: dict[str, Floats] = field(default_factory=dict)
+    lead_s: Floats | None = None  # from the request to its booked time
+    needs: pd.Series | None = None
     source_rows: Ints | None = None  # where rows are not those of the source
     may_be_nodes: bool = False  # whether the zones' ids could be node ids
     dropped: dict[str, float] = field(default_factory=dict)
@@ -132,6 +134,8 @@ def read_records(resolver: Resolver, crs: ParsedCRS, options: TimeOptions) -> Re
     loaded = {at: loaded[at] for at in [*ids, *(plan[role] for role in later)]}
     records.times = read_trip_times(resolver, plan, loaded, options)
     records.measures = read_measures(resolver, plan, loaded, records.times, options)
+    records.lead_s = trip_bookings.read_leads(resolver, plan, loaded, records.times, options)
+    records.needs = trip_bookings.read_needs(plan, loaded)
     if "destination" not in records.points and (ids or plan.keys() & {"vehicle", "occupied"}):
         records = _from_log(resolver, plan, loaded, records, ids, options.timezone)
     settled = ["destination_zone"] * (
@@ -143,7 +147,11 @@ def read_records(resolver: Resolver, crs: ParsedCRS, options: TimeOptions) -> Re
         settled += ["date"]
     if records.times is None and "date" in plan and "time" not in resolver.unwanted:
         notes.note(f"The dates in {table.label(plan['date'])} have no times, and are not used.")
-    resolver.report(settled=settled + ["time"] * (records.times is not None))
+    resolver.report(
+        settled=settled
+        + ["time"] * (records.times is not None)
+        + ["needs"] * (records.needs is not None)
+    )
     return records
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from geocvr._core import notes
-from geocvr._core.arrays import Floats, Ints
+from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr._core.errors import DataError, NoTripsError
 from geocvr.io.columns import values
-from geocvr.io.columns.times import TimeValues
+from geocvr.io.columns.times import TimeValues, to_seconds
 from geocvr.io.columns.trip_columns import ENDS
 from geocvr.io.columns.trip_measures import MEASURES
 from geocvr.io.columns.trip_records import RowFilter, format_trips
@@ -38,7 +38,7 @@ class LocatedTrips:
     count
         The trips that each row stands for.
     time
-        Local ``datetime64``, float seconds, or None.
+        Local ``datetime64``, float seconds, or None. For a booking, it is the booked time.
     site_start, site_nodes
         Site s is the node rows ``site_nodes[site_start[s]:site_start[s + 1]]``, never empty.
     source
@@ -61,6 +61,10 @@ class LocatedTrips:
         unknown ids are not among them.
     utc_offset_s
         If the clocks change during the trips, how far each one's `time` is ahead of UTC.
+    lead_s
+        If any trips are booked, how long before its `time` each was requested.
+    needs
+        If any riders have needs, each one's as words that are joined by a plus.
     """
 
     origin: Ints
@@ -80,6 +84,8 @@ class LocatedTrips:
     rows: Ints | None = None
     outside: float = 0
     utc_offset_s: Floats | None = None
+    lead_s: Floats | None = None
+    needs: Ids | None = None
 
 
 def locate_trips(
@@ -141,11 +147,16 @@ def _locate(network: Network, trips: TripSource, zones: ZoneSource | None) -> Lo
                 "that served them too would be larger."
             )
         notes.note(line)
+    time, lead_s = table.get("time"), None
+    if "earliest_pickup" in table and table["earliest_pickup"].notna().any():
+        time = table["earliest_pickup"].fillna(table["time"])
+        lead_s = (to_seconds(time.to_numpy()) - to_seconds(table["time"].to_numpy()))[kept]
+    has_needs = "needs" in table and table["needs"].ne("").any()
     return LocatedTrips(
         origin=sites["origin"][kept],
         destination=sites["destination"][kept] if "destination" in sites else None,
         count=count[kept],
-        time=table["time"].to_numpy()[kept] if "time" in table else None,
+        time=None if time is None else time.to_numpy()[kept],
         site_start=np.append(0, np.cumsum(sizes)),
         site_nodes=site_nodes,
         source=source,
@@ -155,6 +166,8 @@ def _locate(network: Network, trips: TripSource, zones: ZoneSource | None) -> Lo
         time_step_s=table.attrs.get("time_step_s", 0.0),
         rows=np.flatnonzero(kept) if is_file(trips) else rows[kept],
         outside=outside,
+        lead_s=lead_s,
+        needs=table["needs"].to_numpy(object)[kept] if has_needs else None,
         **{
             name: table[name].to_numpy(float)[kept]
             for name in (*MEASURES, "utc_offset_s")

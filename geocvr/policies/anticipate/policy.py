@@ -24,6 +24,7 @@ from geocvr.policies.vehicle_states import IS_BUSY
 # The model. docs/policies.md says how these were chosen.
 _HORIZON_S = 550  # what happens this much later counts for 1 / e
 _DROP_OFF_S = 200  # and so does a busy vehicle that will be free this much later
+_PRICE, _CITY_M = 29, 5500  # the price holds while trips begin this near their centre (RMS)
 _POOLED = 0.5  # a busy vehicle counts for this much of its share of free seats
 
 # How finely the model is worked out.
@@ -45,17 +46,18 @@ class Anticipate(RowPolicy):
     ----------
     price
         The seconds of riders' time that a kilometre of empty driving must save. Raise it to drive
-        less, lower it for shorter waits.
+        less, lower it for shorter waits. By default 29, and less in a large city.
     learn
         As for :class:`CVR`.
     """
 
-    price: float = 29
+    price: float | None = None
     _: KW_ONLY
     learn: float | None = None
 
     def __post_init__(self) -> None:
-        checks.number("price", self.price, above=True)
+        if self.price is not None:
+            checks.number("price", self.price, above=True)
         check_learn(self.learn)
 
     def _decide(self, state: FleetState) -> Decision:
@@ -75,6 +77,7 @@ class _Planner:
         self._side = side = max(50 * round(reach_m / _BLOCKS_IN_REACH / 50), _SMALLEST_BLOCK_M)
         self._predictor = Predictor(network, side, policy.learn)
         self._district = cached(network, ("squares", 3 * side), lambda: squares(network, 3 * side))
+        self._price = policy.price or usual_price(state, policy.learn)
         self._planned_s = self._predicted_s = -np.inf
         self._decided_s = np.zeros(0)
 
@@ -91,7 +94,7 @@ class _Planner:
         table = self._table
         metres = now.metres_a_cost
         costs = DriveCosts(
-            price=self._policy.price / 1000 * metres,
+            price=self._price / 1000 * metres,
             absence=1 / (_HORIZON_S * now.speed),
             close=_CLOSE * table.reach,
             inertia=_INERTIA_M / metres,
@@ -131,6 +134,13 @@ class _Planner:
             shares = usual_shares(state, self._policy.learn)
             known[key] = find_catchments(state.router.graph, self._predictor.block, shares, reach)
         return known[key]
+
+
+def usual_price(state: FleetState, learn: float | None) -> float:
+    """Return the price for a city. Where demand is spread wide, a kilometre saves less."""
+    shares, xy = usual_shares(state, learn), state.network.arrays.xy
+    radius = np.sqrt(shares @ ((xy - shares @ xy) ** 2).sum(axis=1))
+    return _PRICE * min((_CITY_M / max(radius, 1)) ** 2, 1)
 
 
 def _supply(state: FleetState, plans: Plans) -> tuple[Ints, Floats]:

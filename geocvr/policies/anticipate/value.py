@@ -87,10 +87,16 @@ def count_vehicle(table: Catchments, values: ValueModel, node: int, parts: int) 
 @small_kernel
 def saving(table: Catchments, values: ValueModel, node: int) -> float:
     """Return the rider seconds that one more vehicle at `node` would save."""
-    total = 0.0
-    for ring in table.rings[table.first[node] : table.first[node + 1]]:
-        total += values.ahead[ring]
-    return total
+    rings, ahead = table.rings[table.first[node] : table.first[node + 1]], values.ahead
+    a = b = c = d = 0.0  # four sums, so that no addition waits for the one before
+    for at in range(0, len(rings) - 3, 4):
+        a += ahead[rings[unsigned(at)]]
+        b += ahead[rings[unsigned(at + 1)]]
+        c += ahead[rings[unsigned(at + 2)]]
+        d += ahead[rings[unsigned(at + 3)]]
+    for ring in rings[len(rings) // 4 * 4 :]:
+        a += ahead[ring]
+    return (a + b) + (c + d)
 
 
 @kernel

@@ -27,9 +27,10 @@ SLACK = 1e-6
 """Rounding allowed when costs are compared, so that a pick-up exactly on time counts."""
 STOP_ENDS, SHIFT_STARTS, SHIFT_ENDS = range(3)
 """The kinds of timer."""
-FREED, ARRIVED, CHANGED, LEAVES, CALLED, SENT, EMPTY = range(7)
+FREED, ARRIVED, CHANGED, LEAVES, CALLED, FETCHES, SENT, EMPTY = range(8)
 """The kinds of site event: a vehicle has no stops left, has reached a node at which it may not
-simply go on, has got a plug, gives up its site, does so for a request, is sent to a charger, or has
+simply go on, has got a plug, gives up its site, does so for a request or for a booking,
+is sent to a charger, or has
 an empty battery. See ``site_events.py``."""
 
 _TIMER = record_type(kind="i8", vehicle="i8")
@@ -40,6 +41,7 @@ _VEHICLE = record_type(
     edge_cost="f8",  # what it pays for its edge, which depends on when it entered
     off_duty_s="f8",  # within the measured part of the run, but for a spell that still goes on
     off_duty_since="f8",
+    pinned_until="f8",  # until then it does not try to hand a booking over
     idle_since="f8",  # the first control step of its idle spell
     state="i8",
     node="i8",  # where it stands, or the head of its edge
@@ -56,6 +58,8 @@ _VEHICLE = record_type(
     block="i8",  # that of its node while it may take a request, and otherwise NONE
     next="i8",  # the available vehicles of a block form a chain
     previous="i8",
+    first_booked="i4",  # its bookings form a second chain of stops, until it leaves for them
+    features="i4",
     site="i4",  # the charger or stand at which it has a place, or is to queue; or NONE
     depot="i4",  # the node at which its shifts end, or NONE
     wish="i4",  # the node near which it looks for a stand
@@ -99,6 +103,8 @@ _REQUEST = record_type(
     origin="i8",
     destination="i8",
     passengers="i8",
+    earliest="f8",
+    needs="i8",
     vehicle="i8",
     dropoff_stop="i8",
     in_reach_at="f8",  # no available vehicle can reach the origin before this progress
@@ -109,6 +115,7 @@ _REQUEST = record_type(
     latest_dropoff="f8",
     late_s="f8",  # by how much a stop missed its latest time
     matched="f8",
+    assigned="f8",  # when its present vehicle got it
     pickup="f8",
     dropoff="f8",
 )
@@ -132,6 +139,8 @@ _PLANNED = record_type(
     load="i8",  # on leaving
     arrival="f8",
     departure="f8",
+    wait="f8",  # for the stop's earliest time, which takes up as much of any delay
+    delay="f8",  # that an insertion adds to its departure
     slack="f8",  # how much later the vehicle may arrive
     pickup="i8",  # of a drop-off: the entry of its pick-up, or 0 if the rider is on board
     ride_slack="f8",  # how much longer that ride may take
@@ -155,6 +164,14 @@ _ENGINE_STATE = record_type(
     pickup_duration="f8",
     dropoff_duration="f8",
     driving_weight="f8",
+    control_period="f8",
+    at_once="f8",  # first come, first served takes no vehicle that is more seconds away
+    scarce="i8",  # the features for which vehicles are spared, and those for which they are kept
+    kept="i8",
+    booking="i8",  # a request that has just been made for later, and is to be answered
+    holder="i8",  # a vehicle that is wanted for a request, if it can hand its next booking over
+    hands_over="?",  # whether matching may choose such a vehicle
+    in_conflict="?",  # whether the insertion that was last weighed is of that kind
     reserve_soc="f8",
     most_metres="f8",  # that a unit of cost can stand for
     chargers="i8",
@@ -257,9 +274,9 @@ def new_arrays(
     blocks, most_stops = count_blocks(nodes), 2 * (count + fleet)
     vehicles = np.zeros(fleet, _VEHICLE)
     vehicles["node"] = vehicles["goal"] = start.node
-    vehicles[["edge", "behind", "first_stop", "stop_kind", "block"]] = NONE
+    vehicles[["edge", "behind", "first_stop", "stop_kind", "block", "first_booked"]] = NONE
     vehicles["site"], vehicles["wish"], vehicles["depot"] = NONE, NONE, start.depot
-    vehicles["seats"] = start.seats
+    vehicles["seats"], vehicles["features"] = start.seats, start.features
     vehicles["compliant"] = start.compliant
     batteries, sites = _new_batteries(start.batteries), _new_sites(start)
     vehicles["electric"][: len(batteries)] = batteries["capacity_kwh"] > 0
@@ -267,7 +284,7 @@ def new_arrays(
     for name, values in requests._asdict().items():
         table[name] = values
     table["vehicle"] = NONE
-    table["matched"] = table["pickup"] = table["dropoff"] = np.nan
+    table["matched"] = table["assigned"] = table["pickup"] = table["dropoff"] = np.nan
 
     shifts = _shift_changes(start.duties, fleet)
     timers = np.zeros(len(shifts) + fleet, _TIMER)
@@ -278,7 +295,8 @@ def new_arrays(
     timer_queue["key"][: len(shifts)] = shifts["time"]
     timer_queue["item"][: len(shifts)] = np.arange(len(shifts))
     state = np.zeros(1, _ENGINE_STATE)
-    state[["idle", "timers", "newcomer", "spare_stop"]] = fleet, len(shifts), NONE, NONE
+    state[["idle", "timers"]] = fleet, len(shifts)
+    state[["newcomer", "spare_stop", "booking", "holder"]] = NONE
     return SimArrays(
         engine_state=state,
         vehicles=vehicles,
@@ -291,7 +309,7 @@ def new_arrays(
         available=np.full(blocks, NONE),
         candidates=new_heap(fleet + blocks),
         planned=np.zeros(most_stops + 1, _PLANNED),
-        waypoints=np.zeros(most_stops + 4 if len(batteries) else 0, np.int64),
+        waypoints=np.zeros(most_stops + 4, np.int64),
         routes=np.zeros(3 * nodes + log_rows, np.int32),
         batteries=batteries,
         sites=sites,

@@ -39,7 +39,7 @@ def describe_fleet(
         seen.node, seen.target, seen.behind = vehicle.node, vehicle.goal, vehicle.behind
         if len(sim.sites) > engine.chargers and IS_IDLE[vehicle.state] and vehicle.wish != NONE:
             seen.target = vehicle.wish  # a policy that saw the stand would never come to rest
-        seen.load, seen.seats = vehicle.load, vehicle.seats
+        seen.load, seen.seats, seen.features = vehicle.load, vehicle.seats, vehicle.features
         seen.ahead = cost_ahead(sim, row)
         seen.idle_s = max(engine.now - vehicle.idle_since, 0.0)
         seen.x, seen.y = node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
@@ -68,7 +68,7 @@ def describe_waiting(requests: Records, rows: Ints, waiting: Records) -> None:
         request, seen = requests[row], waiting[place]
         seen.request, seen.time_s, seen.direct_s = row, request.time, request.direct_s
         seen.origin, seen.destination = request.origin, request.destination
-        seen.passengers = request.passengers
+        seen.passengers, seen.needs = request.passengers, request.needs
 
 
 @kernel

@@ -201,7 +201,7 @@ def _serve_rider(sim: SimArrays, stop_row: int) -> None:
     request.late_s = max(request.late_s, engine.now - stop.latest)
     if stop.kind == PICKUP:
         request.pickup = sim.pickups[0, engine.pickups] = engine.now
-        sim.pickups[1, engine.pickups] = engine.now - request.time
+        sim.pickups[1, engine.pickups] = engine.now - request.earliest
         engine.pickups += 1
         dropoff = sim.stops[request.dropoff_stop]
         dropoff.latest = min(dropoff.latest, engine.now + request.longest_ride_s)

@@ -1,4 +1,4 @@
-"""Kernels that keep each battery's account, and tell whether a route is within its range.
+"""Kernels that keep each battery's account, and tell whether a vehicle can take a route.
 
 They take single records where they can, which compiles far faster than passing all the arrays.
 """
@@ -8,7 +8,11 @@ import numpy as np
 from geocvr._core.arrays import Records
 from geocvr._core.kernels.jit import inner_kernel, int64, small_kernel
 from geocvr.network.routing.router import Graph, route_cost, write_route
+from geocvr.simulation.engine.ahead import cost_ahead
 from geocvr.simulation.engine.arrays import NONE, SLACK, SimArrays
+
+RANGE_AHEAD_S = 3600
+"""A vehicle keeps the energy for the bookings of this long ahead. For later ones it can charge."""
 
 
 @small_kernel
@@ -27,7 +31,7 @@ def keep_account(engine: Records, battery: Records, metres: float) -> None:
     battery.lowest_kwh, battery.since = min(battery.lowest_kwh, battery.kwh), engine.now
 
 
-@inner_kernel
+@small_kernel
 def is_within_range(
     graph: Graph, sim: SimArrays, row: int, stops: int, cost: float, standing_s: float
 ) -> bool:
@@ -52,10 +56,38 @@ def is_within_range(
 
 
 @small_kernel
+def has_time_left(graph: Graph, sim: SimArrays, booked: int, node: int, cost: float) -> bool:
+    """Tell whether a vehicle that gets to `node` at this `cost` can go on to a `booked` stop."""
+    engine, stop = sim.engine_state[0], sim.stops[booked]
+    left = (stop.earliest - engine.now - engine.control_period) * engine.speed - cost + SLACK
+    return route_cost(graph, sim.search, node, stop.node, left) < np.inf
+
+
+@inner_kernel
+def can_take_route(
+    graph: Graph, sim: SimArrays, row: int, stops: int, cost: float, standing_s: float
+) -> bool:
+    """Tell whether a route leaves a vehicle the time for its next booking, and the energy.
+
+    The arguments are those of :func:`is_within_range`, but `cost` includes the time at stops.
+    """
+    engine, vehicle = sim.engine_state[0], sim.vehicles[row]
+    booked = int64(vehicle.first_booked)
+    if booked != NONE:
+        if not has_time_left(graph, sim, booked, sim.waypoints[stops - 1], cost):
+            return False
+        while booked != NONE and sim.stops[booked].earliest <= engine.now + RANGE_AHEAD_S:
+            sim.waypoints[stops], booked = sim.stops[booked].node, sim.stops[booked].next
+            stops, cost = stops + 1, np.inf
+    return not vehicle.electric or is_within_range(graph, sim, row, stops, cost, standing_s)
+
+
+@small_kernel
 def can_drive_to(graph: Graph, sim: SimArrays, row: int, goal: int) -> bool:
-    """Tell whether one node is within the range of any vehicle."""
-    if not sim.vehicles[row].electric:
+    """Tell whether any vehicle that has no stops can take the route to one node."""
+    vehicle = sim.vehicles[row]
+    if not vehicle.electric and vehicle.first_booked == NONE:
         return True
     sim.waypoints[0] = goal
-    cost = route_cost(graph, sim.search, sim.vehicles[row].node, goal, np.inf)
-    return is_within_range(graph, sim, row, int64(1), cost, 0.0)
+    cost = cost_ahead(sim, row) + route_cost(graph, sim.search, vehicle.node, goal, np.inf)
+    return can_take_route(graph, sim, row, int64(1), cost, 0.0)

@@ -17,9 +17,22 @@ from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.shapes import shapes_of
 from geocvr.policies.charging.orders import LEAVE, Orders
-from geocvr.policies.observation import STOP, VEHICLE, WAITING, FleetTables, Observation
-from geocvr.policies.vehicle_states import CARRYING, DISTANCE, IS_IDLE, KILOMETRES
-from geocvr.simulation.engine.arrays import EMPTY, LEAVES, LOGS, NONE, SENT, SLACK, new_arrays
+from geocvr.policies.observation import BOOKED, STOP, VEHICLE, WAITING, FleetTables, Observation
+from geocvr.policies.vehicle_states import (
+    CARRYING,
+    DISTANCE,
+    IS_IDLE,
+    KILOMETRES,
+)
+from geocvr.simulation.engine.arrays import (
+    EMPTY,
+    LEAVES,
+    LOGS,
+    NONE,
+    SENT,
+    SLACK,
+    new_arrays,
+)
 from geocvr.simulation.engine.charging import ACCOUNT, read_accounts
 from geocvr.simulation.engine.control import (
     apply_targets,
@@ -27,8 +40,19 @@ from geocvr.simulation.engine.control import (
     describe_fleet,
     describe_waiting,
 )
-from geocvr.simulation.engine.events import FULL, GRIDLOCK, SITE_EVENT, advance, change_period
+from geocvr.simulation.engine.events import (
+    BOOKING,
+    FULL,
+    GRIDLOCK,
+    SITE_EVENT,
+    advance,
+    change_period,
+)
 from geocvr.simulation.engine.matching import fill_insertion_costs, try_pair
+from geocvr.simulation.engine.rules.bookings import (
+    Spells,
+    describe_bookings,
+)
 from geocvr.simulation.engine.site_events import handle_site_events, put_on_call, restrict_targets
 from geocvr.simulation.fleet import StartingFleet
 from geocvr.simulation.results.record import Record
@@ -63,12 +87,19 @@ class Engine:
         fleet: StartingFleet,
         requests: Requests,
         horizon: float,
+        answer_booking: Callable[["Engine"], None],
     ) -> None:
+        self._answer_booking = answer_booking
         self._network, self._traffic, self.fleet = network, traffic, fleet
         self._shapes = shapes_of(network)
         self._logs: dict[str, list[dict[str, Records]]] = {name: [] for name in LOGS}
         self.sim = new_arrays(network, traffic, fleet, requests, LOG_ROWS)
         self.state: Records = self.sim.engine_state[0]
+        self.has_bookings = bool((requests.earliest > requests.time).any())
+        duties = fleet.duties
+        self.spells = Spells(
+            duties.vehicle.searchsorted(np.arange(len(fleet.ids) + 1)), *duties[1:]
+        )
         self._configure(settings, horizon)
         self.metres_in_warmup = np.zeros_like(self.sim.metres)
         self.accounts_in_warmup = np.zeros(len(fleet.batteries), ACCOUNT)
@@ -91,6 +122,12 @@ class Engine:
         return int(state["arrived"] - state["matched"] - state["canceled"])
 
     @property
+    def waiting_rows(self) -> Ints:
+        """The requests that have no vehicle yet, oldest first."""
+        state = self.state
+        return self.sim.unmatched[state["canceled"] : state["arrived"] - state["matched"]]
+
+    @property
     def at_rest(self) -> bool:
         """Whether every request so far has ended, and no vehicle is moving or at a stop."""
         state = self.state
@@ -99,7 +136,7 @@ class Engine:
 
     def advance(self, until: float) -> None:
         """Run every event up to and including time `until`."""
-        self._complete_observations()
+        self.before_change()
         while (pause := min(self._warmup_end, self._period_end)) <= until and pause < math.inf:
             if pause == self._warmup_end:
                 self._run_events(math.nextafter(pause, 0))
@@ -123,9 +160,9 @@ class Engine:
         """Return a copy of the present, less the first `canceled_before` cancellations."""
         sim, state = self.sim, self.state
         arrived, pickups, speed = state["arrived"], state["pickups"], float(state["speed"])
-        rows = sim.unmatched[state["canceled"] : arrived - state["matched"]]
+        rows = self.waiting_rows
         waiting = np.empty(len(rows), WAITING)
-        self._call(describe_waiting, sim.requests, rows, waiting)
+        self.call(describe_waiting, sim.requests, rows, waiting)
         seen = Observation(
             float(state["now"]),
             speed * self.kmh,
@@ -151,7 +188,11 @@ class Engine:
         """Describe the whole fleet, for an observation."""
         vehicles = np.empty(len(self.sim.vehicles), VEHICLE)
         stops, batteries = np.empty(self.state["planned_stops"], STOP), self.fleet.batteries.copy()
-        tables = self._describe(FleetTables(vehicles, stops, batteries), False)
+        bookings = np.empty(self.has_bookings * len(stops) // 2, BOOKED)
+        if self.has_bookings:
+            bookings = bookings[: self.call(describe_bookings, self.sim, bookings)]
+            stops = stops[: len(stops) - 2 * len(bookings)]
+        tables = self._describe(FleetTables(vehicles, stops, batteries, bookings), False)
         if self.electric:
             accounts = self.accounts()
             batteries["soc"], batteries["charger"] = accounts["soc"], self._chargers()
@@ -162,7 +203,7 @@ class Engine:
     def accounts(self) -> Records:
         """Return an ACCOUNT for each vehicle of an electric fleet."""
         accounts = np.empty(len(self.sim.batteries), ACCOUNT)
-        self._call(read_accounts, self.sim, accounts)
+        self.call(read_accounts, self.sim, accounts)
         return accounts
 
     def strand_empty(self) -> None:
@@ -175,9 +216,9 @@ class Engine:
 
     def apply_orders(self, orders: Orders) -> None:
         """Carry out a charging rule's answer. A vehicle that has enough charge already stays."""
-        self._complete_observations()
+        self.before_change()
         if orders.call_away_s is not None:
-            self._call(put_on_call, self.router.graph, self.sim, orders.call_away_s)
+            self.call(put_on_call, self.router.graph, self.sim, orders.call_away_s)
         if len(rows := orders.vehicle):
             own = self._chargers()[rows]
             goes = (orders.charger != LEAVE) & (self.accounts()["soc"][rows] < orders.until_soc)
@@ -197,21 +238,21 @@ class Engine:
     def _post(self, rows: Ints, *fields: ArrayLike) -> None:
         """Handle a site event for each vehicle in turn. `fields` begin with its kind."""
         if len(rows):
-            self._complete_observations()
+            self.before_change()
             events = self.sim.site_events[: len(rows)][::-1]
             for name, values in zip(events.dtype.names, (rows, *fields), strict=False):
                 events[name] = values
             self.state["site_events"] = len(rows)
-            self._call(handle_site_events, self.router.graph, self.sim)
+            self.call(handle_site_events, self.router.graph, self.sim)
             self._run_events(self.state["now"])
 
     def apply_targets(self, targets: Ints, tally: Floats) -> None:
         """Give the idle vehicles their target rows, and fill in a row of the timeline."""
-        self._complete_observations()
+        self.before_change()
         targets = np.array(targets, np.int64)
-        if self.state["has_sites"]:
-            self._call(restrict_targets, self.router.graph, self.sim, targets)
-        self._call(apply_targets, self.sim, targets, tally)
+        if self.state["has_sites"] or self.has_bookings:
+            self.call(restrict_targets, self.router.graph, self.sim, targets)
+        self.call(apply_targets, self.sim, targets, tally)
         tally[-2] *= self.kmh
 
     def insertion_costs(self, now: Observation) -> Floats:
@@ -220,7 +261,12 @@ class Engine:
             raise SettingsError("insertion_costs() needs the run's present state, not a past one.")
         requests = now.waiting["request"].copy()
         costs = np.full((len(self.sim.vehicles), len(requests)), np.inf)
-        if self.state["busy_available"] or self.electric:
+        if (
+            self.state["busy_available"]
+            or self.electric
+            or self.has_bookings
+            or self.fleet.features.any()
+        ):
             fill_insertion_costs(self.router.graph, self.sim, requests, costs)
             return costs
         # With only idle vehicles to choose from, one search from each origin reaches them all.
@@ -232,15 +278,23 @@ class Engine:
 
     def assign(self, vehicle: int, request: int) -> bool:
         """Give a waiting request to a vehicle, and say whether that could be done."""
-        self._complete_observations()
-        if self.state["decisions"] + 4 * len(self.sim.vehicles) >= len(self.sim.decisions):
-            self._drain_logs()
+        self.before_change()
+        self.make_room()
         available = self.sim.vehicles["block"][vehicle] != NONE
         done = available and try_pair(self.router.graph, self.sim, int(vehicle), int(request))
         if self.state["site_events"]:  # it had to leave its charger first
-            self._call(handle_site_events, self.router.graph, self.sim)
+            self.call(handle_site_events, self.router.graph, self.sim)
             return self.assign(vehicle, request)
         return done
+
+    def make_room(self) -> None:
+        """Make sure that the log of decisions has room for a control step."""
+        if self.state["decisions"] + 4 * len(self.sim.vehicles) >= len(self.sim.decisions):
+            self._drain_logs()
+
+    def reopen_waiting(self) -> None:
+        """Forget that the waiting requests were out of reach."""
+        self.sim.requests["in_reach_at"][self.waiting_rows], self.state["retry"] = 0, True
 
     def metres(self) -> Floats:
         """Return what each vehicle has driven so far, in a column for each of KILOMETRES."""
@@ -269,6 +323,7 @@ class Engine:
         new = new_arrays(
             self._network, self._traffic, self.fleet, Requests(*columns), len(old.moves)
         )
+        other.has_bookings |= bool((new.requests["earliest"] > new.requests["time"]).any())
         new = other.sim = new._replace(routes=old.routes.copy())
         other.state = new.engine_state[0]
         new.requests[:arrived] = old.requests[:arrived]
@@ -286,20 +341,20 @@ class Engine:
         return other
 
     def _describe(self, tables: FleetTables, idle_only: bool) -> FleetTables:
-        self._call(
+        self.call(
             describe_fleet, self._shapes, self._network.arrays.xy, self.sim, idle_only, tables
         )
         return tables
 
-    def _complete_observations(self) -> None:
-        """Before the fleet changes, fill in the tables of the observations that someone keeps."""
+    def before_change(self) -> None:
+        """Fill in the tables of the observations that someone keeps."""
         while self._observations:
             if (kept := self._observations.pop()()) is not None:
                 kept.tables()
 
     def _configure(self, settings: Settings, horizon: float) -> None:
         state, pooled = self.state, bool(self.fleet.seats.max() > 1)
-        for name in ("warmup", "match_tolerance", "pickup_tolerance", "chaining"):
+        for name in ("warmup", "match_tolerance", "pickup_tolerance", "control_period"):
             state[name] = getattr(settings, name)
         state["horizon"] = horizon
         state["overhead"] = self._traffic.overhead_s
@@ -307,7 +362,8 @@ class Engine:
         state["dropoff_duration"] = settings.boarding
         state["max_delay"] = settings.max_delay if pooled else np.inf
         state["max_detour"] = (pooled and settings.max_detour) or np.inf
-        state["busy_available"] = settings.chaining or pooled
+        state["chaining"] = settings.chaining or settings.matching == "lookahead"
+        state["busy_available"], state["at_once"] = state["chaining"] or pooled, np.inf
         state["pooled"], state["reserve_soc"] = pooled, settings.reserve_soc
         fleet = self.fleet
         state["chargers"] = 0 if fleet.chargers is None else len(fleet.chargers)
@@ -315,7 +371,7 @@ class Engine:
         state["has_sites"] = self.electric or fleet.stands is not None or fleet.depots is not None
         state["distances"] = len(KILOMETRES) if state["has_sites"] else DISTANCE[CARRYING] + 1
         state["driving_weight"] = DRIVING_WEIGHT
-        state["first_come"] = settings.matching == "fcfs"
+        state["first_come"] = state["hands_over"] = settings.matching in ("fcfs", "lookahead")
 
     def _enter_period(self, time: float) -> int:
         period, self._period_end = self._traffic.period_at(time)
@@ -334,7 +390,7 @@ class Engine:
         cost = np.maximum(self.router.graph.cost, 1e-9)
         self.state["most_metres"] = (self.sim.length / cost).max() * (1 + SLACK)
 
-    def _call(self, kernel: Callable[..., Any], *arguments: object) -> Any:
+    def call(self, kernel: Callable[..., Any], *arguments: object) -> Any:
         """Call a kernel that runs at every step, always with arguments of the same types."""
         if kernel not in self._compiled:
             self._compiled[kernel] = compiled_for(kernel, *arguments)
@@ -342,12 +398,14 @@ class Engine:
 
     def _run_events(self, until: float) -> None:
         while True:
-            status = self._call(advance, self.router.graph, self.sim, float(until))
+            status = self.call(advance, self.router.graph, self.sim, float(until))
             if status == FULL:
                 self._drain_logs()
                 self._repack_routes()
             elif status == SITE_EVENT:
-                self._call(handle_site_events, self.router.graph, self.sim)
+                self.call(handle_site_events, self.router.graph, self.sim)
+            elif status == BOOKING:
+                self._answer_booking(self)
             else:
                 break
         if status == GRIDLOCK:

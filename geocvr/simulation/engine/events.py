@@ -18,7 +18,7 @@ from geocvr.simulation.engine.arrays import (
 from geocvr.simulation.engine.driving import arrive, follow_stops, reopen_waiting
 from geocvr.simulation.engine.matching import match_waiting, try_match
 
-REACHED, FULL, SITE_EVENT, GRIDLOCK = range(4)
+REACHED, FULL, SITE_EVENT, BOOKING, GRIDLOCK = range(5)
 
 
 @small_kernel
@@ -50,11 +50,12 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
     _update_speed(sim)
     for vehicle in sim.vehicles:
         vehicle.route_end = vehicle.route
-        node, stop = vehicle.node, vehicle.first_stop
-        while stop != NONE:
-            planned = sim.stops[stop]
-            planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
-            node, stop = planned.node, planned.next
+        for stop in (vehicle.first_stop, int64(vehicle.first_booked)):
+            node = vehicle.node
+            while stop != NONE:
+                planned = sim.stops[stop]
+                planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
+                node, stop = planned.node, planned.next
     for row in sim.unmatched[waiting_range(sim)]:
         request = sim.requests[row]
         request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)
@@ -74,8 +75,8 @@ def _receive(graph: Graph, sim: SimArrays, row: int) -> None:
     if engine.max_detour < np.inf:  # boarding alone never makes a ride too long
         alone = request.direct_s + engine.dropoff_duration
         request.longest_ride_s = max(engine.max_detour * request.direct_s, alone)
-    request.latest_pickup = request.time + engine.pickup_tolerance
-    request.latest_dropoff = request.time + request.direct_s + engine.max_delay
+    request.latest_pickup = request.earliest + engine.pickup_tolerance
+    request.latest_dropoff = request.earliest + request.direct_s + engine.max_delay
 
 
 @small_kernel
@@ -133,7 +134,7 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
 
     At one instant vehicles come first, then cancellations, waiting requests and new ones. A turn of
     the loop writes at most one entry to each log and one route, and the logs keep room for a
-    control step. After FULL, make room and go on. After SITE_EVENT, handle those and go on.
+    control step. After FULL, make room and go on. After SITE_EVENT or BOOKING, handle that.
     """
     engine, requests = sim.engine_state[0], sim.requests
     while True:
@@ -149,6 +150,8 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
             return FULL
         if engine.site_events:
             return SITE_EVENT
+        if engine.booking != NONE or engine.holder != NONE:
+            return BOOKING
         queued = timer = deadline = retry = new = np.inf
         if engine.queued:
             due = sim.queue[0].key
@@ -180,5 +183,7 @@ def advance(graph: Graph, sim: SimArrays, until: float) -> int:
                 engine.retry, engine.newcomer = False, NONE
         else:
             _receive(graph, sim, engine.arrived)
-            if engine.first_come:
+            if requests[engine.arrived - 1].earliest > time:
+                engine.booking = engine.arrived - 1
+            elif engine.first_come:
                 try_match(graph, sim, engine.arrived - 1)

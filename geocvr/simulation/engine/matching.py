@@ -52,7 +52,7 @@ def try_match(graph: Graph, sim: SimArrays, row: int) -> bool:
     vehicles has one bound until its turn comes.
     """
     engine, request = sim.engine_state[0], sim.requests[row]
-    budget = pickup_budget(sim, row)
+    budget = min(pickup_budget(sim, row), engine.at_once * engine.speed)
     reach = budget if engine.busy_available else budget * _LOOK_PAST + SLACK
     candidates, count = sim.candidates, int64(0)
     for block in range(len(sim.available)):
@@ -61,6 +61,7 @@ def try_match(graph: Graph, sim: SimArrays, row: int) -> bool:
             if bound <= reach:
                 count = push(candidates, count, bound, -1 - block)
     chosen, best, i, j = int64(NONE), np.inf, int64(0), int64(0)
+    in_conflict = False
     while count > 0 and candidates[0].key <= best:
         vehicle = candidates[0].item
         count = pop(candidates, count)
@@ -74,13 +75,16 @@ def try_match(graph: Graph, sim: SimArrays, row: int) -> bool:
             continue
         found = cheapest_insertion(graph, sim, vehicle, row, reach, best)
         if found[0] < best or (found[0] == best and vehicle < chosen):
-            chosen, (best, i, j) = vehicle, found
+            chosen, (best, i, j), in_conflict = vehicle, found, engine.in_conflict
     if chosen == NONE or (not engine.pooled and best > budget):
         request.in_reach_at = (
             np.inf if engine.busy_available else engine.progress + min(best, reach)
         )
         return False
-    insert(graph, sim, chosen, row, i, j)
+    if in_conflict:  # the request is tried again afterwards
+        engine.holder = chosen
+    else:
+        insert(graph, sim, chosen, row, i, j)
     return True
 
 
@@ -93,7 +97,7 @@ def fill_insertion_costs(graph: Graph, sim: SimArrays, requests: Ints, costs: Fl
             available = sim.vehicles[vehicle].block != NONE
             if available and _drive_bound(graph, sim, vehicle, origin) <= budget:
                 found = cheapest_insertion(graph, sim, vehicle, row, budget, np.inf)
-                costs[vehicle, column] = found[0]
+                costs[vehicle, column] = np.inf if sim.engine_state[0].in_conflict else found[0]
 
 
 @kernel

@@ -6,16 +6,18 @@ The event loop only posts these events and returns, so a run without sites never
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
-from geocvr._core.kernels.jit import int64, kernel, small_kernel
-from geocvr.network.routing.router import Graph
+from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
+from geocvr.network.routing.router import Graph, route_cost
 from geocvr.policies.charging.orders import USUAL_SOC
 from geocvr.policies.targets import HOLD
 from geocvr.policies.vehicle_states import ACTIVE, CHARGE, IS_BUSY, IS_IDLE, PARK, TO_DEPOT
+from geocvr.simulation.engine.ahead import cost_ahead
 from geocvr.simulation.engine.arrays import (
     ARRIVED,
     CALLED,
     CHANGED,
     EMPTY,
+    FETCHES,
     FREED,
     NONE,
     SENT,
@@ -35,7 +37,7 @@ from geocvr.simulation.engine.driving import (
     set_goal,
     update_availability,
 )
-from geocvr.simulation.engine.energy import can_drive_to
+from geocvr.simulation.engine.energy import can_drive_to, has_time_left
 from geocvr.simulation.engine.stands import find_stand, leave_stand
 from geocvr.simulation.engine.stops import link_stop, new_stop, remove_first_stop
 
@@ -65,8 +67,10 @@ def handle_site_events(graph: Graph, sim: SimArrays) -> None:
         elif kind == FREED:
             leave_stand(engine, sim.sites, vehicle)
             stop, charger, until_soc = _way_home(graph, sim, row)
-            if stop == NONE:
+            if stop == NONE or (stop == CHARGE and not _may_visit(graph, sim, row, charger)):
                 continue
+        elif kind == SENT and not _may_visit(graph, sim, row, charger):
+            continue
         elif kind != CHANGED:
             if kind == EMPTY:
                 sim.batteries[row].stranded, vehicle.on_duty, vehicle.depot = True, False, NONE
@@ -75,11 +79,22 @@ def handle_site_events(graph: Graph, sim: SimArrays) -> None:
             stop = int64(CHARGE if kind == SENT else NONE)
         if stop != NONE:
             link_stop(graph, sim, row, int64(NONE), _site_stop(sim, row, stop, charger, until_soc))
-        follow_stops(graph, sim, row)
+        if kind != FETCHES:  # else it is about to get stops
+            follow_stops(graph, sim, row)
         if own != NONE:
             serve_queue(sim, own)
         if kind == CALLED:
             reopen_waiting(sim)
+
+
+@inner_kernel
+def _may_visit(graph: Graph, sim: SimArrays, row: int, charger: int) -> bool:
+    """Tell whether a vehicle can get to a charger before it must leave for a booking."""
+    vehicle, node = sim.vehicles[row], sim.sites[charger].node
+    if vehicle.first_booked == NONE:
+        return True
+    cost = cost_ahead(sim, row) + route_cost(graph, sim.search, vehicle.node, node, np.inf)
+    return has_time_left(graph, sim, int64(vehicle.first_booked), node, cost)
 
 
 @small_kernel
@@ -104,7 +119,7 @@ def _way_home(graph: Graph, sim: SimArrays, row: int) -> tuple[int, int, float]:
     if vehicle.depot != NONE and vehicle.depot != vehicle.node:
         if can_drive_to(graph, sim, row, int64(vehicle.depot)):
             stop = PARK
-        elif engine.chargers and engine.now < engine.horizon:
+        elif vehicle.electric and engine.chargers and engine.now < engine.horizon:
             battery, charger = sim.batteries[row], int64(sim.nearest[vehicle.node].charger)
             stop = CHARGE if battery.kwh < 0.9 * USUAL_SOC * battery.capacity_kwh else NONE
     return stop, charger, USUAL_SOC

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geocvr._core.arrays import Records
 from geocvr._core.kernels.jit import inner_kernel, small_kernel
 from geocvr.network.routing.router import Graph, route_cost
 from geocvr.simulation.engine.arrays import NONE, SimArrays
@@ -46,9 +47,15 @@ def link_stop(graph: Graph, sim: SimArrays, vehicle_row: int, before: int, row: 
 
 @small_kernel
 def remove_first_stop(sim: SimArrays, vehicle_row: int) -> None:
-    """Take a vehicle's first stop off its chain, and keep the row for another."""
-    engine, vehicle = sim.engine_state[0], sim.vehicles[vehicle_row]
-    row = vehicle.first_stop
-    vehicle.first_stop = sim.stops[row].next
-    sim.stops[row].next, engine.spare_stop = engine.spare_stop, row
+    """Take a vehicle's first stop off its chain."""
+    vehicle = sim.vehicles[vehicle_row]
+    vehicle.first_stop = discard_stop(sim.engine_state[0], sim.stops, vehicle.first_stop)
+
+
+@small_kernel
+def discard_stop(engine: Records, stops: Records, row: int) -> int:
+    """Keep a stop's row for another, and return the stop that followed it."""
+    following = stops[row].next
+    stops[row].next, engine.spare_stop = engine.spare_stop, row
     engine.planned_stops -= 1
+    return following

@@ -10,6 +10,7 @@ from geocvr.io.points import name_rows
 from geocvr.network.times.model import TravelTimes
 from geocvr.policies.baselines import DoNothing
 from geocvr.policies.charging.orders import LOW_MARGIN
+from geocvr.simulation.results.groups import wanted_s
 from geocvr.simulation.results.layers import FEW_IDLE
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.settings import LoadedSettings
@@ -54,7 +55,7 @@ def warn_of_assumptions(
 def note_broken_promises(requests: Records, warmup: float) -> None:
     """Count the riders who were picked up or dropped off later than they were promised."""
     late = requests["late_s"]
-    late = late[(late > _LATE_S) & (requests["time"] >= warmup)]
+    late = late[(late > _LATE_S) & (requests["earliest"] >= warmup)]
     if len(late):
         note(
             f"Traffic slowed after they were matched, so {count(len(late), 'request')} had a stop "
@@ -95,7 +96,7 @@ def note_full_stands(result: Result, settings: LoadedSettings) -> None:
 
 def note_idle_shortage(result: Result, settings: LoadedSettings, work: Workload) -> None:
     """Say so if, in the busiest hour, the policy had hardly a vehicle to steer."""
-    times = result.requests["time_s"].to_numpy()
+    times = wanted_s(result.requests).to_numpy()
     times = times[times >= settings.warmup]
     if len(times) < _ENOUGH_REQUESTS or isinstance(settings.policy, DoNothing):
         return

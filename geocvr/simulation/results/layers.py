@@ -25,6 +25,7 @@ from geocvr.io.zones import ZoneSource
 from geocvr.network.model import Network
 from geocvr.policies.vehicle_states import IS_IDLE, STATE_NAMES
 from geocvr.simulation.results.clock import RunClock, RunTime
+from geocvr.simulation.results.groups import wanted_s
 from geocvr.simulation.results.record import Frames, Record
 from geocvr.simulation.results.trajectories import flow_frame, trajectory_lines, trajectory_points
 from geocvr.simulation.results.zone_totals import as_zones, idle_seconds, zone_frame
@@ -80,7 +81,7 @@ class ResultLayers:
         """
         steps = self.timeline[self.timeline["time_s"] < self.clock.duration_s]
         steps = steps[steps["time_s"] >= min(self.clock.warmup, steps["time_s"].iloc[-1])]
-        times, asked = steps["time_s"].to_numpy(), self.requests["time_s"].to_numpy()
+        times, asked = steps["time_s"].to_numpy(), np.sort(wanted_s(self.requests))
         half = min(_PEAK_WINDOW_S, self.settings["duration_s"] / 2) / 2
         busy = asked.searchsorted(times + half) - asked.searchsorted(times - half)
         idle = (steps["active"] + steps["holding"]).to_numpy()
@@ -271,8 +272,8 @@ class ResultLayers:
     def requests_between(
         self, start: RunTime | None = None, end: RunTime | None = None
     ) -> pd.DataFrame:
-        """Return the requests made between two times, by default those measured (internal)."""
-        (first, last), made = self.clock.window(start, end), self.requests["time_s"]
+        """Return the requests for between two times, by default those measured (internal)."""
+        (first, last), made = self.clock.window(start, end), wanted_s(self.requests)
         return self.requests[(made >= first) & ((made < last) | (end is None))]
 
 

@@ -63,12 +63,25 @@ METRICS = {
 MAIN_METRICS = ("completion_rate", "mean_wait_s", "mean_system_time_s", "rebalancing_km")
 _COUNTS = ("requests", "served", "canceled", "stranded")
 _DIGITS = dict.fromkeys(_COUNTS, 0) | {"mean_occupancy": 2}
-_DIGITS |= {name: 3 for name, metric in METRICS.items() if metric.unit == "%"}
+
+
+def metric_named(name: str) -> Metric:
+    """Return a metric's format, also for that of a group, such as ``booked_mean_wait_s``."""
+    for ending in ("completion_rate", "mean_wait_s"):
+        if name.endswith(f"_{ending}"):
+            return METRICS[ending]._replace(
+                label=f"{METRICS[ending].label}, {name[: -len(ending) - 1]}"
+            )
+    return METRICS.get(name, Metric(name, "", 3))
 
 
 def rounded(metrics: pd.Series) -> pd.Series:
     """Return each metric as text, with the digits that suit it."""
-    return pd.Series({name: f"{x:,.{_DIGITS.get(name, 1)}f}" for name, x in metrics.items()})
+    digits = {
+        name: 3 if metric_named(name).unit == "%" else _DIGITS.get(name, 1)
+        for name in metrics.index
+    }
+    return pd.Series({name: f"{x:,.{digits[name]}f}" for name, x in metrics.items()})
 
 
 class MetricSeries(pd.Series):

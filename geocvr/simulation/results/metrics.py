@@ -25,6 +25,7 @@ def request_table(engine: Engine, node_ids: Ids, vehicle_ids: pd.Index) -> pd.Da
     """Return a row for each request."""
     rows = engine.sim.requests
     served = rows["vehicle"] != NONE
+    patience = engine.state["match_tolerance"] * (rows["earliest"] == rows["time"])
     table = {
         "time_s": rows["time"],
         "origin": node_ids[rows["origin"]],
@@ -34,11 +35,11 @@ def request_table(engine: Engine, node_ids: Ids, vehicle_ids: pd.Index) -> pd.Da
         "matched_s": rows["matched"],
         "pickup_s": rows["pickup"],
         "dropoff_s": rows["dropoff"],
-        "wait_s": rows["pickup"] - rows["time"],
-        "canceled_s": np.where(served, np.nan, rows["time"] + engine.state["match_tolerance"]),
+        "wait_s": rows["pickup"] - rows["earliest"],
+        "canceled_s": np.where(served, np.nan, rows["time"] + patience),
         "passengers": rows["passengers"],
         "direct_s": rows["direct_s"],
-        "delay_s": rows["dropoff"] - rows["time"] - rows["direct_s"],
+        "delay_s": rows["dropoff"] - rows["earliest"] - rows["direct_s"],
     }
     return pd.DataFrame(table).rename_axis("request")
 
@@ -50,12 +51,15 @@ def running_totals(engine: Engine, penalty_s: float) -> dict[str, float]:
     """
     state = engine.state
     now, begin = state["now"], state["warmup"]
-    first = engine.sim.seen_s[: state["arrived"]].searchsorted(begin)
+    first = 0 if engine.has_bookings else engine.sim.seen_s[: state["arrived"]].searchsorted(begin)
     requests = engine.sim.requests[first : state["arrived"]]
     served, canceled = requests["pickup"] <= now, np.zeros(len(requests), bool)
     gone = engine.sim.unmatched[: state["canceled"]]
     canceled[gone[gone >= first] - first] = True
-    waits = np.fmin(requests["pickup"], now) - requests["time"]
+    if engine.has_bookings:  # one counts at its booked time
+        counted = requests["earliest"] >= begin
+        requests, served, canceled = requests[counted], served[counted], canceled[counted]
+    waits = (np.fmin(requests["pickup"], now) - requests["earliest"]).clip(0)
     totals = {
         "requests": len(requests),
         "served": served.sum(),
@@ -85,7 +89,7 @@ def summarize_run(
     first, last = np.clip([rides["pickup"], rides["dropoff"]], begin, end)
     passenger_s = ((last - first) * rides["passengers"]).sum()
     duty_s = _duty_seconds(engine)
-    measured = rides["time"] >= begin
+    measured = rides["earliest"] >= begin
     rides = rides.compress(measured)
     by_vehicle = {
         "compliant": vehicles["compliant"],
@@ -99,13 +103,13 @@ def summarize_run(
         **{name: totals[name] for name in ("requests", "served", "canceled")},
         "completion_rate": _ratio(served, totals["requests"]),
         "mean_wait_s": _ratio(totals["wait_s"], served),
-        "p90_wait_s": np.quantile(rides["pickup"] - rides["time"], 0.9) if served else np.nan,
+        "p90_wait_s": np.quantile(rides["pickup"] - rides["earliest"], 0.9) if served else np.nan,
         "mean_system_time_s": _ratio(totals["system_time_s"], totals["requests"]),
         **{name: totals[name] for name in KILOMETRES},
         "utilization": _ratio(carrying_s.sum(), duty_s.sum()),
         "mean_ride_s": _ratio((rides["dropoff"] - rides["pickup"]).sum(), served),
         "mean_delay_s": _ratio(
-            (rides["dropoff"] - rides["time"] - rides["direct_s"]).sum(), served
+            (rides["dropoff"] - rides["earliest"] - rides["direct_s"]).sum(), served
         ),
         "mean_occupancy": _ratio(passenger_s, riding_s),
         "pooled_share": _ratio(pooled[measured].sum(), served),

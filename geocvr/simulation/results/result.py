@@ -18,6 +18,7 @@ from geocvr.io.zones import ZoneSource
 from geocvr.simulation.results.clock import RunTime
 from geocvr.simulation.results.costs import cost_table, energy_cost
 from geocvr.simulation.results.export import choose_layers, write_layers
+from geocvr.simulation.results.groups import service_table
 from geocvr.simulation.results.layers import ResultLayers
 from geocvr.simulation.results.metric_formats import MetricSeries, rounded
 from geocvr.simulation.results.store import read_result, write_result
@@ -61,7 +62,20 @@ class Result(ResultLayers):
             for end in ("origin", "destination"):
                 rows = network.rows_of(np.asarray(self.requests[end]))
                 columns[f"{end}_lon"], columns[f"{end}_lat"] = lonlat[rows].T
-            vars(self)["requests"] = self.requests.assign(**columns)
+            table = self.requests.assign(**columns)
+            last = [name for name in ("earliest_pickup_s", "needs", "assigned_s") if name in table]
+            vars(self)["requests"] = table[[*table.columns.drop(last), *last]]
+
+    def by_group(self) -> pd.DataFrame:
+        """Return the service for all riders, for bookings, for each need and by type of vehicle.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``kind`` (riders or vehicles) and ``group``, with its ``requests``,
+            ``served``, ``completion_rate``, ``mean_wait_s``, ``p90_wait_s`` and ``utilization``.
+        """
+        return service_table(self.requests_between(), self.by_vehicle)
 
     def costs(
         self,

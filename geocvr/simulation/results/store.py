@@ -15,7 +15,7 @@ from geocvr.simulation.results.record import Record
 
 RESULT = FolderFormat("result", 3, "Pass a folder that Result.save wrote, or simulate again.")
 """Format 3 adds `_EXTRAS` and their states. A result without them is still saved as 2."""
-_EXTRAS = ("sites", "charging", "soc")
+_EXTRAS = ("sites", "charging", "soc", "area")
 _TABLES = ("requests", "timeline", "by_vehicle")
 _LOGS = ("speeds", "moves", "decisions")
 

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from geocvr._core.files import Json
 from geocvr._core.old_formats import LATER_DIGESTS
+from geocvr.coverage.area import Area
 from geocvr.demand.model import Demand
 from geocvr.network.locate.sites import Sites
 from geocvr.network.locate.trips import LocatedTrips
@@ -69,9 +70,15 @@ def identity(value: object) -> Any:
             "times": _digest(time),
             "counts": _checksum(value.count),
             **({} if value.utc_offset_s is None else {"offsets": _digest(value.utc_offset_s)}),
+            **({} if value.lead_s is None else {"leads": _checksum(value.lead_s)}),
+            **({} if value.needs is None else {"needs": _digest(value.needs)}),
         }
     if isinstance(value, Vehicles):
         return {"starts": _digest(value.index, value.node)}
+    if isinstance(value, Area):
+        return {"inside": _digest(np.flatnonzero(value.has_node))}
+    if isinstance(value, dict):
+        return {name: float(share) for name, share in value.items()}
     if isinstance(value, Sites):
         equipment = value.capacity, value.power_kw, value.on_shift.astype(int)
         return {"sites": _digest(value.ids, value.node, *equipment)}

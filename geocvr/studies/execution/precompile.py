@@ -17,7 +17,10 @@ def precompile(jobs: list[Job], done: set[object]) -> None:
     """Make a short run of each kind that `jobs` need and that is not in `done`, and add it."""
     for job in jobs:
         given = {name: job.settings[name] for name in _DECIDE_KERNELS}
-        given["matching"] = "fcfs" if job.settings["matching"] == "fcfs" else "batch"
+        given["matching"] = (
+            "batch" if callable(job.settings["matching"]) else job.settings["matching"]
+        )
+        given["booked_share"] = job.settings["booked_share"]
         for policy in _similar_policies(job.settings["policy"]):
             learns = getattr(policy, "learn", None) is not None
             kind: tuple[object, ...] = (
@@ -26,6 +29,7 @@ def precompile(jobs: list[Job], done: set[object]) -> None:
                 learns,
                 given["matching"],
             )
+            kind += (given["booked_share"] > 0,)
             kind += tuple(given[name] is None for name in _DECIDE_KERNELS)
             if kind not in done:
                 done.add(kind)

@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from geocvr._core.arrays import Floats
 from geocvr._core.units import DAY_S
 from geocvr.policies.vehicle_states import CHARGING, QUEUING, STATES
+from geocvr.simulation.results.groups import wanted_s
 from geocvr.simulation.results.metric_formats import METRICS
 from geocvr.simulation.results.result import Result
 from geocvr.viz import style
@@ -38,7 +39,10 @@ class RunSeries:
 
     def __init__(self, result: Result, label: str) -> None:
         self.label, self.clock, self.seats = label, result.clock, result.full_settings["seats"]
-        self.timeline, self.requests = result.timeline, result.requests
+        self.timeline, self.requests = (
+            result.timeline,
+            result.requests.assign(time_s=wanted_s(result.requests)),
+        )
         self.is_electric = "mean_soc" in self.timeline
         self.has_chargers, self.visits = "charging" in result.extras, result.charging
 

@@ -5,9 +5,11 @@ A run that is too large has its targets thinned, and if that is not enough, is c
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from geocvr._core.arrays import Ints
 from geocvr.policies.vehicle_states import STATE_NAMES
+from geocvr.simulation.results.groups import wanted_s
 from geocvr.simulation.results.result import Result
 from geocvr.viz.maps.packing import Column, Content, pack
 from geocvr.viz.maps.road_layer import RoadLayer
@@ -36,6 +38,9 @@ class ReplayData:
             origin=result.network.rows_of(requests["origin"].to_numpy()),
             destination=result.network.rows_of(requests["destination"].to_numpy()),
             vehicle=self.ids.get_indexer(requests["vehicle"]),
+        )
+        self.has_plans = (
+            self.settings["seats"] > 1 or self.settings["chaining"] or "assigned_s" in requests
         )
 
     @property
@@ -103,11 +108,12 @@ def _window(
             "state": Column(decisions["state"]),
         },
         "requests": _requests(run.requests, run.clock.warmup, begin, end),
-        "rides": _rides(run, begin, end)
-        if run.settings["seats"] > 1 or run.settings["chaining"]
-        else None,
+        "rides": _rides(run, begin, end) if run.has_plans else None,
         "timeline": _timeline(run.timeline, begin, end),
         "sites": _sites(run, begin, end) if "sites" in run.extras else None,
+        "serviceArea": place.plane.outlines(shapely.from_wkb(run.extras["area"]["wkb"]))
+        if "area" in run.extras
+        else None,
         "charge": _charge(run, begin, end) if "soc" in run.extras else None,
     }
 
@@ -182,7 +188,11 @@ def _requests(requests: pd.DataFrame, warmup: float, begin: float, end: float) -
     asked, until = requests["time_s"], requests["matched_s"].fillna(requests["canceled_s"])
     waited = (until > asked) & (until > begin) & (asked <= end)
     gone = requests["canceled_s"]
-    shown = (gone > begin - _CANCELLATION_SHOWN_S) & (gone <= end)
+    shown = (
+        gone[(gone > begin - _CANCELLATION_SHOWN_S) & (gone <= end)]
+        .sort_values(kind="stable")
+        .index
+    )
     earlier = begin - _CANCELLATION_SHOWN_S
     return {
         "asked": _instants(asked[waited], begin, end),
@@ -191,14 +201,15 @@ def _requests(requests: pd.DataFrame, warmup: float, begin: float, end: float) -
         "longest": float((until - asked).max()) + 1 if len(requests) else 0,
         "canceled": _instants(gone[shown], earlier, end),
         "canceledAt": Column(requests["origin"][shown]),
-        "canceledBefore": int((gone <= earlier).sum() - gone[asked < warmup].count()),
+        "canceledBefore": int((gone <= earlier).sum() - gone[wanted_s(requests) < warmup].count()),
         "shownFor": _CANCELLATION_SHOWN_S,
     }
 
 
 def _rides(run: ReplayData, begin: float, end: float) -> Content:
     """Return each vehicle's rides, from which its load and its planned stops follow."""
-    rides = run.requests[(run.requests["matched_s"] <= end) & (run.requests["dropoff_s"] > begin)]
+    rides = run.requests.assign(matched_s=run.requests.get("assigned_s", run.requests["matched_s"]))
+    rides = rides[(rides["matched_s"] <= end) & (rides["dropoff_s"] > begin)]
     rides = rides.sort_values("vehicle", kind="stable")
     return {
         "counts": Column(np.bincount(rides["vehicle"], minlength=len(run.ids))),

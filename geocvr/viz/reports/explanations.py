@@ -157,6 +157,10 @@ def _service(settings: Json) -> str:
         text += f" The vehicles on duty follow the hourly counts {setting('shifts', shifts)}."
     elif shifts:
         text += f" The vehicles work to {shifts}."
+    if share := settings.get("booked_share"):
+        text += f" {share:.0%} of the rides are booked {duration(settings['booking_lead'])} ahead."
+    if "area" in settings:
+        text += f" Rides begin and end in an area of {settings['area']}."
     if "stands" in settings:
         text += f" Idle vehicles park only at {settings['stands']}, and cruise if all are full."
     if "depots" in settings:

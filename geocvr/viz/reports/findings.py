@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from geocvr._core.text import count, duration, listing
+from geocvr.simulation.results.groups import wanted_s
 from geocvr.simulation.results.metric_formats import METRICS
 from geocvr.simulation.results.result import Result
 from geocvr.studies.fleet_size.answers import (
@@ -166,7 +167,7 @@ def _worst_time(result: Result) -> str:
     """Name the part of the run that lost most of its requests, or else the long waits."""
     clock, requests = result.clock, result.requests_between()
     step = 3600 if clock.duration_s - clock.warmup > 4 * 3600 else 1800
-    parts = requests["served"].groupby((requests["time_s"] + clock.local.start_s) // step)
+    parts = requests["served"].groupby((wanted_s(requests) + clock.local.start_s) // step)
     served = parts.mean()[parts.size() >= _ENOUGH_REQUESTS]
     if len(served) > 1 and served.min() < served.max() - 0.01:
         start = served.idxmin() * step - clock.local.start_s

@@ -77,6 +77,9 @@ def write_report(
             "A report takes one or more results from one place. Write a report for each place."
         )
     first, labels = results[0], distinct([result.settings["policy"] for result in results])
+    compared = "policies"
+    if isinstance(summary, pd.DataFrame) and "policy" not in summary and summary.shape[1]:
+        compared, summary = "alternatives", summary.rename(columns={summary.columns[0]: "policy"})
     if summary is not None and len(own := _policies_in(summary)) == len(labels):
         labels = labels if set(own) == set(labels) else own
     runs = dict(zip(labels, results, strict=True))
@@ -90,11 +93,11 @@ def write_report(
             m.label: m.text(first.metrics[n]) for n, m in METRICS.items() if n in first.metrics
         }
         figures = f"<section><h2>Metrics</h2>{figure_list(texts)}</section>"
-        figures += _chargers(first)
+        figures += _groups(first) + _chargers(first)
         panels = run_charts.run_panels(series[0])
     else:
         summary = _single_seeds(runs) if summary is None else summary
-        subject, finding = f"{summary['policy'].nunique()} policies", comparison_finding(summary)
+        subject, finding = f"{summary['policy'].nunique()} {compared}", comparison_finding(summary)
         figures, panels = _comparison(summary), run_charts.comparison_panels(series)
         requests = next(iter(summary.loc[summary["metric"] == "requests", "mean"]), requests)
         if summary["runs"].max() > 1:
@@ -134,6 +137,19 @@ def _maps(runs: Mapping[str, Result], zones: ZoneSource | None) -> str:
         f'<iframe title="Map of the run" allowfullscreen srcdoc="{page}"></iframe>'
         f'<div class="printed">{"".join(pictures)}</div>'
     )
+
+
+def _groups(result: Result) -> str:
+    """Return a table of the service for bookings, needs and vehicle types, if there are several."""
+    groups = result.by_group()
+    if len(groups) <= 1 + ("vehicles" in groups.index):
+        return ""
+    rows = {
+        f"{kind.capitalize()}: {name}": [METRICS[column].text(x) for column, x in row.items()]
+        for (kind, name), row in groups.iterrows()
+    }
+    table = html_table([METRICS[column].label for column in groups], rows)
+    return f"<section><h2>Riders and vehicles</h2>{table}</section>"
 
 
 def _chargers(result: Result) -> str:

@@ -125,6 +125,7 @@ class View {
     if (area) baseCanvas.stroke(area.path, "#aeb6bf", 1);
     this.roads?.draw(baseCanvas);
     this.layer?.drawAboveRoads?.(baseCanvas, this);
+    if (this.source?.servicePath) baseCanvas.stroke(this.source.servicePath, INK, 2);
   }
 
   paint() {
@@ -143,6 +144,7 @@ class View {
 
   describeSource() {
     if (!this.player) return;
+    this.renderer.area = this.source.servicePath ?? this.area.path;
     this.panel.showRun(this.source);
     this.player.showRun(this.source);
   }

@@ -105,6 +105,7 @@ class Panel {
           row("ring", colors.waiting, "Requests waiting", (scene) => scene.waiting.length),
           row("cross", colors.canceled, "Canceled so far", (scene) => scene.canceledSoFar),
         );
+        if (source.servicePath) rows.push(legendRow("road", INK, "Service area"));
         for (const [kind, { color, legend }] of Object.entries(SITE_KINDS)) {
           if (!this.view.sources.some(({ sites }) => sites?.kind.includes(kind))) continue;
           rows.push(row("site", color, legend, (scene) => scene.sites.filter((s) => s.kind === kind).length));

@@ -11,6 +11,7 @@ class Replay {
     this.firstRide = run.rides && offsets(run.rides.counts);
     this.streetCells = run.cells.method === "graph";
     this.cells = new (this.streetCells ? GraphCells : PlaneCells)(roads, plane, run.cells.radius);
+    this.servicePath = run.serviceArea && trace(new Path2D(), splitLines(run.serviceArea));
     this.followExits();
   }
 

@@ -61,6 +61,10 @@ def _why_not(engine: Engine, row: int, request: int) -> str:
         return "that vehicle is off duty"
     if vehicle["block"] == NONE:
         return "that vehicle is busy"
+    if engine.sim.requests["needs"][request] & ~vehicle["features"]:
+        return "that vehicle lacks a feature that the rider needs"
+    if vehicle["first_booked"] != NONE or vehicle["features"] & engine.state["kept"]:
+        return "it would break a promise, or that vehicle is kept for a booking or for a need"
     if vehicle["electric"]:
         return "it would break a promise to a rider, or not reach a charger above reserve_soc"
     if seats == 1:

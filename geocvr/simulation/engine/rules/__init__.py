@@ -1,0 +1,1 @@
+"""Matching beyond first come, first served: in batches, looking ahead, and of bookings."""
