@@ -50,6 +50,7 @@ nav:
       - simulation.md
       - pooling.md
       - electric.md
+      - bookings.md
       - policies.md
       - studies.md
       - dispatch.md

@@ -23,7 +23,7 @@ def _rules(city: str, given: dict[str, Any], cases: list[dict[str, Any]]) -> Ite
         for rule, own in _RULES.items():
             if rule == "chaining" and case.keys() != {"fleet"}:
                 continue
-            result = geocvr.simulate(**given | _EVENING | case | own, policy="anticipate", seed=500)
+            result = geocvr.simulate(**_EVENING | given | case | own, policy="anticipate", seed=500)
             metrics, rides = result.metrics, result.requests_between()
             served = rides["served"].groupby(pd.qcut(rides["direct_s"], 4, labels=False)).mean()
             work = f"{city}, {', '.join(f'{k}={v}' for k, v in case.items())}, {rule}"
@@ -44,11 +44,11 @@ def evening(inputs: Inputs) -> Iterator[Row]:
 
 
 def sunday(inputs: Inputs) -> Iterator[Row]:
-    """Run the same hours of the Sunday, on which it was not."""
-    given = scenarios.sunday(inputs.data)
+    """Run five hours of the Sunday on which nothing was tried."""
+    given = scenarios.sunday(inputs.data) | {"start": "10:00", "end": "15:00"}
     given["trips"] = geocvr.read_trips(given["trips"], columns={"passengers": None})
     del given["seeds"]
-    fleets = [{"fleet": count} for count in (1150, 1250, 1700)]
+    fleets = [{"fleet": count} for count in (900, 1000, 1500)]
     yield from _rules("The Sunday", given, [*fleets, _POOLED])
 
 

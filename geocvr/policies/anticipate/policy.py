@@ -104,7 +104,8 @@ class _Planner:
         values = new_value_model(table, self._demand, *_supply(state, plans))
         savings = np.empty(len(table.site))
         site_savings(table, values, savings)
-        sites = Sites(savings, _best_of_each(self._district[table.site], savings))
+        ranked = _best_of_each(self._district[table.site], savings)
+        sites = Sites(savings, ranked, savings[ranked])
         due = np.flatnonzero(time - self._decided_s[idle.vehicle] >= _RECONSIDER_S)
         self._planned_s = self._decided_s[idle.vehicle[due]] = time
         choose_targets(graph, self._search, table, values, sites, costs, plans, due)

@@ -27,6 +27,7 @@ class Sites(NamedTuple):
 
     savings: Floats
     ranked: Ints
+    ceiling: Floats  # no site from this place in `ranked` on has a greater saving
 
 
 class Plans(NamedTuple):
@@ -74,6 +75,8 @@ def _best_node(
     near = table.rings[table.first[node] : table.first[node + 1]]
     for turn in range(len(near) + len(sites.ranked)):
         far = turn >= len(near)
+        if far and sites.ceiling[turn - len(near)] - staying <= most:
+            break
         block = sites.ranked[turn - len(near)] if far else int64(near[turn] // BINS)
         hoped = sites.savings[block] - staying + (0.0 if far else uplift)
         if hoped <= most:
@@ -84,7 +87,9 @@ def _best_node(
             continue
         gain = saving(table, values, site) - staying
         if far:
-            sites.savings[block] = gain + staying
+            sites.savings[block], place = gain + staying, turn - len(near)
+            while place >= 0 and sites.ceiling[place] < sites.savings[block]:
+                sites.ceiling[place], place = sites.savings[block], place - 1
         if _net_gain(costs, gain, drive) > most:
             drive = route_cost(graph, search, node, site, (gain - most) / costs.price)
             if _net_gain(costs, gain, drive) > most:

@@ -33,9 +33,10 @@ from geocvr.simulation.engine.rules.scarcity import Prices
 from geocvr.simulation.engine.site_events import handle_site_events
 from geocvr.simulation.engine.stops import discard_stop
 
-_CANDIDATES = 10  # vehicles that are weighed for a rider
+_CANDIDATES = 8  # vehicles that are weighed for a rider
 _FINAL_S = 10.0  # a rider keeps a vehicle that is this near
 _CHANGE_S = 3.0  # and otherwise, unless a change saves this much
+_YIELD_S = 150.0  # it never yields to another rider for a vehicle that costs this much more
 
 _RIDER = record_type(request="i8", vehicle="i8", i="i8", j="i8", eta="f8")
 _SUPPLY = record_type(node="i8", start="f8", next="i8")
@@ -86,8 +87,8 @@ def match_ahead(engine: Engine, prices: Prices) -> None:
 def _best_pairs(pairs: Records, fleet: int) -> Ints:
     """Return for each rider the place of its pair, such that no vehicle has two riders."""
     used = pairs["cost"] < np.inf
-    columns = pairs["vehicle"][used]
-    starts = np.append(0, used.sum(axis=1).cumsum())
+    columns = pairs["vehicle"][used].astype(np.int32)
+    starts = np.append(0, used.sum(axis=1).cumsum()).astype(np.int32)
     costs = pairs["cost"][used]
     # Whole numbers keep SciPy's search from crawling through near ties.
     weights = np.rint(4 * (costs - costs.min())) + 1
@@ -211,7 +212,7 @@ def _find_pairs(graph: Graph, sim: SimArrays, work: Work, give_back: bool, price
                     graph, sim.search, before.node, ride.origin, np.inf
                 )
             if row == rider.vehicle:
-                cost -= _CHANGE_S * engine.speed
+                cost, worst = cost - _CHANGE_S * engine.speed, cost + _YIELD_S * engine.speed
             elif cost >= worst:
                 continue
             place = _CANDIDATES if row == rider.vehicle else _dearest(pairs)
