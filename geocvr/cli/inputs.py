@@ -14,7 +14,7 @@ from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
 from geocvr.io.columns.hints import Hints
 from geocvr.io.columns.times import TimeOptions
-from geocvr.io.columns.trip_names import TRIPS
+from geocvr.io.columns.trips.names import TRIPS
 from geocvr.io.shifts import read_shifts
 from geocvr.io.sites import read_sites
 from geocvr.io.trips import TripSource, read_and_filter_trips

@@ -10,7 +10,7 @@ from geocvr.demand.mixture import Mixture
 from geocvr.demand.observed import observe_trips
 from geocvr.demand.shares import Pairs, Shares
 from geocvr.demand.window import seconds_of_trips
-from geocvr.io.columns.trip_records import format_trips
+from geocvr.io.columns.trips.records import format_trips
 from geocvr.network.locate.trips import LocatedTrips
 from geocvr.network.model import Network
 

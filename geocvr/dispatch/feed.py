@@ -19,7 +19,7 @@ from geocvr.io.columns.hints import Hints, listing
 from geocvr.io.columns.names import NUMBERS, Kind, Role, bare, match
 from geocvr.io.columns.resolver import Resolver
 from geocvr.io.columns.times import in_seconds
-from geocvr.io.columns.trip_names import NAMES, TIME_WORDS, TRIPS
+from geocvr.io.columns.trips.names import NAMES, TIME_WORDS, TRIPS
 from geocvr.io.formats.sources import as_frame, is_file
 from geocvr.io.formats.table import FrameTable, check_sparseness
 from geocvr.io.vehicles import EQUIPMENT, STATUS_ROLES, VEHICLES, read_soc, read_statuses

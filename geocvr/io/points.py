@@ -10,7 +10,7 @@ from geocvr.io.columns import geometries, values
 from geocvr.io.columns.crs import ParsedCRS
 from geocvr.io.columns.hints import listing
 from geocvr.io.columns.resolver import Plan, Resolver
-from geocvr.io.columns.trip_columns import shape_column
+from geocvr.io.columns.trips.columns import shape_column
 from geocvr.io.formats.table import FrameTable, Loaded
 
 

@@ -25,7 +25,7 @@ from geocvr.io.columns.times import (
     read_times,
     to_seconds,
 )
-from geocvr.io.columns.trip_names import NAMES, VEHICLE_WORDS
+from geocvr.io.columns.trips.names import NAMES, VEHICLE_WORDS
 from geocvr.io.formats.sources import TableSource, as_frame, is_file
 from geocvr.io.formats.table import Loaded
 from geocvr.io.vehicles import EQUIPMENT

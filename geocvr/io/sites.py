@@ -13,8 +13,8 @@ from geocvr.io.columns.crs import CRSLike, ParsedCRS, parse_crs
 from geocvr.io.columns.hints import Columns, Hints, Units, open_table
 from geocvr.io.columns.names import ID, NUMBERS, Kind, Role, bare
 from geocvr.io.columns.resolver import Plan, Resolver
-from geocvr.io.columns.trip_columns import shape_column
-from geocvr.io.columns.trip_names import NAMES
+from geocvr.io.columns.trips.columns import shape_column
+from geocvr.io.columns.trips.names import NAMES
 from geocvr.io.formats.sources import TableSource, is_file
 from geocvr.io.formats.table import FrameTable, Loaded
 from geocvr.io.points import id_index, load_every_row, read_numbers, read_points

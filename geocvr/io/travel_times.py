@@ -22,7 +22,7 @@ from geocvr.io.columns.times import (
     read_times,
     to_seconds,
 )
-from geocvr.io.columns.trip_names import TIME_WORDS
+from geocvr.io.columns.trips.names import TIME_WORDS
 from geocvr.io.formats.sources import TableSource, as_frame, is_file, with_index_as_columns
 from geocvr.io.formats.table import FrameTable, Loaded, Table
 

@@ -16,10 +16,10 @@ from geocvr.io.columns.daylight_saving import changing_offsets
 from geocvr.io.columns.hints import Columns, Hints, Units, open_table
 from geocvr.io.columns.resolver import Resolver
 from geocvr.io.columns.times import TimeOptions, Times, from_utc, note_utc
-from geocvr.io.columns.trip_columns import ENDS
-from geocvr.io.columns.trip_names import TRIPS
-from geocvr.io.columns.trip_records import Records, RowFilter, read_records
-from geocvr.io.columns.trip_times import time_step_s
+from geocvr.io.columns.trips.columns import ENDS
+from geocvr.io.columns.trips.names import TRIPS
+from geocvr.io.columns.trips.records import Records, RowFilter, read_records
+from geocvr.io.columns.trips.times import time_step_s
 from geocvr.io.formats.od_matrix import matrix_to_pairs
 from geocvr.io.formats.sources import (
     TableSource,

@@ -11,11 +11,11 @@ from geocvr._core.arrays import Floats
 from geocvr._core.units import SIZES
 from geocvr.io.columns import values
 from geocvr.io.columns.crs import CRSLike, parse_crs
-from geocvr.io.columns.gps_logs import OCCUPANCY
 from geocvr.io.columns.hints import Columns, Hints, Units, open_table
 from geocvr.io.columns.names import NUMBERS, Kind, Role, bare
 from geocvr.io.columns.resolver import Plan, Resolver
-from geocvr.io.columns.trip_names import NAMES, VEHICLE_WORDS
+from geocvr.io.columns.trips.gps_logs import OCCUPANCY
+from geocvr.io.columns.trips.names import NAMES, VEHICLE_WORDS
 from geocvr.io.formats.sources import TableSource, is_file
 from geocvr.io.formats.table import Loaded
 from geocvr.io.points import name_rows, read_points

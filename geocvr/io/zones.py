@@ -17,8 +17,8 @@ from geocvr.io.columns.crs import CRSLike, parse_crs, to_lonlat
 from geocvr.io.columns.hints import Columns, Hints, Units, listing, open_table
 from geocvr.io.columns.names import Kind, Role, bare
 from geocvr.io.columns.resolver import Resolver
-from geocvr.io.columns.trip_columns import holds_shapes
-from geocvr.io.columns.trip_names import NAMES
+from geocvr.io.columns.trips.columns import holds_shapes
+from geocvr.io.columns.trips.names import NAMES
 from geocvr.io.formats.sources import TableSource, as_frame, is_file
 from geocvr.io.formats.table import FrameTable, Table
 

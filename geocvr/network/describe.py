@@ -15,7 +15,7 @@ from geocvr.io.columns.hints import Columns, Hints, Units
 from geocvr.io.columns.names import Kind
 from geocvr.io.columns.resolver import Resolver, watching
 from geocvr.io.columns.times import TimeOptions
-from geocvr.io.columns.trip_names import TRIPS
+from geocvr.io.columns.trips.names import TRIPS
 from geocvr.io.shifts import SHIFTS, read_shifts
 from geocvr.io.sites import SITES, read_sites
 from geocvr.io.travel_times import SPEEDS, read_time_rows

@@ -2,29 +2,26 @@
 
 import copy
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from geocvr._core import checks
 from geocvr._core.arrays import Ints
 from geocvr._core.errors import SettingsError
 from geocvr._core.files import Json
-from geocvr._core.notes import Collector, keeps_notes, notes_of, warn
-from geocvr._core.version import __version__
+from geocvr._core.notes import keeps_notes, notes_of, warn
 from geocvr.coverage.area import Area
 from geocvr.demand.requests import as_bits
 from geocvr.network.load import Place, load_network
-from geocvr.network.times.model import TravelTimes
 from geocvr.policies.charging.orders import NO_ORDERS
 from geocvr.policies.charging.rules import charging_orders
-from geocvr.policies.cvr import CVR, CoveragePolicy
 from geocvr.policies.fleet_state import FleetState, Scenario
-from geocvr.policies.names import BUILT_IN, policy_label
+from geocvr.policies.names import BUILT_IN
 from geocvr.policies.targets import HOLD, Policy, Targets, call_policy, to_node_rows
+from geocvr.simulation.assembly import assemble_result, describe_settings
 from geocvr.simulation.engine.control import TALLY
 from geocvr.simulation.engine.engine import Engine
 from geocvr.simulation.engine.rules.batch import apply_matches, match_batch
@@ -33,40 +30,19 @@ from geocvr.simulation.engine.rules.lookahead import match_ahead
 from geocvr.simulation.engine.rules.scarcity import RENEW_S, Prices, lookahead_prices
 from geocvr.simulation.fleet import starting_fleet
 from geocvr.simulation.inputs import check_settings, load_inputs
-from geocvr.simulation.results.caveats import (
-    note_broken_promises,
-    note_full_stands,
-    note_idle_shortage,
-    warn_of_assumptions,
-    warn_of_empty_batteries,
-)
-from geocvr.simulation.results.energy import EnergyLog, RunTables, extra_tables, with_fleet_columns
-from geocvr.simulation.results.groups import with_booking_columns, with_group_metrics
+from geocvr.simulation.results.energy import EnergyLog
 from geocvr.simulation.results.metrics import (
-    request_table,
     running_totals,
-    summarize_run,
-    timeline_table,
 )
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.scarce import mark_scarce, scarce_bits, steer_scarce
-from geocvr.simulation.settings import DEFAULTS, SITE_KINDS
-from geocvr.simulation.traffic import MFD, Traffic
-from geocvr.simulation.vehicle_types import types_label
+from geocvr.simulation.settings import SITE_KINDS
+from geocvr.simulation.traffic import Traffic
 from geocvr.simulation.workload import plan_workload
 
 _Value = TypeVar("_Value")
 _CLOSING_STEPS = 5000  # rows of the timeline after the last match; a longer tail gets one more
 _ALL_HOLD = np.zeros(0, np.int64)
-_INPUTS = ("demand", "trips", "zones", "start", "end")  # `Result.settings` describes these in words
-_OPTIONAL = (
-    "vehicle_types",
-    *SITE_KINDS,
-    "off_network",
-    "booked_share",
-    "needs",
-    "area",
-)  # and lists these only if they are in use
 
 
 class Simulation:
@@ -234,43 +210,19 @@ class Simulation:
                 "run.done is true, and then result()."
             )
         if self._result is None:
-            engine, given, network = self._engine, self._settings, self._scenario.network
-            record, visits = engine.record()
-            tables = RunTables(
-                *summarize_run(engine, self._ids, self.totals()),
-                timeline_table(self._tallies[: self._step + 1]),
+            given, tallies = self._settings, self._tallies[: self._step + 1]
+            result = self._result = assemble_result(
+                given,
+                self._work,
+                self._engine,
+                self._scenario,
+                tallies,
+                self._energy,
+                self.totals(),
             )
-            requests = request_table(engine, network.arrays.ids, self._ids)
-            requests = with_booking_columns(
-                requests, engine, self._work.words, self._matching == "lookahead"
-            )
-            tables = with_fleet_columns(tables, engine, self._energy, visits)
-            tables = tables._replace(
-                metrics=with_group_metrics(tables.metrics, requests, given.warmup)
-            )
-            extras = extra_tables(network, engine, self._energy, visits)
-            if given.area is not None:
-                extras["area"] = pd.DataFrame({"wkb": [given.area.outline.wkb]})
-            self._result = Result(
-                network,
-                given.demand,
-                self.describe(),
-                tables.metrics,
-                requests,
-                tables.timeline,
-                tables.by_vehicle,
-                record,
-                extras=extras,
-            )
-            with Collector() as collected:
-                warn_of_assumptions(self._result, given, self._work, engine.sim.requests)
-                note_idle_shortage(self._result, given, self._work)
-                note_broken_promises(engine.sim.requests, given.warmup)
-                note_full_stands(self._result, given)
-                warn_of_empty_batteries(self._result, given)
-            inputs = [network, given.trips, given.demand, given.speed, given.fleet]
+            inputs = [result.network, given.trips, given.demand, given.speed, given.fleet]
             inputs += [getattr(given, name) for name in SITE_KINDS]
-            self._result.notes.extend([*notes_of(*inputs, self), *collected.notes])
+            result.notes[:0] = notes_of(*inputs, self)
         return self._result
 
     def totals(self) -> dict[str, float]:
@@ -349,47 +301,7 @@ class Simulation:
 
     def describe(self) -> Json:
         """Return the settings as plain values (internal)."""
-        given, work = self._settings, self._work
-        plain = {name: value for name, value in vars(given).items() if name not in _INPUTS}
-        cells = given.policy if isinstance(given.policy, CoveragePolicy) else CVR()
-        if isinstance(given.speed, MFD):
-            plain["speed"] = {name: float(value) for name, value in asdict(given.speed).items()}
-        elif isinstance(given.speed, TravelTimes):
-            plain["speed"] = given.speed.source
-        if callable(given.matching):
-            plain["matching"] = policy_label(given.matching)
-        if isinstance(given.shifts, pd.DataFrame):
-            plain["shifts"] = f"a table of {len(given.shifts):,} shifts"
-        plain["start_at"] = given.start_at or ("uniform" if given.depots is None else "depots")
-        if given.has_positions:
-            plain["start_at"] = "given positions"
-        plain |= {name: str(plain[name]) for name in SITE_KINDS if plain[name] is not None}
-        plain["vehicle_types"] = given.vehicle_types and types_label(given.vehicle_types)
-        if callable(given.charging):
-            plain["charging"] = policy_label(given.charging)
-        plain["area"] = given.area and f"{given.area.shape.area / 1e6:,.1f} km²"
-        plain["seats"] = self._scenario.seats
-        off = [name for name in _OPTIONAL if plain[name] == DEFAULTS[name]]
-        off += [] if self._engine.electric else ["start_soc", "reserve_soc", "chargers"]
-        off += ["booking_lead"] * (not given.booked_share)
-        off += ["charging"] * (self._engine.fleet.chargers is None)
-        plain = {name: value for name, value in plain.items() if name not in off}
-        return {
-            "place": self._scenario.network.name,
-            **plain,
-            "policy": policy_label(given.policy),
-            "fleet": len(self._ids),
-            "rates": work.rates,
-            "requests": work.source,
-            "date": work.date and work.date.isoformat(),
-            "start_s": work.clock.start_s,
-            "clock_change": [*work.clock[1:]] if work.clock.shift_s else None,
-            "duration_s": work.horizon,
-            "cell_method": cells.method,
-            "cell_radius": float(cells.radius),
-            "follows_centroids": cells is given.policy,
-            "version": __version__,
-        }
+        return describe_settings(self._settings, self._work, self._engine, self._scenario)
 
 
 def _within(area: Area, nodes: Ints, targets: Ints) -> Ints:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from geocvr import GeocvrError, read_trips, read_vehicles
-from geocvr.io.columns import trip_names
+from geocvr.io.columns.trips import names as trip_names
 
 ORIGINS, DESTINATIONS = (spelled.split("|") for spelled in trip_names._ENDS.values())
 LONS, LATS = trip_names._LON.split("|"), trip_names._LAT.split("|")

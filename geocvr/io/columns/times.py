@@ -17,7 +17,7 @@ from geocvr._core.errors import DataError, SettingsError
 from geocvr._core.units import DAY_S, SIZES
 from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.time_text import parse_timestamps
-from geocvr.io.columns.trip_names import meanings
+from geocvr.io.columns.trips.names import meanings
 from geocvr.io.columns.values import check_readable, quantities
 from geocvr.io.columns.values import text as as_text
 from geocvr.io.formats.table import Loaded

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from geocvr._core import notes
 from geocvr._core.errors import DataError, SettingsError
-from geocvr.io.columns.trip_names import meanings
+from geocvr.io.columns.trips.names import meanings
 from geocvr.io.formats.streams import Stream
 
 _OPTION = 'encoding="gbk" (--encoding gbk), or whichever it is'

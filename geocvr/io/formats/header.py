@@ -9,7 +9,7 @@ import pandas as pd
 
 from geocvr._core.units import SPELLINGS, unit_named
 from geocvr.io.columns.names import SEARCHED, bare
-from geocvr.io.columns.trip_names import meanings
+from geocvr.io.columns.trips.names import meanings
 
 Row = Sequence[str]
 _SEARCHED_ROWS = 60

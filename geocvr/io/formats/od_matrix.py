@@ -5,7 +5,7 @@ import pandas as pd
 
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr.io.columns import values
-from geocvr.io.columns.trip_names import meanings
+from geocvr.io.columns.trips.names import meanings
 from geocvr.io.formats.header import TOTALS
 from geocvr.io.formats.table import FrameTable, Table
 

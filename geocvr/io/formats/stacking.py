@@ -8,7 +8,7 @@ import pandas as pd
 
 from geocvr._core.errors import DataError
 from geocvr.io.columns.names import bare
-from geocvr.io.columns.trip_names import meanings
+from geocvr.io.columns.trips.names import meanings
 from geocvr.io.formats.table import Loaded, Table
 
 _OPTIONAL = {"duration_s", "passengers", "fare", "dropoff_time", "request_time"}

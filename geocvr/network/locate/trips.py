@@ -10,9 +10,9 @@ from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr._core.errors import DataError, NoTripsError
 from geocvr.io.columns import values
 from geocvr.io.columns.times import TimeValues, to_seconds
-from geocvr.io.columns.trip_columns import ENDS
-from geocvr.io.columns.trip_measures import MEASURES
-from geocvr.io.columns.trip_records import RowFilter, format_trips
+from geocvr.io.columns.trips.columns import ENDS
+from geocvr.io.columns.trips.measures import MEASURES
+from geocvr.io.columns.trips.records import RowFilter, format_trips
 from geocvr.io.formats.sources import is_file
 from geocvr.io.trips import TripSource, read_and_filter_trips
 from geocvr.io.zones import COLUMN_OPTION, ZoneSource, match_ids, zones_for

@@ -10,7 +10,7 @@ import shapely
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.notes import note, warn
-from geocvr.io.columns.trip_names import axis_in
+from geocvr.io.columns.trips.names import axis_in
 from geocvr.network.osm.tags import FORWARD
 from geocvr.network.projection import with_crs
 from geocvr.network.readers.measures import Metadata, with_measures

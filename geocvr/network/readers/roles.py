@@ -2,7 +2,7 @@
 
 from geocvr.io.columns.names import ID, NUMBERS, Kind, Role, bare
 from geocvr.io.columns.resolver import Plan, Resolver
-from geocvr.io.columns.trip_names import NAMES
+from geocvr.io.columns.trips.names import NAMES
 from geocvr.io.travel_times import EDGE_WORDS, END_NAMES, LENGTH, SPEED_WORDS, TRAVEL_TIME_WORDS
 from geocvr.network.osm import tags
 from geocvr.network.speeds import CLASS_KMH

@@ -8,10 +8,10 @@ from geocvr.io.columns.geometries import geometries, is_shape
 from geocvr.io.columns.hints import listing, option
 from geocvr.io.columns.names import has_word
 from geocvr.io.columns.resolver import Plan, Resolver
-from geocvr.io.columns.trip_advice import advice
-from geocvr.io.columns.trip_measures import MEASURES, plan_count
-from geocvr.io.columns.trip_names import TIME_WORDS, TRIPS, axis_in, end_in, says_zone
-from geocvr.io.columns.trip_times import holds_times, plan_ride_times, plan_time
+from geocvr.io.columns.trips.advice import advice
+from geocvr.io.columns.trips.measures import MEASURES, plan_count
+from geocvr.io.columns.trips.names import TIME_WORDS, TRIPS, axis_in, end_in, says_zone
+from geocvr.io.columns.trips.times import holds_times, plan_ride_times, plan_time
 from geocvr.io.formats.table import Table
 
 ENDS = ("origin", "destination")

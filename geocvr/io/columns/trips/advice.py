@@ -8,12 +8,13 @@ import re
 
 import numpy as np
 
-from geocvr.io.columns import gps_logs, values
+from geocvr.io.columns import values
 from geocvr.io.columns.geometries import is_shape
 from geocvr.io.columns.hints import option
 from geocvr.io.columns.resolver import Plan
-from geocvr.io.columns.trip_names import axis_in, end_in, meanings
-from geocvr.io.columns.trip_times import rough_seconds
+from geocvr.io.columns.trips import gps_logs
+from geocvr.io.columns.trips.names import axis_in, end_in, meanings
+from geocvr.io.columns.trips.times import rough_seconds
 from geocvr.io.formats.table import Table
 
 _SEARCHED_COLUMNS = 60

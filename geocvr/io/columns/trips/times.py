@@ -23,7 +23,7 @@ from geocvr.io.columns.times import (
     read_times,
     to_seconds,
 )
-from geocvr.io.columns.trip_names import meanings
+from geocvr.io.columns.trips.names import meanings
 from geocvr.io.formats.table import Loaded, Table
 
 _CROWD = 4  # trips that share one time

@@ -22,7 +22,7 @@ from geocvr.io.columns.hints import option
 from geocvr.io.columns.names import NUMBERS, SEARCHED, bare, has_word
 from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.times import TimeOptions, Times, column_times, in_seconds
-from geocvr.io.columns.trip_names import CLOCK, meanings
+from geocvr.io.columns.trips.names import CLOCK, meanings
 from geocvr.io.formats.table import Loaded, Table
 
 MEASURES = ("duration_s", "passengers", "fare")

@@ -9,18 +9,19 @@ import pandas as pd
 from geocvr._core import notes
 from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
-from geocvr.io.columns import geometries, gps_logs, trip_bookings, values
+from geocvr.io.columns import geometries, values
 from geocvr.io.columns.crs import ParsedCRS
 from geocvr.io.columns.daylight_saving import elapsed
 from geocvr.io.columns.hints import option
 from geocvr.io.columns.resolver import Plan, Resolver
 from geocvr.io.columns.times import TimeOptions, Times
-from geocvr.io.columns.trip_columns import ENDS, ORIGINS, may_be_nodes, plan_trips
-from geocvr.io.columns.trip_measures import MEASURES, plausible_durations, read_measures
-from geocvr.io.columns.trip_times import read_trip_times
+from geocvr.io.columns.trips import bookings, gps_logs
+from geocvr.io.columns.trips.columns import ENDS, ORIGINS, may_be_nodes, plan_trips
+from geocvr.io.columns.trips.measures import MEASURES, plausible_durations, read_measures
+from geocvr.io.columns.trips.times import read_trip_times
 from geocvr.io.formats.table import Loaded, Table
 
-_OPTIONAL = {*MEASURES, "pickup_time", "dropoff_time", *trip_bookings.ROLES}
+_OPTIONAL = {*MEASURES, "pickup_time", "dropoff_time", *bookings.ROLES}
 
 MISSING = "missing or unreadable"
 AT_ZERO = "at (0, 0)"
@@ -134,8 +135,8 @@ def read_records(resolver: Resolver, crs: ParsedCRS, options: TimeOptions) -> Re
     loaded = {at: loaded[at] for at in [*ids, *(plan[role] for role in later)]}
     records.times = read_trip_times(resolver, plan, loaded, options)
     records.measures = read_measures(resolver, plan, loaded, records.times, options)
-    records.lead_s = trip_bookings.read_leads(resolver, plan, loaded, records.times, options)
-    records.needs = trip_bookings.read_needs(plan, loaded)
+    records.lead_s = bookings.read_leads(resolver, plan, loaded, records.times, options)
+    records.needs = bookings.read_needs(plan, loaded)
     if "destination" not in records.points and (ids or plan.keys() & {"vehicle", "occupied"}):
         records = _from_log(resolver, plan, loaded, records, ids, options.timezone)
     settled = ["destination_zone"] * (

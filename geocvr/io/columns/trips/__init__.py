@@ -1,0 +1,1 @@
+"""The columns of a table of trips: their names, times, measures and bookings."""
