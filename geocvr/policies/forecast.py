@@ -103,7 +103,7 @@ class Predictor:
         shares /= shares.sum()
         # What is booked for about then is known, and takes the place of as much of the forecast.
         bookings = state.arrays.bookings
-        soon = np.abs(bookings["earliest_s"] - state.time_s - ahead_s) < _BOOKED_WITHIN_S
+        soon = np.abs(bookings["earliest_s"] - state.arrays.time_s - ahead_s) < _BOOKED_WITHIN_S
         if soon.any():
             booked = np.bincount(self.block[bookings["origin"][soon]], minlength=len(shares))
             others = 2 * _BOOKED_WITHIN_S * request_rate(state, ahead_s) - soon.sum()

@@ -13,7 +13,7 @@ from geocvr._core.files import PathLike, as_path, write_csv, write_text
 from geocvr._core.notes import attach
 from geocvr.network.load import Place
 from geocvr.policies.names import as_policy
-from geocvr.policies.targets import PolicyLike
+from geocvr.policies.targets import Matcher, PolicyLike
 from geocvr.simulation.settings import DEFAULTS, Keywords
 from geocvr.studies.arguments import check_names, reject_settings
 from geocvr.studies.choices import Choice, choices, label_of
@@ -32,7 +32,7 @@ def compare(
     *,
     policies: Policies | None = None,
     alternatives: Mapping[str, Mapping[str, Any]] | None = None,
-    baseline: Any = None,
+    baseline: PolicyLike | Matcher | None = None,
     seeds: int | Iterable[int] = 30,
     workers: int | None = None,
     client: DaskClient | None = None,
@@ -102,7 +102,7 @@ def compare(
 def alternatives_of(
     policies: Policies | None,
     alternatives: Mapping[str, Mapping[str, Any]] | None,
-    baseline: Any,
+    baseline: Any,  # a policy, a matching rule or a label, as the others decide
     settings: Keywords,
 ) -> tuple[str, dict[str, dict[str, Choice]]]:
     """Return what is compared, and each one's own settings by label, with the baseline first.

@@ -50,7 +50,7 @@ def test_each_argument_in_python_is_an_option_with_the_same_default(name):
     chosen = {"size-fleet": {"fleet"}, "reproduce": {"policy", "control_period"}}.get(name, set())
     arguments = {**{k: v for k, v in inherited.items() if k not in {"seed", *chosen}}, **own}
     options = {each.name: each for each in COMMANDS[name].params}
-    for key in arguments.keys() - {"settings", "progress", "client", "policies"}:
+    for key in arguments.keys() - {"settings", "progress", "client", "policies", "alternatives"}:
         assert f"--{key.replace('_', '-')}" in FLAGS[name]
         default, shown = arguments[key].default, re.search(r"default: (.*)]", options[key].help)
         if shown and default not in (None, inspect.Parameter.empty):

@@ -19,6 +19,7 @@ def state_at(time_s, forecast, request_s=(), origin=0):
         time_s=time_s,
         request_s=times,
         request_origin=np.full(len(times), origin),
+        bookings={"earliest_s": np.zeros(0)},
         vehicles={"on_duty": np.ones(120, bool)},
     )
     return SimpleNamespace(arrays=arrays, forecast=forecast, time_of_day_s=time_s)

@@ -94,7 +94,7 @@ def test_trips_are_read_once(town, monkeypatch):
     [
         ({"vary": {"fleet": [3, 0]}}, "fleet must be"),
         ({"vary": {"policy": ["cvr", "cvrr"]}}, "Did you mean 'cvr'"),
-        ({"vary": {"matching": ["fcfs", "batch"]}}, "Batch matching"),
+        ({"vary": {"matching": ["fcfs", "batch"]}}, "runs once a control period"),
         ({"vary": {"end": [None, 600]}}, "end goes with trips"),
         ({"vary": {"fleet": [3, [(0.5, 0.5)]]}}, "vehicle"),
         ({"vary": {"flet": [3]}}, "Did you mean 'fleet'"),

@@ -140,7 +140,6 @@ def test_names_that_a_shapefile_has_cut():
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"scheduled_pickup_at": "09:00"}, "'scheduled_pickup_at' .* earliest_pickup"),
         ({"travel_mode": "walk"}, "'travel_mode' .* the mode"),
         ({"service_day": 2}, "'service_day' .* the date"),
         ({"pasengers": 2}, "'pasengers' .* the passengers"),

@@ -141,11 +141,12 @@ def test_lookahead_swaps_two_riders(street):
     rows = [(0, 30, 31), (1, 19, 18)]
     plain = run(street, [20, 42], rows, chaining=True).requests
     assert plain["wait_s"].sum() == pytest.approx(100 + 230)
-    swapped = run(street, [20, 42], rows, matching="lookahead").requests
+    swapped = run(street, [20, 42], rows, matching="lookahead", control_period=15).requests
     assert swapped["vehicle"].tolist() == [1, 0]
     assert swapped["matched_s"].tolist() == [0, 1]
-    assert swapped["assigned_s"].tolist() == [10, 10]
-    assert swapped["pickup_s"].tolist() == pytest.approx([20 + 110, 30])
+    assert swapped["assigned_s"].tolist() == [15, 15]
+    # One was on its way past 30. The other turns round at 22.
+    assert swapped["pickup_s"].tolist() == pytest.approx([1 + 120, 20 + 30])
 
 
 def test_lookahead_counts_on_a_vehicle_that_is_about_to_be_free(street):

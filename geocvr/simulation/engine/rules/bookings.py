@@ -57,25 +57,28 @@ def _schedule_cost(
 ) -> float:
     """Return the seconds of driving and lateness of the first `count` stops in ``sim.waypoints``.
 
-    They are infinite if a promise would break or the seats would not do.
+    They are infinite if a promise would break or the seats would not do. A ride is longest if its
+    tour begins on time, with all the waits for later riders, so that is the one that is judged.
     """
     engine, cost, load, before = sim.engine_state[0], 0.0, 0, int64(NONE)
+    soonest = -np.inf
     for position in range(count):
         row = sim.waypoints[position]
         stop, leg = sim.stops[row], sim.stops[row].leg
         if before == NONE or sim.stops[before].next != row:
             leg = route_cost(graph, sim.search, node, stop.node, np.inf)
         time, request = max(time + leg / engine.speed, stop.earliest), sim.requests[stop.request]
-        latest, cost = stop.latest, cost + leg / engine.speed
+        soonest = max(soonest + leg / engine.speed, stop.earliest) if load else stop.earliest
+        cost += leg / engine.speed
         if stop.kind == PICKUP:
-            request.in_reach_at = time  # which a request that has a vehicle has no other use for
+            request.in_reach_at = soonest  # a request that has a vehicle has no other use for it
             cost += _LATENESS * (time - stop.earliest)
-        else:
-            latest = min(latest, request.in_reach_at + request.longest_ride_s)
-        load += stop.load_change if seats > 1 else np.sign(stop.load_change)
-        if time > latest + SLACK or load > seats:
+        elif soonest - request.in_reach_at > request.longest_ride_s + SLACK:
             return np.inf
-        time, node, before = time + stop.duration, stop.node, row
+        load += stop.load_change if seats > 1 else np.sign(stop.load_change)
+        if time > stop.latest + SLACK or load > seats:
+            return np.inf
+        time, soonest, node, before = time + stop.duration, soonest + stop.duration, stop.node, row
     return cost
 
 
