@@ -64,18 +64,19 @@ from geocvr.policies.vehicle_states import (
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.settings import Settings
 from geocvr.simulation.traffic import MFD, Traffic
-from geocvr.simulation.vehicle_types import VehicleType, VehicleTypes, types_label
+from geocvr.simulation.vehicle_types import VehicleType, VehicleTypes, has_batteries, types_label
 
 _SEEN_BY_POLICIES = ("control_period", "pickup_tolerance", "cancel_penalty", "seats", "reserve_soc")
-_SHARED: tuple[str, ...] = (
+_OF_BATTERIES = ("vehicle_types", "chargers", "charging")
+_SHARED = (
     "policy",
     "demand",
     "speed",
     "match_tolerance",
     "seed",
     *_SEEN_BY_POLICIES,
+    *_OF_BATTERIES,
 )
-_SHARED += ("vehicle_types", "chargers", "charging")
 _OWN = ("min_change", "history", "fleet", "timezone")
 
 _VEHICLES = 12
@@ -176,7 +177,7 @@ class Dispatcher:
             given.charging,
             given.vehicle_types or (VehicleType("vehicle"),),
         )
-        electric = any(each.battery_kwh for each in self._types)
+        electric = has_batteries(self._types)
         self._chargers = self._settings.chargers if electric else None
         if electric and self._chargers is None:
             raise SettingsError("A dispatcher needs `chargers` to advise vehicles with batteries.")

@@ -17,7 +17,7 @@ from geocvr.network.locate.vehicles import locate_points, on_network
 from geocvr.network.model import Network
 from geocvr.simulation.settings import PAPER_FLEET, LoadedSettings
 from geocvr.simulation.shifts import Duties, duties_of
-from geocvr.simulation.vehicle_types import VehicleType, batteries_of, deal
+from geocvr.simulation.vehicle_types import VehicleType, batteries_of, deal, has_batteries
 from geocvr.simulation.workload import Workload
 
 
@@ -45,7 +45,7 @@ def load_positions(
     with Collector() as collected:
         table = read_vehicles(source)
         checks.whole("The number of start positions in fleet", len(table), 1, limits.FLEET)
-        if "soc" in table and not any(each.battery_kwh for each in types or ()):
+        if "soc" in table and not has_batteries(types):
             warn(
                 "The fleet's table gives each vehicle's soc, but none has a battery. Pass "
                 '`vehicle_types="car:battery_kwh=50"`, or leave out that column.'

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any, Literal
 
@@ -36,7 +36,7 @@ from geocvr.simulation.settings import (
 )
 from geocvr.simulation.shifts import check_shifts
 from geocvr.simulation.traffic import check_speed
-from geocvr.simulation.vehicle_types import check_needs, check_types
+from geocvr.simulation.vehicle_types import check_needs, check_types, has_batteries
 from geocvr.simulation.workload import plan_workload
 
 MATCHING = ("fcfs", "batch", "lookahead")
@@ -53,10 +53,7 @@ def check_settings(given: Mapping[str, Any]) -> CheckedSettings:
         settings.fleet = checks.whole("fleet", settings.fleet, 1, limits.FLEET)
     for name in ("start", "end"):
         _warn_of_bare_clock(name, getattr(settings, name))
-    if not callable(settings.matching):
-        checks.choice("matching, unless it is a function,", settings.matching, MATCHING)
-    elif isinstance(settings.matching, type):
-        raise SettingsError(f"matching takes an instance: write {settings.matching.__name__}().")
+    _check_rule("matching", settings.matching, MATCHING)
     _check_energy(settings)
     settings.needs = check_needs(settings.needs, settings.vehicle_types)
     if settings.booking_lead != DEFAULTS["booking_lead"] and not settings.booked_share:
@@ -139,13 +136,17 @@ def check_window(network: Network, settings: CheckedSettings, recorded: LocatedT
         plan_workload(LoadedSettings(**vars(replace(settings, demand=demand))))
 
 
+def _check_rule(name: str, rule: object, built_in: Collection[str]) -> None:
+    if not callable(rule):
+        checks.choice(f"{name}, unless it is a function,", rule, built_in)
+    elif isinstance(rule, type):
+        raise SettingsError(f"{name} takes an instance: write {rule.__name__}().")
+
+
 def _check_energy(settings: CheckedSettings) -> None:
     types = settings.vehicle_types = check_types(settings.vehicle_types)
-    if not callable(settings.charging):
-        checks.choice("charging, unless it is a function,", settings.charging, RULES)
-    elif isinstance(settings.charging, type):
-        raise SettingsError(f"charging takes an instance: write {settings.charging.__name__}().")
-    electric = any(each.battery_kwh for each in types or ())
+    _check_rule("charging", settings.charging, RULES)
+    electric = has_batteries(types)
     changed = [
         n for n in ("start_soc", "reserve_soc", "charging") if getattr(settings, n) != DEFAULTS[n]
     ]

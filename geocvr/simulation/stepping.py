@@ -26,14 +26,13 @@ from geocvr.simulation.engine.control import TALLY
 from geocvr.simulation.engine.engine import Engine
 from geocvr.simulation.engine.rules.batch import apply_matches, match_batch
 from geocvr.simulation.engine.rules.booking_desk import answer_booking, review_bookings
+from geocvr.simulation.engine.rules.charging_desk import apply_orders, end_visits, strand_empty
 from geocvr.simulation.engine.rules.lookahead import match_ahead
 from geocvr.simulation.engine.rules.scarcity import RENEW_S, Prices, lookahead_prices
 from geocvr.simulation.fleet import starting_fleet
 from geocvr.simulation.inputs import check_settings, load_inputs
 from geocvr.simulation.results.energy import EnergyLog
-from geocvr.simulation.results.metrics import (
-    running_totals,
-)
+from geocvr.simulation.results.metrics import running_totals
 from geocvr.simulation.results.result import Result
 from geocvr.simulation.scarce import mark_scarce, scarce_bits, steer_scarce
 from geocvr.simulation.settings import SITE_KINDS
@@ -232,7 +231,7 @@ class Simulation:
 
     def _call_policy(self) -> Ints:
         rows = call_policy(self.policy, self.state)
-        if type(self.policy) in BUILT_IN.values():
+        if self._scarce and type(self.policy) in BUILT_IN.values():
             needs = self._engine.sim.requests["needs"][: self._engine.state["arrived"]]
             for bit in self._scarce:
                 rows = steer_scarce(self.policy, self.state, self._scenario, needs, bit, rows)
@@ -266,13 +265,13 @@ class Simulation:
 
     def _charge(self, time: float) -> None:
         engine = self._engine
-        engine.strand_empty()
+        strand_empty(engine)
         self._advance(time)
         if engine.fleet.chargers is not None:
             orders = charging_orders(self._charging, self.state)
             if orders is not NO_ORDERS:
                 self._state = None  # or else the engine would complete its tables
-                engine.apply_orders(orders)
+                apply_orders(engine, orders)
                 self._advance(time)
 
     def _steer(self, targets: Ints) -> None:
@@ -291,7 +290,7 @@ class Simulation:
         engine, last = self._engine, len(self._tallies) - 1
         engine.advance(self._work.horizon)
         if engine.electric:
-            engine.end_visits()
+            end_visits(engine)
         engine.apply_targets(_ALL_HOLD, np.zeros(len(TALLY)))
         while not self._done:
             self._reach(self._step * self._settings.control_period if self._step < last else np.inf)

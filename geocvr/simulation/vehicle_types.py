@@ -140,6 +140,11 @@ def check_needs(given: Any, types: tuple[VehicleType, ...] | None) -> dict[str, 
     return dict(sorted(needs.items())) or None
 
 
+def has_batteries(types: Iterable[VehicleType] | None) -> bool:
+    """Tell whether any of the types is electric."""
+    return any(each.battery_kwh for each in types or ())
+
+
 def types_label(types: Iterable[VehicleType]) -> str:
     """Return the text that :func:`check_types` turns into `types`."""
     return ";".join(each.label for each in types)

@@ -57,7 +57,7 @@ def locate_points(network: Network, table: pd.DataFrame, noun: str, way_out: str
 def on_network(network: Network, table: pd.DataFrame, noun: str, drop: bool) -> pd.DataFrame:
     """Return the rows that are near a road. The others are an error or, with `drop`, a note."""
     far = _nearest(network, table[["lon", "lat"]].to_numpy(float))[2]
-    if far.all() or not drop:
+    if far.all() or (far.any() and not drop):
         locate_points(network, table, noun, "" if far.all() else ' with `off_network="drop"`')
     elif far.any():
         note(

@@ -19,10 +19,8 @@ _CEILING = 0.7  # of the mean charge, since vehicles leave the plugs at differen
 _FLOOR = 0.3  # the mean charge stays this far above the reserve, since vehicles differ
 _PLUGGED = 0.7  # of a visit's time, the rest being the drive and the taper
 _REBALANCING = 0.25  # of its time, an idle vehicle drives
-_PEAK_USE, _GUESS_H = (
-    0.8,
-    0.25,
-)  # the share that is busy in the peak, until some hours have shown it
+_PEAK_USE = 0.8  # a first guess of the share that is busy in the peak
+_GUESS_H = 0.25  # which weighs as much as this long a record
 _HALF_LIFE_H = 4  # of what has been seen
 _SURPRISE_H = 2  # a departure from the forecast fades in this time
 

@@ -16,20 +16,15 @@ from geocvr._core.kernels.jit import compiled_for
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.shapes import shapes_of
-from geocvr.policies.charging.orders import LEAVE, Orders
 from geocvr.policies.observation import BOOKED, STOP, VEHICLE, WAITING, FleetTables, Observation
 from geocvr.policies.vehicle_states import (
     CARRYING,
     DISTANCE,
-    IS_IDLE,
     KILOMETRES,
 )
 from geocvr.simulation.engine.arrays import (
-    EMPTY,
-    LEAVES,
     LOGS,
     NONE,
-    SENT,
     SLACK,
     new_arrays,
 )
@@ -53,7 +48,7 @@ from geocvr.simulation.engine.rules.bookings import (
     Spells,
     describe_bookings,
 )
-from geocvr.simulation.engine.site_events import handle_site_events, put_on_call, restrict_targets
+from geocvr.simulation.engine.site_events import handle_site_events, restrict_targets
 from geocvr.simulation.fleet import StartingFleet
 from geocvr.simulation.results.record import Record
 from geocvr.simulation.settings import Settings
@@ -195,7 +190,7 @@ class Engine:
         tables = self._describe(FleetTables(vehicles, stops, batteries, bookings), False)
         if self.electric:
             accounts = self.accounts()
-            batteries["soc"], batteries["charger"] = accounts["soc"], self._chargers()
+            batteries["soc"], batteries["charger"] = accounts["soc"], self.chargers()
             batteries["until_soc"] = self.sim.batteries["until_soc"]
             vehicles["free_in_s"] += accounts["full_in_s"]
         return tables
@@ -206,36 +201,12 @@ class Engine:
         self.call(read_accounts, self.sim, accounts)
         return accounts
 
-    def strand_empty(self) -> None:
-        """Take the vehicles out of service whose batteries have run down while they waited."""
-        vehicles, nearest = self.sim.vehicles, self.sim.nearest
-        rows = np.flatnonzero(self.accounts()["soc"] <= 0)
-        near = nearest[vehicles["node"][rows]]
-        at_charger = (near["charger"] != NONE) & (near["charger_cost"] == 0)
-        self._post(rows[IS_IDLE[vehicles["state"][rows]] & ~at_charger], EMPTY)
-
-    def apply_orders(self, orders: Orders) -> None:
-        """Carry out a charging rule's answer. A vehicle that has enough charge already stays."""
-        self.before_change()
-        if orders.call_away_s is not None:
-            self.call(put_on_call, self.router.graph, self.sim, orders.call_away_s)
-        if len(rows := orders.vehicle):
-            own = self._chargers()[rows]
-            goes = (orders.charger != LEAVE) & (self.accounts()["soc"][rows] < orders.until_soc)
-            kept = np.where(own == NONE, goes, own != orders.charger)
-            kept &= ~self.sim.batteries["stranded"][rows]
-            kind = np.where(goes, SENT, LEAVES)
-            self._post(rows[kept], kind[kept], orders.charger[kept], orders.until_soc[kept])
-
-    def end_visits(self) -> None:
-        """Unplug every vehicle, and call back those on their way to a charger."""
-        self._post(np.flatnonzero(self._chargers() != NONE), LEAVES)
-
-    def _chargers(self) -> Ints:
+    def chargers(self) -> Ints:
+        """Return the charger that each vehicle is at or heading for, or NONE."""
         site = self.sim.vehicles["site"]
         return np.where(site < self.state["chargers"], site, NONE)
 
-    def _post(self, rows: Ints, *fields: ArrayLike) -> None:
+    def post(self, rows: Ints, *fields: ArrayLike) -> None:
         """Handle a site event for each vehicle in turn. `fields` begin with its kind."""
         if len(rows):
             self.before_change()

@@ -113,9 +113,8 @@ def cheapest_insertion(
         return cost, i, j
     if vehicle.electric or vehicle.first_booked != NONE:
         for position in range(1, count + 1):
-            sim.waypoints[position - 1 + (position > i) + (position > j)] = sim.planned[
-                position
-            ].node
+            place = position - 1 + (position > i) + (position > j)
+            sim.waypoints[place] = sim.planned[position].node
         sim.waypoints[i], sim.waypoints[j + 1] = new.origin, new.destination
         standing_s = (count + 2 + vehicle.stopped) * engine.pickup_duration
         if not can_take_route(graph, sim, row, count + 2, last.departure + longer, standing_s):
@@ -237,9 +236,7 @@ def link_ride(graph: Graph, sim: SimArrays, row: int, request: int, i: int, j: i
 @inner_kernel
 def insert(graph: Graph, sim: SimArrays, row: int, request: int, i: int, j: int) -> None:
     """Give a request to a vehicle, with its two stops after the vehicle's i-th and j-th."""
-    if sim.vehicles[
-        row
-    ].on_call:  # it leaves its charger first, and then the request is tried again
+    if sim.vehicles[row].on_call:  # it leaves its charger, and the request is tried again
         post_site_event(sim.engine_state[0], sim.site_events, row, int64(CALLED))
         return
     link_ride(graph, sim, row, request, i, j)

@@ -66,7 +66,7 @@ def with_fleet_columns(
         **totals, min_soc=accounts["min_soc"], end_soc=accounts["soc"], stranded=stranded
     )
     more = {name: values.sum() for name, values in totals.items()}
-    more["mean_queue_s"] = _queue_s(visits[visits["arrival_s"] >= engine.state["warmup"]]).mean()
+    more["mean_queue_s"] = queue_s(visits[visits["arrival_s"] >= engine.state["warmup"]]).mean()
     more |= {"mean_end_soc": by_vehicle["end_soc"].mean(), "stranded": stranded.sum()}
     columns = zip([*_TOTALS, "mean_soc", "min_soc"], log.totals[: len(timeline)].T, strict=True)
     metrics = pd.Series(metrics.to_dict() | more, dtype=float, name="value")
@@ -94,7 +94,8 @@ def extra_tables(
     return tables
 
 
-def _queue_s(visits: pd.DataFrame) -> pd.Series:
+def queue_s(visits: pd.DataFrame) -> pd.Series:
+    """Return how long each visit queued, whether or not it got a plug."""
     return visits["start_s"].fillna(visits["end_s"]) - visits["arrival_s"]
 
 
@@ -121,7 +122,7 @@ def _charger_use(engine: Engine, chargers: Sites, visits: pd.DataFrame) -> pd.Da
     table = {
         "visits": np.bincount(at, minlength=len(chargers)),
         "kwh": np.bincount(at, counted["kwh"], len(chargers)),
-        "mean_queue_s": _queue_s(counted).groupby(at).mean().reindex(range(len(chargers))),
+        "mean_queue_s": queue_s(counted).groupby(at).mean().reindex(range(len(chargers))),
         "utilization": seconds / chargers.capacity / (end - begin),
     }
     return pd.DataFrame(table)

@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from geocvr._core.arrays import Floats
 from geocvr._core.units import DAY_S
 from geocvr.policies.vehicle_states import CHARGING, QUEUING, STATES
+from geocvr.simulation.results.energy import queue_s
 from geocvr.simulation.results.groups import wanted_s
 from geocvr.simulation.results.metric_formats import METRICS
 from geocvr.simulation.results.result import Result
@@ -241,7 +242,7 @@ def _at_chargers(run: RunSeries, axes: Axes) -> None:
 
 def _queues(run: RunSeries, axes: Axes) -> None:
     visits = run.visits
-    minutes = (visits["start_s"].fillna(visits["end_s"]) - visits["arrival_s"]) / 60
+    minutes = queue_s(visits) / 60
     bins = minutes.groupby((visits["arrival_s"] // run.bin_s + 0.5) * run.bin_s)
     axes.plot(bins.mean(), ".", label="Mean", color=style.INK)
     axes.plot(bins.max(), "_", label="Longest", color=style.MUTED)

@@ -1,1 +1,1 @@
-"""Matching beyond first come, first served: in batches, looking ahead, and of bookings."""
+"""What acts on the engine from outside its loop: matching in steps, bookings and charging."""
