@@ -45,7 +45,10 @@ def upgrade_result(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
 
 
 def upgrade_dispatcher(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
-    """Bring a saved dispatcher to format 3. Format 2 added vehicles' past, and 3 batteries."""
+    """Bring a saved dispatcher to format 4.
+
+    Format 2 added vehicles' past, 3 batteries, and 4 approaches and matching.
+    """
     manifest.setdefault("doubt", None)
     if manifest["format"] == 1:
         vehicles, updates = tables["vehicles"], tables["updates"]
@@ -55,6 +58,8 @@ def upgrade_dispatcher(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
         manifest["settings"] |= {"vehicle_types": None, "charging": "planned", "reserve_soc": 0.1}
         unknown = {"soc": math.nan, "charger": -1, "until_soc": math.nan}
         tables["vehicles"] = tables["vehicles"].assign(seats=0, kind=0, **unknown)
+    if manifest["format"] < 4:
+        tables["vehicles"]["approach"] = tables["vehicles"]["node"]
 
 
 def upgrade_run(run: Json) -> Json:

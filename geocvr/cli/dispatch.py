@@ -16,7 +16,7 @@ import typer
 import geocvr
 from geocvr._core import checks, limits
 from geocvr._core.errors import DataError, GeocvrError, SettingsError
-from geocvr._core.notes import note
+from geocvr._core.notes import note, warn
 from geocvr.cli.function_files import fault_in_function_file
 from geocvr.cli.options import Answer, Data, Given, Reading, SettingOptions, option, switch
 from geocvr.simulation.settings import DECLARATIONS
@@ -132,6 +132,11 @@ def _start(
         raise SettingsError(
             f"The dispatcher in {folder} was saved on other roads ({roads.name}). Leave out "
             "--place to go on with those, or pass a new folder as --state."
+        )
+    if roads.arrays.forbidden != network.arrays.forbidden:
+        warn(
+            f"The dispatcher in {folder} goes on with the turn restrictions that it was saved "
+            "with, if any, which differ from these. To change them, pass a new folder as --state."
         )
     return geocvr.load_dispatcher(folder, **settings)
 

@@ -89,8 +89,9 @@ def _load(
         _check_fitting(settings, varied)
     places: list[Any] = data.place or [None]
     place = places if len(places) > 1 else places[0]
+    rules = {"one_way": data.one_way, "turn_restrictions": data.turn_restrictions}
     network = load_network(
-        place, one_way=data.one_way, nodes=data.nodes, crs=data.road_crs, **files.hints["roads"]
+        place, nodes=data.nodes, crs=data.road_crs, **rules, **files.hints["roads"]
     )
     if "speed" in settings:
         settings["speed"] = files.travel_times(network, settings["speed"])

@@ -108,6 +108,13 @@ class Data:
     one_way: Annotated[
         bool, switch("--one-way/--two-way", "Obey one-way streets (the default), or not.")
     ] = True
+    turn_restrictions: Annotated[
+        bool,
+        switch(
+            "--turn-restrictions/--no-turn-restrictions",
+            "Obey OpenStreetMap's turn restrictions (the default), or not.",
+        ),
+    ] = True
     demand: Annotated[str | None, option("FILE", usage("demand"))] = None
     zones: Annotated[str | None, option("FILE", usage("zones"))] = None
     paired: Annotated[

@@ -23,8 +23,8 @@ from geocvr.coverage.buckets import (
 )
 from geocvr.coverage.demand_points import DemandPoints
 from geocvr.network.model import Network
-from geocvr.network.routing.router import Graph, Router, lower_bound, route_cost
-from geocvr.network.routing.search import Search, explore_from
+from geocvr.network.routing.router import Graph, Router, explore_nodes, lower_bound, route_cost
+from geocvr.network.routing.search import Search
 
 # What a move must save, in metres of driving to pick-ups.
 SPARE_PRICE = 0.005
@@ -216,7 +216,7 @@ def _nearest_with_room(roads: _Roads, start: int) -> int:
     """Return the node with room that is the shortest drive from `start`. There always is one."""
     limit = 0.0
     while True:
-        for node in roads.search.found[: explore_from(roads.graph.out, roads.search, start, limit)]:
+        for node in roads.search.found[: explore_nodes(roads.graph, roads.search, start, limit)]:
             if roads.room[node] > 0:
                 return node
         limit = 2 * limit + 100 / roads.metres

@@ -99,11 +99,12 @@ def locate_sites(
 
 def nearest_sites(network: Network, nodes: Ints) -> tuple[Ints, Floats]:
     """Return for each node the first of the nearest sites, and the metres of the drive from it."""
-    roads = as_matrix(network.router(hub_labels=False).graph.out)
+    graph = network.router(hub_labels=False).graph
+    roads, ends = as_matrix(graph.out), graph.vertices["end"][: len(network.arrays.ids)]
     metres, _, source = dijkstra(roads, indices=nodes, min_only=True, return_predecessors=True)
     site = np.zeros(len(metres), np.int64)
     site[nodes[::-1]] = np.arange(len(nodes))[::-1]
-    return site[source], metres
+    return site[source[ends]], metres[ends]
 
 
 def catchments(network: Network, nodes: Ints) -> Records:

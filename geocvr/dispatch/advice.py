@@ -57,7 +57,7 @@ def advice_table(
     target = np.where(idle, records["target"], records["node"])
     # A vehicle that is between two nodes drives the rest of its street first.
     on_edge = moving & (records["edge"] != NOWHERE)
-    start, edges = router.packed_routes(records["node"], target)
+    start, edges = router.packed_routes(records["approach"], target)
     edges = np.insert(edges, start[:-1][on_edge], records["edge"][on_edge])
     routes = Routes(start + np.append(0, on_edge.cumsum()), edges)
     begin, length = np.where(on_edge, records["fraction"], 0.0), network.arrays.length

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geocvr._core import limits
-from geocvr._core.arrays import Bools, Ints, Records, record_type
+from geocvr._core.arrays import Bools, Floats, Ints, Records, record_type
 from geocvr.dispatch.feed import UNKNOWN, Key, VehicleRows
 from geocvr.dispatch.map_matching import (
     Matches,
@@ -26,6 +26,7 @@ from geocvr.policies.vehicle_states import ACTIVE, ASSIGNED, CARRYING, HOLDING, 
 
 NOWHERE = -1
 _ARRIVED_M = 25  # a fix this near its target is at it, and is not sent around the block
+_BEHIND_M = 5  # of a vehicle at a node, along its heading, lies the street that it came by
 VEHICLE_RECORD = record_type(
     x="f8",
     y="f8",
@@ -47,6 +48,7 @@ VEHICLE_RECORD = record_type(
     soc="f8",
     charger="i8",  # the one that it is at, or is advised to go to
     until_soc="f8",
+    approach="i8",  # the router's vertex for how it comes to its node
 )
 
 
@@ -130,22 +132,53 @@ def locate(
     records["seats"] = np.nan_to_num(rows.seats[good]).clip(0, limits.SEATS)
     records["state"] = np.where(idle, np.where(holds, HOLDING, ACTIVE), state)
     records["target"], records["holds"], records["dropoff"] = target, holds, dropoff
-    drive = found.ahead + router.pair_costs(found.node, np.where(dropoff < 0, found.node, dropoff))
+    start = records["approach"] = _approaches(network, router, found, headings, before)
+    drive = found.ahead + router.pair_costs(start, np.where(dropoff < 0, found.node, dropoff))
     given_s = rows.dropoff_in_s[good]
     records["dropoff_in_s"] = np.where(np.isnan(given_s), drive / speed, given_s.clip(0))
     since = np.fmin(before["assigned_s"], before["reported_s"])
     records["assigned_s"] = np.where(state == ASSIGNED, since, np.nan)
     advised = target != NOWHERE
     records["idle_since_s"] = np.where(advised, before["idle_since_s"], before["reported_s"])
-    records["behind"] = np.where(advised, _nodes_behind(router, found, before), NOWHERE)
+    records["behind"] = np.where(advised, _nodes_behind(network, router, found, before), NOWHERE)
     return records
 
 
-def _nodes_behind(router: Router, found: Matches, before: Records) -> Ints:
+def _approaches(
+    network: Network, router: Router, found: Matches, headings: Floats, before: Records
+) -> Ints:
+    """Return how each vehicle comes to its node, which says what turns it may make there.
+
+    The street that it is on tells, or at a node its heading. Where the streets before that count
+    too, or nothing else tells, it is taken to have come the shortest way from its last fix.
+    """
+    roads, turns, approach = network.arrays, router.turns, found.node.copy()
+    rows = np.flatnonzero(turns.vertices["end"][found.node] != found.node)
+    if not len(rows):
+        return approach
+    node, edge, last = found.node[rows], found.edge[rows], before[rows]
+    facing = np.flatnonzero((edge == NOWHERE) & headings[rows].any(axis=1))
+    if len(facing):
+        heading = headings[rows[facing]]
+        behind = roads.xy[node[facing]] - _BEHIND_M * heading
+        street = match_fixes(network, router, behind, heading, node[facing])
+        edge[facing] = np.where(street.node == node[facing], street.edge, NOWHERE)
+    seen = last["state"] != OFF_DUTY
+    start = np.where(seen, last["approach"], node)
+    # From the street's beginning, follow the arc that stands for it.
+    stays = (last["node"] == node) & seen & ((edge == NOWHERE) | (last["edge"] == edge))
+    on_edge = (edge != NOWHERE) & ~stays
+    approach[rows] = router.approaches(start, np.where(on_edge, roads.tail[edge], node))
+    tails = np.where(seen, approach[rows], roads.tail[edge])
+    approach[rows[on_edge]] = turns.follow(tails[on_edge], edge[on_edge])
+    return approach
+
+
+def _nodes_behind(network: Network, router: Router, found: Matches, before: Records) -> Ints:
     """Return the node from which each vehicle comes, or came to where it stands."""
-    tail, same = router.graph.tail, found.node == before["node"]
+    tail, same = network.arrays.tail, found.node == before["node"]
     behind = np.where(same, before["behind"], NOWHERE)
     arrived = np.flatnonzero(~same & (found.edge == NOWHERE) & (found.node == before["target"]))
-    routes = router.packed_routes(before["node"][arrived], found.node[arrived])
+    routes = router.packed_routes(before["approach"][arrived], found.node[arrived])
     behind[arrived] = tail[routes.edges[routes.start[1:] - 1]]
     return np.where(found.edge == NOWHERE, behind, tail[found.edge])

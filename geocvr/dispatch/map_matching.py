@@ -91,7 +91,7 @@ def match_fixes(
     toward its goal or, if that is -1, toward the nearer end.
     """
     roads = network.arrays
-    pieces, cost = pieces_of(network), router.graph.cost
+    pieces, cost = pieces_of(network), router.edge_cost
     count = min(_CANDIDATES, len(pieces.edge))
     near = pieces.tree.query(xy, count)[1].reshape(len(xy), count)
     offset, direction = xy[:, None] - pieces.start[near], pieces.direction[near]
@@ -104,7 +104,8 @@ def match_fixes(
     edge, (begin, end) = pieces.edge[piece], pieces.along[piece].T
     fraction = (begin + (end - begin) * metres[vehicle, column] / pieces.metres[piece]).clip(0, 1)
     node, ahead = roads.head[edge].astype(np.int64), (1 - fraction) * cost[edge]
-    to_go = ahead + router.pair_costs(node, np.where(goals[vehicle] < 0, node, goals[vehicle]))
+    goal = np.where(goals[vehicle] < 0, node, goals[vehicle])
+    to_go = ahead + router.pair_costs(router.turns.entered[edge], goal)
     to_go *= roads.length.sum() / max(cost.sum(), 1e-9)  # as metres
     score = np.full(misfit.shape, np.inf)
     score[vehicle, column] = misfit[vehicle, column] + _ROUTE_WEIGHT * to_go

@@ -42,7 +42,7 @@ def describe_fleet(
     )
     by_type = np.array([each.seats or seats for each in types])
     vehicles["seats"] = np.where(records["seats"] > 0, records["seats"], by_type[records["kind"]])
-    for name in ("state", "ahead", "behind"):
+    for name in ("state", "approach", "ahead", "behind"):
         vehicles[name] = records[name]
     vehicles["idle_s"] = np.where(IS_IDLE[state], now - records["idle_since_s"], 0)
     vehicles["target"][advised] = records["target"][advised]

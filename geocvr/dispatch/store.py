@@ -18,7 +18,7 @@ from geocvr.network.times.model import TravelTimes, times_from_tables, times_to_
 from geocvr.policies.fleet_state import Memory
 
 DISPATCHER = FolderFormat(
-    "dispatcher", 3, "Pass a folder that Dispatcher.save wrote, or start a new Dispatcher."
+    "dispatcher", 4, "Pass a folder that Dispatcher.save wrote, or start a new Dispatcher."
 )
 _LOGS = {
     "requests": ("request_s", "request_origin"),

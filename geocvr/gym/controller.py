@@ -135,7 +135,7 @@ class Controller:
         # A flow with one unit for each vehicle is an assignment, to a slot for each vehicle that
         # a region lacks, or that a region with too many keeps.
         slots = np.repeat(every, np.where(surplus > 0, wanted, -surplus))
-        costs = state.router.costs(now.idle.node[free], self.regions.centres)
+        costs = state.router.costs(now.approach[free], self.regions.centres)
         costs += now.ahead[free, None]
         costs[:, surplus > 0] = np.inf
         costs[np.arange(len(free)), home[free]] = 0

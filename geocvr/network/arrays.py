@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from geocvr._core.arrays import Floats, Ids, Ints
 from geocvr._core.caching import Cached
+from geocvr.network.routing.turns import Turn, TurnGraph, turn_graph
 from geocvr.network.speeds import free_flow_kmh
 
 
@@ -28,6 +29,7 @@ class NetworkArrays(Cached):
     tags: pd.DataFrame  # a row an edge: highway, name, maxspeed (text, "" if unknown), oneway
     area: shapely.Geometry  # the boundary, projected
     given_s: Floats | None = None  # the source's own seconds by edge, NaN where it has none
+    forbidden: tuple[Turn, ...] = ()  # sorted
 
     def nearest_rows(self, xy: Floats) -> tuple[Ints, Floats]:
         """Return the row of the node nearest to each projected point, and the metres to it."""
@@ -45,6 +47,11 @@ class NetworkArrays(Cached):
         return KDTree(self.xy)
 
     @cached_property
+    def turn_graph(self) -> TurnGraph:
+        """The graph that routes are found on."""
+        return turn_graph(len(self.ids), self.tail, self.head, self.forbidden)
+
+    @cached_property
     def free_flow_s(self) -> Floats:
         """The seconds by edge on empty roads: the source's own, else by speed limit or class."""
         usual = self.length / (free_flow_kmh(self.tags) / 3.6)
@@ -53,7 +60,10 @@ class NetworkArrays(Cached):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of everything in the network that can change a result."""
+        """A digest of all that can change a result, but for the `forbidden` turns.
+
+        Demand and travel times belong to the nodes and edges, and hold with or without those.
+        """
         digest = hashlib.sha256(shapely.to_wkb(self.area))
         for array in (self.ids, self.xy, self.tail, self.head, self.length, self.shape_xy):
             digest.update(array.tobytes())

@@ -60,11 +60,17 @@ def build_network(roads: Roads, *, one_way: bool = True) -> Network:
     return Network(roads.name, roads.source, crs, arrays, roads.made_up, roads.extract)
 
 
+def unrestricted(network: Network) -> Network:
+    """Return `network` with every turn allowed."""
+    roads = network.arrays
+    return replace(network, arrays=replace(roads, forbidden=())) if roads.forbidden else network
+
+
 def two_way(network: Network) -> Network:
-    """Return `network` with every street open in both directions."""
+    """Return `network` with every street open in both directions, and every turn allowed."""
     roads = network.arrays
     if not roads.tags["oneway"].any():
-        return network
+        return unrestricted(network)
     edges = Roads(
         name=network.name,
         source=network.source,

@@ -14,11 +14,13 @@ from geocvr._core.notes import Collector, status, unheard
 from geocvr.io.columns.crs import CRSLike, parse_crs
 from geocvr.io.columns.hints import Columns, Hints, Units
 from geocvr.io.formats.sources import TableSource
-from geocvr.network.build import build_network, two_way
+from geocvr.network.build import build_network, two_way, unrestricted
 from geocvr.network.demo.city import demo_roads
 from geocvr.network.model import Network
 from geocvr.network.osm.cache import cache_entry, read_cached, write_cached
 from geocvr.network.osm.places import Query, as_query
+from geocvr.network.osm.restrictions import restricted
+from geocvr.network.osm.turn_downloads import downloaded_restrictions
 from geocvr.network.readers.graphs import read_graph
 from geocvr.network.readers.roles import EDGES, NODES
 from geocvr.network.readers.sources import RoadOptions, read_source
@@ -44,6 +46,7 @@ def load_network(
     crs: CRSLike | None = None,
     columns: Columns | None = None,
     units: Units | None = None,
+    turn_restrictions: bool = True,
 ) -> Network:
     """Load the road network of a place, from OpenStreetMap or from your own data.
 
@@ -63,7 +66,8 @@ def load_network(
         - an OSMnx or NetworkX graph, or a :class:`Network`, which is never changed;
         - ``"demo"``: a made-up city that needs no connection.
     one_way
-        Whether to respect one-way streets. If not, every street is open in both directions.
+        Whether to respect one-way streets. If not, every street is open in both directions, and
+        every turn is allowed.
     nodes
         The table of nodes, with their ids and positions, if `place` is a table of edges.
     crs
@@ -74,6 +78,9 @@ def load_network(
         and ``y``, to those of your tables or lines. ``None`` says that there is no such column.
     units
         The units of ``length``, ``speed``, ``maxspeed`` and ``travel_time``, such as ``"m/s"``.
+    turn_restrictions
+        Whether routes obey the turn restrictions of an OSM file or a download. Other sources
+        have none.
 
     Returns
     -------
@@ -103,12 +110,14 @@ def load_network(
     900.0
     """
     with Collector() as collected:
-        given = RoadOptions(nodes, parse_crs(crs), Hints.checked(columns, units, EDGES, NODES))
+        one_way = checks.flag("one_way", one_way)
+        turns = checks.flag("turn_restrictions", turn_restrictions) and one_way
+        hints = Hints.checked(columns, units, EDGES, NODES)
+        given = RoadOptions(nodes, parse_crs(crs), hints, turns)
         return collected.attach(_load(place, one_way, given), place)
 
 
 def _load(place: Place, one_way: bool, given: RoadOptions) -> Network:
-    one_way = checks.flag("one_way", one_way)
     is_demo = isinstance(place, str) and place.strip().lower() == "demo"
     if "networkx" in sys.modules and isinstance(place, sys.modules["networkx"].Graph):
         _refuse_unused(nodes=given.nodes)
@@ -116,15 +125,18 @@ def _load(place: Place, one_way: bool, given: RoadOptions) -> Network:
     if not is_demo and not isinstance(place, Network):
         place = read_source(place, given)
         if isinstance(place, Roads):
-            return build_network(place, one_way=one_way)
+            return restricted(build_network(place, one_way=one_way), place.restrictions)
     _refuse_unused(
         nodes=given.nodes, crs=given.crs, hints=given.hints if any(given.hints) else None
     )
     if isinstance(place, Network):
-        return place if one_way else cached(place, "two-way", lambda: two_way(place))
+        change = unrestricted if one_way else two_way
+        return place if given.turns else cached(place, change, lambda: change(place))
     if is_demo:
         return build_network(demo_roads(), one_way=one_way)
-    return _downloaded(as_query(place), one_way)
+    query = as_query(place)
+    network = _downloaded(query, one_way)
+    return restricted(network, downloaded_restrictions(query, network)) if given.turns else network
 
 
 def _refuse_unused(**options: object) -> None:

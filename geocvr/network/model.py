@@ -90,7 +90,7 @@ class Network(Cached):
         return self.projection.shapes_to_lonlat(np.array([self.arrays.area]))[0]
 
     def distance(self, u: int | str, v: int | str) -> float:
-        """Return the length of the shortest drive from one node to another.
+        """Return the length of the shortest legal drive from one node to another.
 
         Parameters
         ----------
@@ -147,12 +147,11 @@ class Network(Cached):
 
     def new_router(self, cost: Floats, *, hub_labels: bool = True) -> Router:
         """Return a router on any cost by edge. Only many routes repay hub labels (internal)."""
-        roads, hierarchy = self.arrays, None
+        roads, graph, hierarchy = self.arrays, self.arrays.turn_graph, None
         if hub_labels and len(roads.ids) <= MOST_NODES:
-            hierarchy = cached(
-                self, "dissection", lambda: dissect(roads.xy, roads.tail, roads.head)
-            )
-        return Router(roads.tree.indices, roads.tail, roads.head, cost, hierarchy)
+            xy = roads.xy[graph.vertices["node"]]
+            hierarchy = cached(self, "dissection", lambda: dissect(xy, graph.tail, graph.head))
+        return Router(roads.tree.indices, roads.tail, roads.head, cost, hierarchy, graph)
 
     @cached_property
     def projection(self) -> Projection:

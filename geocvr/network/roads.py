@@ -1,9 +1,11 @@
 """The common form that every road reader returns, before it is checked and projected."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from geocvr._core.arrays import Bools, Floats, Ids, Ints
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 TAGS = ("highway", "name", "maxspeed")
+Point = tuple[float, float]
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
@@ -71,6 +74,14 @@ class Lines:
         return np.add.reduceat(steps, self.start[:-1])
 
 
+class Restriction(NamedTuple):
+    """A turn restriction, as paths in lon and lat from a step before the turn to a step after."""
+
+    paths: Sequence[Sequence[Point]] = ()
+    only: bool = False  # whether the paths must be taken, rather than must not
+    left_out: str = ""  # why it is not obeyed
+
+
 @dataclass(frozen=True)
 class Roads:
     """Nodes and directed edges in any order and coordinate system, as a source gives them."""
@@ -91,6 +102,7 @@ class Roads:
     seconds: Floats | None = None  # the source's own travel times, NaN if unknown
     kmh: Floats | None = None  # its own speeds, which count where it gives no time
     back: Floats | None = None  # the time against the line over that along it, until it has an edge
+    restrictions: Sequence[Restriction] = ()
 
     def take_edges(self, rows: Ints, backwards: Bools | bool = False) -> "Roads":
         """Return the roads with the edges at `rows`, reversed where `backwards` is true."""

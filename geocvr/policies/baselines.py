@@ -30,7 +30,7 @@ class LP(RowPolicy):
         idle, origins = now.idle, np.concatenate([now.waiting["origin"], now.canceled])
         target = idle.target.copy()
         if len(origins):
-            costs = state.router.costs(idle.node, origins)
+            costs = state.router.costs(now.approach, origins)
             costs += now.ahead[:, None]
             vehicles, requests = send_to_places(costs)
             target[vehicles] = origins[requests]

@@ -319,7 +319,9 @@ class FleetState:
     def router(self) -> Router:
         """Shortest routes between node positions, on the streets' present costs.
 
-        ``router.costs(sources, targets) / arrays.speed`` is a matrix of seconds.
+        ``router.costs(sources, targets) / arrays.speed`` is a matrix of seconds. To obey turn
+        restrictions from the first junction on, take ``arrays.approach`` as the idle vehicles'
+        sources.
         """
         return self._router
 
@@ -340,7 +342,7 @@ class FleetState:
         """
         now, targets = self._now, self.network.rows_of(np.atleast_1d(nodes))
         if origins is None:
-            return (now.ahead[:, None] + self._router.costs(now.idle.node, targets)) / now.speed
+            return (now.ahead[:, None] + self._router.costs(now.approach, targets)) / now.speed
         sources = self.network.rows_of(np.atleast_1d(origins))
         return self._router.costs(sources, targets) / now.speed
 

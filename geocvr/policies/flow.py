@@ -104,7 +104,7 @@ class MinCostFlow(RowPolicy):
         # vehicle that it must keep, which only its own vehicles can take and which always fills.
         short, slots = np.unique(slots, return_inverse=True)
         centres = zone_centres(state.network, zone, demand)[short]
-        costs = state.router.costs(idle.node[movable], centres) + now.ahead[movable, None]
+        costs = state.router.costs(now.approach[movable], centres) + now.ahead[movable, None]
         keepers = np.flatnonzero((spare > 0) & (standing > spare))
         keeping = np.where(keepers[:, None] == home[movable], -1 - costs.max(), np.inf)
         kept = len(short) + np.arange(len(keepers)).repeat((standing - spare)[keepers])

@@ -31,6 +31,7 @@ VEHICLE = record_type(
     features="i4",  # a bit for each of the run's words
     state="i1",
     on_duty="?",
+    approach="i4",  # how it comes to its node, as the router's source
 )
 STOP = record_type(
     in_s="f8", latest_s="f8", vehicle="i4", request="i4", node="i4", load_change="i4", kind="i1"
@@ -90,7 +91,7 @@ def standing_vehicles(xy: Floats, node: Ints, seats: int) -> Records:
     vehicles = np.zeros(len(node), VEHICLE)
     vehicles["x"], vehicles["y"] = xy.T
     vehicles["row"] = np.arange(len(node))
-    vehicles["node"] = vehicles["target"] = node
+    vehicles["node"] = vehicles["approach"] = vehicles["target"] = node
     vehicles[["behind", "free_at", "seats", "state", "on_duty"]] = -1, -1, seats, HOLDING, True
     return vehicles
 
@@ -130,6 +131,11 @@ class Observation:
         """Return the tables of the whole fleet, which are made when they are first needed."""
         self._fleet = tables = self._fleet.tables()
         return tables
+
+    @cached_property
+    def approach(self) -> Ints:
+        """The router's source for each idle vehicle: its node, unless turns are restricted."""
+        return self._idle["approach"].astype(np.int64)
 
     @cached_property
     def behind(self) -> Ints:

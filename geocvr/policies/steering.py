@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocvr._core.arrays import Bools, Floats, Ints
-from geocvr._core.kernels.jit import kernel
+from geocvr._core.kernels.jit import int64, kernel
 from geocvr.coverage.buckets import Buckets, nearest_point, sort_into_buckets
 from geocvr.coverage.cells import Cells, IdleVehicles
 from geocvr.coverage.demand_points import demand_for_fleet, demand_points
@@ -91,7 +91,9 @@ class CoverageControl:
             target = worthwhile_targets(state, starts, target, drive_weight)
         if region is not None:
             target = np.where(region[target] == region[idle.target], target, idle.target)
-        _refuse_turns(router.graph, router.search, xy, idle, now.behind, cells, target)
+        _refuse_turns(
+            router.graph, router.search, xy, idle, now.approach, now.behind, cells, target
+        )
         if _is_time_to_reseed(state):
             fleet = _candidates(state, idle, target, cells.mass == 0, region is None)
             points = demand_points(on_nodes, self._radius, len(state))
@@ -158,6 +160,7 @@ def _refuse_turns(
     search: Search,
     xy: Floats,
     idle: IdleVehicles,
+    approach: Ints,
     behind: Ints,
     cells: Cells,
     targets: Ints,
@@ -170,8 +173,9 @@ def _refuse_turns(
         shift = (xy[new, 0] - xy[old, 0]) ** 2 + (xy[new, 1] - xy[old, 1]) ** 2
         if cells.mass[row] * shift >= TURN_SHARE * cells.moment[row]:
             continue
-        for arc in graph.out.arcs[graph.out.first[node] : graph.out.first[node + 1]]:
-            if arc.node == behind[row]:
-                back = arc.cost + route_cost(graph, search, behind[row], new, np.inf)
-                if back <= route_cost(graph, search, node, new, np.inf) + 1e-3:
+        start = approach[row]
+        for arc in graph.out.arcs[graph.out.first[start] : graph.out.first[start + 1]]:
+            if graph.vertices[arc.node].node == behind[row] and graph.edge[arc.edge] >= 0:
+                back = arc.cost + route_cost(graph, search, int64(arc.node), new, np.inf)
+                if back <= route_cost(graph, search, start, new, np.inf) + 1e-3:
                     targets[row] = old

@@ -5,8 +5,8 @@ import numpy as np
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.jit import kernel
 from geocvr.coverage.cells import IdleVehicles
-from geocvr.network.routing.router import Graph, route_cost
-from geocvr.network.routing.search import Search, explore_from, new_search
+from geocvr.network.routing.router import Graph, explore_nodes, route_cost
+from geocvr.network.routing.search import Search
 from geocvr.policies.fleet_state import FleetState
 from geocvr.policies.targets import Policy
 
@@ -24,9 +24,10 @@ def worthwhile_targets(state: FleetState, idle: IdleVehicles, ideal: Ints, weigh
     """
     now, network = state.arrays, state.network
     if "search" not in (memory := state.memory.setdefault(__name__, {})):
-        memory["search"] = new_search(len(network.arrays.ids), len(network.arrays.tail))
+        memory["search"] = state.router.turns.new_search()
     target, rate = idle.target.copy(), weight * now.metres_a_cost
-    _choose(state.router.graph, memory["search"], network.arrays.xy, idle.node, ideal, rate, target)
+    starts = np.where(idle.node == now.idle.node, now.approach, idle.node)
+    _choose(state.router.graph, memory["search"], network.arrays.xy, starts, ideal, rate, target)
     return target
 
 
@@ -42,7 +43,7 @@ def _choose(
             continue
         # No node is better that takes longer to reach than the ideal one.
         limit = min(route_cost(graph, search, node, ideal[row], np.inf) * 1.000001, least / rate)
-        for other in search.found[: explore_from(graph.out, search, node, limit)]:
+        for other in search.found[: explore_nodes(graph, search, node, limit)]:
             score = np.sqrt((xy[other, 0] - x) ** 2 + (xy[other, 1] - y) ** 2)
             score += rate * search.labels[other].cost
             if score < least:

@@ -140,7 +140,7 @@ class Traffic:
 
     def costs(self, period: int) -> Floats:
         """Return each edge's cost in a period."""
-        return self.router(0).graph.cost if self._times is None else self._times.seconds[period]
+        return self.router(0).edge_cost if self._times is None else self._times.seconds[period]
 
     def router(self, period: int) -> Router:
         """Return the router on the costs of a period."""

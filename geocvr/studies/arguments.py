@@ -16,6 +16,7 @@ _HINTS = {
     "seeds": "Pass it on its own, as seeds= (--seeds).",
     "place": "Make one study for each place.",
     "one_way": "Pass load_network(place, one_way=False) as the place (--two-way).",
+    "turn_restrictions": "Pass load_network(place, turn_restrictions=False) as the place.",
     "alpha": 'It belongs to a policy, as in "cvr_alpha:alpha=0.4".',
     "radius": 'It belongs to a policy, as in "cvr:radius=500".',
 }

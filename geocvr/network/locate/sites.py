@@ -74,16 +74,19 @@ class Sites(Cached):
         return pd.DataFrame({"lon": lon, "lat": lat, **equipment}, self.ids)
 
     def nearest(self, router: Router) -> Nearest:
-        """Return each node's nearest site among those that vehicles on duty may use."""
+        """Return each vertex's nearest site among those that vehicles on duty may use."""
         known: WeakKeyDictionary[Router, Nearest] = cached(self, "nearest", WeakKeyDictionary)
         if router not in known:
             usable = np.flatnonzero(self.on_shift)
             usable = usable[np.argsort(-self.power_kw[usable], kind="stable")]
-            nodes, first = np.unique(self.node[usable], return_index=True)
+            nodes, first = np.unique(
+                router.graph.vertices["end"][self.node[usable]], return_index=True
+            )
             cost, _, source = dijkstra(
                 as_matrix(router.graph.into), indices=nodes, min_only=True, return_predecessors=True
             )
-            known[router] = Nearest(usable[first][nodes.searchsorted(source)], cost)
+            site = usable[first][nodes.searchsorted(source[: router.turns.starts])]
+            known[router] = Nearest(site, cost[: len(site)])
         return known[router]
 
 

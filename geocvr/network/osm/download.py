@@ -1,4 +1,4 @@
-"""Download roads and amenities from OpenStreetMap's servers with OSMnx."""
+"""Download roads, turn restrictions and amenities from OpenStreetMap's servers with OSMnx."""
 
 import datetime
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import osmnx
+import requests
 import shapely
 
 from geocvr._core import limits
@@ -74,6 +75,24 @@ def download_amenities(area: shapely.Geometry, amenity: str, name: str) -> list[
             features.iterrows(), shapely.centroid(features.geometry.to_numpy()), strict=True
         )
     ]
+
+
+def download_restrictions(area: shapely.Geometry) -> list[Json]:
+    """Return Overpass's elements for the turn restrictions around `area`, with their members."""
+    outline = shapely.get_coordinates(area.convex_hull.simplify(1e-4).buffer(2e-4, quad_segs=1))
+    corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in outline)
+    with osm_servers(geocoding=False, roads=False):  # OSMnx has no call for relations
+        settings = osmnx.settings
+        memory = f"[maxsize:{settings.overpass_memory}]" if settings.overpass_memory else ""
+        header = settings.overpass_settings.format(
+            timeout=settings.requests_timeout, maxsize=memory
+        )
+        query = f'{header};relation["type"~"^restriction"](poly:"{corners}");out;>;out skel;'
+        headers = {"User-Agent": settings.http_user_agent, "Referer": settings.http_referer}
+        options = {"timeout": settings.requests_timeout, "headers": headers}
+        url = f"{settings.overpass_url.rstrip('/')}/interpreter"
+        reply = requests.post(url, {"data": query}, **options | settings.requests_kwargs)
+        return list(reply.json()["elements"])
 
 
 def _download_graph(area: shapely.Geometry, folder: Path) -> nx.MultiDiGraph | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from geocvr._core.arrays import Bools, Floats, Ints
 from geocvr._core.errors import DataError
 from geocvr._core.units import WGS84
 from geocvr.io.formats.road_files import open_road_file
+from geocvr.network.osm.restrictions import read_restriction
 from geocvr.network.osm.tags import merge_tag
 from geocvr.network.roads import OSM_CREDIT, TAGS, Lines, Roads
 
@@ -21,11 +23,11 @@ if TYPE_CHECKING:
     from geocvr.network.osm.ways import Way
 
 
-def read_extract(path: Path) -> Roads:
+def read_extract(path: Path, turns: bool) -> Roads:
     """Read the streets that a taxi may use. A way ends at a barrier or the extract's border."""
     from geocvr.network.osm.ways import read_ways  # imports osmium, which only this needs
 
-    ways, positions = read_ways(path, open_road_file(path))
+    ways, positions, relations = read_ways(path, open_road_file(path), turns)
     if not ways:
         raise DataError(
             f"{path} has no roads that a taxi may use. Choose an extract with ways tagged "
@@ -35,7 +37,9 @@ def read_extract(path: Path) -> Roads:
         raise DataError(f"{path} has roads but not their nodes. Export it again with its nodes.")
     ids = np.array(sorted(positions), np.int64)
     xy = np.array([positions[node] for node in ids.tolist()])
-    return _simplified(ways, ids, xy, path)
+    nodes = {number: way.nodes for number, way in ways.items()}
+    restrictions = [read_restriction(each, nodes, positions) for each in relations]
+    return replace(_simplified(list(ways.values()), ids, xy, path), restrictions=restrictions)
 
 
 def _simplified(ways: list[Way], ids: Ints, xy: Floats, path: Path) -> Roads:

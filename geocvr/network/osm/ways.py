@@ -1,4 +1,4 @@
-"""Read an OSM file with libosmium: its current, drivable ways with their nodes, or amenities."""
+"""Read an OSM file with libosmium: its current roads and turn restrictions, or amenities."""
 
 import re
 from collections.abc import Iterator
@@ -15,14 +15,15 @@ from geocvr._core.errors import DataError
 from geocvr._core.files import Json
 from geocvr.io.formats import road_files
 from geocvr.io.formats.streams import Stream, reading
+from geocvr.network.osm.restrictions import Relation, is_restriction
 from geocvr.network.osm.tags import direction, is_blocked, is_drivable
 from geocvr.network.roads import TAGS
 from geocvr.network.speeds import CLASS_KMH
 
 OsmFile = osmium.io.File | osmium.io.FileBuffer
 Positions = dict[int, tuple[float, float]]
-_ELEMENT = re.compile(rb"""<(node|way)\s(?:[^<>]*?\s)??id=["'](-?\d{1,19})""")
-_DELETED = re.compile(rb"""<(?:node|way)\s[^<>]*?\baction=["']delete["'][^<>]*""")
+_ELEMENT = re.compile(rb"""<(node|way|relation)\s(?:[^<>]*?\s)??id=["'](-?\d{1,19})""")
+_DELETED = re.compile(rb"""<(?:node|way|relation)\s[^<>]*?\baction=["']delete["'][^<>]*""")
 _INVISIBLE = re.compile(rb"""visible=["']false""")
 _REMARK = re.compile(rb"<remark>\s*(runtime error[^<]{0,200})")
 _LONGEST_TAG = 2**16
@@ -44,8 +45,10 @@ class _Edits:
     deleted: set[tuple[str, int]] = field(default_factory=set)  # in an editor; by type and id
 
 
-def read_ways(path: Path, stream: Stream) -> tuple[list[Way], Positions]:
-    """Return the ways that a taxi may use, and lon and lat of the nodes that it can pass."""
+def read_ways(
+    path: Path, stream: Stream, turns: bool
+) -> tuple[dict[int, Way], Positions, list[Relation]]:
+    """Return a taxi's ways, the nodes that it can pass, and the restrictions if `turns` is set."""
     is_pbf = road_files.is_pbf(stream)
     edits = _Edits() if is_pbf else _scan_xml(stream)
     with _osmium_file(stream, is_pbf) as file:
@@ -54,14 +57,16 @@ def read_ways(path: Path, stream: Stream) -> tuple[list[Way], Positions]:
                 with osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
                     edits.has_history = reader.header().has_multiple_object_versions
             ways, positions = _read_ways(file, edits)
-            wanted = {node for way in ways for node in way.nodes}
+            wanted = {node for way in ways.values() for node in way.nodes}
+            relations = _read_restrictions(file, edits) if turns else []
             # osmium's fast index holds neither versions nor the negative ids that editors give.
             slow = edits.has_history or min(wanted, default=0) < 0
             found, gone = (_latest_nodes if slow else _indexed_nodes)(file, wanted)
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             raise road_files.unreadable(path, "OSM data", error) from error
     gone |= {node for kind, node in edits.deleted if kind == "node"}
-    return ways, {node: xy for node, xy in (found | positions).items() if node not in gone}
+    passable = {node: xy for node, xy in (found | positions).items() if node not in gone}
+    return ways, passable, relations
 
 
 def read_amenities(path: Path, stream: Stream, amenity: str) -> list[Json]:
@@ -140,7 +145,7 @@ def _osmium_file(stream: Stream, is_pbf: bool) -> Iterator[OsmFile]:
             yield osmium.io.FileBuffer(copy.read_bytes(), kind)
 
 
-def _read_ways(file: OsmFile, edits: _Edits) -> tuple[list[Way], Positions]:
+def _read_ways(file: OsmFile, edits: _Edits) -> tuple[dict[int, Way], Positions]:
     """Return the streets, and the positions written in them, as by Overpass's ``out geom``."""
     found: Any = osmium.FileProcessor(file, osmium.osm.WAY)
     if not edits.has_history:  # else a street's last version may have no class, or no tags at all
@@ -162,7 +167,22 @@ def _read_ways(file: OsmFile, edits: _Edits) -> tuple[list[Way], Positions]:
             kept = tuple(tags.get(tag, "") for tag in TAGS)
             ways[way.id] = Way([node.ref for node in nodes], direction(tags), kept)
             positions |= {n.ref: (n.lon, n.lat) for n in nodes if n.location.valid()}
-    return [ways[way] for way in sorted(ways)], positions
+    return dict(sorted(ways.items())), positions
+
+
+def _read_restrictions(file: OsmFile, edits: _Edits) -> list[Relation]:
+    """Return the last version of each turn restriction."""
+    latest: dict[int, Relation] = {}
+    versions: dict[int, int] = {}
+    found: Any = osmium.FileProcessor(file, osmium.osm.RELATION)
+    for each in found:
+        if each.version >= versions.get(each.id, 0) and ("relation", each.id) not in edits.deleted:
+            versions[each.id] = each.version
+            latest.pop(each.id, None)
+            if each.visible and is_restriction(each.tags):
+                members = [(member.type, member.ref, member.role) for member in each.members]
+                latest[each.id] = Relation(dict(each.tags), members)
+    return list(latest.values())
 
 
 def _latest_nodes(file: OsmFile, wanted: set[int]) -> tuple[Positions, set[int]]:

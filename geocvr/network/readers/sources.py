@@ -49,6 +49,7 @@ class RoadOptions(NamedTuple):
     nodes: TableSource | None
     crs: object
     hints: Hints
+    turns: bool = False  # whether to read turn restrictions
 
 
 def read_source(place: Any, given: RoadOptions) -> Any:
@@ -184,7 +185,7 @@ def _read_path(path: Path, given: RoadOptions) -> Roads | gpd.GeoSeries:
         return (
             read_graphml(path, given.crs, given.hints)
             if ".graphml" in suffixes
-            else read_extract(path)
+            else read_extract(path, given.turns)
         )
     else:
         # Opening it names the formats that cannot be read.

@@ -3,6 +3,8 @@
 Where they fit in memory, hub labels give the cost between two nodes without a search. Otherwise
 the search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle inequality, the
 costs to and from a few far-flung nodes bound the cost between any two nodes from below.
+
+Routes run between the vertices of ``turns.py``: a source or a target is a node, or an approach.
 """
 
 import math
@@ -11,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from geocvr._core.arrays import Floats, Ints
+from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.errors import DataError
 from geocvr._core.kernels.heap import pop, push
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel, unsigned
@@ -29,9 +31,10 @@ from geocvr.network.routing.search import (
     Search,
     as_matrix,
     begin_search,
+    explore_from,
     group_arcs,
-    new_search,
 )
+from geocvr.network.routing.turns import TurnGraph, turn_graph
 
 _LANDMARKS = 16
 
@@ -41,13 +44,15 @@ class Graph(NamedTuple):
 
     out: Arcs
     into: Arcs
-    tail: Ints
+    vertices: Records
+    tail: Ints  # this and the next three are by arc
     head: Ints
+    edge: Ints
     cost: Floats
-    landmarks: Ints  # a row a node: cost from each landmark, then minus the cost to each
+    landmarks: Ints  # a row a vertex: cost from each landmark, then minus the cost to each
     unit: float  # the cost of 1 in `landmarks`; integers let the bound use vector instructions
     labels: HubLabels
-    block: Ints  # of each node: nodes that lie together share one
+    block: Ints  # of each vertex: those that lie together share one
     block_landmarks: Ints  # a row a block: the greatest of its nodes' rows in `landmarks`
 
 
@@ -72,21 +77,36 @@ class Router:
     """Shortest routes on a strongly connected graph. With a `hierarchy`, it builds hub labels.
 
     `order` lists the nodes as the leaves of a KD-tree do, so that neighbours follow each other.
+    `tail`, `head` and `cost` are by edge, and the `hierarchy` is that of the graph of `turns`.
     """
 
     def __init__(
-        self, order: Ints, tail: Ints, head: Ints, cost: Floats, hierarchy: Hierarchy | None = None
+        self,
+        order: Ints,
+        tail: Ints,
+        head: Ints,
+        cost: Floats,
+        hierarchy: Hierarchy | None = None,
+        turns: TurnGraph | None = None,
     ) -> None:
         nodes, block = len(order), np.empty(len(order), np.int32)
         block[order] = np.arange(nodes) * count_blocks(nodes) // nodes
         out, into = group_arcs(nodes, tail, head, cost), group_arcs(nodes, head, tail, cost)
-        labels = build_labels(hierarchy, tail, head, cost)
-        landmarks, unit = _place_landmarks(out, into)
+        landmarks, unit = _place_landmarks(out, into)  # forbidden turns only make routes longer
         firsts = block[order].searchsorted(np.arange(block.max() + 1))
         greatest = np.maximum.reduceat(landmarks[order], firsts)
-        self.graph = Graph(out, into, tail, head, cost, landmarks, unit, labels, block, greatest)
-        self.nbytes = labels.costs.nbytes + 256 * nodes + 48 * len(tail)
-        self._order, self.search = order, new_search(nodes, len(tail))
+        self.edge_cost = cost
+        turns = self.turns = turns or turn_graph(nodes, tail, head, ())
+        vertices = turns.vertices
+        if turns.tail is not tail:
+            tail, head, cost = turns.tail, turns.head, np.append(cost, 0.0)[turns.edge]
+            out = group_arcs(len(vertices), tail, head, cost)
+            into = group_arcs(len(vertices), head, tail, cost)
+            landmarks, block = landmarks[vertices["node"]], block[vertices["node"]]
+        labels, arcs = build_labels(hierarchy, tail, head, cost), (tail, head, turns.edge, cost)
+        self.graph = Graph(out, into, vertices, *arcs, landmarks, unit, labels, block, greatest)
+        self.nbytes = labels.costs.nbytes + 256 * len(vertices) + 48 * len(tail)
+        self._order, self.search = order, turns.new_search()
         self._table: CostTable | None = None
 
     def __deepcopy__(self, memo: object) -> "Router":
@@ -103,31 +123,38 @@ class Router:
 
     def packed_routes(self, sources: Ints, targets: Ints) -> Routes:
         """Return a shortest route from each source to the target in the same row."""
-        ends, nodes = (self._positions(sources), self._positions(targets)), len(self._order)
-        routes = Routes(
-            np.zeros(len(sources) + 1, np.int64), np.empty(nodes + 32 * len(sources), np.int32)
-        )
+        ends, room = self._ends(sources, targets), len(self.search.labels) + 32 * len(sources)
+        routes = Routes(np.zeros(len(sources) + 1, np.int64), np.empty(room, np.int32))
         done = 0
         while (done := _write_routes(self.graph, self.search, *ends, routes, done)) < len(sources):
             routes = Routes(routes.start, np.resize(routes.edges, 2 * len(routes.edges)))
-        return Routes(routes.start, routes.edges[: routes.start[-1]])
+        return Routes(routes.start, self.graph.edge[routes.edges[: routes.start[-1]]])
 
     def pair_costs(self, sources: Ints, targets: Ints) -> Floats:
         """Return the cost from each source to the target in the same row."""
         costs = np.empty(len(sources))
-        _write_costs(
-            self.graph, self.search, self._positions(sources), self._positions(targets), costs
-        )
+        _write_costs(self.graph, self.search, *self._ends(sources, targets), costs)
         return costs
+
+    def approaches(self, sources: Ints, nodes: Ints) -> Ints:
+        """Return the approach by which the shortest route from each source reaches its node."""
+        sources, found = self._ends(sources, nodes)
+        if self.turns.starts > len(self._order):
+            _write_approaches(self.graph, self.search, sources, found)
+        return found
 
     def costs(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
         """Return the cost from each source (rows) to each target, or infinity above `limit`."""
-        sources, targets = self._positions(sources), self._positions(targets)
+        (sources, targets), end = self._ends(sources, targets), self.graph.vertices["end"]
+        targets = end[targets].astype(np.int64)
         costs, done = np.empty((len(targets), len(sources))), 0
         if limit < np.inf:
             costs_within(self.graph.into, self.search, sources, targets, float(limit), costs)
             return costs.T
-        table = self._table = self._table or new_cost_table(self._order)
+        if self._table is None:  # neighbours are searched from together, so the targets come first
+            ends = end[self._order]
+            self._table = new_cost_table(np.append(ends, np.setdiff1d(np.arange(len(end)), ends)))
+        table = self._table
         while (done := read_costs(table, sources, targets, costs, done)) < len(targets):
             add_target(table, self.graph.into, self.search, targets[done])
         return costs.T
@@ -136,15 +163,16 @@ class Router:
         """Free the searches that `costs` has remembered."""
         self._table = None
 
-    def _positions(self, nodes: Ints) -> Ints:
-        """Return nodes as the kernels take them, which do not check their bounds."""
-        positions = np.array(nodes, np.int64)
-        if len(positions) and positions.view(np.uint64).max() >= len(self._order):
-            raise DataError(
-                "The router takes a node as its position in network.nodes, from 0 to "
-                f"{len(self._order) - 1:,}. For node ids, use state.travel_times."
-            )
-        return positions
+    def _ends(self, sources: Ints, targets: Ints) -> tuple[Ints, Ints]:
+        """Return vertices and nodes as the kernels take them, which do not check their bounds."""
+        ends = np.array(sources, np.int64), np.array(targets, np.int64)
+        for positions, count in zip(ends, (self.turns.starts, len(self._order)), strict=True):
+            if len(positions) and positions.view(np.uint64).max() >= count:
+                raise DataError(
+                    "The router takes a node as its position in network.nodes, from 0 to "
+                    f"{len(self._order) - 1:,}. For node ids, use state.travel_times."
+                )
+        return ends
 
 
 def _place_landmarks(out: Arcs, into: Arcs) -> tuple[Ints, float]:
@@ -189,14 +217,60 @@ def block_bound(graph: Graph, block: int, target: int) -> float:
     return _landmark_bound(graph, here, there)
 
 
+@small_kernel
+def is_at(graph: Graph, vertex: int, target: int) -> bool:
+    """Tell whether a route to `target` may end at `vertex`."""
+    here, there = graph.vertices[unsigned(vertex)], graph.vertices[unsigned(target)]
+    return vertex == target or (there.end != target and here.node == there.node)
+
+
 @inner_kernel
 def route_cost(graph: Graph, search: Search, source: int, target: int, limit: float) -> float:
     """Return the least cost from `source` to `target`, or infinity if that is above `limit`."""
-    if len(graph.labels.first):
-        cost = label_cost(graph.labels, source, target) * graph.labels.unit
+    end = int64(graph.vertices[unsigned(target)].end)
+    if is_at(graph, source, target):
+        cost = 0.0
+    elif len(graph.labels.first):
+        cost = label_cost(graph.labels, source, end) * graph.labels.unit
     else:
-        cost = _search_route(graph, search, source, target, limit)
+        cost = _search_route(graph, search, source, end, limit)
     return cost if cost <= limit else np.inf
+
+
+@inner_kernel
+def best_approach(graph: Graph, search: Search, node: int, other: int, leaving: bool) -> int:
+    """Return the approach to `node` that is nearest from `other` or, if `leaving`, to it."""
+    vertex, best, least = graph.vertices[unsigned(node)], node, np.inf
+    for approach in range(int64(vertex.first), int64(vertex.last)):
+        source, target = (approach, other) if leaving else (other, approach)
+        cost = route_cost(graph, search, source, target, least)
+        if cost < least:
+            best, least = approach, cost
+    return best
+
+
+@small_kernel
+def approach_from(graph: Graph, search: Search, source: int, node: int) -> int:
+    """Return the vertex at which a shortest route from `source` to `node` ends."""
+    if graph.vertices[unsigned(node)].end == node:
+        return node
+    if graph.vertices[unsigned(source)].node == node:
+        return source
+    return best_approach(graph, search, node, source, False)
+
+
+@inner_kernel
+def explore_nodes(graph: Graph, search: Search, start: int, limit: float) -> int:
+    """Do as `explore_from` does, but list and label nodes where that finds vertices."""
+    count, nodes = explore_from(graph.out, search, start, limit), 0
+    if graph.edge[-1] >= 0:  # no node is split
+        return count
+    for vertex in search.found[:count]:
+        node = graph.vertices[vertex].node
+        if graph.vertices[node].end == vertex:
+            search.found[nodes], search.labels[node].cost = node, search.labels[vertex].cost
+            nodes += 1
+    return nodes
 
 
 @inner_kernel
@@ -236,8 +310,11 @@ def _search_route(graph: Graph, search: Search, source: int, target: int, limit:
 
 @inner_kernel
 def write_route(graph: Graph, search: Search, source: int, target: int, edges: Ints) -> int:
-    """Write a shortest route's edges to the front of `edges`, and return how many there are."""
-    count = turn = 0  # from `turn` on, the edges are found last to first
+    """Write a shortest route's arcs to the front of `edges`, and return how many there are."""
+    if is_at(graph, source, target):
+        return 0
+    count = turn = 0  # from `turn` on, the arcs are found last to first
+    target = int64(graph.vertices[unsigned(target)].end)
     if len(graph.labels.first):
         hub = best_hub(graph.labels, source, target)
         for way in range(2):
@@ -251,7 +328,7 @@ def write_route(graph: Graph, search: Search, source: int, target: int, edges: I
             count += 1
     for step in range((count - turn) // 2):
         edges[turn + step], edges[count - 1 - step] = edges[count - 1 - step], edges[turn + step]
-    return count
+    return count - (graph.edge[edges[count - 1]] < 0)  # an arc to a sink is no street
 
 
 @small_kernel
@@ -291,3 +368,9 @@ def _write_routes(
 def _write_costs(graph: Graph, search: Search, sources: Ints, targets: Ints, costs: Floats) -> None:
     for row in range(len(sources)):
         costs[row] = route_cost(graph, search, sources[row], targets[row], np.inf)
+
+
+@kernel
+def _write_approaches(graph: Graph, search: Search, sources: Ints, nodes: Ints) -> None:
+    for row in range(len(sources)):
+        nodes[row] = approach_from(graph, search, sources[row], nodes[row])

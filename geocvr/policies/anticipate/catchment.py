@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.jit import kernel, unsigned
 from geocvr._core.notes import note
-from geocvr.network.routing.router import Graph
-from geocvr.network.routing.search import Search, explore_from, new_search
+from geocvr.network.routing.router import Graph, explore_nodes
+from geocvr.network.routing.search import Search, new_search
 
 BINS = 16
 LIMITS = (np.arange(BINS) / (BINS - 1)) ** 1.5
@@ -39,7 +39,7 @@ class Catchments(NamedTuple):
 
 def find_catchments(graph: Graph, block: Ints, demand: Floats, reach: float) -> Catchments:
     """Return the catchments for a pick-up drive of at most `reach`, in the graph's cost."""
-    nodes, search = len(block), new_search(len(block), len(graph.tail))
+    nodes, search = len(block), new_search(len(graph.vertices), len(graph.tail))
     weight = demand + 0.05 / nodes  # no node is ruled out, as the demand may change
     mass = np.bincount(block, weight).astype(float)
     weight /= mass[block]
@@ -71,7 +71,7 @@ def _list_rings(
     room, left_out = len(table.rings) // len(table.block), False
     for node in range(len(table.block)):
         used = table.first[node]
-        found = search.found[: explore_from(graph.out, search, node, table.reach)]
+        found = search.found[: explore_nodes(graph, search, node, table.reach)]
         for other in found:
             sums[table.block[other], 0] += weight[other]
             sums[table.block[other], 1] += weight[other] * search.labels[other].cost

@@ -12,7 +12,6 @@ from geocvr._core.arrays import Floats, Ints
 from geocvr._core.caching import cached
 from geocvr.demand.grid import squares
 from geocvr.network.routing.router import Router
-from geocvr.network.routing.search import new_search
 from geocvr.policies.anticipate.catchment import MOST_RINGS, Catchments, find_catchments
 from geocvr.policies.anticipate.search import DriveCosts, Plans, Sites, choose_targets, weigh_plans
 from geocvr.policies.anticipate.value import PARTS, new_value_model, ring_demand, site_savings
@@ -71,7 +70,7 @@ class _Planner:
 
     def __init__(self, policy: Anticipate, state: FleetState) -> None:
         network, self._policy, self._router = state.network, policy, state.router
-        self._search = new_search(len(network.arrays.ids), len(network.arrays.tail))
+        self._search = state.router.turns.new_search()
         self._tolerance = min(max(state.pickup_tolerance, 1), _LONGEST_PICKUP_S)
         reach_m = self._tolerance * state.speed_kmh / 3.6
         self._side = side = max(50 * round(reach_m / _BLOCKS_IN_REACH / 50), _SMALLEST_BLOCK_M)
@@ -99,7 +98,7 @@ class _Planner:
             close=_CLOSE * table.reach,
             inertia=_INERTIA_M / metres,
         )
-        plans = Plans(idle.node, idle.target.copy(), np.empty(len(state), np.int64))
+        plans = Plans(idle.node, idle.target.copy(), np.empty(len(state), np.int64), now.approach)
         weigh_plans(graph, costs, plans)
         values = new_value_model(table, self._demand, *_supply(state, plans))
         savings = np.empty(len(table.site))

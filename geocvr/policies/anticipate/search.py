@@ -7,8 +7,8 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
-from geocvr.network.routing.router import Graph, lower_bound, route_cost
-from geocvr.network.routing.search import Search, explore_from
+from geocvr.network.routing.router import Graph, explore_nodes, lower_bound, route_cost
+from geocvr.network.routing.search import Search
 from geocvr.policies.anticipate.catchment import BINS, Catchments
 from geocvr.policies.anticipate.value import PARTS, ValueModel, count_vehicle, saving
 
@@ -36,6 +36,7 @@ class Plans(NamedTuple):
     node: Ints
     target: Ints
     parts: Ints  # for how much it is counted at its target
+    approach: Ints
 
 
 @small_kernel
@@ -55,18 +56,18 @@ def _best_node(
     row: int,
 ) -> int:
     """Take an idle vehicle out of the stocks, and return its best target."""
-    node, target = plans.node[row], plans.target[row]
+    node, start, target = plans.node[row], plans.approach[row], plans.target[row]
     before = saving(table, values, node)
     count_vehicle(table, values, target, -plans.parts[row])
     staying, best, most = saving(table, values, node), node, 0.0
     uplift = staying - before
     if target != node:
-        drive = route_cost(graph, search, node, target, np.inf)
+        drive = route_cost(graph, search, start, target, np.inf)
         net = _net_gain(costs, saving(table, values, target) - staying, drive)
         if net > 0:
             best, most = target, net
     most += costs.price * costs.inertia
-    for other in search.found[1 : explore_from(graph.out, search, node, costs.close)]:
+    for other in search.found[1 : explore_nodes(graph, search, start, costs.close)]:
         net = _net_gain(costs, saving(table, values, other) - staying, search.labels[other].cost)
         if net > most:
             best, most = other, net
@@ -91,7 +92,7 @@ def _best_node(
             while place >= 0 and sites.ceiling[place] < sites.savings[block]:
                 sites.ceiling[place], place = sites.savings[block], place - 1
         if _net_gain(costs, gain, drive) > most:
-            drive = route_cost(graph, search, node, site, (gain - most) / costs.price)
+            drive = route_cost(graph, search, start, site, (gain - most) / costs.price)
             if _net_gain(costs, gain, drive) > most:
                 best, most = site, _net_gain(costs, gain, drive)
     return best

@@ -34,7 +34,7 @@ def spare_soc(state: FleetState) -> Floats:
     """Return about what each vehicle would have above its reserve at the nearest charger."""
     now = state.arrays
     batteries, nearest = now.batteries, state.charger_sites.nearest(state.router)
-    kwh = nearest.cost[now.vehicles["node"]] * now.metres_a_cost * batteries["kwh_per_m"]
+    kwh = nearest.cost[now.vehicles["approach"]] * now.metres_a_cost * batteries["kwh_per_m"]
     return batteries["soc"] - kwh / np.maximum(batteries["capacity_kwh"], 1e-9) - state.reserve_soc
 
 
@@ -47,10 +47,11 @@ def can_be_sent(state: FleetState) -> Bools:
 def drive_soc(state: FleetState, vehicles: Ints, *nodes: Ints) -> Floats:
     """Return the share of its battery that each vehicle takes to drive by way of `nodes`."""
     now, length = state.arrays, state.network.arrays.length
-    stops, batteries = [now.vehicles["node"][vehicles], *nodes], now.batteries[vehicles]
+    start, batteries = now.vehicles["approach"][vehicles], now.batteries[vehicles]
     metres = now.vehicles["ahead"][vehicles] * now.metres_a_cost
-    for leg in zip(stops, nodes, strict=False):
-        metres = metres + state.router.packed_routes(*leg).totals(length)
+    for stop in nodes:
+        metres = metres + state.router.packed_routes(start, stop).totals(length)
+        start = state.router.approaches(start, stop)
     return metres * batteries["kwh_per_m"] / batteries["capacity_kwh"]
 
 

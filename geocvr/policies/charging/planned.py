@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from geocvr._core.arrays import Floats, Ints
+from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.caching import cached
 from geocvr.demand.grid import squares
 from geocvr.policies.charging.budget import charging_budget
@@ -69,8 +69,8 @@ def _choose(state: FleetState, vehicles: Ints, low: int, wanted: int) -> tuple[I
         return vehicles, vehicles
     now, sites = state.arrays, state.charger_sites
     seen, batteries = now.vehicles[vehicles], now.batteries[vehicles][:, None]
-    options = _nearby_chargers(state, seen["node"])
-    sources = seen["node"].repeat(options.shape[1])
+    options = _nearby_chargers(state, seen)
+    sources = seen["approach"].repeat(options.shape[1])
     drive = state.router.pair_costs(sources, sites.node[options].ravel()).reshape(options.shape)
     drive += seen["ahead"][:, None]
     used = drive * now.metres_a_cost * batteries["kwh_per_m"] / batteries["capacity_kwh"]
@@ -111,7 +111,7 @@ class _Calendar:
         batteries, seen = now.batteries[rows], now.vehicles[rows]
         at = batteries["charger"]
         arrival = (
-            seen["ahead"] + state.router.pair_costs(seen["node"], sites.node[at])
+            seen["ahead"] + state.router.pair_costs(seen["approach"], sites.node[at])
         ) / now.speed
         soc = np.nan_to_num(batteries["soc"])
         seconds = charge_seconds(batteries, soc, batteries["until_soc"], sites.power_kw[at])
@@ -128,13 +128,13 @@ class _Calendar:
             self.free_in_s[charger] = ends[0]
 
 
-def _nearby_chargers(state: FleetState, nodes: Ints) -> Ints:
-    """Return for each node the nearest charger by road, and then the nearest as the crow flies."""
+def _nearby_chargers(state: FleetState, vehicles: Records) -> Ints:
+    """Return each vehicle's nearest charger by road, and then the nearest as the crow flies."""
     sites, xy = state.charger_sites, state.network.arrays.xy
     usable = np.flatnonzero(sites.on_shift)
     tree = cached(sites, "tree", lambda: KDTree(xy[sites.node[usable]]))
-    around = tree.query(xy[nodes], range(1, min(_NEARBY, len(usable)) + 1))[1]
-    return np.column_stack([sites.nearest(state.router).site[nodes], usable[around]])
+    around = tree.query(xy[vehicles["node"]], range(1, min(_NEARBY, len(usable)) + 1))[1]
+    return np.column_stack([sites.nearest(state.router).site[vehicles["approach"]], usable[around]])
 
 
 def _seconds_to_demand(state: FleetState) -> Floats:

@@ -29,7 +29,8 @@ ChargingRule = Callable[[FleetState], Mapping[Any, Any]]
 def threshold(state: FleetState) -> Orders:
     """Send each idle vehicle that is low to the nearest charger, until it has 80%."""
     low = np.flatnonzero(can_be_sent(state) & (spare_soc(state) < LOW_MARGIN))
-    nearest = state.charger_sites.nearest(state.router).site[state.arrays.vehicles["node"][low]]
+    starts = state.arrays.vehicles["approach"][low]
+    nearest = state.charger_sites.nearest(state.router).site[starts]
     return with_off_duty(state, Orders(low, nearest, np.full(len(low), USUAL_SOC)))
 
 

@@ -104,7 +104,7 @@ class FlowPlanner:
         target, home = idle.node.copy(), region[idle.node]
         staying = region[idle.target] == home
         target[staying] = idle.target[staying]
-        costs = state.router.costs(idle.node, centre)
+        costs = state.router.costs(state.arrays.approach, centre)
         for origin in np.unique(origins):
             rows, wanted = np.flatnonzero(home == origin), goals[origins == origin]
             chosen, slots = linear_sum_assignment(costs[np.ix_(rows, wanted)])

@@ -16,7 +16,7 @@ from geocvr._core.kernels.jit import small_kernel
 from geocvr.demand.requests import Requests
 from geocvr.network.model import Network
 from geocvr.network.routing.router import count_blocks
-from geocvr.network.routing.search import Search, new_search
+from geocvr.network.routing.search import Search
 from geocvr.policies.vehicle_states import KILOMETRES
 from geocvr.simulation.fleet import StartingFleet
 from geocvr.simulation.shifts import Duties
@@ -45,10 +45,12 @@ _VEHICLE = record_type(
     idle_since="f8",  # the first control step of its idle spell
     state="i8",
     node="i8",  # where it stands, or the head of its edge
+    approach="i8",  # the router's vertex for how it comes to `node`, at which its routes begin
+    aim="i8",  # the vertex that its route was found for
     edge="i8",  # NONE at a node
     behind="i8",  # the node that it last left, or NONE until it drives in its present state
     goal="i8",
-    route="i8",  # the edges after this one are routes[route:route_end], if they are known yet
+    route="i8",  # the arcs after this edge are routes[route:route_end], if they are known yet
     route_end="i8",
     first_stop="i8",
     stop_kind="i8",  # of the stop that it is making, or NONE
@@ -97,7 +99,7 @@ _BATTERY = record_type(
 _SITE = record_type(
     node="i8", capacity="i8", taken="i8", power_kw="f8", first_queuing="i8", last_queuing="i8"
 )
-_NEAREST = record_type(charger_cost="f8", charger="i4", stand="i4")  # by node; rows of sites
+_NEAREST = record_type(charger_cost="f8", charger="i4", stand="i4")  # by vertex; rows of sites
 _REQUEST = record_type(
     time="f8",
     origin="i8",
@@ -124,6 +126,7 @@ _STOP = record_type(
     kind="i8",  # a code of STOP_KINDS
     request="i8",  # or NONE
     node="i8",
+    approach="i8",  # by which the vehicle is to arrive, so that the next leg's cost is known
     load_change="i8",
     earliest="f8",  # a vehicle that comes sooner waits
     latest="f8",  # no insertion may delay it beyond this time
@@ -135,7 +138,7 @@ _STOP = record_type(
 _PLANNED = record_type(
     request="i8",
     is_dropoff="?",
-    node="i8",
+    approach="i8",
     load="i8",  # on leaving
     arrival="f8",
     departure="f8",
@@ -174,6 +177,7 @@ _ENGINE_STATE = record_type(
     in_conflict="?",  # whether the insertion that was last weighed is of that kind
     reserve_soc="f8",
     most_metres="f8",  # that a unit of cost can stand for
+    nodes="i8",
     chargers="i8",
     distances="i8",  # how many of KILOMETRES can occur
     has_sites="?",  # whether there are batteries, stands or depots
@@ -237,7 +241,7 @@ class SimArrays(NamedTuple):
     batteries: Records  # by vehicle, or none
     sites: Records
     site_events: Records  # a stack
-    nearest: Records  # by node, or none
+    nearest: Records  # by vertex, or none
     search: Search
     length: Floats
     speed_by_cars: Floats
@@ -272,8 +276,9 @@ def new_arrays(
     """Return the arrays at time 0."""
     fleet, count, nodes = len(start.node), len(requests.time), len(network.arrays.ids)
     blocks, most_stops = count_blocks(nodes), 2 * (count + fleet)
+    graph = network.arrays.turn_graph
     vehicles = np.zeros(fleet, _VEHICLE)
-    vehicles["node"] = vehicles["goal"] = start.node
+    vehicles["node"] = vehicles["approach"] = vehicles["goal"] = start.node
     vehicles[["edge", "behind", "first_stop", "stop_kind", "block", "first_booked"]] = NONE
     vehicles["site"], vehicles["wish"], vehicles["depot"] = NONE, NONE, start.depot
     vehicles["seats"], vehicles["features"] = start.seats, start.features
@@ -295,7 +300,7 @@ def new_arrays(
     timer_queue["key"][: len(shifts)] = shifts["time"]
     timer_queue["item"][: len(shifts)] = np.arange(len(shifts))
     state = np.zeros(1, _ENGINE_STATE)
-    state[["idle", "timers"]] = fleet, len(shifts)
+    state[["idle", "timers", "nodes"]] = fleet, len(shifts), nodes
     state[["newcomer", "spare_stop", "booking", "holder"]] = NONE
     return SimArrays(
         engine_state=state,
@@ -310,12 +315,12 @@ def new_arrays(
         candidates=new_heap(fleet + blocks),
         planned=np.zeros(most_stops + 1, _PLANNED),
         waypoints=np.zeros(most_stops + 4, np.int64),
-        routes=np.zeros(3 * nodes + log_rows, np.int32),
+        routes=np.zeros(3 * len(graph.vertices) + log_rows, np.int32),
         batteries=batteries,
         sites=sites,
         site_events=np.zeros(fleet + 8, _SITE_EVENT),
-        nearest=np.zeros(nodes if len(batteries) or len(sites) else 0, _NEAREST),
-        search=new_search(nodes, len(network.arrays.tail)),
+        nearest=np.zeros(graph.starts if len(batteries) or len(sites) else 0, _NEAREST),
+        search=graph.new_search(),
         length=network.arrays.length,
         speed_by_cars=traffic.speed_by_cars(fleet, count),
         metres=np.zeros((fleet, len(KILOMETRES))),

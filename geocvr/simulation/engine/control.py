@@ -40,7 +40,7 @@ def describe_fleet(
         if len(sim.sites) > engine.chargers and IS_IDLE[vehicle.state] and vehicle.wish != NONE:
             seen.target = vehicle.wish  # a policy that saw the stand would never come to rest
         seen.load, seen.seats, seen.features = vehicle.load, vehicle.seats, vehicle.features
-        seen.ahead = cost_ahead(sim, row)
+        seen.approach, seen.ahead = vehicle.approach, cost_ahead(sim, row)
         seen.idle_s = max(engine.now - vehicle.idle_since, 0.0)
         seen.x, seen.y = node_xy[vehicle.node, 0], node_xy[vehicle.node, 1]
         share = share_ahead(sim, row)

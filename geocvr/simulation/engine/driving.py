@@ -7,7 +7,7 @@ import numpy as np
 
 from geocvr._core.kernels.heap import push
 from geocvr._core.kernels.jit import inner_kernel, int64, small_kernel
-from geocvr.network.routing.router import Graph, write_route
+from geocvr.network.routing.router import Graph, is_at, write_route
 from geocvr.policies.vehicle_states import (
     CARRYING,
     CHARGING,
@@ -167,8 +167,11 @@ def arrive(graph: Graph, sim: SimArrays, row: int) -> None:
         elif (is_empty and not is_there) or (is_there and (cruises or vehicle.state == TO_CHARGER)):
             post_site_event(engine, sim.site_events, row, int64(ARRIVED if is_there else EMPTY))
             return
-    if vehicle.node != vehicle.goal:
-        _drive_on(graph, sim, row)
+    aim = vehicle.goal
+    if vehicle.first_stop != NONE and sim.stops[vehicle.first_stop].node == aim:
+        aim = sim.stops[vehicle.first_stop].approach
+    if not is_at(graph, vehicle.approach, aim):
+        _drive_on(graph, sim, row, aim)
     elif vehicle.first_stop != NONE:
         _make_stop(graph, sim, row)
 
@@ -211,17 +214,18 @@ def _serve_rider(sim: SimArrays, stop_row: int) -> None:
 
 
 @small_kernel
-def _drive_on(graph: Graph, sim: SimArrays, row: int) -> None:
+def _drive_on(graph: Graph, sim: SimArrays, row: int, aim: int) -> None:
     engine, vehicle = sim.engine_state[0], sim.vehicles[row]
-    if vehicle.route == vehicle.route_end:
-        free = sim.routes[engine.routes :]
-        edges = write_route(graph, sim.search, vehicle.node, vehicle.goal, free)
-        vehicle.route, vehicle.route_end = engine.routes, engine.routes + edges
-        engine.routes += edges
-    edge = sim.routes[vehicle.route]
+    if vehicle.route == vehicle.route_end or vehicle.aim != aim:
+        arcs = write_route(graph, sim.search, vehicle.approach, aim, sim.routes[engine.routes :])
+        vehicle.route, vehicle.route_end, vehicle.aim = engine.routes, engine.routes + arcs, aim
+        engine.routes += arcs
+    arc = sim.routes[vehicle.route]
+    edge = graph.edge[arc]
     vehicle.route += 1
     vehicle.behind = vehicle.node
-    vehicle.edge, vehicle.node, vehicle.edge_cost = edge, graph.head[edge], graph.cost[edge]
+    vehicle.edge, vehicle.approach, vehicle.edge_cost = edge, graph.head[arc], graph.cost[arc]
+    vehicle.node = graph.vertices[vehicle.approach].node
     if vehicle.block != NONE:
         _move_to_block(sim, row, int64(graph.block[vehicle.node]))
     if vehicle.first_stop != NONE:

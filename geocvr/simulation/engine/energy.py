@@ -7,7 +7,7 @@ import numpy as np
 
 from geocvr._core.arrays import Records
 from geocvr._core.kernels.jit import inner_kernel, int64, small_kernel
-from geocvr.network.routing.router import Graph, route_cost, write_route
+from geocvr.network.routing.router import Graph, approach_from, route_cost, write_route
 from geocvr.simulation.engine.ahead import cost_ahead
 from geocvr.simulation.engine.arrays import NONE, SLACK, SimArrays
 
@@ -47,20 +47,20 @@ def is_within_range(
     if (cost + nearest.charger_cost) * engine.most_metres <= metres:  # which spares the routes
         return True
     sim.waypoints[stops] = last if nearest.charger == NONE else sim.sites[nearest.charger].node
-    node, edges = sim.vehicles[row].node, sim.routes[engine.routes :]
+    start, arcs = sim.vehicles[row].approach, sim.routes[engine.routes :]
     for stop in range(stops + 1):
-        for step in range(write_route(graph, sim.search, node, sim.waypoints[stop], edges)):
-            metres -= sim.length[edges[step]]
-        node = sim.waypoints[stop]
+        for step in range(write_route(graph, sim.search, start, sim.waypoints[stop], arcs)):
+            metres -= sim.length[graph.edge[arcs[step]]]
+            start = int64(graph.head[arcs[step]])
     return metres >= 0
 
 
 @small_kernel
-def has_time_left(graph: Graph, sim: SimArrays, booked: int, node: int, cost: float) -> bool:
-    """Tell whether a vehicle that gets to `node` at this `cost` can go on to a `booked` stop."""
+def has_time_left(graph: Graph, sim: SimArrays, booked: int, start: int, cost: float) -> bool:
+    """Tell whether a vehicle that gets to `start` at this `cost` can go on to a `booked` stop."""
     engine, stop = sim.engine_state[0], sim.stops[booked]
     left = (stop.earliest - engine.now - engine.control_period) * engine.speed - cost + SLACK
-    return route_cost(graph, sim.search, node, stop.node, left) < np.inf
+    return route_cost(graph, sim.search, start, stop.approach, left) < np.inf
 
 
 @inner_kernel
@@ -77,7 +77,7 @@ def can_take_route(
         if not has_time_left(graph, sim, booked, sim.waypoints[stops - 1], cost):
             return False
         while booked != NONE and sim.stops[booked].earliest <= engine.now + RANGE_AHEAD_S:
-            sim.waypoints[stops], booked = sim.stops[booked].node, sim.stops[booked].next
+            sim.waypoints[stops], booked = sim.stops[booked].approach, sim.stops[booked].next
             stops, cost = stops + 1, np.inf
     return not vehicle.electric or is_within_range(graph, sim, row, stops, cost, standing_s)
 
@@ -88,6 +88,6 @@ def can_drive_to(graph: Graph, sim: SimArrays, row: int, goal: int) -> bool:
     vehicle = sim.vehicles[row]
     if not vehicle.electric and vehicle.first_booked == NONE:
         return True
-    sim.waypoints[0] = goal
-    cost = cost_ahead(sim, row) + route_cost(graph, sim.search, vehicle.node, goal, np.inf)
+    sim.waypoints[0] = approach_from(graph, sim.search, vehicle.approach, goal)
+    cost = cost_ahead(sim, row) + route_cost(graph, sim.search, vehicle.approach, goal, np.inf)
     return can_take_route(graph, sim, row, int64(1), cost, 0.0)

@@ -242,7 +242,7 @@ class Engine:
             return costs
         # With only idle vehicles to choose from, one search from each origin reaches them all.
         budgets = (self.sim.requests["latest_pickup"][requests] - now.time_s) * now.speed
-        drives = self.router.costs(now.idle.node, now.waiting["origin"], budgets.max(initial=0) + 1)
+        drives = self.router.costs(now.approach, now.waiting["origin"], budgets.max(initial=0) + 1)
         drives += now.ahead[:, None]
         costs[now.idle.vehicle] = np.where(drives <= budgets + SLACK, drives, np.inf)
         return costs
@@ -358,7 +358,7 @@ class Engine:
             nearest["charger"], nearest["charger_cost"] = chargers.nearest(self.router)
         if stands is not None:
             nearest["stand"] = self.state["chargers"] + stands.nearest(self.router).site
-        cost = np.maximum(self.router.graph.cost, 1e-9)
+        cost = np.maximum(self.router.edge_cost, 1e-9)
         self.state["most_metres"] = (self.sim.length / cost).max() * (1 + SLACK)
 
     def call(self, kernel: Callable[..., Any], *arguments: object) -> Any:
@@ -398,7 +398,7 @@ class Engine:
         vehicles, old = self.sim.vehicles, self.sim.routes
         lengths = vehicles["route_end"] - vehicles["route"]
         ends, live = lengths.cumsum(), int(lengths.sum())
-        routes = np.empty(max(len(old), 2 * (live + len(self._network.arrays.ids))), np.int32)
+        routes = np.empty(max(len(old), 2 * (live + len(self.sim.search.labels))), np.int32)
         routes[:live] = old[np.arange(live) + (vehicles["route_end"] - ends).repeat(lengths)]
         vehicles["route"], vehicles["route_end"], self.state["routes"] = ends - lengths, ends, live
         self.sim = self.sim._replace(routes=routes)

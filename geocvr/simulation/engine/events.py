@@ -51,11 +51,11 @@ def change_period(graph: Graph, sim: SimArrays, time: float, period: int) -> Non
     for vehicle in sim.vehicles:
         vehicle.route_end = vehicle.route
         for stop in (vehicle.first_stop, int64(vehicle.first_booked)):
-            node = vehicle.node
+            start = vehicle.approach
             while stop != NONE:
                 planned = sim.stops[stop]
-                planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
-                node, stop = planned.node, planned.next
+                planned.leg = route_cost(graph, sim.search, start, planned.approach, np.inf)
+                start, stop = planned.approach, planned.next
     for row in sim.unmatched[waiting_range(sim)]:
         request = sim.requests[row]
         request.direct = route_cost(graph, sim.search, request.origin, request.destination, np.inf)

@@ -8,14 +8,14 @@ A `row` is that of a vehicle, and a `request` that of a request.
 import numpy as np
 
 from geocvr._core.kernels.jit import inner_kernel, int64, small_kernel
-from geocvr.network.routing.router import Graph, route_cost
+from geocvr.network.routing.router import Graph, approach_from, route_cost
 from geocvr.policies.vehicle_states import DROPOFF, PICKUP
 from geocvr.simulation.engine.ahead import cost_ahead
 from geocvr.simulation.engine.arrays import CALLED, NONE, SLACK, SimArrays, post_site_event
 from geocvr.simulation.engine.driving import follow_stops
 from geocvr.simulation.engine.energy import can_take_route
 from geocvr.simulation.engine.stands import leave_stand
-from geocvr.simulation.engine.stops import link_stop, new_stop
+from geocvr.simulation.engine.stops import link_stop, new_stop, ride_cost
 
 _SPARE_SCARCE_S, _HAND_OVER_S = 60.0, 10.0
 
@@ -31,14 +31,14 @@ def pickup_budget(sim: SimArrays, request: int) -> float:
 def _list_stops(sim: SimArrays, row: int) -> int:
     """Fill `sim.planned` with a vehicle's stops, and return how many there are."""
     engine, vehicle, planned = sim.engine_state[0], sim.vehicles[row], sim.planned
-    planned[0].node, planned[0].load = vehicle.node, vehicle.load
+    planned[0].approach, planned[0].load = vehicle.approach, vehicle.load
     planned[0].departure = cost_ahead(sim, row)
     count, stop_row = 0, NONE if vehicle.on_call else vehicle.first_stop
     while stop_row != NONE:
         count += 1
         stop, entry, before = sim.stops[stop_row], planned[count], planned[count - 1]
-        entry.request, entry.is_dropoff, entry.node = stop.request, stop.kind == DROPOFF, stop.node
-        entry.load = before.load + stop.load_change
+        entry.request, entry.is_dropoff = stop.request, stop.kind == DROPOFF
+        entry.approach, entry.load = stop.approach, before.load + stop.load_change
         entry.arrival = before.departure + stop.leg
         begins = max(entry.arrival, (stop.earliest - engine.now) * engine.speed)
         entry.wait, entry.departure = begins - entry.arrival, begins + stop.duration * engine.speed
@@ -104,18 +104,20 @@ def cheapest_insertion(
         )
     else:
         limit = min(budget, best) - last.departure + SLACK
-        drive = route_cost(graph, sim.search, last.node, new.origin, limit)
+        drive = route_cost(graph, sim.search, last.approach, new.origin, limit)
         cost, i, j = last.departure + drive, count, count
-        longer = (
-            drive + new.direct + (engine.pickup_duration + engine.dropoff_duration) * engine.speed
-        )
+        longer = drive + (engine.pickup_duration + engine.dropoff_duration) * engine.speed
     if cost == np.inf:
         return cost, i, j
     if vehicle.electric or vehicle.first_booked != NONE:
         for position in range(1, count + 1):
             place = position - 1 + (position > i) + (position > j)
-            sim.waypoints[place] = sim.planned[position].node
-        sim.waypoints[i], sim.waypoints[j + 1] = new.origin, new.destination
+            sim.waypoints[place] = sim.planned[position].approach
+        origin = approach_from(graph, sim.search, sim.planned[i].approach, new.origin)
+        sim.waypoints[i] = origin
+        sim.waypoints[j + 1] = approach_from(graph, sim.search, sim.waypoints[j], new.destination)
+        if not engine.pooled:
+            longer += ride_cost(graph, sim, request, origin)
         standing_s = (count + 2 + vehicle.stopped) * engine.pickup_duration
         if not can_take_route(graph, sim, row, count + 2, last.departure + longer, standing_s):
             is_free = engine.hands_over and vehicle.pinned_until <= engine.now
@@ -150,19 +152,20 @@ def _cheapest_pooled(
             break
         if planned[i].load > free_seats:
             continue
-        drive = route_cost(graph, sim.search, planned[i].node, new.origin, limit)
+        drive = route_cost(graph, sim.search, planned[i].approach, new.origin, limit)
         if drive == np.inf:
             break  # by way of further stops, the origin is no nearer
         pickup, between, delay = planned[i].departure + drive, 0.0, 0.0
         latest_dropoff = min(dropoff_budget, pickup + longest_ride)
+        origin = approach_from(graph, sim.search, planned[i].approach, new.origin)
         for j in range(i, count + 1):
             here = planned[j]
             if j == i:
-                dropoff = pickup + boarding + new.direct
+                dropoff = pickup + boarding + ride_cost(graph, sim, request, origin)
             else:
                 if j == i + 1:
                     limit = here.arrival + here.slack - pickup - boarding
-                    onward = route_cost(graph, sim.search, new.origin, here.node, limit)
+                    onward = route_cost(graph, sim.search, origin, here.approach, limit)
                     between = delay = pickup + boarding + onward - here.arrival
                 if here.load > free_seats or delay > here.slack:
                     break
@@ -170,7 +173,7 @@ def _cheapest_pooled(
                 if here.to_destination < 0:
                     limit = dropoff_budget - here.departure
                     here.to_destination = route_cost(
-                        graph, sim.search, here.node, new.destination, limit
+                        graph, sim.search, here.approach, new.destination, limit
                     )
                 dropoff = here.departure + delay + here.to_destination
             own_delay = dropoff - boarding - new.direct
@@ -180,7 +183,9 @@ def _cheapest_pooled(
             if j < count:
                 following = planned[j + 1]
                 limit = following.arrival + following.slack - dropoff - alighting
-                onward = route_cost(graph, sim.search, new.destination, following.node, limit)
+                start = origin if j == i else here.approach
+                start = approach_from(graph, sim.search, start, new.destination)
+                onward = route_cost(graph, sim.search, start, following.approach, limit)
                 after = dropoff + alighting + onward - following.arrival
             cost = own_delay + engine.driving_weight * max(after, 0.0)
             if cost <= best:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
-from geocvr.network.routing.router import Graph, route_cost
+from geocvr.network.routing.router import Graph, approach_from, route_cost
 from geocvr.policies.charging.orders import USUAL_SOC
 from geocvr.policies.targets import HOLD
 from geocvr.policies.vehicle_states import ACTIVE, CHARGE, IS_BUSY, IS_IDLE, PARK, TO_DEPOT
@@ -93,8 +93,9 @@ def _may_visit(graph: Graph, sim: SimArrays, row: int, charger: int) -> bool:
     vehicle, node = sim.vehicles[row], sim.sites[charger].node
     if vehicle.first_booked == NONE:
         return True
-    cost = cost_ahead(sim, row) + route_cost(graph, sim.search, vehicle.node, node, np.inf)
-    return has_time_left(graph, sim, int64(vehicle.first_booked), node, cost)
+    cost = cost_ahead(sim, row) + route_cost(graph, sim.search, vehicle.approach, node, np.inf)
+    start = approach_from(graph, sim.search, vehicle.approach, node)
+    return has_time_left(graph, sim, int64(vehicle.first_booked), start, cost)
 
 
 @small_kernel
@@ -120,7 +121,7 @@ def _way_home(graph: Graph, sim: SimArrays, row: int) -> tuple[int, int, float]:
         if can_drive_to(graph, sim, row, int64(vehicle.depot)):
             stop = PARK
         elif vehicle.electric and engine.chargers and engine.now < engine.horizon:
-            battery, charger = sim.batteries[row], int64(sim.nearest[vehicle.node].charger)
+            battery, charger = sim.batteries[row], int64(sim.nearest[vehicle.approach].charger)
             stop = CHARGE if battery.kwh < 0.9 * USUAL_SOC * battery.capacity_kwh else NONE
     return stop, charger, USUAL_SOC
 

@@ -57,6 +57,6 @@ def find_stand(graph: Graph, sim: SimArrays, row: int, wish: int) -> int:
         return sim.sites[chosen].node
     goal = wish if is_new else vehicle.goal
     if goal == vehicle.node:
-        goal = (wish + (row + 7 * int64(engine.now)) % _CRUISE_NODES) % len(sim.nearest)
-        goal = (goal + (goal == vehicle.node)) % len(sim.nearest)
+        goal = (wish + (row + 7 * int64(engine.now)) % _CRUISE_NODES) % engine.nodes
+        goal = (goal + (goal == vehicle.node)) % engine.nodes
     return goal if can_drive_to(graph, sim, row, goal) else vehicle.node

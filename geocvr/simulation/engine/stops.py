@@ -4,7 +4,7 @@ import numpy as np
 
 from geocvr._core.arrays import Records
 from geocvr._core.kernels.jit import inner_kernel, small_kernel
-from geocvr.network.routing.router import Graph, route_cost
+from geocvr.network.routing.router import Graph, approach_from, route_cost
 from geocvr.simulation.engine.arrays import NONE, SimArrays
 
 
@@ -19,11 +19,20 @@ def new_stop(sim: SimArrays, kind: int, node: int, duration: float) -> int:
     else:
         engine.spare_stop = sim.stops[row].next
     stop = sim.stops[row]
-    stop.kind, stop.node, stop.duration = kind, node, duration
+    stop.kind, stop.node, stop.approach, stop.duration = kind, node, node, duration
     stop.request, stop.load_change = NONE, 0
     stop.earliest, stop.latest = 0.0, np.inf
     engine.planned_stops += 1
     return row
+
+
+@small_kernel
+def ride_cost(graph: Graph, sim: SimArrays, request: int, approach: int) -> float:
+    """Return the cost of a direct ride for a vehicle that comes to its origin by `approach`."""
+    ride = sim.requests[request]
+    if approach == ride.origin:
+        return ride.direct
+    return route_cost(graph, sim.search, approach, ride.destination, np.inf)
 
 
 @inner_kernel
@@ -31,18 +40,20 @@ def link_stop(graph: Graph, sim: SimArrays, vehicle_row: int, before: int, row: 
     """Put a stop after the stop `before`, or first if that is NONE, and measure both new legs."""
     vehicle, stop = sim.vehicles[vehicle_row], sim.stops[row]
     if before == NONE:
-        node = vehicle.node
+        start = vehicle.approach
         stop.next, vehicle.first_stop = vehicle.first_stop, row
     else:
-        node = sim.stops[before].node
+        start = sim.stops[before].approach
         stop.next, sim.stops[before].next = sim.stops[before].next, row
+    if stop.request != NONE:
+        stop.approach = approach_from(graph, sim.search, start, stop.node)
     if before != NONE and stop.request != NONE and sim.stops[before].request == stop.request:
-        stop.leg = sim.requests[stop.request].direct
+        stop.leg = ride_cost(graph, sim, stop.request, start)
     else:
-        stop.leg = route_cost(graph, sim.search, node, stop.node, np.inf)
+        stop.leg = route_cost(graph, sim.search, start, stop.node, np.inf)
     if stop.next != NONE:
         following = sim.stops[stop.next]
-        following.leg = route_cost(graph, sim.search, stop.node, following.node, np.inf)
+        following.leg = route_cost(graph, sim.search, stop.approach, following.approach, np.inf)
 
 
 @small_kernel

@@ -93,8 +93,10 @@ class _Hasher:
             return [part for item in value.items() for part in item]
         if isinstance(value, set | frozenset):
             return sorted(map(self.digest, value))
-        if isinstance(value, Network | Demand):
-            return [(value.arrays if isinstance(value, Network) else value).fingerprint]
+        if isinstance(value, Network):
+            return [value.arrays.fingerprint, *value.arrays.forbidden]
+        if isinstance(value, Demand):
+            return [value.fingerprint]
         if isinstance(value, np.ndarray):
             content = value.tolist() if value.dtype.hasobject else _hash(value.tobytes())
             return [str(value.dtype), value.shape, content]

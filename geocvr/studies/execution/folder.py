@@ -147,6 +147,8 @@ class SweepFolder:
                 f"{case.texts[name]}: its code or its data has changed. Give this one a new name, "
                 "or pass another folder as out (--out)."
             )
+        if isinstance(ours, dict) and isinstance(theirs, dict) and "turns" in ours.keys() - theirs:
+            detail = " (they ignore turn restrictions: go on with `turn_restrictions=False`)"
         if not isinstance(ours, dict) and not isinstance(theirs, dict) and name != "trips":
             shown = [json.dumps(x).replace("null", "the default") for x in (theirs, ours)]
             detail = f" ({shown[0]}, not {shown[1]})"

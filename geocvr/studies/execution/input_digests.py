@@ -56,7 +56,7 @@ def identity(value: object) -> Any:
             "nodes": _checksum(value.arrays.xy - value.arrays.xy.mean(axis=0)),
             "area_km2": float(f"{value.arrays.area.area / 1e6:.3g}"),
             "edge_times": times,
-        }
+        } | ({"turns": _digest(*value.arrays.forbidden)} if value.arrays.forbidden else {})
     if isinstance(value, Demand):
         return _demand(value)
     if isinstance(value, LocatedTrips):

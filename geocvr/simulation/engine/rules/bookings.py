@@ -12,7 +12,13 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints, Records
 from geocvr._core.kernels.jit import inner_kernel, int64, kernel, small_kernel
-from geocvr.network.routing.router import Graph, lower_bound, route_cost
+from geocvr.network.routing.router import (
+    Graph,
+    approach_from,
+    best_approach,
+    lower_bound,
+    route_cost,
+)
 from geocvr.policies.vehicle_states import IS_BUSY, PICKUP
 from geocvr.simulation.engine.ahead import cost_ahead
 from geocvr.simulation.engine.arrays import NONE, SLACK, SimArrays
@@ -20,7 +26,7 @@ from geocvr.simulation.engine.driving import follow_stops
 from geocvr.simulation.engine.energy import RANGE_AHEAD_S, is_within_range
 from geocvr.simulation.engine.insertion import new_ride_stops
 from geocvr.simulation.engine.stands import leave_stand
-from geocvr.simulation.engine.stops import discard_stop
+from geocvr.simulation.engine.stops import discard_stop, ride_cost
 
 _LATENESS = 3.0  # a second of a booked rider's wait counts as this many of driving
 _SPARE_SCARCE_S = 300.0
@@ -36,18 +42,18 @@ class Spells(NamedTuple):
 
 @inner_kernel
 def _when_free(graph: Graph, sim: SimArrays, row: int) -> tuple[int, float]:
-    """Return where and when a vehicle will have made its rides, or have reached its goal."""
+    """Return the vertex and time at which a vehicle has made its rides, or reached its goal."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[row]
-    node, time = vehicle.node, engine.now + cost_ahead(sim, row) / engine.speed
+    node, time = vehicle.approach, engine.now + cost_ahead(sim, row) / engine.speed
     if not IS_BUSY[vehicle.state]:
-        if vehicle.goal != node:
+        if vehicle.goal != vehicle.node:
             time += route_cost(graph, sim.search, node, vehicle.goal, np.inf) / engine.speed
-        return vehicle.goal, time
+        return approach_from(graph, sim.search, node, vehicle.goal), time
     stop = vehicle.first_stop
     while stop != NONE:
         planned = sim.stops[stop]
         time = max(time + planned.leg / engine.speed, planned.earliest) + planned.duration
-        node, stop = planned.node, planned.next
+        node, stop = planned.approach, planned.next
     return node, time
 
 
@@ -66,7 +72,7 @@ def _schedule_cost(
         row = sim.waypoints[position]
         stop, leg = sim.stops[row], sim.stops[row].leg
         if before == NONE or sim.stops[before].next != row:
-            leg = route_cost(graph, sim.search, node, stop.node, np.inf)
+            leg = route_cost(graph, sim.search, node, stop.approach, np.inf)
         time, request = max(time + leg / engine.speed, stop.earliest), sim.requests[stop.request]
         soonest = max(soonest + leg / engine.speed, stop.earliest) if load else stop.earliest
         cost += leg / engine.speed
@@ -78,7 +84,8 @@ def _schedule_cost(
         load += stop.load_change if seats > 1 else np.sign(stop.load_change)
         if time > stop.latest + SLACK or load > seats:
             return np.inf
-        time, soonest, node, before = time + stop.duration, soonest + stop.duration, stop.node, row
+        time, soonest = time + stop.duration, soonest + stop.duration
+        node, before = stop.approach, row
     return cost
 
 
@@ -107,10 +114,10 @@ def _has_the_range(graph: Graph, sim: SimArrays, row: int, count: int) -> bool:
     while stop != NONE:
         own, stop = own + 1, sim.stops[stop].next
     for position in range(soon - 1, -1, -1):
-        ways[own + position] = sim.stops[ways[position]].node
+        ways[own + position] = sim.stops[ways[position]].approach
     stop = vehicle.first_stop
     for position in range(own):
-        ways[position], stop = sim.stops[stop].node, sim.stops[stop].next
+        ways[position], stop = sim.stops[stop].approach, sim.stops[stop].next
     return soon == 0 or is_within_range(graph, sim, row, own + soon, np.inf, RANGE_AHEAD_S / 4)
 
 
@@ -126,11 +133,12 @@ def find_holder(
     engine, ride = sim.engine_state[0], sim.requests[request]
     pickup = new_ride_stops(sim, request)
     dropoff = ride.dropoff_stop
-    sim.stops[pickup].next, sim.stops[dropoff].leg, sim.stops[dropoff].next = (
-        dropoff,
-        ride.direct,
-        NONE,
-    )
+    sim.stops[pickup].next, sim.stops[dropoff].next = dropoff, NONE
+    # Where the vehicle will come from is not known yet, so it is to come facing the destination.
+    origin = best_approach(graph, sim.search, ride.origin, ride.destination, True)
+    sim.stops[pickup].approach = origin
+    sim.stops[dropoff].approach = approach_from(graph, sim.search, origin, ride.destination)
+    sim.stops[dropoff].leg = ride_cost(graph, sim, request, origin)
     chosen, best, best_i, best_j = fallback, np.inf, 0, 0
     for row in range(len(sim.vehicles)):
         vehicle, start = sim.vehicles[row], np.inf
@@ -182,8 +190,8 @@ def find_holder(
         planned = sim.stops[sim.waypoints[position]]
         planned.next = sim.waypoints[position + 1] if position + 1 < count else NONE
         if position:
-            node = sim.stops[sim.waypoints[position - 1]].node
-            planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
+            node = sim.stops[sim.waypoints[position - 1]].approach
+            planned.leg = route_cost(graph, sim.search, node, planned.approach, np.inf)
     return chosen
 
 
@@ -196,7 +204,7 @@ def next_to_leave(graph: Graph, sim: SimArrays, first: int, last: int, until: fl
             stop = sim.stops[sim.vehicles[row].first_booked]
             node, time = _when_free(graph, sim, row)
             left = (stop.earliest - max(time, until)) * engine.speed + SLACK
-            if left < 0 or route_cost(graph, sim.search, node, stop.node, left) == np.inf:
+            if left < 0 or route_cost(graph, sim.search, node, stop.approach, left) == np.inf:
                 return row
     return NONE
 
@@ -219,15 +227,15 @@ def leave_for_tour(graph: Graph, sim: SimArrays, row: int) -> None:
     """Move a vehicle's first tour to the end of its own chain of stops."""
     engine, vehicle = sim.engine_state[0], sim.vehicles[row]
     leave_stand(engine, sim.sites, vehicle)
-    first, node, last = int64(vehicle.first_booked), vehicle.node, vehicle.first_stop
+    first, node, last = int64(vehicle.first_booked), vehicle.approach, vehicle.first_stop
     if last == NONE:
         vehicle.first_stop = first
     else:
         while sim.stops[last].next != NONE:
             last = sim.stops[last].next
-        node, sim.stops[last].next = sim.stops[last].node, first
+        node, sim.stops[last].next = sim.stops[last].approach, first
     stop, load = sim.stops[first], 0
-    stop.leg = route_cost(graph, sim.search, node, stop.node, np.inf)
+    stop.leg = route_cost(graph, sim.search, node, stop.approach, np.inf)
     while True:
         load += stop.load_change
         sim.requests[stop.request].assigned = engine.now

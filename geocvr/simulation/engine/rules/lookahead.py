@@ -117,7 +117,7 @@ def _give_back(graph: Graph, sim: SimArrays, row: int, rider: Records) -> bool:
         position, stop = position + 1, planned.next
     if rider.request == NONE:
         return False
-    before, node, stop, is_gap = int64(NONE), vehicle.node, vehicle.first_stop, False
+    before, start, stop, is_gap = int64(NONE), vehicle.approach, vehicle.first_stop, False
     while stop != NONE:
         planned = sim.stops[stop]
         if planned.request == rider.request:
@@ -128,8 +128,8 @@ def _give_back(graph: Graph, sim: SimArrays, row: int, rider: Records) -> bool:
                 sim.stops[before].next = stop
             continue
         if is_gap:
-            planned.leg = route_cost(graph, sim.search, node, planned.node, np.inf)
-        before, node, stop, is_gap = stop, planned.node, planned.next, False
+            planned.leg = route_cost(graph, sim.search, start, planned.approach, np.inf)
+        before, start, stop, is_gap = stop, planned.approach, planned.next, False
     return True
 
 
@@ -209,7 +209,7 @@ def _find_pairs(graph: Graph, sim: SimArrays, work: Work, give_back: bool, price
             if engine.pooled and cost < np.inf:  # a second of waiting counts twice
                 before = sim.planned[i]
                 cost += before.departure + route_cost(
-                    graph, sim.search, before.node, ride.origin, np.inf
+                    graph, sim.search, before.approach, ride.origin, np.inf
                 )
             if row == rider.vehicle:
                 cost, worst = cost - _CHANGE_S * engine.speed, cost + _YIELD_S * engine.speed
