@@ -1,8 +1,13 @@
 """The exception and warning classes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class GeocvrError(Exception):
     """Something that the user can mend. The message names the cause and the way out."""
+
+    field: str | None = None  # the part of a dispatcher's update that is at fault
 
 
 class SettingsError(GeocvrError, ValueError):
@@ -27,6 +32,19 @@ class DownloadError(GeocvrError):
 
 class GeocvrWarning(UserWarning):
     """The work went on, but its result may not be what the user meant."""
+
+
+@contextmanager
+def about(field: str) -> Iterator[None]:
+    """Put down to `field` any error of the user's that the block raises."""
+    try:
+        yield
+    except GeocvrError as error:
+        error.field = field
+        raise
+    except (OverflowError, UnicodeError) as error:
+        with about(field):
+            raise DataError(f"Cannot read a value of {field}: {error}.") from error
 
 
 # Tracebacks name each class as users import it.

@@ -21,6 +21,7 @@ from geocvr._core.files import Json, PathLike, as_path, is_desktop_litter, spare
 from geocvr._core.old_formats import listed_files
 
 _DAMAGE = (OSError, LookupError, TypeError, ValueError, AttributeError, pa.ArrowException)
+_NAME_KEPT = 50  # characters of a folder's name, while it is moved aside
 
 
 class Stored(NamedTuple):
@@ -43,6 +44,7 @@ class FolderFormat:
     version: int
     way_out: str  # if there is no such folder, or it is damaged
     unlisted: tuple[str, ...] = ()  # the tables, if a manifest need not name its kind and files
+    extra: tuple[str, ...] = ()  # files that may be added to the folder later
 
     @property
     def manifest(self) -> str:
@@ -53,7 +55,8 @@ class FolderFormat:
     def replacing(self, folder: PathLike) -> Iterator[Path]:
         """Yield a new folder to write in, which replaces `folder` only if the block succeeds."""
         final = as_path(folder).resolve()
-        draft, old = spare_name(final), spare_name(final)
+        draft = spare_name(final)
+        old = final.with_name(f"{draft.stem}-{final.name[:_NAME_KEPT]}")
         try:
             self.check_replaceable(final)
             draft.mkdir(parents=True)
@@ -69,6 +72,13 @@ class FolderFormat:
             shutil.rmtree(draft, ignore_errors=True)
             shutil.rmtree(old, ignore_errors=True)
 
+    def recover(self, folder: Path) -> None:
+        """Put `folder` back if a process was killed just after `replacing` had moved it aside."""
+        for old in () if folder.exists() else folder.parent.glob(".geocvr-*"):
+            if old.name.split("-", 2)[2:] == [folder.name[:_NAME_KEPT]]:
+                old.rename(folder)
+                return
+
     def check_replaceable(self, folder: Path) -> None:
         """Refuse a path that holds anything but an earlier save of this kind."""
         what = f"{'' if self.name.endswith('s') else 'a '}saved {self.name}"
@@ -78,6 +88,7 @@ class FolderFormat:
             raise GeocvrError(f"{folder} is the working folder. Save in a folder inside it.")
         try:
             ours = {self.manifest, *listed_files(self._read_manifest(folder), self.unlisted)}
+            ours.update(self.extra)
         except _DAMAGE:
             ours = set()
         if others := [name for name in _contents(folder) if name not in ours]:

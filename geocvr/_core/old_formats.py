@@ -59,7 +59,9 @@ def upgrade_dispatcher(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
         unknown = {"soc": math.nan, "charger": -1, "until_soc": math.nan}
         tables["vehicles"] = tables["vehicles"].assign(seats=0, kind=0, **unknown)
     if manifest["format"] < 4:
-        tables["vehicles"]["approach"] = tables["vehicles"]["node"]
+        manifest["settings"]["matching"] = None
+        vehicles = tables["vehicles"]
+        tables["vehicles"] = vehicles.assign(approach=vehicles["node"], request=-1)
 
 
 def upgrade_run(run: Json) -> Json:

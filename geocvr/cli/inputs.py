@@ -89,7 +89,7 @@ def _load(
         _check_fitting(settings, varied)
     places: list[Any] = data.place or [None]
     place = places if len(places) > 1 else places[0]
-    rules = {"one_way": data.one_way, "turn_restrictions": data.turn_restrictions}
+    rules: dict[str, Any] = {"one_way": data.one_way, "turn_restrictions": data.turn_restrictions}
     network = load_network(
         place, nodes=data.nodes, crs=data.road_crs, **rules, **files.hints["roads"]
     )

@@ -4,18 +4,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from geopandas.array import GeometryArray
-from numpy.typing import NDArray
 
 from geocvr._core.arrays import Bools, Ints, Records
 from geocvr.coverage.partition import target_columns, vehicle_frame
-from geocvr.dispatch.feed import VehicleRows
 from geocvr.dispatch.fleet import NOWHERE
+from geocvr.dispatch.history import History
+from geocvr.dispatch.intake import Intake
 from geocvr.network.locate.sites import Sites, ids_or_missing
 from geocvr.network.model import Network
 from geocvr.network.routing.router import Router, Routes
 from geocvr.network.shapes import route_lines
 from geocvr.policies.targets import HOLD
-from geocvr.policies.vehicle_states import IS_IDLE, TO_CHARGER
+from geocvr.policies.vehicle_states import ASSIGNED, IS_IDLE, TO_CHARGER
 
 _STANDING_SHARE = 0.25  # of `min_change`, for a vehicle that has reached its target
 
@@ -43,16 +43,16 @@ def steady_targets(
 def advice_table(
     network: Network,
     router: Router,
-    rows: VehicleRows,
-    records: Records,
+    intake: Intake,
     changed: Bools,
-    problems: NDArray[np.object_],
     chargers: Sites | None,
 ) -> gpd.GeoDataFrame:
-    """Return a row for each vehicle of an update. Only idle ones have a target."""
+    """Return a row for each vehicle of an update. Only those reported idle have a target."""
+    records, changed = intake.fleet.records[intake.positions], changed[intake.positions]
     idle = IS_IDLE[records["state"]] | (
         (records["state"] == TO_CHARGER) & (records["charger"] >= 0)
     )
+    idle |= (records["state"] == ASSIGNED) & (records["target"] != NOWHERE)
     moving = idle & ~records["holds"]
     target = np.where(idle, records["target"], records["node"])
     # A vehicle that is between two nodes drives the rest of its street first.
@@ -69,14 +69,25 @@ def advice_table(
     )
     ids[~idle] = pd.NA
     table = {
-        "lon": rows.lonlat[:, 0],
-        "lat": rows.lonlat[:, 1],
+        "lon": intake.lonlat[:, 0],
+        "lat": intake.lonlat[:, 1],
         "target": ids,
         **{name: np.where(idle, values, np.nan) for name, values in columns.items()},
     }
     table |= {"geometry": GeometryArray(lines), "changed": changed}
-    table["problem"] = pd.array(problems, "string")
+    table["problem"] = pd.array(intake.problems, "string")
     if chargers is not None:
         table["charger"] = ids_or_missing(chargers.ids, records["charger"])
         table["until_soc"] = np.where(records["charger"] >= 0, records["until_soc"], np.nan)
-    return vehicle_frame(network, table, "geometry", rows.labels)
+    return vehicle_frame(network, table, "geometry", intake.labels)
+
+
+def with_requests(table: gpd.GeoDataFrame, intake: Intake, history: History) -> gpd.GeoDataFrame:
+    """Add each vehicle's request by its id, and name those that wait without a vehicle."""
+    keys, numbers = history.keys_by_number(), intake.fleet.records["request"]
+    named = [keys.get(number) for number in numbers[intake.positions].tolist()]
+    table["request"] = pd.Series(named, table.index, object)
+    given = set(numbers.tolist())
+    waiting = [each.number for each in history.waiting if each.number not in given]
+    table.attrs["unmatched"] = [keys[number] for number in waiting if number in keys]
+    return table

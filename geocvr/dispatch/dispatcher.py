@@ -2,28 +2,25 @@
 
 import copy
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from geocvr._core import checks, limits
-from geocvr._core.arrays import Ints
+from geocvr._core.arrays import Bools, Floats, Ints, Records
 from geocvr._core.clock import LocalClock
-from geocvr._core.errors import SettingsError
+from geocvr._core.errors import SettingsError, about
 from geocvr._core.files import PathLike
-from geocvr._core.notes import warn
+from geocvr._core.notes import note, warn
 from geocvr._core.units import DAY_S
 from geocvr.demand.model import DemandLike
-from geocvr.dispatch.advice import advice_table, steady_targets
+from geocvr.dispatch.advice import advice_table, steady_targets, with_requests
 from geocvr.dispatch.charging import (
-    follow_visits,
     forget_equipment,
-    keep_going,
-    read_kinds,
     take_orders,
     within_range,
 )
@@ -36,9 +33,13 @@ from geocvr.dispatch.clock import (
     seconds_since,
 )
 from geocvr.dispatch.feed import FEED, REQUESTS, Rows, read_request_rows, read_vehicle_rows
-from geocvr.dispatch.fleet import NOWHERE, LiveFleet, find_problems, locate
+from geocvr.dispatch.fleet import NOWHERE, LiveFleet
 from geocvr.dispatch.history import History, usable_reports
-from geocvr.dispatch.observation import describe_fleet, observe, vehicle_ids
+from geocvr.dispatch.intake import as_last_reported, as_reported
+from geocvr.dispatch.matching import match_requests
+from geocvr.dispatch.observation import describe_fleet, observe, vehicle_ids, waiting_records
+from geocvr.dispatch.offers import drop_pickups, follow_offers
+from geocvr.dispatch.rehearsal import VEHICLES, rehearsal
 from geocvr.dispatch.store import DispatcherState, plain_entries, read_dispatcher, write_dispatcher
 from geocvr.io.columns.hints import Columns, Hints, Units
 from geocvr.io.columns.times import TimeLike, TimeOptions
@@ -51,18 +52,17 @@ from geocvr.policies.baselines import DoNothing
 from geocvr.policies.charging.rules import ChargingRule, charging_orders
 from geocvr.policies.fleet_state import FleetState, Memory, Scenario
 from geocvr.policies.names import BUILT_IN, as_policy, policy_label
-from geocvr.policies.targets import Policy, PolicyLike, call_policy
+from geocvr.policies.targets import Matcher, Policy, PolicyLike, call_policy
 from geocvr.policies.vehicle_states import (
     ACTIVE,
     CARRYING,
     HOLDING,
     IS_BUSY,
     IS_IDLE,
-    OFF_DUTY,
     TO_CHARGER,
 )
 from geocvr.simulation.inputs import check_settings, load_inputs
-from geocvr.simulation.settings import Settings
+from geocvr.simulation.settings import LoadedSettings, Settings
 from geocvr.simulation.traffic import MFD, Traffic
 from geocvr.simulation.vehicle_types import VehicleType, VehicleTypes, has_batteries, types_label
 
@@ -77,9 +77,7 @@ _SHARED = (
     *_SEEN_BY_POLICIES,
     *_OF_BATTERIES,
 )
-_OWN = ("min_change", "history", "fleet", "timezone")
-
-_VEHICLES = 12
+_OWN = ("min_change", "history", "fleet", "timezone", "matching")
 
 
 class Dispatcher:
@@ -109,6 +107,8 @@ class Dispatcher:
         As for :func:`simulate`. They tell the policy how the fleet serves its riders.
     vehicle_types, chargers, charging, reserve_soc
         As for :func:`simulate`, for advice on charging. Each update then reports the `soc`.
+    matching
+        A rule or a function as for :func:`simulate`. The advice then names a request for a vehicle.
 
     Examples
     --------
@@ -142,6 +142,7 @@ class Dispatcher:
         chargers: SiteSource | None = Settings.chargers,
         charging: str | ChargingRule = Settings.charging,
         reserve_soc: float = Settings.reserve_soc,
+        matching: str | Matcher | None = None,
     ) -> None:
         shared = Settings(
             policy=policy,
@@ -157,6 +158,7 @@ class Dispatcher:
             chargers=chargers,
             charging=charging,
             reserve_soc=reserve_soc,
+            matching=Settings.matching if matching is None else matching,
         )
         given = check_settings(vars(shared))
         checks.number("control_period", control_period, 1, DAY_S)
@@ -181,6 +183,9 @@ class Dispatcher:
         self._chargers = self._settings.chargers if electric else None
         if electric and self._chargers is None:
             raise SettingsError("A dispatcher needs `chargers` to advise vehicles with batteries.")
+        self._matching = matching
+        if matching is not None and max(each.seats or given.seats for each in self._types) > 1:
+            note("The advice pools no rides: a vehicle gets one party at a time, if it fits.")
         rng = np.random.default_rng(given.seed)
         self._state = DispatcherState(None, LiveFleet.vacant(self._fleet), History(), {}, rng)
         self._warm_up()
@@ -193,7 +198,7 @@ class Dispatcher:
     def update(
         self,
         time: TimeLike,
-        vehicles: Rows,
+        vehicles: Rows | None = None,
         *,
         requests: Rows | None = None,
         columns: Columns | None = None,
@@ -212,7 +217,8 @@ class Dispatcher:
             or ``lon`` and ``lat``. It may have a ``status`` (idle, assigned, carrying or off_duty),
             a ``heading`` in degrees from north, ``dropoff_lon``, ``dropoff_lat`` and
             ``dropoff_in_s``, and a ``type`` and ``seats``. An electric vehicle has a ``soc``, and
-            may have the status to_charger, queuing or charging.
+            may have the status to_charger, queuing or charging. With ``None``, each vehicle is as
+            it was last reported.
         requests
             Those that are new or have changed since the last update, each with a point or ``lon``
             and ``lat``. They may have an ``id``, a ``time``, a ``status`` (waiting, assigned,
@@ -228,44 +234,40 @@ class Dispatcher:
             ``changed``, which is true where the target is new, and ``problem``, which says why a
             vehicle could not be placed. Such a vehicle has no target, and nor has a busy one.
             With chargers, ``charger`` and ``until_soc`` say where to charge and how far.
+            With matching, ``request`` is the id of the rider that the vehicle is to pick up next.
+            ``attrs["left_out"]`` names the requests that could not be used, and with matching
+            ``attrs["unmatched"]`` those that wait without a vehicle.
         """
         network, given = self._network, self._settings
-        stamp, hints = (
-            read_timestamp(time, self._timezone),
-            Hints.checked(columns, units, FEED, REQUESTS),
-        )
-        last, now = self._going_on_to(stamp)
-        rows, asked = read_vehicle_rows(vehicles, hints), read_request_rows(requests, hints)
+        hints = Hints.checked(columns, units, FEED, REQUESTS)
+        with about("time"):
+            stamp = read_timestamp(time, self._timezone)
+            last, now = self._going_on_to(stamp)
+        with about("vehicles"):
+            rows = None if vehicles is None else read_vehicle_rows(vehicles, hints)
+        with about("requests"):
+            asked = read_request_rows(requests, hints)
         fleet, history = last.fleet, last.history
         if cut := now - history.since_s >= 2 * self._history:
             since_s = now - self._history
-            fleet, history = (
-                fleet.since(min(since_s, history.update_s[-1]), self._fleet),
-                history.since(since_s),
-            )
-        fleet, positions = fleet.admit(rows.keys, now)
+            reported_s = min(since_s, fleet.records["reported_s"].max(initial=0))
+            fleet, history = fleet.since(reported_s, self._fleet), history.since(since_s)
         router, speed, _ = self._roads_at(stamp.time_of_day_s, now)
-        problems = find_problems(network, rows)
-        kinds = read_kinds(rows, given.vehicle_types, problems)
-        good, records = pd.isna(problems) & (rows.state != OFF_DUTY), fleet.records
-        off = positions[rows.state == OFF_DUTY]
-        records["target"][off], records["assigned_s"][off] = NOWHERE, np.nan
-        records["charger"][positions[~good]] = NOWHERE
-        chargers_before = records["charger"].copy()
-        rows = keep_going(rows, chargers_before[positions] >= 0)
-        before = records[positions[good]]
-        records[positions[good]] = locate(network, router, speed, rows, good, before)
-        records["kind"][positions], records["soc"][positions] = kinds, rows.soc
-        if self._chargers is not None:
-            follow_visits(network, self._chargers, records)
-        reports = usable_reports(network, asked, history.followed, stamp, now, self._timezone)
+        if rows is None:
+            elapsed = now - last.history.update_s.max(initial=0)
+            intake = as_last_reported(network, fleet, now, elapsed)
+        else:
+            types = given.vehicle_types
+            intake = as_reported(network, router, speed, fleet, rows, now, types, self._chargers)
+        fleet, records, before = intake.fleet, intake.fleet.records, intake.before
+        reports, left_out = usable_reports(
+            network, asked, history.followed, stamp, now, self._timezone
+        )
         history = history.with_requests(reports, now, given.match_tolerance)
+        history = follow_offers(records, before, history, reports)
         if not history.reports_waits:  # the drive to the rider then stands in for the wait
-            began = before["assigned_s"][rows.state[good] == CARRYING]
+            began = before["assigned_s"][records["state"] == CARRYING]
             history = history.with_pickups([(now, now - t) for t in began[np.isfinite(began)]])
-        idle = np.flatnonzero(IS_IDLE[records["state"]])
-        busy = np.count_nonzero(IS_BUSY[records["state"]])
-        history = history.with_counts(len(idle), int(busy), now, given.control_period)
         # Policies may count on a fleet of one size and a past that only grows. Where that ends,
         # so does what they have derived from it.
         memory = last.memory
@@ -274,24 +276,71 @@ class Dispatcher:
         current = DispatcherState(
             stamp, fleet, history, dict(memory), copy.deepcopy(last.rng), last.doubt
         )
+        current = self._counted(current, now)
+        if self._matching is not None and history.waiting:
+            self._match(current)
+            current = self._counted(current, now)
+        drop_pickups(records, before)
+        changed = self._steer(current, before)
+        table = advice_table(network, router, intake, changed, self._chargers)
+        if self._matching is not None:
+            table = with_requests(table, intake, current.history)
+        table.attrs |= {"requests_left_out": len(left_out), "left_out": left_out}
+        self._state = current
+        return table
+
+    @property
+    def settings(self) -> LoadedSettings:
+        """Those that it shares with a simulation (internal)."""
+        return self._settings
+
+    @property
+    def network(self) -> Network:
+        """The roads (internal)."""
+        return self._network
+
+    @property
+    def state(self) -> DispatcherState:
+        """All that updates change. No update changes this object (internal)."""
+        return self._state
+
+    def _counted(self, current: DispatcherState, now: float) -> DispatcherState:
+        """Return the state with the present numbers of idle and busy vehicles in its history."""
+        state, period = current.fleet.records["state"], self._settings.control_period
+        idle, busy = int(IS_IDLE[state].sum()), int(IS_BUSY[state].sum())
+        return current._replace(history=current.history.with_counts(idle, busy, now, period))
+
+    def _match(self, current: DispatcherState) -> None:
+        assert current.time is not None
+        history, now = current.history, float(current.history.update_s[-1])
+        named = history.keys_by_number()
+        if any(each.number not in named for each in history.waiting):
+            warn("Requests without an id cannot be matched. Give each one an id.")
+        router, speed, _ = self._roads_at(current.time.time_of_day_s, now)
+        waiting = waiting_records([r for r in history.waiting if r.number in named], router, speed)
+        if len(waiting) and len(current.fleet.keys):
+            traffic = self._traffic.held_at(self._period(current.time.time_of_day_s, now))
+            settings = copy.copy(self._settings)
+            settings.matching = self._matching or "fcfs"
+            describe = partial(self._fleet_state, current)
+            match_requests(settings, traffic, current.fleet.records, waiting, describe)
+
+    def _steer(self, current: DispatcherState, before: Records) -> Bools:
+        """Give the idle vehicles chargers and targets, and tell whose advice has changed."""
+        records = current.fleet.records
         if self._chargers is not None:
             orders = charging_orders(self._charging, self._fleet_state(current))
             take_orders(records, self._chargers, orders)
-            idle = np.flatnonzero(IS_IDLE[records["state"]])
-        changed = records["charger"] != chargers_before
+        changed = records["charger"] != before["charger"]
         changed &= IS_IDLE[records["state"]] | (records["state"] == TO_CHARGER)
-        if len(idle):
+        changed |= records["request"] != before["request"]
+        if len(idle := np.flatnonzero(IS_IDLE[records["state"]])):
             proposed = self._call_policy(current)
-            target, holds = steady_targets(network, records[idle], proposed, self._min_change)
+            target, holds = steady_targets(self._network, records[idle], proposed, self._min_change)
             changed[idle] |= target != records["target"][idle]
             records["target"][idle], records["holds"][idle] = target, holds
             records["state"][idle] = np.where(holds, HOLDING, ACTIVE)
-        table = advice_table(
-            network, router, rows, records[positions], changed[positions], problems, self._chargers
-        )
-        table.attrs["requests_left_out"] = len(asked.keys) - len(reports)
-        self._state = current
-        return table
+        return changed
 
     def save(self, folder: PathLike) -> None:
         """Save the dispatcher as JSON and Parquet files, for :func:`load_dispatcher`.
@@ -308,9 +357,9 @@ class Dispatcher:
         with suppress(SettingsError):
             settings["own_policy"] = None if as_policy(label) == self._policy else label
         settings["vehicle_types"] = self._settings.vehicle_types and types_label(self._types)
-        settings["own_charging"] = None
-        if callable(self._charging):
-            settings["charging"] = settings["own_charging"] = policy_label(self._charging)
+        for name, rule in (("charging", self._charging), ("matching", self._matching)):
+            settings[f"own_{name}"] = policy_label(rule) if callable(rule) else None
+            settings[name] = settings[f"own_{name}"] or rule
         write_dispatcher(self._network, settings, self._state, folder)
 
     def _going_on_to(self, stamp: Timestamp) -> tuple[DispatcherState, float]:
@@ -344,7 +393,9 @@ class Dispatcher:
         targets = call_policy(self._policy, state)
         return targets if self._chargers is None else within_range(state, targets)
 
-    def _fleet_state(self, current: DispatcherState) -> FleetState:
+    def _fleet_state(
+        self, current: DispatcherState, insertion_costs: Callable[[], Floats] | None = None
+    ) -> FleetState:
         assert current.time is not None
         given, now = self._settings, float(current.history.update_s[-1])
         router, speed, kmh = self._roads_at(current.time.time_of_day_s, now)
@@ -363,13 +414,18 @@ class Dispatcher:
             chargers=self._chargers,
             **seen_by_policies,
         )
-        seen = observe(fleet, current.history, router, speed, kmh, given.control_period)
-        return FleetState(scenario, router, seen)
+        offered = set(current.fleet.records["request"].tolist())
+        requests = [each for each in current.history.waiting if each.number not in offered]
+        waiting = waiting_records(requests, router, speed)
+        seen = observe(fleet, current.history, waiting, speed, kmh, given.control_period)
+        return FleetState(scenario, router, seen, insertion_costs)
+
+    def _period(self, time_of_day_s: float, now: float) -> int:
+        return self._traffic.period_at(time_of_day_s if self._traffic.daily else now)[0]
 
     def _roads_at(self, time_of_day_s: float, now: float) -> tuple[Router, float, float]:
         """Return the router, the cost covered in a second, and the speed in km/h."""
-        traffic = self._traffic
-        period = traffic.period_at(time_of_day_s if traffic.daily else now)[0]
+        traffic, period = self._traffic, self._period(time_of_day_s, now)
         speed = float(traffic.speed_by_cars(0, 0)[0])
         return traffic.router(period), speed, speed * traffic.kmh(period)
 
@@ -380,7 +436,9 @@ class Dispatcher:
             trial._policy = DoNothing()
         if callable(self._charging):
             trial._charging = "threshold"
-        equipment = {"type": self._types[0].name, "soc": np.linspace(1, 0, _VEHICLES)}
+        if callable(self._matching):
+            trial._matching = "batch"
+        equipment = {"type": self._types[0].name, "soc": np.linspace(1, 0, VEHICLES)}
         while (end := self._traffic.period_at(times[-1])[1]) < DAY_S:
             times.append(end)
         with warnings.catch_warnings(action="ignore"):
@@ -396,8 +454,8 @@ def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
     folder
         The folder that it was saved in.
     **settings
-        Settings of :class:`Dispatcher` to use in place of the saved ones. A policy or a charging
-        function of your own is not saved, so pass it again.
+        Settings of :class:`Dispatcher` to use in place of the saved ones. A policy, or a charging
+        or matching function, of your own is not saved, so pass it again.
 
     Returns
     -------
@@ -405,7 +463,7 @@ def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
         The dispatcher, with its roads, its history and each vehicle's target.
     """
     network, saved, current = read_dispatcher(folder)
-    own = {name: saved.pop(f"own_{name}", None) for name in ("policy", "charging")}
+    own = {name: saved.pop(f"own_{name}", None) for name in ("policy", "charging", "matching")}
     for name in settings:
         checks.choice("A setting of a saved dispatcher", name, saved)
     for name, label in own.items():
@@ -415,23 +473,8 @@ def load_dispatcher(folder: PathLike, **settings: Any) -> Dispatcher:
                 f"saved. Pass it again as `{name}`."
             )
     dispatcher = Dispatcher(network, **saved | settings)
+    if dispatcher._matching is None:
+        current.fleet.records["request"] = NOWHERE
     forget_equipment(current.fleet.records, saved, dispatcher._settings)
     dispatcher._resume(current)
     return dispatcher
-
-
-def rehearsal(
-    network: Network, times: list[float]
-) -> Iterator[tuple[float, pd.DataFrame, pd.DataFrame]]:
-    """Yield a time, vehicles and requests for each of `times`, with every status among them."""
-    rng = np.random.default_rng(0)
-    for time in times:
-        nodes = rng.integers(len(network.arrays.ids), size=_VEHICLES)
-        lon, lat = network.projection.to_lonlat(network.arrays.xy[nodes] + 1).T
-        places = {"lon": lon, "lat": lat, "dropoff_lon": lon[::-1], "dropoff_lat": lat[::-1]}
-        vehicles = pd.DataFrame(places).assign(status="idle", heading=90.0)
-        vehicles.loc[0, "lon"] += 2  # off the network
-        vehicles.loc[1:6, "status"] = "carrying"
-        requests = pd.DataFrame(places).assign(time=time, status="waiting", wait_s=np.nan)
-        requests.loc[:2, "status"], requests.loc[6:, "wait_s"] = "canceled", 3600
-        yield time, vehicles, requests

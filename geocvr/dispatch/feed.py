@@ -220,7 +220,7 @@ def read_request_rows(source: Rows | None, hints: Hints) -> RequestRows:
 def _key(value: Any) -> Key | None:
     if type(value) in (int, str):
         return value
-    if pd.isna(value) is True:
+    if isinstance(value, list | dict) or pd.isna(value) is True or value in (np.inf, -np.inf):
         return None
     whole = isinstance(value, numbers.Real) and float(value).is_integer()
     return int(value) if whole else str(value)

@@ -49,6 +49,7 @@ VEHICLE_RECORD = record_type(
     charger="i8",  # the one that it is at, or is advised to go to
     until_soc="f8",
     approach="i8",  # the router's vertex for how it comes to its node
+    request="i8",  # the number of the one that it is to pick up next
 )
 
 
@@ -65,6 +66,7 @@ class LiveFleet(NamedTuple):
         records["edge"] = records["target"] = records["dropoff"] = records["behind"] = NOWHERE
         records["state"], records["reported_s"], records["assigned_s"] = OFF_DUTY, -np.inf, np.nan
         records["charger"], records["soc"], records["until_soc"] = NOWHERE, np.nan, np.nan
+        records["request"] = NOWHERE
         return cls([None] * count, records)
 
     def admit(self, keys: list[Key], now: float) -> tuple["LiveFleet", Ints]:
@@ -77,11 +79,12 @@ class LiveFleet(NamedTuple):
         absent[positions[positions >= 0]] = False
         records["target"][absent], records["assigned_s"][absent] = NOWHERE, np.nan
         records["charger"][absent], records["until_soc"][absent] = NOWHERE, np.nan
+        records["request"][absent], records["state"][absent] = NOWHERE, OFF_DUTY
         free = np.flatnonzero(absent)
         positions[new] = free[np.argsort(records["reported_s"][free], kind="stable")][: len(new)]
         for row in new.tolist():
             admitted[positions[row]] = keys[row]
-        records["state"], records["soc"], records["reported_s"][positions] = OFF_DUTY, np.nan, now
+        records["soc"], records["reported_s"][positions] = np.nan, now
         return LiveFleet(admitted, records), positions
 
     def restarted(self, now: float) -> "LiveFleet":
@@ -89,6 +92,8 @@ class LiveFleet(NamedTuple):
         records = self.records.copy()
         for name in ("assigned_s", "reported_s", "idle_since_s"):
             records[name] -= now
+        records["target"][records["request"] != NOWHERE] = NOWHERE
+        records["request"] = NOWHERE  # requests are numbered anew
         return LiveFleet(self.keys, records)
 
     def since(self, time_s: float, least: int) -> "LiveFleet":

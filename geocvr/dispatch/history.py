@@ -7,9 +7,10 @@ import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.errors import GeocvrError
+from geocvr._core.files import Json
 from geocvr._core.notes import warn
 from geocvr.dispatch.clock import Timestamp, read_timestamp, seconds_between
-from geocvr.dispatch.feed import CANCELED, PICKED_UP, UNKNOWN, WAITS, Key, RequestRows
+from geocvr.dispatch.feed import CANCELED, MATCHED, PICKED_UP, UNKNOWN, WAITS, Key, RequestRows
 from geocvr.dispatch.map_matching import nearest_nodes
 from geocvr.network.model import Network
 
@@ -99,6 +100,20 @@ class History(NamedTuple):
             request_origin=request_origin,
         )
 
+    def with_assigned(self, numbers: Container[int]) -> Self:
+        """Count the requests with these numbers as assigned, if they wait."""
+        followed = {
+            key: each._replace(stage=MATCHED)
+            for key, each in self.followed.items()
+            if each.number in numbers and each.stage == WAITS
+        }
+        waiting = tuple(each for each in self.waiting if each.number not in numbers)
+        return self._replace(followed={**self.followed, **followed}, waiting=waiting)
+
+    def keys_by_number(self) -> dict[int, Key]:
+        """Return the id of each request that is followed."""
+        return {each.number: key for key, each in self.followed.items()}
+
     def with_pickups(self, pickups: list[tuple[float, float]]) -> Self:
         """Add pick-ups, each as its time and its wait."""
         pickup_s, wait_s = _extend(self.pickup_s, self.wait_s, pickups)
@@ -147,13 +162,13 @@ def usable_reports(
     time: Timestamp,
     now: float,
     timezone: str | None,
-) -> list[Report]:
-    """Put the requests on the network and on the clock, and warn if some cannot be.
+) -> tuple[list[Report], list[Json]]:
+    """Put the requests on the network and on the clock. Name those that cannot be, and warn.
 
     News of a request whose id is `known` needs no position.
     """
     if not rows.keys:
-        return []
+        return [], []
     origin, destination = (
         nearest_nodes(network, rows.origin),
         nearest_nodes(network, rows.destination),
@@ -161,27 +176,27 @@ def usable_reports(
     destination = np.where(destination < 0, origin, destination)
     passengers = np.nan_to_num(rows.passengers, nan=1).clip(1, 1000).astype(np.int64)
     columns = origin, destination, passengers, rows.stage, rows.wait_s
-    reports, faults, placed = [], set(), set()
-    for key, given, *values in zip(
-        rows.keys, rows.times, *(c.tolist() for c in columns), strict=True
+    reports, faults, placed = [], {}, set()
+    for row, (key, given, *values) in enumerate(
+        zip(rows.keys, rows.times, *(c.tolist() for c in columns), strict=True)
     ):
         start, end, party, stage, wait_s = values
         try:
             age = 0 if given is None else seconds_between(read_timestamp(given, timezone), time)
-        except GeocvrError:
-            faults.add("a time that is unreadable, or in another form than the update's")
+        except (GeocvrError, OverflowError, UnicodeError):
+            faults[row] = "a time that is unreadable, or in another form than the update's"
             continue
         if stage == UNKNOWN:
-            faults.add("a status other than waiting, assigned, picked_up or canceled")
+            faults[row] = "a status other than waiting, assigned, picked_up or canceled"
         elif start < 0 and key not in known and (key is None or key not in placed):
-            faults.add("no position on the network")
+            faults[row] = "no position on the network"
         else:
             request = Request(0, now - max(age, 0), start, end, party, stage, now)
             placed.add(key)
             reports.append(Report(key, request, wait_s))
-    for fault in sorted(faults):
+    for fault in sorted(set(faults.values())):
         warn(f"Left out requests with {fault}.")
-    return reports
+    return reports, [{"request": rows.keys[n], "row": n, "problem": faults[n]} for n in faults]
 
 
 def _extend(times: Floats, values: Any, events: list[tuple[float, Any]]) -> tuple[Floats, Any]:

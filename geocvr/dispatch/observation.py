@@ -6,7 +6,7 @@ import numpy as np
 
 from geocvr._core.arrays import Ids, Records
 from geocvr.dispatch.fleet import NOWHERE, LiveFleet
-from geocvr.dispatch.history import History
+from geocvr.dispatch.history import History, Request
 from geocvr.network.routing.router import Router
 from geocvr.policies.observation import (
     STOP,
@@ -15,7 +15,7 @@ from geocvr.policies.observation import (
     Observation,
     standing_vehicles,
 )
-from geocvr.policies.vehicle_states import CARRYING, DROPOFF, IS_BUSY, IS_IDLE, OFF_DUTY, TO_CHARGER
+from geocvr.policies.vehicle_states import CARRYING, DROPOFF, IS_BUSY, IS_IDLE, OFF_DUTY
 from geocvr.simulation.vehicle_types import VehicleType, batteries_of
 
 _USUAL_RIDE_S = 600  # until a busy vehicle is free, if its drop-off is not known
@@ -33,7 +33,7 @@ def describe_fleet(
     """Return the fleet as of the last update."""
     records = fleet.records
     state, dropoff = records["state"], records["dropoff"]
-    advised = (IS_IDLE[state] | (state == TO_CHARGER)) & (records["target"] != NOWHERE)
+    advised = (state != OFF_DUTY) & (records["target"] != NOWHERE)
     bound = np.flatnonzero(IS_BUSY[state] & (dropoff != NOWHERE))
     carrying = bound[state[bound] == CARRYING]
 
@@ -65,7 +65,7 @@ def describe_fleet(
 
 
 def observe(
-    fleet: FleetTables, history: History, router: Router, speed: float, kmh: float, period: float
+    fleet: FleetTables, history: History, waiting: Records, speed: float, kmh: float, period: float
 ) -> Observation:
     """Return the observation of the last update. `speed` is the cost covered in a second."""
     return Observation(
@@ -73,7 +73,7 @@ def observe(
         kmh,
         speed,
         fleet,
-        waiting=_waiting(history, router, speed),
+        waiting=waiting,
         canceled=history.canceled,
         request_s=history.request_s,
         request_origin=history.request_origin,
@@ -84,10 +84,11 @@ def observe(
     )
 
 
-def _waiting(history: History, router: Router, speed: float) -> Records:
-    rows = np.zeros(len(history.waiting), WAITING)
+def waiting_records(requests: Sequence[Request], router: Router, speed: float) -> Records:
+    """Return a WAITING for each request."""
+    rows = np.zeros(len(requests), WAITING)
     for name in ("time_s", "origin", "destination", "passengers"):
-        rows[name] = [getattr(request, name) for request in history.waiting]
-    rows["request"] = [request.number for request in history.waiting]
+        rows[name] = [getattr(request, name) for request in requests]
+    rows["request"] = [request.number for request in requests]
     rows["direct_s"] = router.pair_costs(rows["origin"], rows["destination"]) / speed
     return rows

@@ -1,10 +1,20 @@
-"""Saved dispatchers: a folder with ``dispatcher.json``, Parquet tables and the network."""
+"""Saved dispatchers: a folder with ``dispatcher.json``, Parquet tables and the network.
 
+A service also keeps a *checkpoint* there: one file with all that updates change, which is quick to
+replace and which overrides that part of the folder.
+"""
+
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from geocvr._core.errors import DataError, GeocvrError
 from geocvr._core.files import Json, PathLike
 from geocvr._core.folders import FolderFormat
 from geocvr._core.old_formats import upgrade_dispatcher
@@ -17,8 +27,12 @@ from geocvr.network.store import read_network, write_network
 from geocvr.network.times.model import TravelTimes, times_from_tables, times_to_tables
 from geocvr.policies.fleet_state import Memory
 
+_CHECKPOINT, _DRAFT = "checkpoint.zip", "checkpoint.part"
 DISPATCHER = FolderFormat(
-    "dispatcher", 4, "Pass a folder that Dispatcher.save wrote, or start a new Dispatcher."
+    "dispatcher",
+    4,
+    "Pass a folder that Dispatcher.save wrote, or start a new Dispatcher.",
+    extra=(_CHECKPOINT, _DRAFT),
 )
 _LOGS = {
     "requests": ("request_s", "request_origin"),
@@ -57,18 +71,56 @@ def write_dispatcher(
     network: Network, settings: Json, current: DispatcherState, folder: PathLike
 ) -> None:
     """Write a dispatcher, atomically. Its demand, speed and chargers become tables."""
-    settings, history = dict(settings), current.history
+    settings = dict(settings)
     settings["demand"], tables = demand_to_tables(settings["demand"])
     if isinstance(settings["speed"], TravelTimes):
         settings["speed"], times = times_to_tables(settings["speed"])
         tables |= times
     if (chargers := settings.pop("chargers")) is not None:
         tables["chargers"] = chargers.table()
-    tables["vehicles"] = pd.DataFrame(current.fleet.records)
+    header, changing = _describe(current)
+    with DISPATCHER.replacing(folder) as draft:
+        write_network(network, draft / "network")
+        DISPATCHER.write(draft, {"settings": settings, **header}, tables | changing)
+
+
+def write_checkpoint(current: DispatcherState, own: dict[str, bytes], folder: Path) -> None:
+    """Put a state and a caller's `own` files on the disk, whole or not at all."""
+    header, tables = _describe(current)
+    try:
+        with (folder / _DRAFT).open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                archive.writestr("state.json", json.dumps(header, default=lambda n: n.item()))
+                for name, table in tables.items():
+                    archive.writestr(f"{name}.parquet", table.to_parquet(index=False))
+                for name, content in own.items():
+                    archive.writestr(name, content)
+            file.flush()
+            os.fsync(file.fileno())
+        (folder / _DRAFT).replace(folder / _CHECKPOINT)
+    except OSError as error:
+        raise GeocvrError(f"Cannot write {folder}: {error.strerror or error}.") from error
+
+
+def read_checkpoint(folder: Path) -> dict[str, bytes]:
+    """Return the files in a folder's checkpoint, or none if it has none."""
+    if not (folder / _CHECKPOINT).exists():
+        return {}
+    try:
+        with zipfile.ZipFile(folder / _CHECKPOINT) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+    except (OSError, zipfile.BadZipFile) as error:
+        raise DataError(
+            f"{folder / _CHECKPOINT} is damaged ({error}). Delete it, to go on from the time at "
+            "which the service last started."
+        ) from error
+
+
+def _describe(current: DispatcherState) -> tuple[Json, dict[str, pd.DataFrame]]:
+    history, tables = current.history, {"vehicles": pd.DataFrame(current.fleet.records)}
     for name, columns in _LOGS.items():
         tables[name] = pd.DataFrame({column: getattr(history, column) for column in columns})
     header = {
-        "settings": settings,
         "time": current.time and current.time._asdict(),
         "doubt": current.doubt and current.doubt._asdict(),
         "vehicle_ids": current.fleet.keys,
@@ -78,15 +130,18 @@ def write_dispatcher(
         "memory": plain_entries(current.memory),
         "random": current.rng.bit_generator.state,
     }
-    with DISPATCHER.replacing(folder) as draft:
-        write_network(network, draft / "network")
-        DISPATCHER.write(draft, header, tables)
+    return header, tables
 
 
 def read_dispatcher(folder: PathLike) -> tuple[Network, Json, DispatcherState]:
     """Return what :func:`write_dispatcher` was given."""
     with DISPATCHER.reading(folder) as stored:
         manifest, tables = stored.manifest, stored.frames()
+        for name, content in read_checkpoint(stored.folder).items():
+            if name == "state.json":
+                manifest |= json.loads(content)
+            elif name.endswith(".parquet"):
+                tables[name.removesuffix(".parquet")] = pd.read_parquet(io.BytesIO(content))
         upgrade_dispatcher(manifest, tables)
         network = read_network(stored.folder / "network")
         settings = manifest["settings"]

@@ -1,5 +1,6 @@
 """How fast the fleet moves: the ``speed`` setting, and the costs and speeds that follow from it."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -104,6 +105,7 @@ class Traffic:
     def __init__(self, network: Network, speed: Speed, clock: LocalClock) -> None:
         self._network, self._speed, self._clock = network, speed, clock
         self._times, self.daily = None, True
+        self._held: int | None = None
         if isinstance(speed, list):
             self._times, self.daily = _hourly_times(network, speed), len(speed) == 24
         elif isinstance(speed, TravelTimes):
@@ -118,6 +120,12 @@ class Traffic:
     def __deepcopy__(self, memo: object) -> "Traffic":
         return self
 
+    def held_at(self, period: int) -> "Traffic":
+        """Return traffic in which one period lasts for ever."""
+        held = copy.copy(self)
+        held._held = period
+        return held
+
     def speed_by_cars(self, fleet: int, requests: int) -> Floats:
         """Return the speed with 0, 1, 2... private cars; one entry if they make no difference."""
         if isinstance(self._speed, MFD):
@@ -127,6 +135,8 @@ class Traffic:
     def period_at(self, time: float) -> tuple[int, float]:
         """Return the period that holds a time of the run, and the time at which it ends."""
         times = self._times
+        if self._held is not None:
+            return self._held, math.inf
         if times is None or len(times.seconds) == 1:
             return 0, math.inf
         if not self.daily:

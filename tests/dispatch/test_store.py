@@ -73,6 +73,6 @@ def test_damaged_and_newer_folders_are_named(tmp_path):
     with pytest.raises(geocvr.DataError, match="is damaged"):
         geocvr.load_dispatcher(folder)
     manifest = json.loads((folder / "dispatcher.json").read_text())
-    (folder / "dispatcher.json").write_text(json.dumps(manifest | {"format": 4}))
+    (folder / "dispatcher.json").write_text(json.dumps(manifest | {"format": 5}))
     with pytest.raises(geocvr.DataError, match="A newer geocvr"):
         geocvr.load_dispatcher(folder)

@@ -26,7 +26,7 @@ def test_a_network_comes_back_bit_for_bit(tmp_path, make):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    (tmp_path / "network.json").write_text(json.dumps({"format": 3}))
+    (tmp_path / "network.json").write_text(json.dumps({"format": 4}))
     with pytest.raises(DataError, match="newer geocvr"):
         read_network(tmp_path)
 

@@ -89,7 +89,7 @@ def download_restrictions(area: shapely.Geometry) -> list[Json]:
         )
         query = f'{header};relation["type"~"^restriction"](poly:"{corners}");out;>;out skel;'
         headers = {"User-Agent": settings.http_user_agent, "Referer": settings.http_referer}
-        options = {"timeout": settings.requests_timeout, "headers": headers}
+        options: Json = {"timeout": settings.requests_timeout, "headers": headers}
         url = f"{settings.overpass_url.rstrip('/')}/interpreter"
         reply = requests.post(url, {"data": query}, **options | settings.requests_kwargs)
         return list(reply.json()["elements"])

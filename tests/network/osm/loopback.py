@@ -122,8 +122,9 @@ class OsmServer:
         return cls(places, read("overpass-futian")["elements"])
 
     def asked(self, endpoint):
-        """The parameters of each request so far to `endpoint`."""
-        return [request.params for request in self.requests if request.endpoint == endpoint]
+        """The parameters of each request so far to `endpoint`, but for turn restrictions."""
+        found = [request.params for request in self.requests if request.endpoint == endpoint]
+        return [each for each in found if "restriction" not in each.get("data", "")]
 
     def answer(self, request):
         self.requests.append(request)

@@ -88,7 +88,7 @@ def test_retry_after_is_followed_but_never_shortens_a_wait(server, waits):
 )
 def test_the_status_page_says_how_long_to_wait(server, waits, page, expected):
     server.script["status"] = [Reply(f"a\nb\nc\nRate limit: 0\n{page}\n".encode())]
-    load_network(BOX)
+    load_network(BOX, turn_restrictions=False)
     assert (len(server.asked("status")), waits) == (1, expected)
 
 
@@ -256,7 +256,7 @@ def four_parts(monkeypatch):
 
 def test_each_query_waits_for_its_slot(server, waits, caplog, four_parts):
     server.slots = Slots(count=2, cool_down=150, now=lambda: sum(waits))
-    assert_sound(load_network(BOX))
+    assert_sound(load_network(BOX, turn_restrictions=False))
     assert (len(server.asked("interpreter")), waits) == (4, [150])
     assert "Waiting 150 s for a free slot" in caplog.text
 

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,6 +82,10 @@ def test_users_see_the_same_nodes_and_edges_and_can_switch_it_off(tmp_path):
         assert metres(geocvr.load_network(copy)) == AROUND
 
 
+def test_network_format_3_opens():
+    assert metres(read_network(Path(__file__).parents[1] / "network-format-3")) == AROUND
+
+
 def test_a_relation_that_an_editor_deleted_is_gone(tmp_path):
     block(tmp_path, (1, 2, 2, "no_left_turn"))
     path = tmp_path / "block.osm"
@@ -90,7 +95,13 @@ def test_a_relation_that_an_editor_deleted_is_gone(tmp_path):
 
 def test_a_sweep_does_not_mix_runs_with_and_without_them(tmp_path):
     network = block(tmp_path, (1, 2, 2, "no_left_turn"))
-    study = {"fleet": [1], "rates": 5, "seeds": 1, "workers": 1, "out": tmp_path / "sweep"}
+    study = {
+        "vary": {"fleet": [1]},
+        "rates": 5,
+        "seeds": 1,
+        "workers": 1,
+        "out": tmp_path / "sweep",
+    }
     geocvr.sweep(geocvr.load_network(network, turn_restrictions=False), **study)
     with pytest.raises(geocvr.GeocvrError, match="turn_restrictions=False"):
         geocvr.sweep(network, **study)
@@ -112,9 +123,9 @@ BOX = (9.99, 49.99, 10.01, 50.01)
 
 def test_a_download_has_them_and_keeps_them_for_use_offline(server):
     assert metres(geocvr.load_network(BOX, turn_restrictions=False)) == DIRECT
-    assert len(server.asked("interpreter")) == 1
+    assert "restriction" not in server.requests[-1].params["data"]
     assert metres(geocvr.load_network(BOX)) == AROUND
-    assert 'relation["type"~"^restriction"](poly:"' in server.asked("interpreter")[1]["data"]
+    assert 'relation["type"~"^restriction"](poly:"' in server.requests[-1].params["data"]
     server.stop()
     assert metres(geocvr.load_network(BOX)) == AROUND
 

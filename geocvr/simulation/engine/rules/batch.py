@@ -34,18 +34,18 @@ def apply_matches(engine: Engine, state: FleetState, ids: pd.Index, pairs: objec
             "A matching function must return {request id: vehicle id}, or {} to match nobody. "
             f"At {state.time_s:g} s, it returned {given}."
         )
-    waiting = set(state.arrays.waiting["request"].tolist())
+    waiting = dict(zip(state.arrays.waiting["request"].tolist(), engine.waiting_rows, strict=True))
     for request, vehicle in pairs.items():
         known = pd.api.types.is_hashable(vehicle) and vehicle in ids
         if request not in waiting:
             problem = "no such request is waiting. The ids are the index of state.waiting_requests"
         elif not known:
             problem = "there is no such vehicle. The ids are the index of state.all_vehicles"
-        elif engine.assign(ids.get_loc(vehicle), int(request)):
-            waiting.remove(request)
+        elif engine.assign(row := ids.get_loc(vehicle), waiting[request]):
+            del waiting[request]
             continue
         else:
-            problem = _why_not(engine, ids.get_loc(vehicle), int(request))
+            problem = _why_not(engine, row, waiting[request])
             problem += ". state.insertion_costs() is infinite for such pairs"
         request, vehicle = (np.asarray(each).tolist() for each in (request, vehicle))
         raise SettingsError(
