@@ -15,7 +15,7 @@ import typer
 from geocvr._core.errors import GeocvrError
 from geocvr._core.notes import command_line, in_callers_words
 from geocvr._core.version import __version__
-from geocvr.cli import describe, dispatch, export, many_runs, one_run
+from geocvr.cli import describe, dispatch, export, many_runs, one_run, serve
 from geocvr.cli.function_files import fault_in_function_file
 from geocvr.cli.options import Answer, SettingOptions
 
@@ -30,6 +30,7 @@ COMMANDS: tuple[Callable[..., Answer], ...] = (
     one_run.rebalance,
     one_run.locate_sites,
     dispatch.dispatch,
+    serve.serve,
     describe.describe,
 )
 _INTERRUPTED = 130

@@ -9,26 +9,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Annotated, Any
+from typing import IO, Annotated, Any, NamedTuple
 
 import typer
 
 import geocvr
 from geocvr._core import checks, limits
-from geocvr._core.errors import DataError, GeocvrError, SettingsError
+from geocvr._core.errors import GeocvrError, SettingsError
 from geocvr._core.notes import note, warn
 from geocvr.cli.function_files import fault_in_function_file
 from geocvr.cli.options import Answer, Data, Given, Reading, SettingOptions, option, switch
 from geocvr.simulation.settings import DECLARATIONS
 
 _OF_A_RUN = "policy control_period match_tolerance pickup_tolerance cancel_penalty seats seed"
-_OF_A_RUN += " vehicle_types chargers charging reserve_soc"
-_RUN = SettingOptions(
-    without=DECLARATIONS.keys() - _OF_A_RUN.split(), policy="anticipate", control_period=30
+_OF_A_RUN += " vehicle_types chargers charging reserve_soc matching"
+LIVE_RUN = SettingOptions(
+    without=DECLARATIONS.keys() - _OF_A_RUN.split(),
+    policy="anticipate",
+    control_period=30,
+    matching=None,
 )
-_KEYS = ("time", "vehicles", "requests")
-_MOST_OBJECTS = 3 * (limits.FLEET + limits.UPDATE_REQUESTS)
-_EXAMPLE = '{"time": "08:00", "vehicles": [{"id": "a", "lon": 114.06, "lat": 22.54}]}'
 
 
 @dataclass
@@ -62,24 +62,20 @@ class Output:
         self.stream = sys.stdout  # while a command runs, print() goes to standard error
 
 
+class Feed(NamedTuple):
+    """A dispatcher that is ready, with how to read its updates and where to save it."""
+
+    dispatcher: "geocvr.Dispatcher"
+    hints: dict[str, Any]
+    folder: Path | None
+    save_every: float
+
+
 def dispatch(
-    *, data: Data, run: Annotated[Given, _RUN], live: Live, output: Output, reading: Reading
+    *, data: Data, run: Annotated[Given, LIVE_RUN], live: Live, output: Output, reading: Reading
 ) -> Answer:
     """Advise a live fleet: a JSON line in, a JSON line out."""
-    from geocvr.cli import inputs
-    from geocvr.cli.output import output_folder
-    from geocvr.cli.parsing import quantity
-    from geocvr.dispatch.feed import FEED, REQUESTS
-    from geocvr.dispatch.store import DISPATCHER
-    from geocvr.io.columns.hints import Hints
-
-    pause = checks.number("--save-every", quantity(output.save_every, "seconds"))
-    folder = None if output.state is None else output_folder("--state", output.state)
-    if folder is not None:
-        DISPATCHER.check_replaceable(folder)
-    hints = inputs.sort_hints(reading, {*inputs.KINDS} - {"vehicles"})["feed"]
-    Hints.checked(hints["columns"], hints["units"], FEED, REQUESTS)
-    dispatcher = _start(data, run, live, reading, folder)
+    dispatcher, hints, folder, pause = prepare(data, run, live, output, reading)
     note(f"Ready: {repr(dispatcher).strip('<>')}.")
     saved_at = -math.inf
     try:
@@ -94,6 +90,32 @@ def dispatch(
         if folder is not None:
             dispatcher.save(folder)
     raise typer.Exit  # every reply has been printed
+
+
+def prepare(data: Data, run: Given, live: Live, output: Output, reading: Reading) -> Feed:
+    """Check the options that a live fleet's commands share, and start the dispatcher."""
+    from geocvr.cli import inputs
+    from geocvr.cli.output import output_folder
+    from geocvr.cli.parsing import quantity
+    from geocvr.dispatch.feed import FEED, REQUESTS
+    from geocvr.dispatch.store import DISPATCHER
+    from geocvr.io.columns.hints import Hints
+
+    pause = checks.number("--save-every", quantity(output.save_every, "seconds"))
+    folder = None if output.state is None else output_folder("--state", output.state)
+    if folder is not None:
+        DISPATCHER.recover(folder.resolve())
+        DISPATCHER.check_replaceable(folder)
+    hints = inputs.sort_hints(reading, {*inputs.KINDS} - {"vehicles"})["feed"]
+    Hints.checked(hints["columns"], hints["units"], FEED, REQUESTS)
+    return Feed(_start(data, run, live, reading, folder), hints, folder, pause)
+
+
+def explained(error: Exception) -> Exception:
+    """Return an error as the user should see it."""
+    if isinstance(error, GeocvrError):
+        return error
+    return GeocvrError(fault_in_function_file(error) or f"{type(error).__name__}: {error}")
 
 
 def _start(
@@ -154,45 +176,14 @@ def _reply(
     dispatcher: "geocvr.Dispatcher", line: bytes, routes: bool, hints: dict[str, Any]
 ) -> dict[str, Any]:
     """Return the advice for one line, or the error in it."""
+    from geocvr.dispatch.messages import advise, parse_update, refusal
+
+    update: dict[str, Any] = {}
     try:
-        update = _parse(line)
-        plan = dispatcher.update(
-            update["time"], update["vehicles"], requests=update.get("requests"), **hints
-        )
+        update = parse_update(line)
+        return advise(dispatcher, update, routes, hints)
     except Exception as error:  # whatever one line does, the fleet still needs the next reply
-        fault = error if isinstance(error, GeocvrError) else fault_in_function_file(error)
-        return {"error": str(fault or f"{type(error).__name__}: {error}")}
-    table = plan.drop(columns="geometry").rename_axis("vehicle").reset_index()
-    vehicles = json.loads(table.to_json(orient="records", double_precision=7))
-    if routes:
-        import shapely
-
-        for vehicle, route in zip(vehicles, plan.geometry.to_numpy(), strict=True):
-            vehicle["route"] = shapely.get_coordinates(route).round(7).tolist()
-    left_out = plan.attrs["requests_left_out"]
-    return {"time": update["time"], "vehicles": vehicles, "requests_left_out": left_out}
-
-
-def _parse(line: bytes) -> dict[str, Any]:
-    # Brackets are counted first, since parsing takes twenty times the memory of the line.
-    if len(line) > limits.UPDATE_BYTES or line.count(b"{") + line.count(b"[") > _MOST_OBJECTS:
-        raise DataError(
-            f"The line is too long. The limits are {limits.UPDATE_BYTES // 2**20} MiB, "
-            f"{limits.FLEET:,} vehicles and {limits.UPDATE_REQUESTS:,} requests."
-        )
-    try:
-        update = json.loads(line)
-    except (ValueError, RecursionError) as error:
-        raise DataError(f"The line is not JSON ({error}). Write it as in {_EXAMPLE}.") from error
-    if not isinstance(update, dict) or not update.keys() >= {"time", "vehicles"}:
-        raise DataError(f"Each line needs a time and vehicles, as in {_EXAMPLE}.")
-    for key, rows in update.items():
-        checks.choice("A key of the line", key, _KEYS)
-        if key == "time" or (key == "requests" and rows is None):
-            continue
-        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-            raise DataError(f"{key} must be a list of objects, as in {_EXAMPLE}.")
-    return update
+        return refusal(update, explained(error))
 
 
 def _try_saving(dispatcher: "geocvr.Dispatcher", folder: Path) -> None:

@@ -19,20 +19,21 @@ async function show(map, options, parts) {
 }
 
 class View {
-  constructor(map, { bounds, tiles, embedded = window !== window.top, Controls = Panel }, data, runs) {
+  constructor(map, { bounds, tiles, embedded = window !== window.top, Controls = Panel, sourceFor }, data, runs) {
     const plane = new MapPlane(data.centre);
     Object.assign(this, { map, plane, bounds, tiles, colors: data.colors });
     this.show = { vehicles: true, cells: true, targets: true };
     this.layers = data.layers.map(newLayer);
     this.roads = data.speeds
       ? new RoadSpeeds(data.roads, plane, data.speeds)
-      : data.roads && new Roads(data.roads, plane, !data.vehicles && !this.layers.length);
+      : data.roads && new Roads(data.roads, plane, !data.vehicles && !sourceFor && !this.layers.length);
     if (data.area) {
       const rings = splitLines(data.area);
       this.area = { rings, path: trace(new Path2D(), rings) };
     }
     const replays = runs.map((run) => new Replay(run, this.roads, plane));
     this.sources = data.vehicles ? [new VehicleLayer(data.vehicles)] : replays;
+    if (sourceFor) this.sources = [sourceFor(this.roads, plane)];
     [this.source, this.layer, this.choice] = [this.sources[0], this.layers[0], 0];
 
     this.baseCanvas = new Canvas(map, plane, "geocvr-base", 300, 0.25);

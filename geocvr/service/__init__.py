@@ -1,0 +1,1 @@
+"""A dispatcher behind HTTP, for ``geocvr serve``. It needs the extra "serve"."""
