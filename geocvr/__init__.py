@@ -18,6 +18,7 @@ from geocvr._core.version import __version__
 
 if TYPE_CHECKING:
     from geocvr import policies
+    from geocvr.cli.scenarios.load import load_scenario
     from geocvr.coverage.partition import partition
     from geocvr.coverage.sites import locate_sites
     from geocvr.demand.model import Demand
@@ -65,6 +66,7 @@ _HOMES = {
     "load_dispatcher": "dispatch.dispatcher",
     "load_network": "network.load",
     "load_result": "simulation.results.result",
+    "load_scenario": "cli.scenarios.load",
     "load_travel_times": "network.times.model",
     "locate_sites": "coverage.sites",
     "partition": "coverage.partition",
@@ -107,6 +109,7 @@ __all__ = [
     "load_dispatcher",
     "load_network",
     "load_result",
+    "load_scenario",
     "load_travel_times",
     "locate_sites",
     "partition",

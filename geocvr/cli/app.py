@@ -18,6 +18,7 @@ from geocvr._core.version import __version__
 from geocvr.cli import describe, dispatch, export, many_runs, one_run
 from geocvr.cli.function_files import fault_in_function_file
 from geocvr.cli.options import Answer, SettingOptions
+from geocvr.cli.scenarios.option import PARAMETERS, keep_scenario, with_scenario
 
 COMMANDS: tuple[Callable[..., Answer], ...] = (
     one_run.simulate,
@@ -87,8 +88,8 @@ def _geocvr(
 
 
 def _as_command(function: Callable[..., Answer]) -> Callable[..., None]:
-    """Spread each group among the parameters into its options, and print the answer."""
-    spread: list[inspect.Parameter] = []
+    """Spread each group among the parameters into its options, add --scenario, and print."""
+    spread = list(PARAMETERS)
     groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
     for name, own in inspect.signature(function).parameters.items():
         marker, members = getattr(own.annotation, "__metadata__", [None])[0], [own]
@@ -99,11 +100,14 @@ def _as_command(function: Callable[..., Answer]) -> Callable[..., None]:
             groups[name] = own.annotation, [each.name for each in members]
         spread += [each.replace(kind=each.KEYWORD_ONLY) for each in members]
 
-    def command(**given: Any) -> None:
+    def command(context: typer.Context, scenario: str | None, **options: Any) -> None:
+        options = with_scenario(context, options)
+        given = dict(options)
         for name, (group, members) in groups.items():
             given[name] = group(**{member: given.pop(member) for member in members})
         with redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the result
             answer = function(**given)
+        keep_scenario(context, options)
         print(answer.text.rstrip("\n"), flush=True)
         if answer.failed:
             raise typer.Exit(1)

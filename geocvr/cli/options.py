@@ -64,7 +64,12 @@ class SettingOptions:
             default = ",".join(map(str, default))
         elif default is not None:
             default = str(default).removesuffix(".0")
-        return Annotated[str | None, option(_METAVARS.get(declared.kind, "NAME"), text, default)]
+        return Annotated[str | None, option(setting_metavar(name), text, default)]
+
+
+def setting_metavar(name: str) -> str:
+    """Return what stands for a setting's value in the help."""
+    return _METAVARS.get(DECLARATIONS[name].kind, "NAME") if name in DECLARATIONS else "NAME"
 
 
 def usage(name: str) -> str:

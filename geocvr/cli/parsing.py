@@ -17,7 +17,7 @@ from geocvr.simulation.settings import DECLARATIONS, SITE_KINDS
 from geocvr.simulation.traffic import MFD
 
 FILES = ("demand", "trips", "zones")
-_ONE_AT_A_TIME = (*FILES, "rates", "shifts", "vehicle_types", "needs", "area", *SITE_KINDS)
+ONE_AT_A_TIME = (*FILES, "rates", "shifts", "vehicle_types", "needs", "area", *SITE_KINDS)
 _OWN_SETTING = re.compile(r"\s*\w+\s*=")
 _QUANTITIES = {
     "seconds": ("time", 1),
@@ -58,9 +58,9 @@ def setting(name: str, text: str | bool) -> Any:
         return _speed(text)
     if kind in ("rates", "shifts"):
         listed = [quantity(each) for each in _split(name, text.strip("()[] "))]
-        return text if text == "observed" or (kind == "shifts" and _is_path(text)) else listed
+        return text if text == "observed" or (kind == "shifts" and is_path(text)) else listed
     value = quantity(text, "hours" if name == "hours" else kind)
-    if name == "fleet" and isinstance(value, str) and not _is_path(value):
+    if name == "fleet" and isinstance(value, str) and not is_path(value):
         raise SettingsError(
             f"fleet must be a count or a file of start positions, and {text!r} is neither."
         )
@@ -71,7 +71,7 @@ def several(name: str, texts: list[str]) -> list[Any]:
     """Return the values in comma-separated lists. ``a:x=1,y=2,b`` holds two."""
     values: list[str] = []
     for text in texts:
-        first, *rest = [text] if name in _ONE_AT_A_TIME else _split(name, text)
+        first, *rest = [text] if name in ONE_AT_A_TIME else _split(name, text)
         values.append(first)
         for part in rest:
             if _OWN_SETTING.match(part):
@@ -90,6 +90,11 @@ def pairs(flag: str, texts: list[str] | None, example: str) -> list[tuple[str, s
     return [(name.strip(), value) for name, _, value in parts]
 
 
+def name_in(pair: str) -> str:
+    """Return the name in ``NAME=VALUE``, as Python spells it."""
+    return pair.partition("=")[0].strip().replace("-", "_")
+
+
 def seeds(text: str) -> Any:
     """Return a count, or the seeds in a list such as ``3,7,100-129``."""
     if text.strip().isdecimal():
@@ -105,7 +110,8 @@ def seeds(text: str) -> Any:
     return found
 
 
-def _is_path(text: str) -> bool:
+def is_path(text: str) -> bool:
+    """Tell whether a file or folder has this name."""
     return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111 (never raises)
 
 
@@ -128,7 +134,7 @@ def _speed(text: str) -> Any:
         return _mfd(text)
     hourly = [quantity(each, "speed") for each in text.split(",")]
     if isinstance(hourly[0], str):
-        return Path(text) if text not in ("mfd", "roads", "trips") and _is_path(text) else text
+        return Path(text) if text not in ("mfd", "roads", "trips") and is_path(text) else text
     return hourly if len(hourly) > 1 else hourly[0]
 
 
