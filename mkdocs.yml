@@ -37,15 +37,16 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
-      - tutorials/researcher.md
-      - tutorials/planner.md
       - tutorials/analyst.md
+      - tutorials/planner.md
+      - tutorials/researcher.md
       - tutorials/developer.md
   - Inputs:
       - roads.md
       - data.md
       - travel-times.md
       - columns.md
+      - scenarios.md
   - Running:
       - simulation.md
       - pooling.md
@@ -66,4 +67,6 @@ nav:
       - method.md
       - paper.md
       - performance.md
+  - Maintainers:
       - architecture.md
+      - formats.md

@@ -44,8 +44,8 @@ def export(
         str | None,
         option(
             "A,B",
-            "Some of requests, trajectories, flows, partitions, zones and points. By default the "
-            "first four, and zones with --zones.",
+            "Some of requests, trajectories, flows, partitions, zones, points, sites and charging. "
+            "By default the first four, zones with --zones, and the last two if the run has them.",
         ),
     ] = None,
     extent: Extent,

@@ -112,7 +112,9 @@ def locate_sites(
     data: Data,
     count: Annotated[str, option("N", "How many sites there are to be, with the fixed ones.")],
     fixed: Annotated[str | None, option("FILE", "Sites that exist and are kept.")] = None,
-    candidates: Annotated[str | None, option("FILE", "The points to choose among.")] = None,
+    candidates: Annotated[
+        str | None, option("FILE", "The points to choose among.", "every intersection")
+    ] = None,
     seed: Annotated[str, option("N", "Seeds the search.", "0")] = "0",
     step: Step,
     reading: Reading,

@@ -69,7 +69,8 @@ class SettingOptions:
 
 def setting_metavar(name: str) -> str:
     """Return what stands for a setting's value in the help."""
-    return _METAVARS.get(DECLARATIONS[name].kind, "NAME") if name in DECLARATIONS else "NAME"
+    kind = DECLARATIONS[name].kind if name in DECLARATIONS else ""
+    return "FILE" if name == "depots" else _METAVARS.get(kind, "NAME")  # OSM has no depots
 
 
 def usage(name: str) -> str:

@@ -134,6 +134,8 @@ def test_a_value_is_read_as_it_would_be_typed(line, text, expected):
         ("[simulation]\nfleet = 3", "remove the line [simulation]"),
         ('chaining = "no"', "chaining must be true or false"),
         ("one_way = true\ntwo_way = true", "gives one_way twice"),
+        ("\n", "s.toml is empty"),
+        ('trips = ""', "trips is empty"),
         ("rates = []", "rates has an empty list"),
         ("rates = [[1]]", "where a number or text belongs"),
         ("fleet = [1, 200]", "'1, 200' is neither"),

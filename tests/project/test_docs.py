@@ -1,12 +1,14 @@
 """Every Python and shell block in the manual runs, and every link leads somewhere.
 
 A page's blocks run from top to bottom in an empty folder. ``console`` blocks are those that need
-outside data, another machine or minutes; their options are held against the real commands.
+outside data, another machine or minutes; their options are held against the real commands. A
+``toml`` block is saved under the name in its first line.
 """
 
 import doctest
 import importlib
 import re
+import runpy
 import shlex
 import sys
 from pathlib import Path
@@ -35,7 +37,9 @@ def test_code_blocks_run(page, osm_server, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     names = {"__name__": "manual"}
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        assert language in {"python", "sh", "console", "text"}
+        assert language in {"python", "sh", "console", "text", "toml"}
+        if language == "toml":
+            Path(re.match(r"# (\S+\.toml)", code)[1]).write_text(code, encoding="utf-8")
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
         for line in code.replace("\\\n", "").splitlines():
@@ -62,6 +66,12 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_command_line_reference_is_up_to_date():
+    script = runpy.run_path(str(ROOT / "docs" / "cli_reference.py"))
+    written = script["PAGE"].read_text(encoding="utf-8")
+    assert written == script["page_text"](), "Run python docs/cli_reference.py"
 
 
 def test_docstring_examples_run():

@@ -87,6 +87,8 @@ def _parse(path: Path) -> dict[str, Any]:
                 f"{path} is larger than a scenario's limit of {limits.SCENARIO_BYTES // 1024} KiB. "
                 "Keep data in files of its own, and name them in the scenario."
             )
+        if not content.strip():
+            raise DataError(f'{path} is empty. Give it some options, such as place = "demo".')
         return tomllib.loads(content.decode("utf-8-sig"))
     except OSError as error:
         raise DataError(f"Cannot read the scenario {path}: {error.strerror}.") from error
@@ -118,6 +120,8 @@ def _as_option(option: Any, value: Any) -> Any:
         if not isinstance(value, bool):
             raise ValueError(f"must be true or false, with no quotes, not {value!r:.60}.")
         return value
+    if value == "":
+        raise ValueError("is empty. Give it a value, or remove it.")
     if not option.multiple:
         return _text(option.name, value)
     if isinstance(value, dict) and "=" in option.metavar:
