@@ -33,7 +33,7 @@ def test_a_saved_run_is_exported_with_its_notes_in_the_report(run, capsys):
     assert export("run") == 1
     assert "layers.gpkg exists" in capsys.readouterr().err
     assert export("run --out csv --format csv --layers flows --end 2s --animation a.gif") == 0
-    assert [path.name for path in Path("csv").iterdir()] == ["flows.csv"]
+    assert {path.name for path in Path("csv").iterdir()} == {"flows.csv", "scenario.toml"}
     with Image.open("a.gif") as animation:
         assert animation.n_frames > 1
     assert export("run --out a.gpkg --zones a.gpkg") == export("nowhere --out a.gpkg") == 1
