@@ -11,6 +11,7 @@ import geocvr
 from geocvr.cli import app, main
 from geocvr.cli.options import Answer, option
 from geocvr.cli.scenarios.reading import read_scenario
+from tests.studies.conftest import FORMAT_1
 
 COMMANDS = typer.main.get_command(app.build_app()).commands
 TOWN = 'place = "town.graphml"\nrates = [20]\ncontrol_period = "1min"\n'
@@ -81,6 +82,20 @@ def test_a_sweep_resumes_from_its_own_scenario(line):
     kept = written("runs")
     assert line("sweep --scenario runs/scenario.toml --out runs --gamma 0.5")[0] == 1
     assert written("runs") == kept
+
+
+def test_a_folder_of_the_first_release_resumes_and_gains_a_scenario(line, caplog):
+    shutil.copytree(FORMAT_1 / "sweep", "old")
+    scenario = """
+        place = "town.graphml"
+        trips = "trips.csv"
+        fleet = 2
+        speed = "mfd:scale=2"
+        vary.policy = ["do_nothing", "cvr_alpha:alpha=0.4"]
+    """
+    assert line("sweep --seeds 2 --workers 1 --out old", scenario)[0] == 0
+    assert "Found 2 of 4 runs in old." in caplog.text
+    assert written("old")["trips"] == "../study/trips.csv"
 
 
 @pytest.mark.parametrize(
