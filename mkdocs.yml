@@ -55,6 +55,7 @@ nav:
       - policies.md
       - studies.md
       - dispatch.md
+      - service.md
       - sites.md
       - agents.md
   - Outputs:

@@ -23,6 +23,7 @@ from benchmarks import (
     matching,
     peers,
     read_trips,
+    service,
     sites,
 )
 from benchmarks.measuring import PAPER, SPEED_KMH, Inputs, Row, cpu, peak_gb, runs, wall
@@ -208,6 +209,8 @@ CASES: dict[str, Callable[[Inputs], Iterator[Row]]] = {
     "agents": agents.environment,
     "live": live.dispatcher,
     "live-week": live.week,
+    "service": service.load,
+    "turns": service.turns,
     "travel-times": travel_times,
     "estimate": estimate,
 }

@@ -40,7 +40,8 @@ class City:
     """One extract as geocvr's network and as SUMO's, with a SUMO street for each node."""
 
     def __init__(self, extract, box, folder):
-        self.folder, self.osm, self.net_file = folder, folder / "city.osm", folder / "city.net.xml"
+        self.folder, self.net_file = folder, folder / "city.net.xml"
+        self.osm = folder / f"{extract.name.partition('.')[0]}.osm"
         crop(extract, box, self.osm)
         options = "--geometry.remove --ramps.guess --junctions.join --tls.guess-signals "
         options += "--tls.discard-simple --tls.join --tls.default-type actuated "
@@ -85,7 +86,8 @@ def crop(extract, box, path):
                     kept.add(each.id)
                     writer.add(each)
             elif each.is_relation() and each.tags.get("type") == "restriction":
-                if all(member.ref in kept for member in each.members if member.type == "w"):
+                ways = {member.ref for member in each.members if member.type == "w"}
+                if ways <= kept:
                     writer.add(each)
 
 
@@ -166,9 +168,13 @@ def send(taxi, edge, position):
 
 
 def drive(city, post, riders, steer, pause):
-    """Step SUMO until every rider is picked up or has given up. Return each one's wait, or NaN."""
-    waits, due, waiting = pd.Series(np.nan, riders.index), {}, set()
-    lonlat, fetching = city.roads.nodes[["lon", "lat"]], set()
+    """Step SUMO until every rider is picked up or has given up.
+
+    Return each one's wait, or NaN, and by how much each drive to a rider exceeded geocvr's route.
+    """
+    waits, detours = pd.Series(np.nan, riders.index), []
+    lonlat = city.roads.nodes[["lon", "lat"]]
+    waiting, fetching, due = set(), {}, {}  # riders without a taxi and with one; unsent targets
     for now in range(PERIOD_S, int(riders["time_s"].max()) + LAST_PICKUP_S, PERIOD_S):
         time.sleep(pause)
         news = []
@@ -182,10 +188,13 @@ def drive(city, post, riders, steer, pause):
         for second in range(now - PERIOD_S + 1, now + 1):
             traci.simulationStep()
             present = set(traci.person.getIDList())  # a very short ride is over at once
-            for name in sorted(n for n in fetching if n not in present or traci.person.getVehicle(n)):
+            for name in sorted(
+                n for n in fetching if n not in present or traci.person.getVehicle(n)
+            ):
                 waits[name] = second - riders.at[name, "time_s"]
                 news.append({"id": name, "status": "picked_up", "wait_s": waits[name]})
-                fetching.remove(name)
+                taxi, expected = fetching.pop(name)
+                detours.append(traci.vehicle.getDistance(taxi) - expected)
         for name in sorted(n for n in waiting if now - riders.at[n, "time_s"] > PATIENCE_S):
             traci.person.remove(name)
             waiting.remove(name)
@@ -197,7 +206,7 @@ def drive(city, post, riders, steer, pause):
             if name in waiting and name in reservations:
                 traci.vehicle.dispatchTaxi(taxi, [reservations[name]])
                 waiting.remove(name)
-                fetching.add(name)
+                fetching[name] = taxi, traci.vehicle.getDistance(taxi) + advice["distance_m"]
             elif steer and name is None and advice["target"] is not None:
                 if advice["changed"]:
                     due[taxi] = advice["target"]
@@ -205,7 +214,7 @@ def drive(city, post, riders, steer, pause):
                     del due[taxi]
         if now > riders["time_s"].max() and not waiting and not fetching:
             break
-    return waits
+    return waits, detours
 
 
 def run_sumo(city, rule, starts, riders, seed, options):
@@ -218,7 +227,7 @@ def run_sumo(city, rule, starts, riders, seed, options):
     with service(city, rule if steer else "do_nothing", options.speed, options.port) as post:
         traci.start([BIN / "sumo", "-n", city.net_file, "-r", routes, *settings.split()])
         try:
-            waits = drive(city, post, riders, steer, options.pause)
+            waits, detours = drive(city, post, riders, steer, options.pause)
             taxis = traci.vehicle.getTaxiFleet(-1)
             metres, ride_s = (
                 sum(float(traci.vehicle.getParameter(t, f"device.taxi.{key}")) for t in taxis)
@@ -226,7 +235,7 @@ def run_sumo(city, rule, starts, riders, seed, options):
             )
             empty = sum(map(traci.vehicle.getDistance, taxis)) - metres
             facts = {"empty_km": empty / 1000, "ride_kmh": 3.6 * metres / ride_s}
-            facts["lost_taxis"] = len(starts) - len(taxis)
+            facts["pickup_detour_m"] = np.mean(detours)
             facts["teleports"] = int(traci.simulation.getParameter("", "stats.teleports.total"))
         finally:
             traci.close()
@@ -271,7 +280,7 @@ def main():
     parser.add_argument("--fleet", type=int, default=60)
     parser.add_argument("--rate", type=float, default=240, help="requests an hour")
     parser.add_argument("--cars", type=float, default=2000, help="other cars an hour")
-    parser.add_argument("--speed", type=float, default=28, help="the km/h that geocvr assumes")
+    parser.add_argument("--speed", type=float, default=30, help="the km/h that geocvr assumes")
     parser.add_argument("--hours", type=float, default=1, help="measured, after a warm-up")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--port", type=int, default=0, help="of the live map")

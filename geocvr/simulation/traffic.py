@@ -156,7 +156,8 @@ class Traffic:
         """Return the router on the costs of a period."""
         if self._times is None:
             return self._network.router(by_time=self._speed == "roads")
-        kept: dict[int, Router] = cached(self._times, "routers", dict)
+        turns = self._network.arrays.forbidden  # the same times may serve with and without them
+        kept: dict[int, Router] = cached(self._times, ("routers", turns), dict)
         router = kept.get(period) or self._network.new_router(self.costs(period))
         if len(kept) * router.nbytes < _KEPT_ROUTER_BYTES:
             kept[period] = router

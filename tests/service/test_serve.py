@@ -209,7 +209,7 @@ def test_the_page_follows_the_fleet_and_keeps_ids_as_text(service, browser):  # 
     page.goto(service.url)
     fleet = [{"id": ids[0], **HERE}, {"id": ids[1], **THERE, "status": "carrying"}]
     service.post({"time": service.now, "vehicles": fleet})
-    page.get_by_text(f"Last update: {service.now}, ").wait_for()
+    page.get_by_text(f" s ago, for time {service.now}.").wait_for()
     assert page.locator(".geocvr-subtitle").inner_text() == "cvr · 2 vehicles"
     assert page.evaluate("() => spied.geocvr.scene.cells.length") == 1
     for vehicle in fleet:

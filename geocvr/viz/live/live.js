@@ -79,7 +79,7 @@ class LivePanel extends Panel {
     const since = age < 120 ? `${number(age)} s` : `${number(age / 60)} min`;
     const words = [
       lost && "The service does not answer.",
-      age === undefined ? "No update yet." : `Last update: ${health.time}${age >= 0 ? `, ${since} ago` : ""}.`,
+      age === undefined ? "No update yet." : `Last update ${age >= 0 ? `${since} ago` : "before the restart"}, for time ${health.time}.`,
       health?.save_error && "The state is not being saved.",
     ];
     this.age.textContent = words.filter(Boolean).join(" ");

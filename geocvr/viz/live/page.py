@@ -56,11 +56,15 @@ class LiveMap:
         records, keys = state.fleet.records[rows], state.history.keys_by_number()
         lonlat = self._network.projection.to_lonlat(np.column_stack([records["x"], records["y"]]))
         given = set(records["request"].tolist())
+        origins = {each.number: each.origin for each in state.history.followed.values()}
+        pickups = [origins.get(number, NOWHERE) for number in records["request"].tolist()]
+        stands = records["holds"] | ((records["node"] == records["target"]) & (records["edge"] < 0))
+        target = np.where(stands, NOWHERE, records["target"])
         content = {
             "ids": [str(state.fleet.keys[row]) for row in rows],  # JavaScript rounds long numbers
             "requests": [str(keys.get(number, "")) for number in records["request"].tolist()],
             "at": self._plane.points(lonlat),
-            "target": Column(np.where(records["holds"], NOWHERE, records["target"])),
+            "target": Column(np.where(records["request"] == NOWHERE, target, pickups)),
             **{name: Column(records[name]) for name in ("state", "node")},
             "waiting": Column([r.origin for r in state.history.waiting if r.number not in given]),
         }

@@ -67,6 +67,14 @@ def test_without_restrictions_the_check_does_find_forbidden_turns(town):
     assert not all(map(rules.allow, drives(geocvr.simulate(free, fleet=10, rates=120))))
 
 
+def test_one_set_of_travel_times_serves_with_and_without_restrictions(town):
+    network, rules = town
+    free = geocvr.load_network(network, turn_restrictions=False)
+    times = geocvr.TravelTimes.from_table(free, free.edges[["u", "v"]].assign(kmh=30))
+    runs = [geocvr.simulate(each, fleet=10, rates=120, speed=times) for each in (free, network)]
+    assert [all(map(rules.allow, drives(run))) for run in runs] == [False, True]
+
+
 def test_on_real_roads_no_vehicle_makes_a_forbidden_turn(shared):
     path = shared / "heidelberg" / "heidelberg.osm.pbf"
     network = geocvr.load_network(path)
