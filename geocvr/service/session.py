@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import pydantic_core
+
 from geocvr._core.errors import GeocvrError
 from geocvr._core.files import Json
 from geocvr._core.notes import WARNING, Collector, warn
@@ -98,7 +100,7 @@ class Session:
     def _answer(self, update: Json) -> bytes:
         last = self.latest
         content = {key: value for key, value in update.items() if key != "reference"}
-        digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+        digest = hashlib.sha256(_encode(content)).hexdigest()[:32]
         if digest in last.digests:
             again = json.loads(last.advice)
             again.pop("reference", None)
@@ -117,4 +119,7 @@ class Session:
 
 
 def _encode(value: object) -> bytes:
-    return json.dumps(value, allow_nan=False, separators=(",", ":")).encode()
+    try:
+        return pydantic_core.to_json(value)  # several times as fast as the json module
+    except ValueError:  # for half of a surrogate pair in a caller's text
+        return json.dumps(value).encode()

@@ -16,7 +16,6 @@ from tests.service.running import Service
 from tests.studies.conftest import FORMAT_1
 from tests.viz.conftest import browser  # noqa: F401
 
-pytest.importorskip("fastapi")
 TOWN = ("--place", FORMAT_1 / "town.graphml")
 HERE, THERE = {"lon": 10.0, "lat": 20.0}, {"lon": 10.006, "lat": 20.004}
 TAXI, JSON = {"id": "007", **THERE}, {"Content-Type": "application/json"}
