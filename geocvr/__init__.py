@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from geocvr.studies.compare import compare
     from geocvr.studies.fleet_size.sizing import size_fleet
     from geocvr.studies.format_table import format_table
+    from geocvr.studies.planning.plan import plan_service
     from geocvr.studies.summary import summarize
     from geocvr.studies.sweep import sweep
     from geocvr.studies.tuning import tune_pi
@@ -68,6 +69,7 @@ _HOMES = {
     "load_travel_times": "network.times.model",
     "locate_sites": "coverage.sites",
     "partition": "coverage.partition",
+    "plan_service": "studies.planning.plan",
     "read_shifts": "io.shifts",
     "read_sites": "io.sites",
     "read_trips": "io.trips",
@@ -110,6 +112,7 @@ __all__ = [
     "load_travel_times",
     "locate_sites",
     "partition",
+    "plan_service",
     "policies",
     "read_shifts",
     "read_sites",

@@ -15,7 +15,7 @@ import typer
 from geocvr._core.errors import GeocvrError
 from geocvr._core.notes import command_line, in_callers_words
 from geocvr._core.version import __version__
-from geocvr.cli import describe, dispatch, export, many_runs, one_run
+from geocvr.cli import describe, dispatch, export, many_runs, one_run, plan
 from geocvr.cli.function_files import fault_in_function_file
 from geocvr.cli.options import Answer, SettingOptions
 
@@ -25,6 +25,7 @@ COMMANDS: tuple[Callable[..., Answer], ...] = (
     many_runs.compare,
     many_runs.sweep,
     many_runs.size_fleet,
+    plan.plan,
     many_runs.reproduce,
     one_run.partition,
     one_run.rebalance,

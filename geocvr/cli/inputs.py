@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import geocvr
 from geocvr._core import checks
-from geocvr._core.errors import SettingsError
-from geocvr._core.notes import Collector
+from geocvr._core.errors import DataError, SettingsError
+from geocvr._core.notes import Collector, note
 from geocvr.cli import parsing
 from geocvr.cli.options import Data, Given, Reading
 from geocvr.demand.model import Demand
@@ -19,10 +19,11 @@ from geocvr.io.shifts import read_shifts
 from geocvr.io.sites import read_sites
 from geocvr.io.trips import TripSource, read_and_filter_trips
 from geocvr.io.vehicles import read_vehicles
-from geocvr.io.zones import read_zones
+from geocvr.io.zones import ZoneSource, read_zones
 from geocvr.network.load import load_network
 from geocvr.network.locate.sites import is_osm
 from geocvr.network.locate.trips import locate_trips
+from geocvr.network.locate.zones import nodes_inside
 from geocvr.network.model import Network
 from geocvr.network.times.model import TravelTimes
 from geocvr.simulation.inputs import check_settings, check_window
@@ -100,6 +101,27 @@ def _load(
     if data.period is not None or not data.paired:
         _fit_demand(network, data, settings, varied)
     return Inputs(network, settings, varied)
+
+
+def report_zones(
+    data: Data, reading: Reading, network: Network, settings: Keywords, varied: Collection[str] = ()
+) -> ZoneSource | None:
+    """Return the ``--zones`` for a report. They leave `settings` if no trips could name them."""
+    if data.zones is None:
+        return None
+    for_trips = bool({"demand", "trips"} & {*settings, *varied})
+    if not for_trips:
+        del settings["zones"]
+    hints: Keywords = sort_hints(reading, KINDS)["zones"] | {"column": reading.zone_column}
+    zones = read_zones(data.zones, crs=reading.crs, encoding=reading.encoding, **hints)
+    try:
+        nodes_inside(network, zones)
+    except DataError as error:
+        if not for_trips:
+            raise
+        note(f"The report goes by hexagons. {error}")
+        return None
+    return zones
 
 
 def sort_hints(reading: Reading, kinds: Collection[str]) -> dict[str, Keywords]:

@@ -18,6 +18,7 @@ from geocvr.cli.options import (
     switch,
     usage,
 )
+from geocvr.cli.prices import Prices
 from geocvr.simulation.settings import Keywords
 
 if TYPE_CHECKING:
@@ -92,6 +93,7 @@ def compare(
         str | None, option("NAME", "The one to measure against.", "the first")
     ] = None,
     run: Annotated[Given, SettingOptions(without=("policy", "seed"))],
+    prices: Prices,
     reading: Reading,
     runs: Runs,
     out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
@@ -115,8 +117,13 @@ def compare(
     if not values:
         first = None if baseline is None else parsing.setting("policy", baseline)
         listed = baseline_first(parsing.several("policy", policy or []), first)
-    with _study(runs, out) as study:
+    types = values.get("vehicle_types", [run.get("vehicle_types")])
+    priced = prices.checked(*types, shown=out is not None)
+    with open_study(runs, out) as study:
         network, settings, varied = inputs.load(data, reading, run, values)
+        zones = (
+            None if out is None else inputs.report_zones(data, reading, network, settings, values)
+        )
         name = next(iter(values), "policy")
         if values:
             listed = choices(name, varied[name])
@@ -133,7 +140,14 @@ def compare(
         from geocvr.viz.reports.result_report import write_report
 
         results = _one_run_each(network, [own[each] for each in counts.index], every[0], settings)
-        write_report(results, study["out"] / "report.html", summary=table, seeds=every)
+        write_report(
+            results,
+            study["out"] / "report.html",
+            summary=table,
+            seeds=every,
+            zones=zones,
+            prices=priced,
+        )
         note(f"Wrote report.html, comparison.csv, .md and .tex, and runs.csv in {study['out']}.")
     if style.markdown or style.latex:
         kind = "latex" if style.latex else "markdown"
@@ -177,7 +191,7 @@ def sweep(
     from geocvr.cli import inputs, output
 
     values = _varied(vary)
-    with _study(runs, out) as study:
+    with open_study(runs, out) as study:
         loaded = inputs.load(data, reading, run, values)
         made = geocvr.sweep(loaded.network, vary=loaded.vary, **study, **loaded.settings)
     if out is not None:
@@ -193,6 +207,7 @@ def size_fleet(
     data: Data,
     sizing: Sizing,
     run: Annotated[Given, SettingOptions(without=("policy", "fleet", "seed"))],
+    prices: Prices,
     reading: Reading,
     runs: FewerRuns,
     out: Annotated[str | None, option("FOLDER", f"{_RESUME_HELP} Write a report too.")] = None,
@@ -219,12 +234,14 @@ def size_fleet(
         own |= {"policies": policies} if len(policies) > 1 else {"policy": policies[0]}
     if sizing.baseline is not None:
         own["baseline"] = parsing.setting("policy", sizing.baseline)
-    with _study(runs, out) as study:
+    priced = prices.checked(run.get("vehicle_types"), shown=out is not None)
+    with open_study(runs, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
+        zones = None if out is None else inputs.report_zones(data, reading, network, settings)
         found = geocvr.size_fleet(network, **own, **study, **settings)
     if out is not None:
         save_figure(found.plot(), study["out"] / "curve.png")
-        found.report(study["out"] / "report.html")
+        found.report(study["out"] / "report.html", zones=zones, prices=priced)
         note(f"Wrote report.html, fleets.csv, curve.png, curve.csv and runs.csv in {study['out']}.")
     if isinstance(found, FleetSizes):
         every = {"fleets": found.table, "answer": repr(found), "curve": found.curve}
@@ -253,7 +270,7 @@ def reproduce(
     from geocvr._core.notes import note
     from geocvr.cli import inputs, output
 
-    with _study(runs, out) as study:
+    with open_study(runs, out) as study:
         network, settings, _ = inputs.load(data, reading, run)
         tables = geocvr.reproduce(network, quick=quick, **study, **settings)
     note(f"Wrote {len(tables)} tables and {len(tables) - 1} charts in {study['out']}.")
@@ -265,7 +282,7 @@ def reproduce(
 
 
 @contextmanager
-def _study(runs: Runs, out: str | None) -> Iterator[dict[str, Any]]:
+def open_study(runs: Runs, out: str | None) -> Iterator[dict[str, Any]]:
     """Yield the arguments that every study takes, checked. A Dask client lasts for the block."""
     from geocvr.cli import output, parsing
     from geocvr.studies.study import check_workers

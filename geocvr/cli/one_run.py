@@ -8,12 +8,14 @@ from typing import Annotated, Any
 import geocvr
 from geocvr._core.errors import SettingsError
 from geocvr.cli.options import Answer, Data, Format, Given, Reading, SettingOptions, option, usage
+from geocvr.cli.prices import Prices
 
 
 def simulate(
     *,
     data: Data,
     run: Annotated[Given, SettingOptions()],
+    prices: Prices,
     reading: Reading,
     out: Annotated[
         str | None, option("FOLDER", "Write the report, map, partition and saved result here.")
@@ -33,18 +35,25 @@ def simulate(
                 f"{folder} holds the output of compare, sweep or size-fleet, which this would "
                 "spoil. Pass another folder as --out."
             )
+    priced = prices.checked(run.get("vehicle_types"), shown=bool(out) or not style.csv)
     network, settings, _ = inputs.load(data, reading, run)
+    zones = None if folder is None else inputs.report_zones(data, reading, network, settings)
     result = geocvr.simulate(network, **settings)
     if folder is not None:
         result.save(folder / "result")
         geocvr.to_geojson(result.partition(), folder / "partition.geojson")
         output.write_map(result.explore(), folder / "map.html")
-        result.report(folder / "report.html")
+        result.report(folder / "report.html", zones=zones, prices=priced)
         note(f"Wrote report.html, map.html, partition.geojson and result/ in {folder}.")
+    costs = result.costs(**priced) if priced else None
     if not style.json:
-        return Answer(output.table_text(result.metrics.to_frame().T, style) or repr(result))
+        text = output.table_text(result.metrics.to_frame().T, style)
+        return Answer(text or repr(result) + output.costs_text(costs))
     described = result.settings | {"demand": result.demand.source}
-    return Answer(output.json_text({"metrics": result.metrics, "settings": described}))
+    whole = {"metrics": result.metrics, "settings": described}
+    return Answer(
+        output.json_text(whole | ({} if costs is None else {"costs": costs.to_dict("index")}))
+    )
 
 
 IdleFile = Annotated[str, option("FILE", "The idle vehicles: points, or lon and lat.")]

@@ -54,6 +54,11 @@ def curve_text(curve: pd.DataFrame) -> str:
     return _fitted(shown.set_axis(pd.Index(curve["fleet"])))
 
 
+def costs_text(costs: pd.DataFrame | None) -> str:
+    """Return a table of costs, to follow other text, if there is one."""
+    return "" if costs is None else f"\n\n{costs.to_string(float_format='{:,.2f}'.format)}"
+
+
 def rows_text(table: pd.DataFrame) -> str:
     """Return the runs of a sweep or their summary: the main metrics on a terminal, else CSV."""
     if sys.__stdout__ is None or not sys.__stdout__.isatty():

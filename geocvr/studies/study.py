@@ -28,7 +28,7 @@ from geocvr.studies.choices import Choice
 from geocvr.studies.execution.folder import SweepFolder
 from geocvr.studies.execution.pools import Job, Pool, ProcessPool, SerialPool
 from geocvr.studies.execution.precompile import precompile
-from geocvr.studies.execution.worker import Outcome
+from geocvr.studies.execution.worker import BY_HOUR, Outcome
 
 if TYPE_CHECKING:
     import distributed
@@ -51,7 +51,7 @@ class Study:
 
     Use it in a ``with`` block, which ends the workers and shows each note or warning only once.
     Nothing is loaded before the first batch, and that batch must name every demand and every set of
-    trips that later ones use.
+    trips that later ones use. With `by_hour`, the metrics include the totals of each hour.
     """
 
     def __init__(
@@ -64,12 +64,14 @@ class Study:
         client: DaskClient | None,
         out: PathLike | None,
         progress: bool | None,
+        by_hour: bool = False,
     ) -> None:
         check_names(fixed)
         self.seeds = check_seeds(seeds)
         self._workers = _check_machines(workers, client)
         self._place, self._fixed, self._client = place, fixed, client
         self._out, self._progress = out, progress
+        self._extras = {BY_HOUR: True} if by_hour else {}
         self._loader: CaseLoader | None = None
         self._folder: SweepFolder | None = None
         self._pool: Pool | None = None
@@ -166,7 +168,7 @@ class Study:
             return
         if self._folder is not None and needed < total:
             status(f"Found {total - needed:,} of {total:,} runs in {self._folder.path}.")
-        jobs = [Job(case.settings, seeds) for case, seeds in missing]
+        jobs = [Job(case.settings | self._extras, seeds) for case, seeds in missing]
         finished = self._pool_for(needed).run(jobs, partial(precompile, jobs, self._compiled))
         with closing(finished), progress_bar(needed, "run", self._progress) as bar:
             for number, seed, outcome in finished:

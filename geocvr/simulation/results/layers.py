@@ -235,7 +235,8 @@ class ResultLayers:
         geopandas.GeoDataFrame
             The zones, with ``requests``, ``served``, ``canceled``, ``completion_rate``,
             ``mean_wait_s`` and ``p90_wait_s`` by origin, ``dropoffs`` by destination, and the
-            vehicles' ``idle_hours``. What lies in no zone is in a last row, ``"outside"``.
+            vehicles' ``idle_hours``. What lies in no zone is in a last row, ``"outside"``. Zones
+            that are over about 300 m from every intersection are left out.
         """
         first, last = self.clock.window(start, end)
         idle_s = idle_seconds(self.network, self.record, first, min(last, self.clock.duration_s))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -164,7 +164,13 @@ class Result(ResultLayers):
 
         return result_figure(self)
 
-    def report(self, path: PathLike, *, zones: ZoneSource | None = None) -> None:
+    def report(
+        self,
+        path: PathLike,
+        *,
+        zones: ZoneSource | None = None,
+        prices: Mapping[str, Any] | None = None,
+    ) -> None:
         """Write one self-contained page with the finding, assumptions, notes, map and charts.
 
         Parameters
@@ -172,11 +178,14 @@ class Result(ResultLayers):
         path
             The HTML file to write or replace.
         zones
-            As for :meth:`explore`.
+            Polygons by which to name the worst-served places and to shade the maps, in place of
+            hexagons.
+        prices
+            The arguments of :meth:`costs`, as a dict, for a table of costs.
         """
         from geocvr.viz.reports.result_report import write_report
 
-        write_report([self], path, zones=zones)
+        write_report([self], path, zones=zones, prices=prices)
 
     def animate(
         self,

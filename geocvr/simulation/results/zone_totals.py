@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geocvr._core.arrays import Floats, Ints
 from geocvr._core.units import WGS84
@@ -15,6 +16,7 @@ from geocvr.simulation.results.record import Record
 
 OUTSIDE = "outside"
 """The id of the row for whatever happened in no zone."""
+_NEAR_DEGREES = 0.003  # about 300 m
 
 
 def as_zones(zones: ZoneSource) -> gpd.GeoDataFrame:
@@ -36,8 +38,15 @@ def as_zones(zones: ZoneSource) -> gpd.GeoDataFrame:
 def zone_frame(
     network: Network, zones: gpd.GeoDataFrame, requests: pd.DataFrame, idle_s: Floats
 ) -> gpd.GeoDataFrame:
-    """Return `zones` with the totals of `requests`, and of the idle seconds at each node."""
+    """Return the zones near the roads, with the totals of `requests` and of `idle_s` by node."""
     zone, node = nodes_inside(network, zones)
+    points = shapely.points(network.projection.to_lonlat(network.arrays.xy))
+    near, empty = np.unique(zone), np.setdiff1d(np.arange(len(zones)), zone)
+    beside = shapely.STRtree(points).query(
+        zones.geometry.to_numpy()[empty], "dwithin", _NEAR_DEGREES
+    )
+    near = np.union1d(near, empty[beside[0]])
+    zones, zone = zones.iloc[near], near.searchsorted(zone)
     of_node = np.full(len(network.arrays.ids), len(zones))
     np.minimum.at(of_node, node, zone)  # where zones overlap, the first counts
     rows = len(zones) + 1
@@ -64,6 +73,15 @@ def zone_frame(
         own, shapes = own.convert_dtypes(), np.append(shapes, np.array([None]))
     table = pd.concat([own, totals.iloc[: len(index)]], axis="columns")
     return gpd.GeoDataFrame(table, geometry=shapes, crs=WGS84).set_axis(index)
+
+
+def zone_names(zones: gpd.GeoDataFrame) -> list[str]:
+    """Return what to call each row of :func:`zone_frame`: its name, or else its id."""
+    titled = [name for name in zones if str(name).lower() in ("name", "zone", "zone_name")]
+    names = [f"Zone {each}" if str(each).isdigit() else str(each) for each in zones.index]
+    for row, own in enumerate(zones[titled[0]] if titled else ()):
+        names[row] = own if isinstance(own, str) else names[row]
+    return np.where(zones.geometry.isna(), "the area outside your zones", names).tolist()
 
 
 def idle_seconds(network: Network, record: Record, start: float, end: float) -> Floats:

@@ -15,10 +15,14 @@ from typing import IO, Any, NamedTuple
 
 from geocvr._core.errors import GeocvrError, GeocvrWarning, GridlockError
 from geocvr._core.notes import WARNING, Collector
+from geocvr.simulation.results.hour_totals import hourly_metrics
 from geocvr.simulation.settings import Keywords
 from geocvr.simulation.stepping import Simulation
 from geocvr.studies.execution.code_digests import is_installed
 from geocvr.studies.execution.serialization import Shared, deserialize
+
+BY_HOUR = "by_hour"
+"""Among a run's settings, this asks for each hour's totals as further metrics."""
 
 # A Dask worker's threads share the state of `warnings`, and kernels hold the GIL in any case.
 _ONE_RUN_AT_A_TIME = threading.RLock()
@@ -42,10 +46,13 @@ def try_run(settings: Callable[[], Keywords], seed: int) -> Outcome:
         for kind in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
             warnings.simplefilter("ignore", kind)
         try:
-            run = Simulation(**settings(), seed=seed)
+            given = settings()
+            by_hour = given.pop(BY_HOUR, False)
+            run = Simulation(**given, seed=seed)
             while not run.done:
                 run.step()
             metrics = run.result().metrics.to_dict()
+            metrics |= hourly_metrics(run.result()) if by_hour else {}
         except (Exception, SystemExit) as error:
             return Outcome({}, [], _describe(error), isinstance(error, GridlockError))
     said = [

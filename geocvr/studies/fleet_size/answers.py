@@ -5,12 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from geocvr._core.files import Json, PathLike
+from geocvr._core.notes import unheard
 from geocvr._core.text import count
+from geocvr.io.zones import ZoneSource
+from geocvr.simulation.results.result import Result
+from geocvr.simulation.run import simulate
+from geocvr.simulation.settings import Keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +59,13 @@ class FleetSize:
     notes: list[str] = field(default_factory=list)
     settings: Json = field(default_factory=dict)  # internal: a result's, and the sources
     caveats: list[str] = field(default_factory=list)
+    arguments: Keywords | None = None  # internal: of simulate, for `result`
+
+    @cached_property
+    def result(self) -> Result | None:
+        """A run with this fleet, or else the closest, and the first seed. None after gridlock."""
+        with unheard():  # the search has given its warnings
+            return None if self.arguments is None else simulate(**self.arguments, progress=False)
 
     def plot(self) -> Figure:
         """Draw charts of service and rebalancing against the fleet.
@@ -66,17 +79,23 @@ class FleetSize:
 
         return sizing_figure({self.settings["policy"]: self})
 
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained page with the answer, assumptions, notes and charts.
+    def report(
+        self,
+        path: PathLike,
+        *,
+        zones: ZoneSource | None = None,
+        prices: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Write one self-contained page with the answer, assumptions, charts and a map.
 
         Parameters
         ----------
-        path
-            The HTML file to write or replace.
+        path, zones, prices
+            As for :meth:`Result.report`.
         """
         from geocvr.viz.reports.sizing_report import write_sizing_report
 
-        write_sizing_report(FleetSizes({self.settings["policy"]: self}), path)
+        write_sizing_report(FleetSizes({self.settings["policy"]: self}), path, zones, prices)
 
     def __repr__(self) -> str:
         wanted, curve = describe_targets(self.targets), self.curve.set_index("fleet")
@@ -175,17 +194,23 @@ class FleetSizes(Mapping[str, FleetSize]):
 
         return sizing_figure(self)
 
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained page with the answers, assumptions, notes and charts.
+    def report(
+        self,
+        path: PathLike,
+        *,
+        zones: ZoneSource | None = None,
+        prices: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Write one self-contained page with the answers, assumptions, charts and a map.
 
         Parameters
         ----------
-        path
-            The HTML file to write or replace.
+        path, zones, prices
+            As for :meth:`Result.report`.
         """
         from geocvr.viz.reports.sizing_report import write_sizing_report
 
-        write_sizing_report(self, path)
+        write_sizing_report(self, path, zones, prices)
 
     @property
     def _baseline(self) -> FleetSize:

@@ -197,8 +197,11 @@ class _Trials:
         self.decisive = self.tried[min(searched, key=self._shortfall) if fleet is None else fleet]
         settings = _describe(next(run for run in runs if run.outcome.error is None))
         settings |= {"shifts": self.shifts} | {k: v.label for k, v in self.policy.items()}
-        curve = pd.DataFrame(rows)
-        return FleetSize(fleet, self.targets, curve, run_table(runs), low, high, [], settings)
+        curve, shown = pd.DataFrame(rows), self.decisive[0]
+        again = None if shown.outcome.gridlock else shown.case.settings | {"seed": shown.seed}
+        return FleetSize(
+            fleet, self.targets, curve, run_table(runs), low, high, [], settings, [], again
+        )
 
     def _gap(self, fleet: int) -> float:
         """Return the shortfall on a scale on which it falls about evenly as the fleet grows."""

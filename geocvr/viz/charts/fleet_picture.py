@@ -156,9 +156,7 @@ def draw_base(
 ) -> None:
     """Draw an area's `outline`, the demand, the roads and a scale bar."""
     network = demand.network
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(outline)))
-    path = Path.make_compound_path(*(Path(shapely.get_coordinates(each)) for each in rings))
-    area = axes.add_patch(PathPatch(path, fc="none", ec="#aeb6bf", lw=0.6))
+    area = axes.add_patch(PathPatch(as_path(outline), fc="none", ec="#aeb6bf", lw=0.6))
     grid = grid_of(network, max(50.0, (high - low).max() // 300))
     density = demand.shares.pixels(grid)
     axes.imshow(
@@ -170,6 +168,17 @@ def draw_base(
         interpolation="bilinear",
         extent=(grid.x[0], grid.x[-1] + 1e-3, grid.y[0], grid.y[-1] + 1e-3),
     ).set_clip_path(area)
+    draw_roads(axes, network, low, high)
+
+
+def as_path(area: shapely.Geometry) -> Path:
+    """Return polygons, with their holes, for Matplotlib."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(each)) for each in rings))
+
+
+def draw_roads(axes: Axes, network: Network, low: Floats, high: Floats) -> None:
+    """Draw the roads, and a scale bar in the corner of a view from `low` to `high`."""
     ranks, sizes = (
         road_ranks(network.arrays.tags["highway"]),
         np.diff(network.arrays.shape_start),

@@ -10,12 +10,13 @@ import shapely
 
 from geocvr._core.arrays import Floats
 from geocvr.policies.vehicle_states import CARRYING
+from geocvr.simulation.results.places import HEXAGON_AREA, hexagon_centres
+from geocvr.simulation.results.zone_totals import zone_names
 from geocvr.viz.maps.packing import Column, Content
 from geocvr.viz.maps.road_layer import RoadLayer
 
 _SURFACE_PIXELS = 320
 _REQUESTS_A_HEXAGON = 12
-_HEXAGON_AREA = 2.6  # times the radius squared
 _HEXAGONS_ACROSS = 9  # the widest part of the place, at least
 _SMALLEST_RADIUS_M = 100
 _OUTLINE_DEGREES = 2e-5
@@ -24,7 +25,7 @@ DEMAND_RAMP = ("#fff9fa", "#fde0e6", "#fac2d0", "#f49fb8", "#e9789f")
 _WAIT_RAMP = ("#fffbe0", "#dcefd0", "#a9d3d8", "#939fd6", "#7446a3")
 _IDLE_RAMP = ("#f5fbf7", "#d3eedd", "#a3dabb", "#5fbd94", "#1f8f69")
 _FLOW_RAMP = ("#dccbe6", "#b894cf", "#9359b5", "#6a2394", "#3a0a5c")
-_CANCELED_RAMP = ("#fdf3ec", "#fad3b8", "#f3a877", "#e27a3c", "#b84a00")
+CANCELED_RAMP = ("#fdf3ec", "#fad3b8", "#f3a877", "#e27a3c", "#b84a00")
 
 
 def density_layers(
@@ -61,9 +62,9 @@ def request_layers(place: RoadLayer, runs: list[pd.DataFrame]) -> list[Content]:
     wanted = np.clip(len(runs[0]) / _REQUESTS_A_HEXAGON, 60, 1500)
     area = shapely.transform(place.boundary, place.plane.project).buffer(0)
     width = 2 * shapely.maximum_inscribed_circle(area).length
-    radius = min(np.sqrt(area.area / wanted / _HEXAGON_AREA), width / _HEXAGONS_ACROSS / np.sqrt(3))
+    radius = min(np.sqrt(area.area / wanted / HEXAGON_AREA), width / _HEXAGONS_ACROSS / np.sqrt(3))
     radius = float(max(radius, _SMALLEST_RADIUS_M))
-    centres, of_node = np.unique(_hexagon_centres(xy, radius), axis=0, return_inverse=True)
+    centres, of_node = np.unique(hexagon_centres(xy, radius), axis=0, return_inverse=True)
     tables = [
         run["wait_s"]
         .groupby(of_node.ravel()[run["origin"].to_numpy()])
@@ -89,7 +90,7 @@ def request_layers(place: RoadLayer, runs: list[pd.DataFrame]) -> list[Content]:
     canceled = [table["asked"] - table["served"] for table in tables]
     return [
         layer("Mean wait", " s", _WAIT_RAMP, waits),
-        layer("Cancellations", " canceled", _CANCELED_RAMP, canceled),
+        layer("Cancellations", " canceled", CANCELED_RAMP, canceled),
     ]
 
 
@@ -98,20 +99,14 @@ def zone_layers(place: RoadLayer, runs: list[gpd.GeoDataFrame]) -> list[Content]
     zones = runs[0][runs[0].geometry.notna() & ~runs[0].is_empty]
     runs = [run[run.geometry.notna() & ~run.is_empty] for run in runs]
     used = np.any([run[["requests", "dropoffs", "idle_hours"]].any(axis=1) for run in runs], axis=0)
-    names = [f"Zone {each}" for each in zones.index]
-    titled = [name for name in zones if str(name).lower() in ("name", "zone", "zone_name")]
-    if titled:
-        names = [
-            own if isinstance(own, str) else n
-            for own, n in zip(zones[titled[0]], names, strict=True)
-        ]
+    names = zone_names(zones)
     outlines = shapely.simplify(zones.geometry.to_numpy()[used], _OUTLINE_DEGREES)
     shared = {"shapes": place.plane.outlines(outlines), "names": np.array(names)[used].tolist()}
     layers = []
     for column, name, unit, ramp in [
         ("requests", "Requests", " requests", DEMAND_RAMP),
         ("mean_wait_s", "Mean wait", " s", _WAIT_RAMP),
-        ("canceled", "Cancellations", " canceled", _CANCELED_RAMP),
+        ("canceled", "Cancellations", " canceled", CANCELED_RAMP),
         ("idle_hours", "Idle time", " vehicle hours", _IDLE_RAMP),
     ]:
         values = [run[column].fillna(_NOBODY_SERVED).to_numpy(float)[used] for run in runs]
@@ -136,13 +131,6 @@ def flow_layers(place: RoadLayer, runs: list[Floats]) -> list[Content]:
         scale = {"name": name, "unit": " vehicles", "top": top, "ramp": _FLOW_RAMP}
         layers.append({**scale, "flows": [Column(total) for total in totals]})
     return layers
-
-
-def _hexagon_centres(xy: Floats, radius: float) -> Floats:
-    """Return the nearest point of two rectangular lattices that together are a honeycomb."""
-    step = radius * np.array([np.sqrt(3), 3])
-    even, odd = np.rint(xy / step) * step, (np.floor(xy / step) + 0.5) * step
-    return np.where((np.hypot(*(xy - even).T) < np.hypot(*(xy - odd).T))[:, None], even, odd)
 
 
 def _round_up(value: float) -> float:

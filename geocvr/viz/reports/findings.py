@@ -5,7 +5,6 @@ import math
 import pandas as pd
 
 from geocvr._core.text import count, duration, listing
-from geocvr.simulation.results.groups import wanted_s
 from geocvr.simulation.results.metric_formats import METRICS
 from geocvr.simulation.results.result import Result
 from geocvr.studies.fleet_size.answers import (
@@ -17,6 +16,7 @@ from geocvr.studies.fleet_size.answers import (
     shortfall,
 )
 from geocvr.viz.reports.explanations import measured_period
+from geocvr.viz.reports.worst_served import WorstServed
 
 _EMPTY_DRIVES = {
     "pickup_km": "to pick-ups",
@@ -24,11 +24,10 @@ _EMPTY_DRIVES = {
     "charging_km": "to chargers",
     "depot_km": "to depots",
 }
-_ENOUGH_REQUESTS = 20  # in a part of the run, for its share served to be worth naming
 
 
-def run_finding(result: Result) -> str:
-    """Say how well one run served its riders, at what mileage, and when it did worst."""
+def run_finding(result: Result, worst: WorstServed) -> str:
+    """Say how well one run served its riders, at what mileage, and when and where it did worst."""
     metrics, settings = result.metrics, result.full_settings
     fleet = f"{count(settings['fleet'], 'vehicle')} under the policy {settings['policy']}"
     period, requests = measured_period(settings), count(int(metrics["requests"]), "request")
@@ -50,7 +49,11 @@ def run_finding(result: Result) -> str:
     if total := empty + metrics["occupied_km"]:
         parts = listing([f"{_text(metrics, name)} {why}" for name, why in reasons.items()])
         driving = f"The fleet drove {total:,.0f} km, {empty / total:.0%} of it empty: {parts}."
-    return " ".join(filter(None, [service, driving, _energy(metrics), _worst_time(result)]))
+    when = worst.time_sentence()
+    if not when and metrics["served"]:
+        when = f"Nine in ten riders waited at most {_text(metrics, 'p90_wait_s')}."
+    sentences = [service, driving, _energy(metrics), when, worst.place_sentence()]
+    return " ".join(filter(None, sentences))
 
 
 def _energy(metrics: pd.Series) -> str:
@@ -161,21 +164,3 @@ def _driving(means: pd.DataFrame, best: str, other: str) -> str:
         return ""
     own, theirs = (_text(means.loc[policy], "rebalancing_km") for policy in (best, other))
     return f"Rebalancing took {own} under {best}, and {theirs} under {other}."
-
-
-def _worst_time(result: Result) -> str:
-    """Name the part of the run that lost most of its requests, or else the long waits."""
-    clock, requests = result.clock, result.requests_between()
-    step = 3600 if clock.duration_s - clock.warmup > 4 * 3600 else 1800
-    parts = requests["served"].groupby((wanted_s(requests) + clock.local.start_s) // step)
-    served = parts.mean()[parts.size() >= _ENOUGH_REQUESTS]
-    if len(served) > 1 and served.min() < served.max() - 0.01:
-        start = served.idxmin() * step - clock.local.start_s
-        first, last = max(start, clock.warmup), min(start + step, clock.duration_s)
-        return (
-            f"Service was worst from {clock.text(first)} to {clock.text(last)}, when "
-            f"{served.min():.1%} were served."
-        )
-    if result.metrics["served"]:
-        return f"Nine in ten riders waited at most {_text(result.metrics, 'p90_wait_s')}."
-    return ""

@@ -17,7 +17,7 @@ from geocvr.viz.style import POLICY_COLORS
 
 
 class Report(NamedTuple):
-    """What a report says. `headlines` and `body` are HTML, and the rest is plain text."""
+    """What a report says. `lead` and `body` are HTML, and the rest is plain text."""
 
     runs: Mapping[str, Json]  # each policy's settings
     seeds: Sequence[int]
@@ -26,7 +26,7 @@ class Report(NamedTuple):
     assumed: Mapping[str, str]
     notes: Sequence[str]
     body: str
-    headlines: str = ""
+    lead: str = ""  # between the finding and the assumptions
     more_terms: Mapping[str, str] = {}
 
 
@@ -40,7 +40,7 @@ def report_page(report: Report) -> str:
         title=escape(first["place"]),
         subtitle=escape(" · ".join(report.subtitle)),
         finding=escape(report.finding),
-        headlines=report.headlines,
+        lead=report.lead,
         assumed=pairs(report.assumed),
         notes=_notes(report.notes, first["version"]),
         body=report.body,
@@ -80,6 +80,22 @@ def html_table(columns: Collection[str], rows: Mapping[str, Iterable[str]]) -> s
     )
     opening = f'<div class="wide" style="--policies:{len(columns)}">'
     return f"{opening}<table><tr><th></th>{heads}</tr>{lines}</table></div>"
+
+
+def row_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table of a few narrow columns, which keeps its shape on a phone. All is HTML."""
+    lines = "".join(
+        f"<tr><th>{label}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
+        for label, *cells in rows
+    )
+    top = "".join(f"<th>{each}</th>" for each in heads)
+    return f'<table class="rows"><thead><tr>{top}</tr></thead>{lines}</table>'
+
+
+def headline_tiles(tiles: Iterable[tuple[str, str, str]]) -> str:
+    """Return large figures, each with a label above it and a detail below. All is HTML."""
+    items = [f"<li>{label}<b>{value}</b><small>{text}</small></li>" for label, value, text in tiles]
+    return f'<ul class="headlines">{"".join(items)}</ul>'
 
 
 def chart_grid(panels: run_charts.Panels) -> str:

@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -16,20 +17,24 @@ from geocvr._core.text import count
 from geocvr.io.zones import ZoneSource
 from geocvr.simulation.results.metric_formats import MAIN_METRICS, METRICS, Metric
 from geocvr.simulation.results.result import Result
+from geocvr.simulation.results.zone_totals import as_zones
 from geocvr.viz.charts import run_charts
 from geocvr.viz.charts.fleet_picture import FleetPicture, palette_for
 from geocvr.viz.maps.bundle import data_url
 from geocvr.viz.maps.result_map import results_map
+from geocvr.viz.reports.costs import Costs
 from geocvr.viz.reports.explanations import assumptions, distinct, measured_period
 from geocvr.viz.reports.findings import comparison_finding, run_finding
 from geocvr.viz.reports.page import (
     Report,
     chart_grid,
     figure_list,
+    headline_tiles,
     html_table,
     policy_table,
     report_page,
 )
+from geocvr.viz.reports.worst_served import WorstServed, worst_served_section
 
 _HEADLINES = ("completion_rate", "mean_wait_s", "rebalancing_km", "utilization")
 _ESTIMATES = ["mean", "low", "high", "difference", "difference_low", "difference_high"]
@@ -59,6 +64,7 @@ def write_report(
     summary: pd.DataFrame | None = None,
     seeds: Sequence[int] | None = None,
     zones: ZoneSource | None = None,
+    prices: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one self-contained HTML page, atomically.
 
@@ -68,8 +74,8 @@ def write_report(
         One run, or one run of each of several policies on the same roads, in `summary`'s order.
     summary, seeds
         What :func:`compare` returned, to show in place of the figures of `results`, and its seeds.
-    zones
-        Polygons to shade the map by.
+    zones, prices
+        As for :meth:`Result.report`.
     """
     as_path(path)
     if len({result.network.arrays.fingerprint for result in results}) != 1:
@@ -83,12 +89,16 @@ def write_report(
     if summary is not None and len(own := _policies_in(summary)) == len(labels):
         labels = labels if set(own) == set(labels) else own
     runs = dict(zip(labels, results, strict=True))
+    outlines = None if zones is None else as_zones(zones)
+    costs = Costs(runs, prices)
+    worst = {label: WorstServed(result, outlines) for label, result in runs.items()}
     series = [run_charts.RunSeries(result, label) for label, result in runs.items()]
     seeds = seeds or list(dict.fromkeys(result.settings["seed"] for result in results))
     requests, headlines, which = first.metrics["requests"], "", ""
     notes = notes_of(summary) or list(dict.fromkeys(n for each in results for n in each.notes))
     if len(runs) == 1 and summary is None:
-        subject, finding, headlines = labels[0], run_finding(first), _headlines(first.metrics)
+        subject, headlines = labels[0], _headlines(first.metrics)
+        finding = f"{run_finding(first, worst[subject])} {costs.sentence()}".rstrip()
         texts = {
             m.label: m.text(first.metrics[n]) for n, m in METRICS.items() if n in first.metrics
         }
@@ -104,16 +114,17 @@ def write_report(
             which = f" <small>one run of each policy, with seed {first.settings['seed']}</small>"
     warmup = '<p class="note">The shaded start is the warm-up, which no figure counts.</p>'
     body = (
-        f"{figures}<section><h2>Over time{which}</h2>{chart_grid(panels)}"
+        f"{figures}{costs.section(which)}{worst_served_section(worst, which)}"
+        f"<section><h2>Over time{which}</h2>{chart_grid(panels)}"
         f"{warmup * bool(first.clock.warmup)}</section>"
-        f"<section><h2>Map{which}</h2>{_maps(runs, zones)}</section>"
+        f"{map_section(runs, outlines, which)}"
     )
     settings = first.full_settings
     report = Report(
         {label: result.full_settings for label, result in runs.items()},
         subtitle=[subject, count(settings["fleet"], "vehicle"), measured_period(settings)],
         finding=finding,
-        headlines=headlines,
+        lead=headlines,
         assumed=assumptions(settings, requests, first.demand.source, first.network.source),
         notes=notes,
         body=body,
@@ -122,7 +133,7 @@ def write_report(
     write_text(report_page(report), path)
 
 
-def _maps(runs: Mapping[str, Result], zones: ZoneSource | None) -> str:
+def map_section(runs: Mapping[str, Result], zones: ZoneSource | None, which: str) -> str:
     """Return the replay for a screen, and for paper a picture of each run at the peak."""
     page = escape(results_map(runs, None, tiles=None, zones=zones).get_root().render())
     time, pictures = next(iter(runs.values())).peak_s, []
@@ -134,8 +145,9 @@ def _maps(runs: Mapping[str, Result], zones: ZoneSource | None) -> str:
         source = data_url(png.getvalue(), "image/png")
         pictures.append(f'<img alt="Map of {escape(label)} at the peak" src="{source}">')
     return (
+        f"<section><h2>Map{which}</h2>"
         f'<iframe title="Map of the run" allowfullscreen srcdoc="{page}"></iframe>'
-        f'<div class="printed">{"".join(pictures)}</div>'
+        f'<div class="printed">{"".join(pictures)}</div></section>'
     )
 
 
@@ -176,12 +188,10 @@ def _headlines(metrics: pd.Series) -> str:
         f"and {metrics['pickup_km']:,.0f} km to pick-ups",
         f"{metrics['occupied_km']:,.0f} km with a rider",
     )
-    tiles = [
-        f"<li>{METRICS[name].label}<b>{METRICS[name].text(metrics[name])}</b>"
-        f"<small>{text}</small></li>"
+    return headline_tiles(
+        (METRICS[name].label, METRICS[name].text(metrics[name]), text)
         for name, text in zip(_HEADLINES, details, strict=True)
-    ]
-    return f'<ul class="headlines">{"".join(tiles)}</ul>'
+    )
 
 
 def _policies_in(summary: pd.DataFrame) -> list[str]:

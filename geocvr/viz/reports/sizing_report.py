@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from functools import partial
+from html import escape
 from itertools import cycle
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,14 +12,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from geocvr._core.files import PathLike, write_text
+from geocvr._core.text import listing
+from geocvr.io.zones import ZoneSource
 from geocvr.simulation.results.metric_formats import METRICS
+from geocvr.simulation.results.zone_totals import as_zones
 from geocvr.studies.fleet_size.answers import FleetSize, FleetSizes, describe_range
 from geocvr.studies.summary import summarize
 from geocvr.viz import style
 from geocvr.viz.charts import run_charts
+from geocvr.viz.reports.costs import Costs
 from geocvr.viz.reports.explanations import assumptions, measured_period
 from geocvr.viz.reports.findings import sizing_finding
 from geocvr.viz.reports.page import Report, chart_grid, policy_table, report_page
+from geocvr.viz.reports.result_report import map_section
+from geocvr.viz.reports.worst_served import WorstServed, worst_served_section
 
 _CHARTED = ("completion_rate", "mean_wait_s", "rebalancing_km")
 _RANGE = (
@@ -32,7 +40,9 @@ def sizing_figure(sizes: Mapping[str, FleetSize]) -> Figure:
     return run_charts.draw(_panels(sizes, _CHARTED), columns=len(_CHARTED))
 
 
-def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
+def write_sizing_report(
+    sizes: FleetSizes, path: PathLike, zones: ZoneSource | None, prices: Mapping[str, Any] | None
+) -> None:
     """Write one self-contained HTML page, atomically."""
     table, first = sizes.table, next(iter(sizes.values()))
     settings, seeds = first.settings, first.runs["seed"].unique().tolist()
@@ -58,7 +68,7 @@ def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
         f"<section><h2>Service by fleet</h2>{curves}"
         '<p class="note">Each dot is a fleet that was tried, and a ring marks the answer. Bands '
         "are 95% intervals.</p></section>"
-    )
+    ) + _one_run_each(sizes, zones, prices)
     requests = first.runs["requests"].mean()
     assumed = assumptions(settings, requests, settings["demand"], settings["roads"])
     if settings["shifts"]:
@@ -74,6 +84,25 @@ def write_sizing_report(sizes: FleetSizes, path: PathLike) -> None:
         more_terms={"95% range": _RANGE} if len(seeds) > 1 else {},
     )
     write_text(report_page(report), path)
+
+
+def _one_run_each(
+    sizes: FleetSizes, zones: ZoneSource | None, prices: Mapping[str, Any] | None
+) -> str:
+    """Return the costs, the worst-served places and the map of each policy's fleet."""
+    outlines = None if zones is None else as_zones(zones)
+    try:
+        results = [(label, each.result) for label, each in sizes.items()]
+    except Exception as error:  # a user's policy may work only where the workers are
+        return f'<p class="note">There is no map, as a run failed: {escape(str(error))}</p>'
+    runs = {label: result for label, result in results if result is not None}
+    if not runs:
+        return ""
+    fleets = listing([f"{each.settings['fleet']:,}" for each in runs.values()])
+    which = f" <small>one run{' each' * (len(runs) > 1)}, with {fleets} vehicles</small>"
+    worst = {label: WorstServed(result, outlines) for label, result in runs.items()}
+    sections = Costs(runs, prices).section(which), worst_served_section(worst, which)
+    return "".join(sections) + map_section(runs, outlines, which)
 
 
 def _panels(sizes: Mapping[str, FleetSize], metrics: tuple[str, ...]) -> run_charts.Panels:

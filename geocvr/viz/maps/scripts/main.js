@@ -41,6 +41,7 @@ class View {
     this.hover = new Hover(this);
     this.panel = new Controls(this, data);
     this.panel.showLayer(this.layer);
+    if (this.layer?.fillsAreas) this.panel.makeRoom(true);
     this.player = runs.length ? new Player(this) : undefined;
     this.time = this.source?.begin;
     this.addControls(data.credit);
@@ -123,7 +124,7 @@ class View {
     if (area && !this.tiles) baseCanvas.fill(area.path, "#fff", 1, "evenodd");
     this.layer?.draw?.(baseCanvas, this);
     if (area) baseCanvas.stroke(area.path, "#aeb6bf", 1);
-    this.roads?.draw(baseCanvas);
+    this.roads?.draw(baseCanvas, this.layer?.fillsAreas ? 0.3 : 1);
     this.layer?.drawAboveRoads?.(baseCanvas, this);
     if (this.source?.servicePath) baseCanvas.stroke(this.source.servicePath, INK, 2);
   }
@@ -157,8 +158,10 @@ class View {
   }
 
   chooseLayer(layer) {
+    if (!layer?.fillsAreas !== !this.layer?.fillsAreas) this.panel.makeRoom(!!layer?.fillsAreas);
     this.layer = layer;
     this.panel.showLayer(layer);
     this.drawBase();
+    this.paint();
   }
 }

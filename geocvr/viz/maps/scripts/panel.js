@@ -45,6 +45,7 @@ function legendRow(mark, color, label, ...rest) {
 class Panel {
   constructor(view, { title, subtitle, caption, credit, notice }) {
     this.view = view;
+    this.boxes = {};
     this.subtitle = element("p", "geocvr-subtitle", subtitle);
     this.caption = element("p", "geocvr-caption", caption);
     this.scale = element("div", "geocvr-scale");
@@ -126,16 +127,29 @@ class Panel {
 
   toggle(mark, label, name) {
     const box = Object.assign(element("input"), { type: "checkbox", checked: true });
+    this.boxes[name] = box;
     box.addEventListener("change", () => {
-      this.view.show[name] = box.checked;
-      // Cells and targets belong to the vehicles, and go with them.
-      for (const other of this.card.querySelectorAll(".geocvr-legend input")) {
-        if (name === "vehicles" && other !== box) other.disabled = !box.checked;
-      }
+      this.setShown(name, box.checked);
+      this.madeRoom = false;
       this.view.paint();
     });
     const row = legendRow(mark, LOOKS[ACTIVE].color, label, box);
     return element("li", "", element("label", "", ...row.childNodes));
+  }
+
+  setShown(name, shown) {
+    this.view.show[name] = this.boxes[name].checked = shown;
+    // Cells and targets belong to the vehicles, and go with them.
+    for (const [other, box] of Object.entries(this.boxes)) {
+      box.disabled = other !== "vehicles" && !this.view.show.vehicles;
+    }
+  }
+
+  /** A fleet would bury shaded areas, so it is switched off while they are shown. */
+  makeRoom(needed) {
+    if (!(needed ? this.view.show.vehicles : this.madeRoom)) return;
+    this.setShown("vehicles", !needed);
+    this.madeRoom = needed;
   }
 
   /** Returns the time of day that the speeds are for, with a slider if there are several. */

@@ -41,9 +41,11 @@ class Roads {
     return this.name.words[this.name.codes[edge]] ?? "";
   }
 
-  draw(canvas) {
+  draw(canvas, opacity = 1) {
     const zoom = Math.max(0.5, Math.min(5, Math.sqrt(12 / canvas.pixel)));
-    for (const { path, color, width } of this.classes) canvas.stroke(path, color, width * zoom);
+    for (const { path, color, width } of this.classes) {
+      canvas.stroke(path, color, width * zoom, opacity);
+    }
   }
 
   /** Returns lines of text on the street within `reach` of a point, if there is one. */

@@ -49,7 +49,7 @@ const countedPeriod = ({ warmup }) => (warmup ? "after the warm-up" : "in the wh
 /** A figure for each of some areas. It is negative where nobody was served. */
 class AreaShading {
   constructor(layer) {
-    Object.assign(this, layer);
+    Object.assign(this, layer, { fillsAreas: true });
   }
 
   colorOf(value) {

@@ -1,0 +1,97 @@
+"""Estimate from the trials so far how each hour's service depends on its vehicles.
+
+The curves only propose the next roster. The simulator judges it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geocvr._core.arrays import Floats
+from geocvr.studies.planning.trials import Trial
+
+_USUAL_BEND = 0.08
+_USUAL_DISPERSION = 4.0  # until two seeds show it
+_USUAL_WAIT_NOISE = 0.02
+_NEAR = 0.15  # a trial with this share more or fewer vehicles than the last counts for a third
+_FADING = 0.8  # of a trial's weight with each later one, as the hours around it change
+_PRIOR_SD = {"bend": 1.0, "all": 1.0, "hour": 0.3}  # of the logarithms that are fitted
+
+
+class Curves(NamedTuple):
+    """Service against vehicles, for each hour of the day."""
+
+    requests: Floats  # in one run
+    busy: Floats  # the vehicles that serving them all would keep busy
+    load: Floats  # the vehicles at which the share served levels off
+    on_duty: Floats  # in the last trial
+    wait_s: Floats  # the mean wait with those
+    bend: float = _USUAL_BEND  # how gradually the share levels off
+    dispersion: float = _USUAL_DISPERSION  # the variance of a count of lost requests, over its mean
+    wait_noise: float = _USUAL_WAIT_NOISE  # how far one run's mean wait strays, as a share
+
+    def lost(self, vehicles: Floats) -> Floats:
+        """Return the share of requests that are lost. Hours are the last axis.
+
+        Far below the load, the share served is in proportion to the vehicles. Far above it, the
+        share lost falls as a power of them. Chance rounds the bend of a small fleet further.
+        """
+        bend = np.hypot(self.bend, 0.4 / np.sqrt(self.busy + 2))
+        excess = np.log(self.load / np.maximum(vehicles, 1e-6))
+        return -np.expm1(-bend * np.logaddexp(0, excess / bend))
+
+    def waits(self, vehicles: Floats) -> Floats:
+        """Return the mean wait, which falls with the square root of the idle vehicles."""
+        on_duty = np.maximum(self.on_duty, 0.5)
+        power = 0.5 / np.clip(1 - self.busy / on_duty, 0.15, 1)
+        return self.wait_s * (on_duty / np.maximum(vehicles, 0.5)) ** power
+
+
+def fit_curves(trials: list[Trial]) -> Curves:
+    """Return the curves that suit the trials, and most of all those like the last."""
+    from scipy.optimize import least_squares
+    from scipy.special import kl_div
+
+    on_duty = np.array([each.roster.on_duty for each in trials], float)
+    requests, served, wait_s, busy = (
+        np.array([each.totals[name].sum(axis=0) for each in trials]) for name in trials[0].totals
+    )
+    distance = np.log((on_duty + 3) / (on_duty[-1] + 3)) / _NEAR
+    weights = _FADING ** np.arange(len(trials))[::-1, None] / (1 + 2 * distance**2)
+    runs = len(trials[0].runs)
+
+    def ratio(above: Floats, below: Floats) -> Floats:
+        return (weights * above).sum(axis=0) / (weights * below).sum(axis=0).clip(1e-9)
+
+    asked = requests.mean(axis=0) / runs
+    needed = np.maximum(ratio(busy, served) * asked, 0.05)
+    start = Curves(asked, needed, needed, on_duty[-1], np.ones(24))
+    start = start._replace(wait_s=ratio(wait_s / start.waits(on_duty), served))
+    if runs > 1:
+        start = start._replace(**_noise(trials[-3:]))
+    deviations = np.array([_PRIOR_SD["bend"], _PRIOR_SD["all"], *[_PRIOR_SD["hour"]] * 24])
+
+    def curves(logs: Floats) -> Curves:
+        load = needed * np.exp(logs[1] + logs[2:])
+        return start._replace(bend=_USUAL_BEND * np.exp(logs[0]), load=load)
+
+    def residuals(logs: Floats) -> Floats:
+        lost, expected = requests - served, requests * curves(logs).lost(on_duty) + 1e-9
+        deviance = 2 * kl_div(lost, expected).clip(0) * weights / start.dispersion
+        return np.append(np.sign(lost - expected) * np.sqrt(deviance), logs / deviations)
+
+    return curves(least_squares(residuals, np.zeros(26), bounds=(-4, 4), max_nfev=60).x)
+
+
+def _noise(trials: list[Trial]) -> dict[str, float]:
+    """Return how much the runs of one roster differ."""
+    lost = np.array([each.totals["requests"] - each.totals["served"] for each in trials])
+    wait_s, served = (
+        np.array([each.totals[name].sum(axis=1) for each in trials])
+        for name in ("wait_s", "served")
+    )
+    waits = (wait_s + 1) / (served + 1)
+    return {
+        "dispersion": max(lost.var(axis=1, ddof=1).sum() / max(lost.mean(axis=1).sum(), 1), 1),
+        "wait_noise": np.sqrt(np.log(waits).var(axis=1, ddof=1).mean()),
+    }
