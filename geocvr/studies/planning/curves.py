@@ -10,12 +10,19 @@ import numpy as np
 from geocvr._core.arrays import Floats
 from geocvr.studies.planning.trials import Trial
 
-_USUAL_BEND = 0.08
 _USUAL_DISPERSION = 4.0  # until two seeds show it
 _USUAL_WAIT_NOISE = 0.02
-_NEAR = 0.15  # a trial with this share more or fewer vehicles than the last counts for a third
-_FADING = 0.8  # of a trial's weight with each later one, as the hours around it change
-_PRIOR_SD = {"bend": 1.0, "all": 1.0, "hour": 0.3}  # of the logarithms that are fitted
+_FADING = 0.85  # of a trial's weight with each later one, as the hours around it change
+# What is fitted: its usual value, and how far its logarithm may stray from that.
+_PRIORS = np.array(
+    [
+        (1.0, 0.5),  # the load for each busy vehicle
+        (3.0, 2.0),  # the load that comes from covering the place, however few ask for a ride
+        (0.06, 1.0),  # the bend where the load is all rides
+        (0.5, 0.5),  # what is added to it where the load is all coverage
+        *[(1.0, 0.25)] * 24,  # each hour's own factor on its load
+    ]
+)
 
 
 class Curves(NamedTuple):
@@ -26,7 +33,7 @@ class Curves(NamedTuple):
     load: Floats  # the vehicles at which the share served levels off
     on_duty: Floats  # in the last trial
     wait_s: Floats  # the mean wait with those
-    bend: float = _USUAL_BEND  # how gradually the share levels off
+    bend: Floats | float = _PRIORS[2, 0]  # how gradually the share levels off
     dispersion: float = _USUAL_DISPERSION  # the variance of a count of lost requests, over its mean
     wait_noise: float = _USUAL_WAIT_NOISE  # how far one run's mean wait strays, as a share
 
@@ -56,7 +63,8 @@ def fit_curves(trials: list[Trial]) -> Curves:
     requests, served, wait_s, busy = (
         np.array([each.totals[name].sum(axis=0) for each in trials]) for name in trials[0].totals
     )
-    distance = np.log((on_duty + 3) / (on_duty[-1] + 3)) / _NEAR
+    near = 0.12 + 1.5 / np.sqrt(on_duty[-1] + 3)  # a small fleet's curve is flatter, and noisier
+    distance = np.log((on_duty + 3) / (on_duty[-1] + 3)) / near
     weights = _FADING ** np.arange(len(trials))[::-1, None] / (1 + 2 * distance**2)
     runs = len(trials[0].runs)
 
@@ -69,18 +77,18 @@ def fit_curves(trials: list[Trial]) -> Curves:
     start = start._replace(wait_s=ratio(wait_s / start.waits(on_duty), served))
     if runs > 1:
         start = start._replace(**_noise(trials[-3:]))
-    deviations = np.array([_PRIOR_SD["bend"], _PRIOR_SD["all"], *[_PRIOR_SD["hour"]] * 24])
 
     def curves(logs: Floats) -> Curves:
-        load = needed * np.exp(logs[1] + logs[2:])
-        return start._replace(bend=_USUAL_BEND * np.exp(logs[0]), load=load)
+        per_busy, coverage, bend, coverage_bend, *own = _PRIORS[:, 0] * np.exp(logs)
+        load = per_busy * needed + coverage
+        return start._replace(load=load * own, bend=bend + coverage_bend * coverage / load)
 
     def residuals(logs: Floats) -> Floats:
         lost, expected = requests - served, requests * curves(logs).lost(on_duty) + 1e-9
         deviance = 2 * kl_div(lost, expected).clip(0) * weights / start.dispersion
-        return np.append(np.sign(lost - expected) * np.sqrt(deviance), logs / deviations)
+        return np.append(np.sign(lost - expected) * np.sqrt(deviance), logs / _PRIORS[:, 1])
 
-    return curves(least_squares(residuals, np.zeros(26), bounds=(-4, 4), max_nfev=60).x)
+    return curves(least_squares(residuals, np.zeros(len(_PRIORS)), bounds=(-7, 7), max_nfev=60).x)
 
 
 def _noise(trials: list[Trial]) -> dict[str, float]:

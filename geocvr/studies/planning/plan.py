@@ -17,6 +17,7 @@ from geocvr._core.units import DAY_S
 from geocvr.network.load import Place
 from geocvr.network.model import Network
 from geocvr.simulation.results.hour_totals import hour_of_day, hours_between
+from geocvr.simulation.results.result import Result
 from geocvr.simulation.run import simulate
 from geocvr.simulation.settings import LoadedSettings
 from geocvr.simulation.workload import Workload, plan_workload
@@ -32,6 +33,7 @@ from geocvr.studies.planning.trials import Targets
 from geocvr.studies.study import DaskClient, Study
 
 _MOST_SEEDS = 1000
+_SPENT_SOC = 0.1
 _BUSY_SHARE = 0.8  # of a first guess at the vehicles
 
 
@@ -106,6 +108,7 @@ def plan_service(
         with unheard():
             first = trial.runs[0]
             result = simulate(**first.case.settings, seed=first.seed, progress=False)
+        _warn_of_spent_batteries(result)
         problems = explain_misses(trial, result, search, largest)
     plan = ServicePlan.of(trial, search, result, problems, study.notes)
     if out is not None:
@@ -164,6 +167,18 @@ def _shift_rules(given: LoadedSettings, work: Workload, lengths: range, largest:
     # Two shifts that touch would be one to the vehicle, which would then skip its depot.
     rest = int(given.depots is not None)
     return ShiftRules((hours[0] + np.arange(span)) % 24, lengths, rest, largest)
+
+
+def _warn_of_spent_batteries(result: Result) -> None:
+    if "mean_soc" not in (steps := result.timeline):
+        return
+    start_soc = np.interp(result.clock.warmup, steps["time_s"], steps["mean_soc"])
+    if (end_soc := result.metrics["mean_end_soc"]) < start_soc - _SPENT_SOC:
+        warn(
+            f"The batteries begin at {start_soc:.0%} and end at {end_soc:.0%}, so the plan holds "
+            "only if they are charged between runs. For a service that never stops, lower "
+            "`start_soc`, or plan a second day with `hours=48` and `warmup=86400`."
+        )
 
 
 def _first_curves(network: Network, given: LoadedSettings, work: Workload, hours: Ints) -> Curves:

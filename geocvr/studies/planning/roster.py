@@ -11,7 +11,8 @@ from geocvr._core.text import clock
 
 _PER_SHIFT = 0.02  # hours: of two rosters with the same hours, that with fewer drivers wins
 _PER_MISS = 1e3  # hours for each unit by which a limit is passed, when no roster keeps them all
-_SOLVER = {"mip_rel_gap": 5e-4, "node_limit": 200}  # no limit of time, so that a search repeats
+_SOLVER = {"mip_rel_gap": 2e-4, "node_limit": 200}  # no limit of time, so that a search repeats
+_NO_ROSTER = "The solver found no roster ({}). Try other `shift_hours`."
 
 
 class ShiftRules(NamedTuple):
@@ -74,21 +75,45 @@ class Roster(NamedTuple):
 
 
 def cheapest_roster(rules: ShiftRules, counts: Floats, limits: list[Limit]) -> Roster:
-    """Return the roster of fewest hours that keeps the limits, or else passes them least.
+    """Return a roster of few hours that keeps the limits, or else passes them least.
 
     `counts` are the ascending numbers of vehicles at which each hour's limits are known. An hour
     gets at least the first, and gains nothing from more than the last.
     """
-    start, length = rules.shifts()
-    most = rules.vehicles
+    allowed = rules
     while True:
-        chosen = _solve(start, length, rules._replace(vehicles=most), counts, limits)
-        starts, lengths = start.repeat(chosen), length.repeat(chosen)
-        roster = Roster(_vehicles(starts, np.minimum(lengths + rules.rest, 24)), starts, lengths)
+        # One program for both steps can take minutes, and saves under a vehicle an hour.
+        roster = cover(allowed, np.ceil(_best_counts(allowed, counts, limits) - 1e-3))
         if roster.fleet <= rules.vehicles:
             return roster
         # Shifts that repeat daily may not fit on as few vehicles as are ever in use at once.
-        most -= max((roster.fleet - rules.vehicles) // 2, 1)
+        excess = max((roster.fleet - rules.vehicles) // 2, 1)
+        allowed = allowed._replace(vehicles=max(allowed.vehicles - excess, 1))
+
+
+def cover(rules: ShiftRules, needed: Floats) -> Roster:
+    """Return the whole shifts of fewest hours that put the `needed` vehicles on duty.
+
+    If that takes more vehicles than the rules allow, each hour gets one fewer, and so on.
+    """
+    from scipy.optimize import milp
+
+    start, length = rules.shifts()
+    for short in range(int(needed.max()) + 1):
+        found = milp(
+            length + _PER_SHIFT,
+            integrality=1,
+            constraints=[
+                (_covers(start, length), needed - short, np.inf),
+                (_covers(start, length + rules.rest), 0, rules.vehicles),
+                (np.ones(len(start)), 1, np.inf),
+            ],
+            options=_SOLVER,
+        )
+        if found.x is not None:
+            start, length = (each.repeat(np.rint(found.x).astype(int)) for each in (start, length))
+            return Roster(_vehicles(start, np.minimum(length + rules.rest, 24)), start, length)
+    raise GeocvrError(_NO_ROSTER.format(found.message))
 
 
 def _covers(start: Ints, length: Ints) -> Ints:
@@ -96,16 +121,15 @@ def _covers(start: Ints, length: Ints) -> Ints:
     return ((np.arange(24)[:, None] - start) % 24 < length).astype(np.int64)
 
 
-def _solve(
-    start: Ints, length: Ints, rules: ShiftRules, counts: Floats, limits: list[Limit]
-) -> Ints:
-    """Return how many of each shift to take.
+def _best_counts(rules: ShiftRules, counts: Floats, limits: list[Limit]) -> Floats:
+    """Return the vehicles in each hour of the cheapest roster, if shifts could be split.
 
     The variables are the shifts, the 24 counts on duty, and then for each limit its 24 values,
     what they exceed their bounds by, and what the total does.
     """
-    from scipy.optimize import LinearConstraint, milp
+    from scipy.optimize import milp
 
+    start, length = rules.shifts()
     shifts, each_hour = len(start), np.eye(24)
     size = shifts + 24 + 49 * len(limits)
     cost, constraints = np.zeros(size), []
@@ -115,10 +139,9 @@ def _solve(
         rows = np.zeros((len(next(iter(blocks.values()))), size))
         for at, block in blocks.items():
             rows[:, at : at + block.shape[1]] = block
-        constraints.append(LinearConstraint(rows, low, high))
+        constraints.append((rows, low, high))
 
     require(0, 0, {0: _covers(start, length), shifts: -each_hour})
-    require(1, np.inf, {0: np.ones((1, shifts))})
     require(0, rules.vehicles, {0: _covers(start, length + rules.rest)})
     for number, limit in enumerate(limits):
         at = shifts + 24 + 49 * number
@@ -132,20 +155,13 @@ def _solve(
         require(level, np.inf, {shifts: -slope[:, None] * rows, at: rows})
         require(-np.inf, limit.hourly, {at: each_hour, at + 24: -each_hour})
         require(-np.inf, limit.total, {at: limit.weights[None], at + 48: -np.ones((1, 1))})
-    least = np.zeros(size)
+    least, on_duty = np.zeros(size), slice(shifts, shifts + 24)
     for floor in (counts[:, 0], 0):  # so few vehicles may be allowed that no roster has those
-        least[shifts : shifts + 24] = floor
-        whole = np.arange(size) < shifts
-        found = milp(
-            cost,
-            constraints=constraints,
-            integrality=whole,
-            bounds=(least, np.inf),
-            options=_SOLVER,
-        )
+        least[on_duty] = floor
+        found = milp(cost, constraints=constraints, bounds=(least, np.inf))
         if found.x is not None:
-            return np.rint(found.x[:shifts]).astype(np.int64)
-    raise GeocvrError(f"The solver found no roster ({found.message}). Try other `shift_hours`.")
+            return found.x[on_duty]
+    raise GeocvrError(_NO_ROSTER.format(found.message))
 
 
 def _vehicles(start: Ints, length: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,11 +17,12 @@ from geocvr.studies.study import Study, raise_failure
 
 MOST_ROUNDS = 16
 _LEAST_ROUNDS, _ENOUGH_ROUNDS = 4, 8  # before the first confirmation
-_SETTLED = 0.01  # of the vehicle-hours: the change from one round to the next
+_SETTLED = 0.02  # of the vehicle-hours: what may move from one round to the next
 _STEP = 0.6, 1.8  # how far an hour's vehicles may fall and rise in a round
 _POINTS = 49
-_HOURLY_MARGIN, _DAILY_MARGIN = 2.0, 1.5  # standard errors, since many hours must all pass
-_MARGIN_GROWTH = 1.3  # with each confirmation that fails
+# In standard errors. That of the hours is widest, since all of them must pass.
+_MARGINS = {"completion_rate": 1.5, "hourly_completion_rate": 2.0, "mean_wait_s": 1.5}
+_MARGIN_GROWTH = 1.3  # each time that a confirmation misses the target
 _AFTER_GRIDLOCK = 0.7  # of the fleet
 _AS_CLOSE = 1.1  # times the least shortfall
 
@@ -36,7 +38,7 @@ class Search:
     progress: bool | None
     trials: list[Trial] = field(default_factory=list)
     rounds: int = 0
-    refuted: int = 0  # the confirmations that failed
+    refuted: Counter[str] = field(default_factory=Counter)  # confirmations, by the target missed
     gridlock: int | None = None  # the smallest fleet that ended in it
 
     def run(self, first: Curves) -> Trial:
@@ -49,7 +51,7 @@ class Search:
             if trial is not None:
                 if confirming and not trial.misses:
                     return trial
-                self.refuted += confirming
+                self.refuted.update(list(trial.misses) if confirming else [])
                 curves = fit_curves(self.trials)
         least = min(each.shortfall for each in self.trials)
         close = [each for each in self.trials if each.shortfall <= _AS_CLOSE * least]
@@ -62,25 +64,30 @@ class Search:
         counts = np.linspace(low * (curves.requests > 0), high, _POINTS).astype(int).astype(float)
         counted = np.isin(np.arange(24), self.measured).astype(float)
         overall, hourly, wait_s = self.targets
-        caution = _MARGIN_GROWTH**self.refuted / math.sqrt(len(self.study.seeds))
+        daily_margin, hourly_margin, wait_margin = (
+            margin * _MARGIN_GROWTH ** self.refuted[name] / math.sqrt(len(self.study.seeds))
+            for name, margin in _MARGINS.items()
+        )
 
         def allowed(rate: float | None, requests: Floats, margin: float) -> Floats:
             """Return the mean loss that lies the margin below what the target allows."""
-            most, half = (1 - (rate or 0)) * requests, margin * caution * curves.dispersion**0.5 / 2
-            aim = np.maximum((np.sqrt(most + half**2) - half) ** 2, 0.02 / (1 + self.refuted))
+            most, half = (1 - (rate or 0)) * requests, margin * curves.dispersion**0.5 / 2
+            aim = np.maximum(
+                (np.sqrt(most + half**2) - half) ** 2, 0.02 / (1 + self.refuted.total())
+            )
             return aim + (np.inf if rate is None else 0)
 
         # The hours of the warm-up are staffed like the others, though they are not judged.
         by_hour = np.where(
             counted,
-            allowed(hourly, curves.requests, _HOURLY_MARGIN),
+            allowed(hourly, curves.requests, hourly_margin),
             allowed(hourly or overall, curves.requests, 0),
         )
-        total = float(allowed(overall, curves.requests @ counted, _DAILY_MARGIN))
+        total = float(allowed(overall, curves.requests @ counted, daily_margin))
         limits = [Limit((curves.requests * curves.lost(counts)).T, by_hour, counted, total)]
         if wait_s is not None:
             riders = counted * curves.requests * (1 - curves.lost(curves.on_duty))
-            longest = wait_s / (1 + _DAILY_MARGIN * caution * curves.wait_noise) * riders.sum() / 60
+            longest = wait_s / (1 + wait_margin * curves.wait_noise) * riders.sum() / 60
             limits.append(Limit(curves.waits(counts).T / 60, np.full(24, np.inf), riders, longest))
         return cheapest_roster(self.rules, counts.T, limits)
 
@@ -109,8 +116,10 @@ class Search:
     def _is_settled(self, roster: Roster) -> bool:
         if len(self.trials) < _LEAST_ROUNDS:
             return False
-        change = abs(roster.vehicle_hours / self.trials[-1].roster.vehicle_hours - 1)
-        return change <= _SETTLED or len(self.trials) >= _ENOUGH_ROUNDS or self.refuted > 0
+        change = (
+            np.abs(roster.on_duty - self.trials[-1].roster.on_duty).sum() / roster.vehicle_hours
+        )
+        return bool(change <= _SETTLED or len(self.trials) >= _ENOUGH_ROUNDS or self.refuted)
 
     def _is_hopeless(self) -> bool:
         """Tell whether three rounds got no closer, with twice the vehicles or all there are."""

@@ -28,6 +28,7 @@ class Report(NamedTuple):
     body: str
     lead: str = ""  # between the finding and the assumptions
     more_terms: Mapping[str, str] = {}
+    has_intervals: bool = True  # if there are several seeds
 
 
 def report_page(report: Report) -> str:
@@ -45,7 +46,9 @@ def report_page(report: Report) -> str:
         notes=_notes(report.notes, first["version"]),
         body=report.body,
         policies=pairs(policies),
-        terms=pairs({**terms(first, seeded=len(seeds) > 1), **report.more_terms}),
+        terms=pairs(
+            {**terms(first, seeded=report.has_intervals and len(seeds) > 1), **report.more_terms}
+        ),
         settings=figure_list(settings_texts(list(runs.values()), seeds)),
         version=escape(first["version"]),
     )

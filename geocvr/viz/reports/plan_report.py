@@ -66,6 +66,7 @@ def write_plan_report(
         body="",
         seeds=plan.seeds,
         more_terms=_TERMS,
+        has_intervals=False,
     )
     write_text(report_page(report), path)
 
@@ -165,7 +166,8 @@ def _served(plan: ServicePlan, axes: Axes) -> None:
     axes.scatter(np.arange(len(rates)) + 0.5, rates, 18, colors.tolist(), zorder=3, label="Served")
     if target is not None:
         axes.axhline(100 * target, color=style.CANCELED_COLOR, lw=1, ls="--", label="Hourly target")
-    axes.set_ylim(top=100 + 0.03 * (100 - axes.get_ylim()[0]))
+    least = min(np.fmin(rates.min(), 99), 100 * (target or 1))
+    axes.set_ylim(least - 0.15 * (100 - least), 100 + 0.05 * (100 - least))
     _by_hour(axes, plan)
 
 

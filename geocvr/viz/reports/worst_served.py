@@ -56,7 +56,9 @@ class WorstServed:
         names = [f"{number}. {name}" for number, name in enumerate(listed["name"], 1)]
         tables = _table("Place", listed.assign(name=names))
         tables += _table("Time", self.times[:_TIMES]) * times
-        last = " The last place lost the most requests." * (len(listed) > _PLACES)
+        last = f" Number {len(listed)} is added as it lost the most requests." * (
+            len(listed) > _PLACES
+        )
         png = io.BytesIO()
         service_map(self._network, self._all, listed.index).savefig(png, format="png")
         source = data_url(png.getvalue(), "image/png")
