@@ -22,6 +22,7 @@ from benchmarks import (
     map_size,
     matching,
     peers,
+    plan,
     read_trips,
     sites,
 )
@@ -190,6 +191,7 @@ CASES: dict[str, Callable[[Inputs], Iterator[Row]]] = {
     "day-fourfold": days.fourfold,
     "day-breakdown": days.breakdown,
     "day-electric": electric.day,
+    "day-plan": plan.day,
     "day-anticipate": matching.speed,
     "matching": matching.evening,
     "matching-sunday": matching.sunday,

@@ -14,7 +14,7 @@ from geocvr.studies.planning.trials import Trial
 _EXPLAINED_HOURS = 3
 _MAIN_SHARE = 1 / 3  # of the lost requests, for a cause to be named
 _AWAY_SHARE = 0.15  # of the vehicles on duty
-_IDLE_SHARE = 0.25
+_IDLE_SHARE = 0.6
 _SLOWED = 0.7  # of the free speed
 _AT_CHARGERS = ["to_charger", "queuing", "charging"]
 
@@ -50,12 +50,12 @@ def explain_misses(trial: Trial, result: Result, search: Search, max_fleet: int)
 
 
 def _limit(search: Search, max_fleet: int) -> str:
-    """Say what keeps a plan from having more vehicles, if anything does."""
+    """Say what keeps a plan from having more vehicles."""
     most = search.rules.vehicles
     if search.gridlock is not None:
         return f"a fleet of {search.gridlock:,} ends in gridlock. Check that `speed` suits the city"
     if max(each.roster.fleet for each in search.trials) < 0.95 * most:
-        return ""
+        return "the search ended before it had enough. More `seeds` make it steadier"
     if most < max_fleet:
         return f"the depots hold only {count(most, 'vehicle')}. Add spaces"
     return f"the fleet may have only {count(most, 'vehicle')}. Raise `max_fleet`"
@@ -94,15 +94,10 @@ def _cause(result: Result, hour: int, on_duty: int, limit: str) -> str:
     idle = (steps["active"] + steps["holding"]).mean()
     if idle > _IDLE_SHARE * on_duty:
         return (
-            f"On average {idle:,.0f} {duty} are idle, but too far from the riders"
-            + f", and {limit}, or try" * bool(limit)
-            + ". Try" * (not limit)
-            + " another `policy`, a longer `pickup_tolerance` or a smaller `area`."
+            f"On average {idle:,.0f} {duty} are idle, but too far from the riders. Try another "
+            "`policy`, a longer `pickup_tolerance` or a smaller `area`."
         )
-    busy = f"Nearly all {duty} are busy" if on_duty else "No vehicle is on duty"
-    return (
-        f"{busy}, and {limit or 'the search ended before it had enough. More `seeds` steady it'}."
-    )
+    return f"On average only {idle:,.0f} {duty} are idle, and {limit}."
 
 
 def _fit_no_vehicle(result: Result, requests: pd.DataFrame) -> int:

@@ -97,8 +97,7 @@ class Search:
         digest = hashlib.sha256(np.array(roster, "<i8").tobytes()).hexdigest()[:12]
         runs = self.study.run([{"shifts": Choice(f"roster {digest}", roster.table())}], seeds)
         self.rounds += 1
-        last_chance = not self.trials and (roster.fleet == 1 or self.rounds == MOST_ROUNDS)
-        raise_failure([run for run in runs if last_chance or not run.outcome.gridlock])
+        raise_failure([run for run in runs if not (self.trials and run.outcome.gridlock)])
         trial, outcome = None, "gridlock"
         if any(run.outcome.gridlock for run in runs):
             self.gridlock = min(roster.fleet, self.gridlock or roster.fleet)
