@@ -53,6 +53,7 @@ nav:
       - bookings.md
       - policies.md
       - studies.md
+      - planning.md
       - dispatch.md
       - sites.md
       - agents.md

@@ -16,6 +16,7 @@ import geocvr
 from geocvr.cli.app import build_app
 from geocvr.policies.names import BUILT_IN
 from geocvr.studies.fleet_size.answers import FleetSize, FleetSizes
+from geocvr.studies.planning import ServicePlan
 from geocvr.studies.tuning import Tuning
 
 COMMANDS = typer.main.get_command(build_app()).commands
@@ -41,8 +42,12 @@ ATTRIBUTES = {
     ),
     geocvr.Simulation: "state done",
     geocvr.Explorer: "vehicles demand cells cost covered method radius time",
-    FleetSize: "fleet targets curve runs plot low high notes report caveats",
+    FleetSize: "fleet targets curve runs plot low high notes report caveats result",
     FleetSizes: "table curve runs notes plot report caveats",
+    ServicePlan: (
+        "hours shifts roster targets service problems seeds rounds result notes meets "
+        "vehicle_hours fleet plot report"
+    ),
     Tuning: "policy curve plot",
 }
 

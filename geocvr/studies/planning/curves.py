@@ -76,7 +76,8 @@ def fit_curves(trials: list[Trial]) -> Curves:
     start = Curves(asked, needed, needed, on_duty[-1], np.ones(24))
     start = start._replace(wait_s=ratio(wait_s / start.waits(on_duty), served))
     if runs > 1:
-        start = start._replace(**_noise(trials[-3:]))
+        dispersion, wait_noise = _noise(trials[-3:])
+        start = start._replace(dispersion=dispersion, wait_noise=wait_noise)
 
     def curves(logs: Floats) -> Curves:
         per_busy, coverage, bend, coverage_bend, *own = _PRIORS[:, 0] * np.exp(logs)
@@ -91,15 +92,13 @@ def fit_curves(trials: list[Trial]) -> Curves:
     return curves(least_squares(residuals, np.zeros(len(_PRIORS)), bounds=(-7, 7), max_nfev=60).x)
 
 
-def _noise(trials: list[Trial]) -> dict[str, float]:
-    """Return how much the runs of one roster differ."""
+def _noise(trials: list[Trial]) -> tuple[float, float]:
+    """Return how much the runs of one roster differ, in the requests lost and in the wait."""
     lost = np.array([each.totals["requests"] - each.totals["served"] for each in trials])
     wait_s, served = (
         np.array([each.totals[name].sum(axis=1) for each in trials])
         for name in ("wait_s", "served")
     )
     waits = (wait_s + 1) / (served + 1)
-    return {
-        "dispersion": max(lost.var(axis=1, ddof=1).sum() / max(lost.mean(axis=1).sum(), 1), 1),
-        "wait_noise": np.sqrt(np.log(waits).var(axis=1, ddof=1).mean()),
-    }
+    dispersion = lost.var(axis=1, ddof=1).sum() / max(lost.mean(axis=1).sum(), 1)
+    return max(dispersion, 1), np.sqrt(np.log(waits).var(axis=1, ddof=1).mean())

@@ -41,7 +41,11 @@ def service_map(network: Network, places: pd.DataFrame, numbered: pd.Index) -> F
             axes.annotate(
                 str(numbered.get_loc(row) + 1),
                 shapely.make_valid(shape).intersection(frame).representative_point().coords[0],
-                **{"ha": "center", "va": "center", "size": 8, "weight": "bold", "color": "w"},
+                ha="center",
+                va="center",
+                size=8,
+                weight="bold",
+                color="w",
                 bbox={"boxstyle": "circle,pad=0.2", "fc": style.INK, "ec": "w", "lw": 0.6},
                 zorder=4,
             )

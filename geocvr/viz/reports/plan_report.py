@@ -124,7 +124,7 @@ def _hours(plan: ServicePlan) -> str:
         [
             str(row.Index),
             *(f"{each:,.0f}" for each in (row.on_duty, row.busy, row.requests)),
-            "<b>missed</b> " * (not row.meets)
+            "<b>missed</b>" * (not row.meets)
             + METRICS["completion_rate"].text(row.completion_rate),
             METRICS["mean_wait_s"].text(row.mean_wait_s),
         ]
@@ -132,7 +132,10 @@ def _hours(plan: ServicePlan) -> str:
     ]
     table = row_table(["From", "Drivers", "Busy", "Requests", "Served", "Mean wait"], rows)
     which = f"means of {count(len(plan.seeds), 'run')}"
-    return f"<section><h2>Hour by hour <small>{which}</small></h2>{table}</section>"
+    return (
+        f'<section><h2>Hour by hour <small>{which}</small></h2>{table}<p class="note">The targets '
+        "are for the average day. By chance alone, single days will fall short of them.</p></section>"
+    )
 
 
 def _panels(plan: ServicePlan) -> run_charts.Panels:

@@ -33,7 +33,7 @@ def test_a_report_holds_metrics_settings_sources_charts_and_the_map(report, run)
     assert row(page, "pickup_tolerance") == ["300 s"]
     assert row(page, "Roads") == [run.network.source]
     assert "OpenStreetMap" not in page.locator("main").inner_text()
-    assert page.evaluate("[...document.images].map((each) => each.naturalWidth > 0)") == [True] * 5
+    assert page.evaluate("[...document.images].map((each) => each.naturalWidth > 0)") == [True] * 6
     assert page.evaluate("document.documentElement.scrollWidth") == 375
     screen = Screen(page.frames[1])
     screen.slide_to(900)
@@ -83,7 +83,7 @@ def test_a_comparison_shows_intervals_and_switches_policies_at_one_instant(repor
         columns=["policy", "metric", "runs", *COLUMNS],
     )
     page = report([run, graph_run], summary)
-    assert page.locator(".wide th:has(i)").all_text_contents() == ["old", AWKWARD]
+    assert page.locator(".wide").first.locator("th:has(i)").all_text_contents() == ["old", AWKWARD]
     assert row(page, "Mean wait") == ["150\xa0s ± 4", "130\xa0s ± 5\n−20 ± 3"]
     assert row(page, "Requests served") == ["80.0% ± 1.0", "80.5% ± 1.0\n+0.5 ± 0.6"]
     assert page.locator(".finding").text_content() == (
@@ -104,7 +104,10 @@ def test_runs_without_a_summary_are_compared_as_they_are(report, town):
     results = [geocvr.simulate(network, fleet=fleet, rates=[60]) for fleet in (2, 9)]
     page = report(results)
     assert page.locator("h1").text_content() == AWKWARD
-    assert page.locator(".wide th:has(i)").all_text_contents() == ["cvr", "cvr (2)"]
+    assert page.locator(".wide").first.locator("th:has(i)").all_text_contents() == [
+        "cvr",
+        "cvr (2)",
+    ]
     few, many = (result.metrics["served"] for result in results)
     assert row(page, "Served") == [f"{few:.0f}", f"{many:.0f}\n+{many - few:.0f}"]
     assert row(page, "fleet") == ["2; 9"]
