@@ -32,8 +32,8 @@ def simulate(
         RESULT.check_replaceable(folder / "result")
         if (folder / "sweep.json").exists():
             raise SettingsError(
-                f"{folder} holds the output of compare, sweep or size-fleet, which this would "
-                "spoil. Pass another folder as --out."
+                f"{folder} holds the output of compare, sweep, size-fleet or plan, which this "
+                "would spoil. Pass another folder as --out."
             )
     priced = prices.checked(run.get("vehicle_types"), shown=bool(out) or not style.csv)
     network, settings, _ = inputs.load(data, reading, run)

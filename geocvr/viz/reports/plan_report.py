@@ -134,7 +134,7 @@ def _hours(plan: ServicePlan) -> str:
     which = f"means of {count(len(plan.seeds), 'run')}"
     return (
         f'<section><h2>Hour by hour <small>{which}</small></h2>{table}<p class="note">The targets '
-        "are for the average day. By chance alone, single days will fall short of them.</p></section>"
+        "are for the average day. By chance alone, some days will fall short.</p></section>"
     )
 
 
