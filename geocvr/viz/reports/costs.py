@@ -78,8 +78,8 @@ class Costs:
             + f" {PRICES[name]}"
             for name, price in self._prices.items()
         ]
+        overtime = " Time on duty includes any driving after a shift has ended."
         return (
             f'<section><h2>Costs{which}</h2>{table}<p class="note">In your own currency, at '
-            f"{listing(prices)}. Time on duty includes finishing a ride, and driving to any depot, "
-            "after a shift has ended.</p></section>"
+            f"{listing(prices)}.{overtime * ('per_vehicle_hour' in self._prices)}</p></section>"
         )

@@ -27,7 +27,7 @@ from geocvr.viz.reports.worst_served import WorstServed
 _BUSY, _IDLE, _DEMAND = "#4f7fae", "#c5d8ea", style.WAITING_COLOR
 _TERMS = {
     "Vehicle-hour": "One vehicle with its driver on duty for an hour. Breaks are not planned.",
-    "Busy": "Carrying a rider, or on the way to one.",
+    "Busy": "Carrying a rider, or on the way to one, also just after a shift has ended.",
 }
 
 
