@@ -16,6 +16,8 @@ _MAIN_SHARE = 1 / 3  # of the lost requests, for a cause to be named
 _AWAY_SHARE = 0.15  # of the vehicles on duty
 _IDLE_SHARE = 0.6
 _SLOWED = 0.7  # of the free speed
+_FURTHER = "Try another `policy`, a longer `pickup_tolerance` or a smaller `area`."
+_NEARER = "Try another `policy`, or allow a longer `mean_wait_s` or a larger `max_fleet`."
 _AT_CHARGERS = ["to_charger", "queuing", "charging"]
 
 
@@ -23,9 +25,10 @@ def explain_misses(trial: Trial, result: Result, search: Search, max_fleet: int)
     """Return a sentence or two on each target that is missed. `result` is one of the runs."""
     hours, misses, found = trial.hours.assign(hour=trial.measured), trial.misses, []
 
-    def cause(label: str) -> str:
-        hour = hours.loc[label]
-        return _cause(result, int(hour["hour"]), int(hour["on_duty"]), _limit(search, max_fleet))
+    def cause(label: str, target: str = "") -> str:
+        hour, limit = hours.loc[label], _limit(search, max_fleet)
+        remedy = _NEARER if target == "mean_wait_s" else _FURTHER
+        return _cause(result, int(hour["hour"]), int(hour["on_duty"]), limit, remedy)
 
     failing = hours[~hours["meets"]].sort_values("completion_rate", kind="stable")
     for label, rate in failing["completion_rate"][:_EXPLAINED_HOURS].items():
@@ -45,7 +48,9 @@ def explain_misses(trial: Trial, result: Result, search: Search, max_fleet: int)
         if name in misses:
             worst = (amounts * hours["requests"]).fillna(0).idxmax()
             known = worst in failing.index[:_EXPLAINED_HOURS]
-            found.append(f"{what} in the hour from {worst}." + f" {cause(worst)}" * (not known))
+            found.append(
+                f"{what} in the hour from {worst}." + f" {cause(worst, name)}" * (not known)
+            )
     return found or ["The runs that judged the plan had no requests."] * bool(misses)
 
 
@@ -61,7 +66,7 @@ def _limit(search: Search, max_fleet: int) -> str:
     return f"the fleet may have only {count(most, 'vehicle')}. Raise `max_fleet`"
 
 
-def _cause(result: Result, hour: int, on_duty: int, limit: str) -> str:
+def _cause(result: Result, hour: int, on_duty: int, limit: str, remedy: str) -> str:
     """Return why riders were lost or kept waiting in an hour of the day, and what may help."""
     clock, settings, requests = result.clock, result.full_settings, result.requests_between()
     requests = requests[hour_of_day(clock.local, wanted_s(requests).to_numpy()) == hour]
@@ -93,10 +98,7 @@ def _cause(result: Result, hour: int, on_duty: int, limit: str) -> str:
             return f"The batteries are down to {soc:.0%}. Add `chargers`, or use larger batteries."
     idle = (steps["active"] + steps["holding"]).mean()
     if idle > _IDLE_SHARE * on_duty:
-        return (
-            f"On average {idle:,.0f} {duty} are idle, but too far from the riders. Try another "
-            "`policy`, a longer `pickup_tolerance` or a smaller `area`."
-        )
+        return f"On average {idle:,.0f} {duty} are idle, but too far from the riders. {remedy}"
     return f"On average only {idle:,.0f} {duty} are idle, and {limit}."
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geocvr._core.arrays import Floats, Ints
+from geocvr._core.errors import GridlockError
 from geocvr._core.notes import status
 from geocvr.studies.choices import Choice
 from geocvr.studies.planning.curves import Curves, fit_curves
@@ -56,7 +57,13 @@ class Search:
         least = min(each.shortfall for each in self.trials)
         close = [each for each in self.trials if each.shortfall <= _AS_CLOSE * least]
         closest = min(close, key=lambda each: each.roster.vehicle_hours)
-        return self._try(closest.roster, True) or closest
+        trial = self._try(closest.roster, True)
+        if trial is None:
+            raise GridlockError(
+                "Even the roster that came closest can end in gridlock. Check that `speed` suits "
+                "the city, or lower `max_fleet`."
+            )
+        return trial
 
     def _propose(self, curves: Curves) -> Roster:
         """Return the cheapest roster that the curves expect to pass, with a margin for chance."""

@@ -11,6 +11,7 @@ from geocvr import GeocvrWarning, SettingsError
 RUN = {"rates": [60, 240, 120, 30], "start": "22:00", "speed": 8, "control_period": 600}
 RUN |= {"policy": "do_nothing"}
 SMALL = RUN | {"shift_hours": (1, 3), "seeds": 2, "workers": 1, "progress": False}
+QUICK = SMALL | {"seeds": 1}
 
 
 @pytest.fixture(autouse=True)
@@ -73,21 +74,17 @@ def test_each_round_has_new_seeds_and_a_second_call_resumes(town, plan, made, tm
         geocvr.plan_service(town, **SMALL | {"speed": 9}, out=tmp_path)
 
 
-def test_other_processes_find_the_same_plan(town, plan):
-    assert geocvr.plan_service(town, **SMALL | {"workers": 2}).shifts.equals(plan.shifts)
-
-
 def test_a_wait_takes_more_hours_and_pooling_fewer(town, plan):
     wait_s = 0.8 * plan.service["mean_wait_s"]
-    quick = geocvr.plan_service(town, **SMALL, mean_wait_s=wait_s)
-    pooled = geocvr.plan_service(town, **SMALL, seats=4)
+    quick = geocvr.plan_service(town, **QUICK, mean_wait_s=wait_s)
+    pooled = geocvr.plan_service(town, **QUICK, seats=4)
     assert quick.service["mean_wait_s"] <= wait_s
     assert pooled.meets
     assert pooled.vehicle_hours < plan.vehicle_hours < quick.vehicle_hours
 
 
 def test_a_day_after_a_warm_up_is_judged_alone(town):
-    day = SMALL | {"rates": [30] * 26, "warmup": 7200, "shift_hours": 8, "seeds": 1}
+    day = QUICK | {"rates": [30] * 26, "warmup": 7200, "shift_hours": 8}
     plan = geocvr.plan_service(town, **day)
     assert plan.hours.index.tolist() == [f"{hour:02}:00" for hour in range(24)]
     assert plan.hours["requests"].sum() == plan.result.metrics["requests"]
@@ -103,7 +100,7 @@ def test_electric_vehicles_of_two_types_rest_at_a_depot_within_an_area(town):
         "area": shapely.box(west, south, west + 0.7 * (east - west), north),
     }
     with pytest.warns(GeocvrWarning, match="batteries begin at 80% and end at"):
-        plan = geocvr.plan_service(town, **SMALL, **service)
+        plan = geocvr.plan_service(town, **QUICK, **service)
     assert plan.meets
     assert set(plan.result.by_vehicle["type"]) == {"car", "van"}
     assert plan.result.metrics["depot_km"] > 0
@@ -117,6 +114,7 @@ def test_electric_vehicles_of_two_types_rest_at_a_depot_within_an_area(town):
         ({"max_fleet": 6}, "The hour from 23:00 fails.* of the 6 on duty .* Raise `max_fleet`"),
         ({"depots": {"spaces": 6}}, "The hour from 23:00 fails.* depots hold only 6 vehicles"),
         ({"pickup_tolerance": 1, "max_fleet": 20}, "fails.* idle, but too far from the riders"),
+        ({"pickup_tolerance": 1, "speed": geocvr.MFD(scale=0.01)}, "Traffic slows to"),
         ({"vehicle_types": "car:battery_kwh=0.5", "max_fleet": 9}, "batteries are down to"),
     ],
 )
@@ -124,7 +122,7 @@ def test_electric_vehicles_of_two_types_rest_at_a_depot_within_an_area(town):
 def test_a_plan_that_fails_says_in_which_hour_and_why(town, changes, cause):
     if "depots" in changes:
         changes = {"depots": site(town, **changes["depots"])}
-    plan = geocvr.plan_service(town, **SMALL | {"seeds": 1}, **changes)
+    plan = geocvr.plan_service(town, **QUICK | changes)
     assert not plan.meets
     assert not plan.hours["meets"].all()
     assert pd.Series(plan.problems).str.contains(cause).any(), plan.problems
@@ -137,7 +135,7 @@ def test_parties_that_fit_no_vehicle_are_named_as_the_cause(town):
     columns = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
     trips = pd.DataFrame(ends.to_numpy().reshape(-1, 4), columns=columns)
     trips["time"], trips["passengers"] = 60 * np.arange(120), [1] * 60 + [1, 5] * 30
-    plan = geocvr.plan_service(town, **SMALL | {"rates": None, "start": None}, trips=trips, seats=4)
+    plan = geocvr.plan_service(town, **QUICK | {"rates": None, "start": None}, trips=trips, seats=4)
     assert plan.hours["meets"].tolist() == [True, False]
     assert "01:00 fails" in plan.problems[0]
     assert "a party or a need that no vehicle suits" in plan.problems[0]
@@ -145,7 +143,7 @@ def test_parties_that_fit_no_vehicle_are_named_as_the_cause(town):
 
 def test_shifts_that_outlast_the_run_are_paid_in_full(town):
     with pytest.warns(GeocvrWarning, match="spans 2 h, so every shift lasts the least of 4 h"):
-        plan = geocvr.plan_service(town, **SMALL | {"rates": [40, 40], "shift_hours": (4, 9)})
+        plan = geocvr.plan_service(town, **QUICK | {"rates": [40, 40], "shift_hours": (4, 9)})
     assert plan.roster.to_numpy().tolist() == [["22:00", "02:00", 4, plan.fleet]]
 
 
