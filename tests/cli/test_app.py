@@ -44,17 +44,19 @@ def test_each_argument_of_export_is_an_option():
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("export", "describe")])
 def test_each_argument_in_python_is_an_option_with_the_same_default(name):
-    function = geocvr.Dispatcher if name == "dispatch" else getattr(geocvr, name.replace("-", "_"))
+    renamed = {"dispatch": "Dispatcher", "plan": "plan_service"}
+    function = getattr(geocvr, renamed.get(name, name.replace("-", "_")))
     own = inspect.signature(function).parameters
     inherited = inspect.signature(geocvr.simulate).parameters if "settings" in own else {}
     chosen = {"size-fleet": {"fleet"}, "reproduce": {"policy", "control_period"}}.get(name, set())
+    chosen |= {"fleet", "shifts"} if name == "plan" else set()
     arguments = {**{k: v for k, v in inherited.items() if k not in {"seed", *chosen}}, **own}
     options = {each.name: each for each in COMMANDS[name].params}
     for key in arguments.keys() - {"settings", "progress", "client", "policies", "alternatives"}:
         assert f"--{key.replace('_', '-')}" in FLAGS[name]
         default, shown = arguments[key].default, re.search(r"default: (.*)]", options[key].help)
         if shown and default not in (None, inspect.Parameter.empty):
-            expected = list(default) if isinstance(default, tuple) else default
+            expected = "-".join(map(str, default)) if isinstance(default, tuple) else default
             read = parsing.setting(key, shown[1]) if key in DECLARATIONS else shown[1]
             assert expected in (
                 read,
