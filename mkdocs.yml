@@ -54,6 +54,7 @@ nav:
       - bookings.md
       - policies.md
       - studies.md
+      - planning.md
       - dispatch.md
       - service.md
       - sites.md
