@@ -93,7 +93,10 @@ class Settings:
         "Recorded trips to replay. Policies see a demand fitted to them, unless one is given.",
     )
     zones: ZoneSource | None = setting(
-        None, "file", "The zones' polygons, for trips that name zones."
+        None,
+        "file",
+        "The zones' polygons, for trips that name zones.",
+        usage="The zones' polygons, for trips that name zones, and to name places in a report.",
     )
     start: TimeLike | None = setting(
         None, "time", "Where the replay begins, or without trips, the time of day at the start."

@@ -44,7 +44,7 @@ def test_each_argument_of_export_is_an_option():
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("export", "describe")])
 def test_each_argument_in_python_is_an_option_with_the_same_default(name):
-    renamed = {"dispatch": "Dispatcher", "plan": "plan_service"}
+    renamed = {"dispatch": "Dispatcher", "serve": "Dispatcher", "plan": "plan_service"}
     function = getattr(geocvr, renamed.get(name, name.replace("-", "_")))
     own = inspect.signature(function).parameters
     inherited = inspect.signature(geocvr.simulate).parameters if "settings" in own else {}

@@ -4,6 +4,8 @@ import geopandas as gpd
 import pytest
 import shapely
 
+import geocvr
+
 RUN = "--rates 60,200 --speed 8 --control-period 600 --policy do_nothing"
 PLAN = f"plan {RUN} --shift-hours 1-2 --seeds 1 --workers 1"
 
@@ -23,7 +25,11 @@ def test_a_plan_is_printed_and_reported_with_costs_and_zones(run, zones, caplog)
     report = Path("day/report.html").read_text(encoding="utf-8")
     assert "1. Old town" in report
     assert f"costs {found['costs']['cost']['total']:,.0f}" in report
-    assert run(f"{PLAN} --csv").out == Path("day/roster.csv").read_text(encoding="utf-8")
+    again = run(
+        "plan --place town.graphml --scenario day/scenario.toml --workers 1 --csv --out two"
+    )
+    assert again.out == Path("day/roster.csv").read_text(encoding="utf-8")
+    assert geocvr.simulate(**geocvr.load_scenario("day/scenario.toml"), fleet=9).metrics["served"]
 
 
 def test_a_plan_that_misses_its_targets_fails_and_names_the_option(run):

@@ -6,6 +6,7 @@ from typing import Any
 import typer
 
 from geocvr._core.files import PathLike
+from geocvr._core.notes import note
 from geocvr.cli import inputs
 from geocvr.cli.app import build_app
 from geocvr.cli.options import Data, Reading
@@ -46,4 +47,7 @@ def load_scenario(path: PathLike) -> dict[str, Any]:
         Reading(**{name: values.pop(name) for name in reading & values.keys()}),
         values,
     )
+    if "zones" in settings and not {"demand", "trips"} & settings.keys():
+        del settings["zones"]
+        note(f"No trips name the zones in {path}, so they are left out. Pass them to a report.")
     return {"place": network, **settings}
