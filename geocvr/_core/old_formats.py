@@ -61,7 +61,7 @@ def upgrade_dispatcher(manifest: Json, tables: dict[str, pd.DataFrame]) -> None:
     if manifest["format"] < 4:
         manifest["settings"]["matching"] = None
         vehicles = tables["vehicles"]
-        tables["vehicles"] = vehicles.assign(approach=vehicles["node"], request=-1)
+        tables["vehicles"] = vehicles.assign(approach=vehicles["node"], street=-1, request=-1)
 
 
 def upgrade_run(run: Json) -> Json:

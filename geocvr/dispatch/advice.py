@@ -56,6 +56,10 @@ def advice_table(
     moving = idle & ~records["holds"]
     target = np.where(idle, records["target"], records["node"])
     # A vehicle that is between two nodes drives the rest of its street first.
+    leaves = moving & (records["edge"] == NOWHERE) & (records["street"] != NOWHERE)
+    leaves &= target != records["node"]  # it counted as at its last target, but is only near it
+    records["edge"][leaves] = street = records["street"][leaves]
+    records["approach"][leaves] = router.turns.follow(records["approach"][leaves], street)
     on_edge = moving & (records["edge"] != NOWHERE)
     start, edges = router.packed_routes(records["approach"], target)
     edges = np.insert(edges, start[:-1][on_edge], records["edge"][on_edge])

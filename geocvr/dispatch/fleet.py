@@ -49,6 +49,7 @@ VEHICLE_RECORD = record_type(
     charger="i8",  # the one that it is at, or is advised to go to
     until_soc="f8",
     approach="i8",  # the router's vertex for how it comes to its node
+    street="i8",  # the edge that its heading puts it on, even if it counts as at its target
     request="i8",  # the number of the one that it is to pick up next
 )
 
@@ -66,7 +67,7 @@ class LiveFleet(NamedTuple):
         records["edge"] = records["target"] = records["dropoff"] = records["behind"] = NOWHERE
         records["state"], records["reported_s"], records["assigned_s"] = OFF_DUTY, -np.inf, np.nan
         records["charger"], records["soc"], records["until_soc"] = NOWHERE, np.nan, np.nan
-        records["request"] = NOWHERE
+        records["request"] = records["street"] = NOWHERE
         return cls([None] * count, records)
 
     def admit(self, keys: list[Key], now: float) -> tuple["LiveFleet", Ints]:
@@ -127,6 +128,7 @@ def locate(
     dropoff = np.where(idle, NOWHERE, nearest_nodes(network, rows.dropoff[good]))
     headings = heading_vectors(network, lonlat, rows.heading[good])
     found = match_fixes(network, router, xy, headings, np.where(state == CARRYING, dropoff, target))
+    records["street"] = np.where(headings.any(axis=1), found.edge, NOWHERE)
     holds = (target == NOWHERE) | before["holds"]
     found = stand_at(found, idle & holds & ~headings.any(axis=1), found.node)  # it may face any way
     there = (target != NOWHERE) & (np.hypot(*(xy - network.arrays.xy[target]).T) <= _ARRIVED_M)

@@ -33,6 +33,15 @@ def test_a_vehicle_on_the_approach_or_stopped_at_the_junction_goes_round(tmp_pat
     assert metres(fix(*junction, heading=270)) == direct
 
 
+def test_a_vehicle_just_past_its_target_sets_off_along_its_street(live, told, at):
+    told.targets = {"a": 10}
+    live.update(0, [at(500, "a", heading=90)])
+    assert live.update(30, [at(1020, "a", heading=90)]).loc["a", "distance_m"] == 0
+    told.targets = {"a": 0}
+    plan = live.update(60, [at(1020, "a", heading=90)])
+    assert plan.loc["a", "distance_m"] == pytest.approx(80 + 1100, abs=1)
+
+
 def advised_routes_are_legal(path, fleet, hours):
     """Steer a simulation to random targets, and join each route to the streets driven before."""
     with warnings.catch_warnings(action="ignore"):

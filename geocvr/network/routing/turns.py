@@ -42,6 +42,8 @@ class TurnGraph(NamedTuple):
 
     def follow(self, vertices: Ints, edges: Ints) -> Ints:
         """Return the vertex to which each edge leads from a vertex, even if that is forbidden."""
+        if not len(edges) or self.edge[-1] >= 0:  # no node is split
+            return self.entered[edges]
         keys = self.tail.astype(np.int64) * len(self.entered) + self.edge
         keys, wanted = keys[self.edge >= 0], vertices * len(self.entered) + edges
         arc = keys.searchsorted(wanted).clip(max=len(keys) - 1)
