@@ -165,3 +165,11 @@ def test_what_cannot_be_planned_is_refused_before_any_run(town, made, changes, m
     with pytest.raises(SettingsError, match=message):
         geocvr.plan_service(town, **SMALL | {"shift_hours": 1} | changes)
     assert made == []
+
+
+def test_dask_gives_the_same_plan(town, plan):
+    distributed = pytest.importorskip("distributed")
+    local = {"processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    with distributed.Client(n_workers=1, protocol="tcp", **local) as client:
+        again = geocvr.plan_service(town, **SMALL | {"workers": None}, client=client)
+    assert again.hours.equals(plan.hours)
