@@ -44,7 +44,7 @@ def test_the_network_and_the_fit_take_their_options(run, monkeypatch):
         "--rates 30 --fleet 2 --json"
     )
     given = {"one_way": False, "nodes": None, "crs": None, "columns": {}, "units": {}}
-    assert calls == [((["A, X", "B"],), given)]
+    assert calls == [((["A, X", "B"],), given | {"turn_restrictions": True})]
     demand = Demand.from_trips(TOWN, "trips.csv", paired=False, period=600)
     alone = geocvr.simulate(TOWN, demand=demand, rates=[30], fleet=2)
     assert found.json()["metrics"] == alone.metrics.to_dict()

@@ -14,7 +14,7 @@ from geocvr.cli import main
 from geocvr.service.session import Session
 from tests.service.running import Service
 from tests.studies.conftest import FORMAT_1
-from tests.viz.conftest import browser  # noqa: F401
+from tests.viz.conftest import open_browser
 
 TOWN = ("--place", FORMAT_1 / "town.graphml")
 HERE, THERE = {"lon": 10.0, "lat": 20.0}, {"lon": 10.006, "lat": 20.004}
@@ -197,7 +197,13 @@ def test_a_failing_disk_is_reported_and_the_fleet_still_served(tmp_path):
         assert "with lp" in service.log
 
 
-def test_the_page_follows_the_fleet_and_keeps_ids_as_text(service, browser):  # noqa: F811
+@pytest.fixture
+def browser():
+    with open_browser() as chromium:
+        yield chromium
+
+
+def test_the_page_follows_the_fleet_and_keeps_ids_as_text(service, browser):
     ids = ["<img src=x onerror=alert(1)>", 2**60 + 1]
     context, problems = browser.new_context(), []
     context.route(lambda url: not url.startswith(service.url), lambda r: problems.append(r.request))

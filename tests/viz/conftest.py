@@ -1,4 +1,5 @@
 import shutil
+from contextlib import contextmanager
 
 import networkx as nx
 import pytest
@@ -14,8 +15,8 @@ QUIET = [
 ]
 
 
-@pytest.fixture(scope="package")
-def browser():
+@contextmanager
+def open_browser():
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     path = shutil.which("chromium")
     if path is None:
@@ -24,6 +25,12 @@ def browser():
         chromium = driver.chromium.launch(executable_path=path, args=QUIET)
         yield chromium
         chromium.close()
+
+
+@pytest.fixture(scope="package")
+def browser():
+    with open_browser() as chromium:
+        yield chromium
 
 
 @pytest.fixture
