@@ -34,7 +34,7 @@ class _FirstCompilation(event.Listener):
         module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
         if not self.said and module.startswith("geocvr."):
             self.said = True
-            status("compiling fast kernels on their first use; this takes up to half a minute")
+            status("compiling fast kernels on their first use; this can take a minute")
 
     def on_end(self, event: object) -> None:
         pass
