@@ -91,7 +91,6 @@ def with_requests(table: gpd.GeoDataFrame, intake: Intake, history: History) -> 
     keys, numbers = history.keys_by_number(), intake.fleet.records["request"]
     named = [keys.get(number) for number in numbers[intake.positions].tolist()]
     table["request"] = pd.Series(named, table.index, object)
-    given = set(numbers.tolist())
-    waiting = [each.number for each in history.waiting if each.number not in given]
+    waiting = [each.number for each in history.unmatched(numbers)]
     table.attrs["unmatched"] = [keys[number] for number in waiting if number in keys]
     return table

@@ -320,10 +320,8 @@ class Dispatcher:
         waiting = waiting_records([r for r in history.waiting if r.number in named], router, speed)
         if len(waiting) and len(current.fleet.keys):
             traffic = self._traffic.held_at(self._period(current.time.time_of_day_s, now))
-            settings = copy.copy(self._settings)
-            settings.matching = self._matching or "fcfs"
             describe = partial(self._fleet_state, current)
-            match_requests(settings, traffic, current.fleet.records, waiting, describe)
+            match_requests(self._settings, traffic, current.fleet.records, waiting, describe)
 
     def _steer(self, current: DispatcherState, before: Records) -> Bools:
         """Give the idle vehicles chargers and targets, and tell whose advice has changed."""
@@ -414,8 +412,7 @@ class Dispatcher:
             chargers=self._chargers,
             **seen_by_policies,
         )
-        offered = set(current.fleet.records["request"].tolist())
-        requests = [each for each in current.history.waiting if each.number not in offered]
+        requests = current.history.unmatched(current.fleet.records["request"])
         waiting = waiting_records(requests, router, speed)
         seen = observe(fleet, current.history, waiting, speed, kmh, given.control_period)
         return FleetState(scenario, router, seen, insertion_costs)
@@ -437,7 +434,8 @@ class Dispatcher:
         if callable(self._charging):
             trial._charging = "threshold"
         if callable(self._matching):
-            trial._matching = "batch"
+            trial._settings = copy.copy(self._settings)
+            trial._settings.matching = "batch"
         equipment = {"type": self._types[0].name, "soc": np.linspace(1, 0, VEHICLES)}
         while (end := self._traffic.period_at(times[-1])[1]) < DAY_S:
             times.append(end)

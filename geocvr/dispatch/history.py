@@ -110,6 +110,11 @@ class History(NamedTuple):
         waiting = tuple(each for each in self.waiting if each.number not in numbers)
         return self._replace(followed={**self.followed, **followed}, waiting=waiting)
 
+    def unmatched(self, given: Ints) -> list[Request]:
+        """Return the waiting requests whose numbers are not among those `given` to vehicles."""
+        numbers = set(given.tolist())
+        return [each for each in self.waiting if each.number not in numbers]
+
     def keys_by_number(self) -> dict[int, Key]:
         """Return the id of each request that is followed."""
         return {each.number: key for key, each in self.followed.items()}

@@ -149,8 +149,10 @@ class Network(Cached):
         """Return a router on any cost by edge. Only many routes repay hub labels (internal)."""
         roads, graph, hierarchy = self.arrays, self.arrays.turn_graph, None
         if hub_labels and len(roads.ids) <= MOST_NODES:
-            xy = roads.xy[graph.vertices["node"]]
-            hierarchy = cached(self, "dissection", lambda: dissect(xy, graph.tail, graph.head))
+            nodes = graph.vertices["node"]
+            hierarchy = cached(
+                self, "dissection", lambda: dissect(roads.xy[nodes], graph.tail, graph.head)
+            )
         return Router(roads.tree.indices, roads.tail, roads.head, cost, hierarchy, graph)
 
     @cached_property

@@ -43,11 +43,7 @@ class LivePanel extends Panel {
   legend() {
     const { colors } = this.view;
     this.counts = [];
-    const row = (mark, color, label, read) => {
-      const figure = element("b");
-      this.counts.push([figure, read]);
-      return legendRow(mark, color, label, figure);
-    };
+    const row = this.countedRow.bind(this);
     this.rareRows = [];
     const states = SHOWN_STATES.filter((state) => state !== OFF_DUTY).map((state) => {
       const { mark, color, label, idle, busy } = LOOKS[state];

@@ -55,7 +55,6 @@ class LiveMap:
         rows = np.flatnonzero(state.fleet.records["state"] != OFF_DUTY)
         records, keys = state.fleet.records[rows], state.history.keys_by_number()
         lonlat = self._network.projection.to_lonlat(np.column_stack([records["x"], records["y"]]))
-        given = set(records["request"].tolist())
         origins = {each.number: each.origin for each in state.history.followed.values()}
         pickups = [origins.get(number, NOWHERE) for number in records["request"].tolist()]
         stands = records["holds"] | ((records["node"] == records["target"]) & (records["edge"] < 0))
@@ -66,6 +65,6 @@ class LiveMap:
             "at": self._plane.points(lonlat),
             "target": Column(np.where(records["request"] == NOWHERE, target, pickups)),
             **{name: Column(records[name]) for name in ("state", "node")},
-            "waiting": Column([r.origin for r in state.history.waiting if r.number not in given]),
+            "waiting": Column([r.origin for r in state.history.unmatched(records["request"])]),
         }
         return pack(content)

@@ -72,11 +72,7 @@ class Panel {
   legend() {
     const { source, colors, roads, layers } = this.view;
     this.counts = [];
-    const row = (mark, color, label, read) => {
-      const figure = element("b");
-      this.counts.push([figure, read]);
-      return legendRow(mark, color, label, figure);
-    };
+    const row = this.countedRow.bind(this);
     let rows = [];
     if (source?.kind === "sites") {
       const count = (wanted) => (scene) => scene.vehicles.filter(({ state }) => state === wanted).length;
@@ -123,6 +119,13 @@ class Panel {
       rows.reverse();
     }
     return element("ul", "geocvr-legend", ...rows);
+  }
+
+  /** Returns a row of the legend whose figure is `read` from each scene. */
+  countedRow(mark, color, label, read) {
+    const figure = element("b");
+    this.counts.push([figure, read]);
+    return legendRow(mark, color, label, figure);
   }
 
   toggle(mark, label, name) {
